@@ -1,0 +1,74 @@
+"""Points on the unit circle and on its grid of 2**bits levels.
+
+Here a coefficient u is the paper's v = e^{-jθ}, and the effective channel is Bᴴu.
+"""
+
+import math
+
+import torch
+from torch import Tensor
+
+
+def squared(z: Tensor) -> Tensor:
+    """|z|² of a real or complex tensor; unlike abs(z)**2 it takes no root and is smooth at 0."""
+    return z.real**2 + z.imag**2 if z.is_complex() else z**2
+
+
+def unit(z: Tensor) -> Tensor:
+    """z / |z|, and 1 where z is 0. The gradient there is 0, not NaN."""
+    size = squared(z)
+    zero = size < torch.finfo(size.dtype).tiny
+    return torch.where(zero, 1, z * torch.where(zero, 1, size).rsqrt())
+
+
+def normalize(vectors: Tensor) -> Tensor:
+    """Vectors of unit length along the last axis; a zero vector stays zero."""
+    size = squared(vectors).sum(-1, keepdim=True)
+    return vectors * torch.where(size > 0, size, 1).rsqrt()
+
+
+def phasor(angles: Tensor) -> Tensor:
+    """e^{j·angles}."""
+    return torch.complex(angles.cos(), angles.sin())
+
+
+def quantize(phases: Tensor, bits: int | None) -> Tensor:
+    """The nearest multiples of 2π / 2**bits, in radians; the phases themselves if `bits` is None."""
+    if bits is None:
+        return phases
+    step = math.tau / 2**bits
+    return (phases / step).round() * step
+
+
+def nearest(z: Tensor, bits: int | None) -> Tensor:
+    """The allowed coefficient u that maximises Re(conj(u) z), entry by entry."""
+    return unit(z) if bits is None else phasor(quantize(z.angle(), bits))
+
+
+def sweep(z: Tensor, bits: int | None) -> Tensor:
+    """The allowed coefficients u that maximise |Σ conj(u_i) z_i| over the last axis, in O(M log M).
+
+    At the optimum each u_i is the level nearest to z_i e^{jφ}, for a common phase φ. As φ grows by one
+    level's width each u_i steps up exactly once, and after that the pattern repeats. So the optimum is
+    among the partial sums of those steps, in the order in which they happen.
+    """
+    if bits is None:
+        return unit(z)
+    step = math.tau / 2**bits
+    angles = z.angle()
+    levels = quantize(angles, bits)
+    order = (levels - angles).argsort(dim=-1, stable=True)
+    terms = (z * phasor(-levels)).gather(-1, order)
+    totals = terms.sum(-1, keepdim=True) + (complex(math.cos(step), -math.sin(step)) - 1) * terms.cumsum(-1)
+    stepped = order.argsort(dim=-1) <= squared(totals).argmax(-1, keepdim=True)
+    return phasor(torch.where(stepped, levels + step, levels))
+
+
+def to_phases(u: Tensor, bits: int | None = None) -> Tensor:
+    """θ = −arg(u_i / t), (..., M) radians, from (..., M+1) coefficients whose last entry is t."""
+    return quantize((u[..., :-1].conj() * u[..., -1:]).angle(), bits)
+
+
+def from_phases(phases: Tensor) -> Tensor:
+    """The (..., M+1) coefficients [e^{-jθ}, 1] of (..., M) phases."""
+    return phasor(torch.nn.functional.pad(-phases, (0, 1)))

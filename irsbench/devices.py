@@ -1,0 +1,24 @@
+"""Choosing a PyTorch device by name."""
+
+import torch
+
+from irsbench.errors import InputError, unknown
+
+
+def resolve_device(device: str | torch.device) -> torch.device:
+    """The device for `auto`, `cpu`, `cuda` or `cuda:N`. `auto` is CUDA where there is a GPU."""
+    if isinstance(device, str) and device == "auto":
+        device = "cuda" if torch.cuda.is_available() else "cpu"
+    try:
+        resolved = torch.device(device)
+    except RuntimeError:
+        raise unknown("device", device, ["auto", "cpu", "cuda"]) from None
+    if resolved.type == "cuda" and (resolved.index or 0) >= torch.cuda.device_count():
+        raise InputError(f"device {resolved} was asked for, but PyTorch finds no such GPU; use cpu or auto")
+    return resolved
+
+
+def synchronize(device: torch.device) -> None:
+    """Wait for the device's queued work, so that a clock read afterwards includes it."""
+    if device.type == "cuda":
+        torch.cuda.synchronize(device)

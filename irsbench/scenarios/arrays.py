@@ -1,0 +1,43 @@
+"""Antenna geometry. Lengths are in wavelengths and angles in radians."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import phasor
+from irsbench.randomness import Draws
+
+
+def planar_grid(M: int, device: torch.device) -> Tensor:
+    """(M, 2) float64 column and row of each element, in the squarest full rectangle of M elements."""
+    rows = max(divisor for divisor in range(1, math.isqrt(M) + 1) if M % divisor == 0)
+    index = torch.arange(M, device=device)
+    return torch.stack([index % (M // rows), index // (M // rows)], dim=1).double()
+
+
+def linear_steering(Nt: int, azimuth: Tensor) -> Tensor:
+    """(..., Nt) response of a half-wavelength linear array, with entries of modulus 1."""
+    return phasor(math.pi * azimuth.sin()[..., None] * torch.arange(Nt, device=azimuth.device))
+
+
+def planar_steering(M: int, azimuth: Tensor, elevation: Tensor) -> Tensor:
+    """(..., M) response of a half-wavelength planar array, with entries of modulus 1."""
+    column, row = planar_grid(M, azimuth.device).unbind(1)
+    across, up = azimuth.sin() * elevation.cos(), elevation.sin()
+    return phasor(math.pi * (across[..., None] * column + up[..., None] * row))
+
+
+def random_paths(draws: Draws, paths: int, M: int, Nt: int) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """Steering vectors of plane waves with azimuths uniform in ±90° and elevations uniform in ±45°.
+
+    Returns the arrival at the surface (n, paths, M) and the departure from the access point
+    (n, paths, Nt) for G, then those of h_r (n, paths, M) and of h (n, paths, Nt).
+    """
+    angles = (math.pi * (draws.uniform("angles", paths, 6) - 0.5)).unbind(-1)
+    return (
+        planar_steering(M, angles[0], angles[1] / 2),
+        linear_steering(Nt, angles[2]),
+        planar_steering(M, angles[3], angles[4] / 2),
+        linear_steering(Nt, angles[5]),
+    )
