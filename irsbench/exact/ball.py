@@ -1,0 +1,33 @@
+"""The last step of every node's bound: the maximum of a quadratic over the unit ball."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import squared
+
+NEWTON_STEPS = 8
+EIGH_CHUNK = 4096  # CUDA's batched solver needs a large workspace
+
+
+def ball_maximum(gradient: Tensor, hessian: Tensor) -> Tensor:
+    """An upper bound (N,) on Re(gᴴx) + ½ xᴴHx over ‖x‖ ≤ 1, for g (N, d) and Hermitian H (N, d, d).
+
+    For any λ ≥ 0 with λI ≻ H, adding ½λ(1 − ‖x‖²) ≥ 0 and maximising over all x gives
+    ½λ + ½ gᴴ(λI − H)⁻¹g. Newton's method only chooses λ, so its accuracy affects tightness alone.
+    The result is infinite where the input is not finite.
+    """
+    finite = hessian.isfinite().flatten(1).all(1) & gradient.isfinite().all(1)
+    pieces = [torch.linalg.eigh(piece) for piece in (hessian.nan_to_num() * finite[:, None, None]).split(EIGH_CHUNK)]
+    values, vectors = (torch.cat(part) for part in zip(*pieces, strict=True))
+    weights = squared(vectors.mH @ gradient[:, :, None])[:, :, 0]
+    least = (values[:, -1:] + 1e-15 * values[:, -1:].abs()).clamp(min=0) + 1e-30
+    multiplier = torch.maximum(least, (values + weights.sqrt()).amax(1, keepdim=True))
+    for _ in range(NEWTON_STEPS):
+        inverse = 1 / (multiplier - values)
+        length = (weights * inverse**2).sum(1, keepdim=True)
+        slope = (weights * inverse**3).sum(1, keepdim=True).clamp(min=1e-300)
+        multiplier = torch.maximum(least, multiplier + (length.sqrt() - 1) * length / slope)
+    bound = (multiplier[:, 0] + (weights / (multiplier - values)).sum(1)) / 2
+    return torch.where(finite, bound, math.inf)

@@ -1,0 +1,103 @@
+"""The one branch-and-bound loop. It is the only place where a cell is discarded."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from irsbench.exact.engine import Engine, Evaluation
+from irsbench.exact.pool import Nodes, Pool
+from irsbench.exact.problem import Problem
+
+REPORT_SECONDS = 0.5
+DIVE_LEVELS = 128  # batches of room kept for the depth-first stack
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a search must stop, and the memory it may use."""
+
+    deadline: float = math.inf
+    nodes: float = math.inf
+    memory_bytes: float = 1e9
+    interrupted: Callable[[], bool] = lambda: False
+
+    def seconds_left(self) -> float:
+        """Zero or less once the search must stop."""
+        return 0.0 if self.interrupted() else self.deadline - time.monotonic()
+
+
+class Search:
+    """Tightens `problem.lower` and `problem.upper`.
+
+    Every feasible point is always in an open node or in a retired one, up to symmetry. So the largest
+    bound over both kinds is valid whenever the search stops.
+    """
+
+    def __init__(self, problem: Problem, engine: Engine, limits: Limits, polish: bool) -> None:
+        self.problem, self.engine, self.limits, self.polish = problem, engine, limits, polish
+        self.nodes = torch.zeros_like(problem.upper, dtype=torch.int64)
+        self._retired = torch.zeros_like(problem.upper)
+        instance, cells = engine.roots()
+        # A quarter of the memory each: bounding a batch, diving, the pool, and its copy between rounds.
+        quarter, node_bytes = limits.memory_bytes / 4, 8 * (cells.shape[1] + 6)
+        batch = min(engine.batch, quarter // engine.cell_bytes, quarter // (DIVE_LEVELS * node_bytes))
+        roots = Nodes(instance, problem.upper[instance], cells)
+        self._pool = Pool(roots, max(1, int(batch)), int(quarter // node_bytes))
+
+    def run(self, report: Callable[[], None]) -> None:
+        """Search until done or out of time. `report` is called whenever the bounds are up to date."""
+        problem, reported = self.problem, time.monotonic()
+        while len(self._pool) and self.limits.seconds_left() > 0:
+            if self._pool.round_is_over:
+                # Within an instance the highest bound goes first. Between instances, the one that has
+                # had the fewest nodes does, so that a hard one cannot starve the others.
+                gap = (problem.upper - problem.lower).clamp(min=problem.allowance)
+                self._pool.start_round(problem.lower, 1 / (gap * (self.nodes + 1)))
+            self._expand(self._pool.pop())
+            if self._pool.round_is_over or time.monotonic() - reported > REPORT_SECONDS:
+                problem.upper = self._pool.highest(self._retired)
+                report()
+                reported = time.monotonic()
+        problem.upper = self._pool.highest(self._retired)
+
+    def _expand(self, nodes: Nodes) -> None:
+        problem = self.problem
+        nodes = nodes.take(self._retire(nodes, exhausted=self.nodes >= self.limits.nodes))
+        if not len(nodes):
+            return
+        instance = nodes.instance
+        found = self.engine.bound(instance, nodes.cells, problem.target()[instance], self.limits.seconds_left())
+        self.nodes += instance.bincount(minlength=len(self.nodes))
+        self._improve(nodes, found)
+        upper = torch.fmin(nodes.upper, problem.widen(instance, found.upper))  # NaN keeps the parent's
+        nodes = Nodes(instance, upper, nodes.cells)
+        kept = self._retire(nodes)
+        if len(kept):
+            nodes = nodes.take(kept)
+            parent, cells = self.engine.split(nodes.instance, nodes.cells, found.notes[kept])
+            self._pool.push(Nodes(nodes.instance[parent], nodes.upper[parent], cells))
+
+    def _retire(self, nodes: Nodes, exhausted: Tensor | None = None) -> Tensor:
+        """Record the bounds of the nodes that need no more work; return the positions of the others."""
+        done = nodes.upper <= self.problem.goal()[nodes.instance]
+        if exhausted is not None:
+            done |= exhausted[nodes.instance]
+        self._retired.scatter_reduce_(0, nodes.instance, nodes.upper * done, "amax")
+        return (~done).nonzero()[:, 0]
+
+    def _improve(self, nodes: Nodes, found: Evaluation) -> None:
+        """Offer each instance the best point among its cells."""
+        lower = self.problem.lower
+        promising = (found.lower > lower[nodes.instance]).nonzero()[:, 0]
+        if not len(promising):
+            return
+        promising = promising[found.lower[promising].argsort(stable=True)]
+        places = torch.arange(len(promising), device=lower.device)
+        last = torch.full_like(self.nodes, -1).scatter_reduce(0, nodes.instance[promising], places, "amax")
+        best = promising[last[last >= 0]]
+        points = self.engine.point(nodes.instance[best], nodes.cells[best], found.notes[best])
+        self.problem.offer(nodes.instance[best], points, self.polish)
