@@ -25,8 +25,9 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     return int(value)
 
 
-def positive_number(name: str, value: object) -> float:
-    """`value` as a float, provided that it is finite and above zero."""
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 < float(value) < math.inf:
+def positive_number(name: str, value: object, zero: bool = False) -> float:
+    """`value` as a float, provided that it is finite and above zero, or equal to it if `zero` allows."""
+    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    if not (0 < number < math.inf or (zero and number == 0)):
         raise InputError(f"{name} must be a positive number, not {value!r}")
-    return float(value)
+    return number

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from irsbench.circle import nearest, squared
 from irsbench.exact import kernels
-from irsbench.exact.arcs import Arcs, anchored_roots, arc_bound, bisect, strongest_row
+from irsbench.exact.arcs import Arcs, Multipliers, anchored_roots, arc_bound, bisect, doubtful_row, strongest_row
 from irsbench.exact.ascent import TINY, ascend, frobenius, project, scattered
 from irsbench.exact.engine import Evaluation
 from irsbench.exact.signs import as_beams, sign_rows
@@ -17,31 +17,50 @@ from irsbench.exact.signs import as_beams, sign_rows
 COLUMNS = 4
 MAX_STEPS = 80
 BLOCK = 10
+RIM_STEPS = 3
 STIR = 0.03
 
 
-def multipliers(z: Tensor, arcs: Arcs) -> tuple[Tensor, Tensor]:
-    """ι and ν (N, n) such that w = ιz + νa·e₁ is the unit vector on the arc's cap nearest to z (N, k, n)."""
-    along, size = (arcs.direction.conj() * z[:, 0]).real, squared(z).sum(1)
-    stiffness = arcs.sine * ((size - along**2).clamp(min=0) + TINY).rsqrt()
-    pull = arcs.cosine - along * stiffness
-    on_rim = (pull > 0) & (arcs.cosine > -1)
-    return torch.where(on_rim, stiffness, (size + TINY).rsqrt()), torch.where(on_rim, pull, 0)
+def _answer(z: Tensor, arcs: Arcs) -> tuple[Tensor, Multipliers]:
+    """The unit vectors w (N, k, n) best aligned with z that the arcs allow, and their multipliers.
+
+    Turned to its arc's centre, w = X + jY with X and Y real. A coefficient on the arc has
+    (x − cos)(1 − x) ≥ 0, which confines X to a ball whose diameter runs from cos·e₁ to e₁. If z / ‖z‖
+    is not allowed, X is on that ball's rim, at an angle whose half has the cosine `near` and the sine
+    `far`. Newton's method finds it.
+    """
+    scale = (squared(z).sum(1) + TINY).rsqrt()
+    turned = z * (scale * arcs.direction.conj())[:, None]
+    mean, p, q = turned.real[:, 0], squared(turned.real[:, 1:]).sum(1), squared(turned.imag).sum(1)
+    on_rim = (p > (mean - arcs.cosine) * (1 - mean)) & (arcs.cosine > -1)
+    p, q, sag = (p + TINY).sqrt(), (q + TINY).sqrt(), arcs.sine**2 / (1 + arcs.cosine)
+    slope, near, far = q * arcs.sine / sag, torch.full_like(p, 0.6), torch.full_like(p, 0.8)
+    for _ in range(RIM_STEPS):
+        half, offset = mean - slope * far / 2, p + slope * near
+        root = (half**2 + p * offset).sqrt() + half.abs()
+        near, far = torch.where(half > 0, root, p), torch.where(half > 0, offset, root)
+        length = (near**2 + far**2).sqrt()
+        near, far = near / length, far / length
+    tangential = torch.where(on_rim, arcs.sine * far / q, 1)
+    radial = torch.where(on_rim, torch.minimum(sag * far * near / p, tangential), 1)
+    pull = torch.where(on_rim, 1 - sag * far**2 - radial * mean, 0)
+    fixed = arcs.sine == 0
+    radial, tangential, pull = radial.masked_fill(fixed, 0), tangential.masked_fill(fixed, 0), pull.masked_fill(fixed, 1)
+    answers = torch.complex(radial[:, None] * turned.real, tangential[:, None] * turned.imag)
+    answers[:, 0] += pull
+    return answers * arcs.direction[:, None], Multipliers(radial * scale, tangential * scale, pull)
 
 
-def onto_caps(z: Tensor, arcs: Arcs) -> Tensor:
-    """The answers w (N, k, n) of rows that are confined to arcs."""
-    stiffness, pull = multipliers(z, arcs)
-    answers = stiffness[:, None] * z
-    answers[:, 0] += pull * arcs.direction
-    return answers
+def _on_arcs(z: Tensor, arcs: Arcs) -> Tensor:
+    return _answer(z, arcs)[0]
 
 
 class Arc:
-    """The relaxation is factored as V = W Wᴴ with four columns, and the anchor's row of W is e₁.
+    """The relaxation makes each coefficient a random variable: a row of W times four real factors.
 
-    So the first column of W is the mean of the coefficients, and an arc is a spherical cap for a row
-    of W. A cell ends with its parent's beams as a warm start.
+    The first factor is the constant 1, so W's first column holds the means. Real factors, unlike the
+    paper's complex ones, can tell variation along an arc from variation across it, which makes wide
+    arcs count. A cell ends with its parent's beams as a warm start.
     """
 
     def __init__(self, rows: Tensor, bits: int | None, fused: bool) -> None:
@@ -49,7 +68,7 @@ class Arc:
         # With one bit the coefficients are real, and the real relaxation is much the tighter.
         self.rows = sign_rows(rows, 1).to(rows.dtype) if bits == 1 else rows
         _, self.size, rank = self.rows.shape
-        self._strength = squared(self.rows).sum(2).sqrt()
+        self._strength = squared(self.rows).sum(2) ** 0.75
         self._stir = scattered(COLUMNS, rank, rows.device)
         if bits == 1:
             self._stir = self._stir.real.to(rows.dtype)
@@ -78,15 +97,9 @@ class Arc:
         return self._round(self._true_rows[instance], notes)
 
     def split(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Tensor]:
-        means, half = notes[:, : self.size], cells[:, self.size : 2 * self.size]
-        row = (self._doubt(instance, cells, means) - 2 * (half == 0).double()).argmax(1)
-        cells = torch.cat([cells[:, : 2 * self.size], torch.view_as_real(notes[:, self.size :]).flatten(1)], dim=1)
-        return bisect(cells, self.size, row, self._bits, means.gather(1, row[:, None])[:, 0].angle())
-
-    def _doubt(self, instance: Tensor, cells: Tensor, means: Tensor) -> Tensor:
-        """(N, n) how much of the relaxation's excess each row accounts for."""
-        reach = squared(means).sqrt() if self._bits is None else (nearest(means, self._bits).conj() * means).real
-        return (1 - reach) * self._strength[instance]
+        means, beams = notes[:, : self.size], torch.view_as_real(notes[:, self.size :]).flatten(1)
+        row = doubtful_row(cells, means, self._strength[instance], self._bits)
+        return bisect(torch.cat([cells[:, : 2 * self.size], beams], dim=1), row, means, self._bits)
 
     def _round(self, rows: Tensor, notes: Tensor) -> Tensor:
         """The best coefficients for the mean beam."""
@@ -104,10 +117,10 @@ class Arc:
         for _ in range(0, MAX_STEPS, BLOCK):
             rows, arcs = self.rows[instance[active]], Arcs.of(cells[active], self.size)
             start = beams[active] / frobenius(beams[active])
-            beams[active], relaxed = ascend(rows, start, partial(onto_caps, arcs=arcs), BLOCK)
-            z = project(rows, beams[active])
-            means[active] = onto_caps(z, arcs)[:, 0]
-            upper[active] = torch.fmin(upper[active], arc_bound(rows, arcs, *multipliers(z, arcs)))
+            beams[active], relaxed = ascend(rows, start, partial(_on_arcs, arcs=arcs), BLOCK)
+            answers, multipliers = _answer(project(rows, beams[active]), arcs)
+            means[active] = answers[:, 0]
+            upper[active] = torch.fmin(upper[active], arc_bound(rows, arcs, multipliers))
             active = active[(relaxed <= target[active]) & (upper[active] > target[active])]
             if not len(active):
                 break

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from irsbench.circle import phasor, squared
-from irsbench.exact.ball import ball_maximum
+from irsbench.circle import nearest, phasor, squared
+from irsbench.exact.ball import ball_maximum, quadratic
 
 
 class Arcs(NamedTuple):
@@ -28,21 +28,32 @@ class Arcs(NamedTuple):
         return Arcs(phasor(cells[:, :size]), half.cos(), half.sin())
 
 
-def arc_bound(rows: Tensor, arcs: Arcs, stiffness: Tensor, pull: Tensor) -> Tensor:
-    """An amplitude (N,) that no point of the cell exceeds, for any (N, n) multipliers ι > 0 and ν ≥ 0.
+class Multipliers(NamedTuple):
+    """(N, n) real numbers that choose a bound. Any values give a valid one, or infinity or NaN."""
 
-    Let a, c and s be an arc's direction, cosine and sine, and z = b_i f. For u on the arc,
-    |ιz + νa − u|² ≥ 0 and Re(conj(a) u) ≥ c give
+    radial: Tensor
+    tangential: Tensor
+    pull: Tensor
 
-        Re(conj(u) z) ≤ ½ι|z|² + ν Re(conj(a) z) + ((ν − c)² + s²) / 2ι.
 
-    A fixed row adds exactly Re(conj(a) z). The sum is a quadratic in the unit beam f.
+def arc_bound(rows: Tensor, arcs: Arcs, multipliers: Multipliers) -> Tensor:
+    """An amplitude (N,) that no point of the cell exceeds.
+
+    Turn each row so that its arc is centred on 1, and write u = x + jy and b_i f = P + jQ. For any
+    0 < α ≤ β (radial, tangential) and any ν (pull), 2ab ≤ a² + b² gives
+
+        xP + yQ ≤ νP + ½αP² + ½βQ² + (x − ν)² / 2α + y² / 2β.
+
+    With y² = 1 − x² the last two terms are convex in x, so they are largest at the arc's end or its
+    middle. A fixed row adds exactly P. The sum over the rows is a quadratic in the unit beam f.
     """
     fixed = arcs.sine == 0
-    stiffness, pull = torch.where(fixed, 0, stiffness.clamp(min=0)), torch.where(fixed, 1, pull.clamp(min=0))
-    constant = torch.where(fixed, 0, ((pull - arcs.cosine) ** 2 + arcs.sine**2) / (2 * stiffness)).sum(1)
-    gradient = (rows.mH @ (pull * arcs.direction)[:, :, None])[:, :, 0]
-    return constant + ball_maximum(gradient, rows.mH @ (stiffness[:, :, None] * rows))
+    tangential = torch.where(fixed, 0, multipliers.tangential.clamp(min=0))
+    radial = torch.minimum(torch.where(fixed, 0, multipliers.radial.clamp(min=0)), tangential)
+    pull = torch.where(fixed, 1, multipliers.pull)
+    at_end = (arcs.cosine - pull) ** 2 / radial + arcs.sine**2 / tangential
+    constant = torch.where(fixed, 0, torch.maximum(at_end, (1 - pull) ** 2 / radial) / 2).sum(1)
+    return constant + ball_maximum(*quadratic(arcs.direction.conj()[:, :, None] * rows, pull, radial, tangential))
 
 
 def anchored_roots(anchor: Tensor, size: int) -> Tensor:
@@ -56,15 +67,28 @@ def strongest_row(rows: Tensor) -> Tensor:
     return squared(rows).sum(2).argmax(1)
 
 
-def bisect(cells: Tensor, size: int, row: Tensor, bits: int | None, facing: Tensor) -> tuple[Tensor, Tensor]:
-    """Halve the arc of one row (N,) of each cell. A whole circle is cut at the angle `facing` (N,).
+def doubtful_row(cells: Tensor, means: Tensor, strength: Tensor, bits: int | None) -> Tensor:
+    """(N,) the row to branch on, from the relaxation's (N, n) mean coefficients.
+
+    A strong row whose mean lies deep inside the circle accounts for most of the relaxation's excess.
+    Rows that were split before are preferred, since narrow arcs are what lowers the bound.
+    """
+    half = cells[:, means.shape[1] : 2 * means.shape[1]]
+    reach = squared(means).sqrt() if bits is None else (nearest(means, bits).conj() * means).real
+    doubt = ((1 - reach).clamp(min=0) + 1e-12 * half) * strength * torch.where(half < math.pi, 4, 1)
+    return torch.where(half == 0, -1, doubt).argmax(1)
+
+
+def bisect(cells: Tensor, row: Tensor, means: Tensor, bits: int | None) -> tuple[Tensor, Tensor]:
+    """Halve the arc of one row (N,) of each cell. Of a whole circle, one half is centred on its mean.
 
     With discrete phases an arc ends on levels, and the halves leave out the gap between two levels.
     """
+    size = means.shape[1]
     row = row[:, None]
     centre, half = cells.gather(1, row), cells.gather(1, row + size)
     whole = half >= math.pi
-    centre = torch.where(whole, facing[:, None], centre)
+    centre = torch.where(whole, means.gather(1, row).angle() + math.pi / 2, centre)
     gap = torch.zeros_like(half)
     if bits is not None:
         step = math.tau / 2**bits

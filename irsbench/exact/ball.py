@@ -11,11 +11,25 @@ NEWTON_STEPS = 8
 EIGH_CHUNK = 4096  # CUDA's batched solver needs a large workspace
 
 
+def quadratic(rows: Tensor, slope: Tensor, along: Tensor, across: Tensor) -> tuple[Tensor, Tensor]:
+    """The gradient and Hessian of Σ slope·P + ½ along·P² + ½ across·Q², where P + jQ = b_i f.
+
+    `rows` is (N, n, r), the weights are (N, n), and the variables are the real and imaginary parts of f.
+    For real rows f is real, and so Q = 0.
+    """
+    first = torch.cat([rows.real, -rows.imag], dim=2) if rows.is_complex() else rows
+    hessian = first.mT @ (along[:, :, None] * first)
+    if rows.is_complex():
+        second = torch.cat([rows.imag, rows.real], dim=2)
+        hessian += second.mT @ (across[:, :, None] * second)
+    return (slope[:, None] @ first)[:, 0], hessian
+
+
 def ball_maximum(gradient: Tensor, hessian: Tensor) -> Tensor:
-    """An upper bound (N,) on Re(gᴴx) + ½ xᴴHx over ‖x‖ ≤ 1, for g (N, d) and Hermitian H (N, d, d).
+    """An upper bound (N,) on gᵀx + ½ xᵀHx over ‖x‖ ≤ 1, for g (N, d) and symmetric H (N, d, d).
 
     For any λ ≥ 0 with λI ≻ H, adding ½λ(1 − ‖x‖²) ≥ 0 and maximising over all x gives
-    ½λ + ½ gᴴ(λI − H)⁻¹g. Newton's method only chooses λ, so its accuracy affects tightness alone.
+    ½λ + ½ gᵀ(λI − H)⁻¹g. Newton's method only chooses λ, so its accuracy affects tightness alone.
     The result is infinite where the input is not finite.
     """
     finite = hessian.isfinite().flatten(1).all(1) & gradient.isfinite().all(1)

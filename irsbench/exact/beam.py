@@ -13,7 +13,7 @@ from torch import Tensor
 from irsbench.circle import nearest, normalize, squared, unit
 from irsbench.exact import boxes, kernels
 from irsbench.exact.ascent import project
-from irsbench.exact.ball import ball_maximum
+from irsbench.exact.ball import ball_maximum, quadratic
 from irsbench.exact.engine import Evaluation
 from irsbench.exact.majorants import above_absolute, above_modulus
 from irsbench.exact.signs import as_beams, sign_rows
@@ -79,14 +79,11 @@ def cap_bound(rows: Tensor, cells: Tensor, target: Tensor) -> tuple[Tensor, Tens
     steps = (sine * secant)[:, None, None] * unit(z).conj() * (rows @ _tangent_basis(centre, pivot))
     reach = squared(steps).sum(2).sqrt() + LEAST_REACH
     if rows.is_complex():
-        along, across = torch.cat([steps.real, -steps.imag], 2), torch.cat([steps.imag, steps.real], 2)
-        majorant = above_modulus(size, reach, 1 / along.shape[2])
+        majorant = above_modulus(size, reach, share=0.5 / steps.shape[2])
     else:
-        along = across = steps
-        majorant = above_absolute(size, reach, 1 / along.shape[2])
+        majorant = above_absolute(size, reach, share=1 / steps.shape[2])
     constant = (size + majorant.along * majorant.offset**2 / 2).sum(1)
-    gradient = ((1 - majorant.along * majorant.offset)[:, None] @ along)[:, 0]
-    hessian = along.mT @ (majorant.along[:, :, None] * along) + across.mT @ (majorant.across[:, :, None] * across)
+    gradient, hessian = quadratic(steps, 1 - majorant.along * majorant.offset, majorant.along, majorant.across)
     level = torch.maximum(target, size.sum(1))
     hessian.diagonal(dim1=1, dim2=2).sub_((2 * level * (secant - 1))[:, None])
     excess = constant + ball_maximum(gradient, hessian) - level

@@ -114,7 +114,7 @@ class Problem:
 def normalised_rows(channels: Channels) -> tuple[Tensor, Tensor]:
     """B / Σ‖b_i‖ in complex128, and that sum (N,). All-zero instances stay zero."""
     rows = channels.to(dtype=torch.complex128).cascaded()
-    largest = rows.abs().amax((1, 2))
+    largest = torch.view_as_real(rows).abs().amax((1, 2, 3))
     reflects = ((channels.G != 0).any(2) & (channels.h_r != 0)).any(1)
     if ((largest > 1e130) | ((largest < 1e-130) & ((largest > 0) | reflects)) | largest.isnan()).any():
         raise InputError("the gain of these channels is outside 1e-260 to 1e260, too far for float64; rescale them")

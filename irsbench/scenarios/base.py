@@ -45,7 +45,7 @@ class Scenario(ABC):
             value = getattr(self, field.name)
             if not (isinstance(value, Real) or (isinstance(value, Tensor) and value.ndim == 0)):
                 raise InputError(f"{field.name} must be one number, not {value!r}")
-            require_finite(field.name, torch.as_tensor(value))
+            require_finite(field.name, scalar(value, torch.device("cpu")))
             if field.name.endswith(("distance", "spacing")) and not value > 0:
                 raise InputError(f"{field.name} must be positive, not {value}")
 

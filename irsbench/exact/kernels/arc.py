@@ -6,18 +6,15 @@ Complex arrays are held as real ones, with real and imaginary parts in turn alon
 import math
 
 import numpy as np
-import numpy.typing as npt
 
-from irsbench.exact.arc import COLUMNS, MAX_STEPS
+from irsbench.exact.arc import COLUMNS, MAX_STEPS, RIM_STEPS
 from irsbench.exact.ascent import MOMENTUM, TINY
 from irsbench.exact.kernels import compiled
-from irsbench.exact.kernels.ball import Reals, ball_maximum
+from irsbench.exact.kernels.ball import Indices, Reals, ball_maximum
 
 MIN_STEPS = 8
 CHECK_EVERY = 4
 TRIALS = 4
-RIM_STEPS = 3
-Indices = npt.NDArray[np.int64]
 
 
 @compiled
@@ -152,7 +149,7 @@ def _quadratic(rows: Reals, arcs: Reals, narrowed: Indices, multipliers: Reals, 
 
 @compiled
 def solve_cells(
-    planes: Reals, instance: npt.NDArray[np.int64], cells: Reals, target: Reals, beams: Reals, upper: Reals, means: Reals
+    planes: Reals, instance: Indices, cells: Reals, target: Reals, beams: Reals, upper: Reals, means: Reals
 ) -> None:
     """Improve each cell's `beams` in place, and write its bound to `upper` and its means to `means`."""
     width, size = planes.shape[1] - 1, planes.shape[2]

@@ -9,6 +9,7 @@ import numpy.typing as npt
 from irsbench.exact.kernels import compiled
 
 Reals: TypeAlias = npt.NDArray[np.float64]
+Indices: TypeAlias = npt.NDArray[np.int64]
 
 
 @compiled

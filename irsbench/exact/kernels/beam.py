@@ -3,12 +3,11 @@
 import math
 
 import numpy as np
-import numpy.typing as npt
 
 from irsbench.exact.ascent import TINY
 from irsbench.exact.beam import LEAST_REACH, WIDEST_SINE
 from irsbench.exact.kernels import compiled
-from irsbench.exact.kernels.ball import Reals, ball_maximum
+from irsbench.exact.kernels.ball import Indices, Reals, ball_maximum
 
 TRIALS = 5
 CANCELLATION = 1 + 1e-13  # keeps ‖b‖² − |z|² above its true value
@@ -112,7 +111,7 @@ def _real_model(
 
 @compiled
 def bound_cells(
-    planes: Reals, instance: npt.NDArray[np.int64], cells: Reals, target: Reals, upper: Reals, lower: Reals, parts: int
+    planes: Reals, instance: Indices, cells: Reals, target: Reals, upper: Reals, lower: Reals, parts: int
 ) -> None:
     """Write each cell's bound to `upper` and the amplitude at its centre to `lower`."""
     width, size = planes.shape[1] - 1, planes.shape[2]
