@@ -1,0 +1,1 @@
+"""The field's standard heuristics. They use only irsbench's public interface, as any other package would."""

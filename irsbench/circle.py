@@ -45,23 +45,27 @@ def nearest(z: Tensor, bits: int | None) -> Tensor:
     return unit(z) if bits is None else phasor(quantize(z.angle(), bits))
 
 
-def sweep(z: Tensor, bits: int | None) -> Tensor:
-    """The allowed coefficients u that maximise |Σ conj(u_i) z_i| over the last axis, in O(M log M).
+def best_rotation(angles: Tensor, rows: Tensor, bits: int) -> Tensor:
+    """Round (..., n) angles to levels u after the common rotation that maximises ‖Σ conj(u_i) rows_i‖.
 
-    At the optimum each u_i is the level nearest to z_i e^{jφ}, for a common phase φ. As φ grows by one
-    level's width each u_i steps up exactly once, and after that the pattern repeats. So the optimum is
-    among the partial sums of those steps, in the order in which they happen.
+    As the rotation grows by one level's width each u_i steps up exactly once, and after that the pattern
+    repeats. So the best one is among the partial sums of those steps, which costs O(n log n).
     """
-    if bits is None:
-        return unit(z)
     step = math.tau / 2**bits
-    angles = z.angle()
     levels = quantize(angles, bits)
     order = (levels - angles).argsort(dim=-1, stable=True)
-    terms = (z * phasor(-levels)).gather(-1, order)
-    totals = terms.sum(-1, keepdim=True) + (complex(math.cos(step), -math.sin(step)) - 1) * terms.cumsum(-1)
-    stepped = order.argsort(dim=-1) <= squared(totals).argmax(-1, keepdim=True)
+    terms = (rows * phasor(-levels)[..., None]).take_along_dim(order[..., None], dim=-2)
+    totals = terms.sum(-2, keepdim=True) + (complex(math.cos(step), -math.sin(step)) - 1) * terms.cumsum(-2)
+    stepped = order.argsort(dim=-1) <= squared(totals).sum(-1).argmax(-1, keepdim=True)
     return phasor(torch.where(stepped, levels + step, levels))
+
+
+def sweep(z: Tensor, bits: int | None) -> Tensor:
+    """The allowed coefficients u that maximise |Σ conj(u_i) z_i| over the last axis.
+
+    At the optimum each u_i is the allowed point nearest to z_i e^{jφ}, for some common phase φ.
+    """
+    return unit(z) if bits is None else best_rotation(z.angle(), z[..., None], bits)
 
 
 def to_phases(u: Tensor, bits: int | None = None) -> Tensor:

@@ -5,6 +5,7 @@ import warnings
 from functools import cache
 
 import cvxpy as cp
+import numpy as np
 import torch
 from cvxpylayers.torch import CvxpyLayer
 from torch import Tensor
@@ -27,7 +28,7 @@ def _layer(size: int) -> CvxpyLayer:
 
     def first_column(direction: cp.Parameter) -> cp.Expression:
         column = cp.reshape(cp.hstack([0, cp.multiply(direction, mu)]), (size, 1), order="F")
-        matrix: cp.Expression = cp.hstack([column, [[0.0] * size] * (size - 1)])
+        matrix: cp.Expression = cp.hstack([column, np.zeros((size, size - 1))])
         return matrix
 
     s_real, s_imag = first_column(direction_real), first_column(direction_imag)
@@ -46,7 +47,7 @@ def solve_nodes(rows: Tensor, arcs: Arcs, accuracy: float, seconds: float) -> tu
     gram = (size**2 * rows @ rows.mH).cpu()  # entries of order 1 suit the solver
     direction, cosine = arcs.direction[:, 1:].cpu(), arcs.cosine[:, 1:].cpu()
     jobs = min(count, torch.get_num_threads())
-    options = {"eps": accuracy, "max_iters": 20_000, "acceleration_lookback": 10, "raise_on_error": False}
+    options = {"eps": accuracy, "max_iters": 2000, "acceleration_lookback": 10, "raise_on_error": False}
     if seconds < math.inf:
         options["time_limit_secs"] = max(seconds, 1e-3) / math.ceil(count / jobs)
     with warnings.catch_warnings(), torch.device("cpu"):

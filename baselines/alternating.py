@@ -1,0 +1,41 @@
+"""Maximum-ratio transmission and phase alignment in turn.
+
+This is the distributed algorithm of Wu and Zhang, "Intelligent Reflecting Surface Enhanced Wireless
+Network: Joint Active and Passive Beamforming Design" (2018). Written in u it reads u ← unt(B Bᴴ u),
+which is also the fixed-point or majorisation-minimisation iteration. So `mm` is another name for it.
+"""
+
+from torch import Tensor
+
+from irsbench import Channels
+from irsbench.circle import sweep
+from irsbench_baselines.iteration import (
+    ITERATIONS,
+    TOLERANCE,
+    State,
+    effective,
+    iterate,
+    power,
+    responses,
+    starting_point,
+    unit_columns,
+)
+
+
+def alternating(
+    channels: Channels,
+    *,
+    iterations: int = ITERATIONS,
+    tolerance: float = TOLERANCE,
+    start: str | Tensor = "zeros",
+    seed: int = 0,
+) -> Tensor:
+    """Alternate between the MRT beam and its best phases, which on a discrete surface the exact sweep finds."""
+
+    def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
+        u = sweep(responses(columns, state[1]), channels.bits)
+        channel = effective(columns, u)
+        return (u, channel), 1 - power(state[1]) / power(channel)
+
+    columns, u = unit_columns(channels), starting_point(channels, start, seed)
+    return iterate(step, columns, (u, effective(columns, u)), iterations, tolerance, channels.bits)

@@ -1,0 +1,56 @@
+"""irsbench's own fast heuristic: a race between many starting beams."""
+
+import torch
+from torch import Tensor
+
+from irsbench import Channels, InputError, align
+from irsbench_baselines.iteration import ITERATIONS, TOLERANCE, unit_columns
+from irsbench_baselines.manifold_cg import manifold_cg
+from irsbench_baselines.random import gaussian
+
+STAGES = ((12, 3), (15, 3), (30, 1))  # steps, and the factor by which the field then shrinks
+MOMENTUM = 0.7
+ENTRIES_AT_ONCE = 200_000  # keeps a stage in the processor's cache
+
+
+def multistart(
+    channels: Channels,
+    *,
+    starts: int = 72,
+    iterations: int = ITERATIONS,
+    tolerance: float = TOLERANCE,
+    seed: int = 0,
+) -> Tensor:
+    """Race `starts` random beams through the alternating iteration, and finish the winner by `manifold_cg`.
+
+    The race runs in float32 with momentum, and drops the slower two thirds twice.
+    """
+    if starts < 1:
+        raise InputError(f"starts must be at least 1, not {starts}")
+    columns = unit_columns(channels).detach().to(torch.complex64)
+    beams = torch.view_as_real(gaussian(starts, channels.Nt, seed=seed, like=columns)).flatten(1)
+    entries = ENTRIES_AT_ONCE * (1 if channels.device.type == "cpu" else 100)
+    pieces = columns.split(max(1, entries // (starts * (channels.M + 1))))
+    winners = torch.cat([_race(piece, beams) for piece in pieces])
+    start = align(channels.with_bits(None), torch.complex(winners[:, 0::2], winners[:, 1::2]))
+    return manifold_cg(channels.with_bits(None), iterations=iterations, tolerance=tolerance, start=start)
+
+
+def _race(columns: Tensor, beams: Tensor) -> Tensor:
+    """The best beam (n, 2·Nt) of each instance. Beams hold real and imaginary parts in turn."""
+    real, imag = columns.real, columns.imag
+    matrix = torch.stack([torch.cat([real, imag], 2), torch.cat([-imag, real], 2)], dim=2).flatten(1, 2)
+    transposed = matrix.mT.contiguous()
+    beams = beams.expand(len(matrix), -1, -1)
+    for steps, shrink in STAGES:
+        ahead = beams
+        for step in range(steps):
+            z = (ahead @ matrix).unflatten(2, (2, -1))
+            z *= z[:, :, :1].square().addcmul_(z[:, :, 1:], z[:, :, 1:]).add_(1e-30).rsqrt_()
+            pull = z.flatten(2) @ transposed
+            amplitude = pull.norm(dim=2, keepdim=True)
+            previous, beams = beams, pull / (amplitude + 1e-30)
+            ahead = beams + MOMENTUM * (beams - previous) if step else beams
+        order = amplitude.argsort(dim=1, descending=True, stable=True)
+        beams = beams.take_along_dim(order[:, : max(1, beams.shape[1] // shrink)], dim=1)
+    return beams[:, 0]

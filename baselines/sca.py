@@ -1,0 +1,48 @@
+"""Successive convex approximation in the angles, not projected gradient.
+
+It follows Guo, Liang, Chen and Larsson, "Weighted Sum-Rate Maximization for Reconfigurable Intelligent
+Surface Aided Wireless Networks" (2020), for one user.
+"""
+
+import torch
+from torch import Tensor
+
+from irsbench import Channels
+from irsbench.circle import phasor
+from irsbench_baselines.iteration import (
+    ITERATIONS,
+    TOLERANCE,
+    State,
+    effective,
+    iterate,
+    power,
+    responses,
+    starting_point,
+    unit_columns,
+)
+
+
+def sca(
+    channels: Channels,
+    *,
+    iterations: int = ITERATIONS,
+    tolerance: float = TOLERANCE,
+    start: str | Tensor = "zeros",
+    seed: int = 0,
+) -> Tensor:
+    """Maximise the surrogate gain + ∇·δ − ½κ‖δ‖² in each step, with κ found by backtracking."""
+    columns, u = unit_columns(channels), starting_point(channels, start, seed)
+    state = u, effective(columns, u), torch.ones_like(u[:, :1].real)
+    return iterate(_step, columns, state, iterations, tolerance)
+
+
+def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:
+    u, channel, kappa = state
+    gradient = torch.nn.functional.pad(2 * (u.conj() * responses(columns, channel)).imag[:, :-1], (0, 1))
+    trial = u * phasor(gradient / kappa)
+    trial_channel = effective(columns, trial)
+    promised = (gradient**2 / (2 * kappa)).sum(1)
+    accepted = (power(trial_channel) - power(channel) >= promised)[:, None]
+    u, channel = torch.where(accepted, trial, u), torch.where(accepted, trial_channel, channel)
+    kappa = torch.where(accepted, kappa / 1.5, 3 * kappa).clamp(1e-6, 1e6)
+    return (u, channel, kappa), promised / power(channel)

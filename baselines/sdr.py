@@ -1,0 +1,32 @@
+"""Semidefinite relaxation with Gaussian randomisation.
+
+It follows Wu and Zhang, "Intelligent Reflecting Surface Enhanced Wireless Network: Joint Active and
+Passive Beamforming Design" (2018). The relaxation is solved in low-rank form.
+"""
+
+import torch
+from torch import Tensor
+
+from irsbench import Channels, InputError, relax
+from irsbench.circle import squared, to_phases, unit
+from irsbench_baselines.iteration import unit_columns
+from irsbench_baselines.random import gaussian
+
+DRAWS_AT_ONCE = 10
+
+
+def sdr(
+    channels: Channels, *, samples: int = 100, iterations: int = 3000, tolerance: float = 1e-5, seed: int = 0
+) -> Tensor:
+    """The best of `samples` rounded draws from N(0, V), with no local search after it.
+
+    The relaxation is convex, so there is no starting point. It is not differentiable.
+    """
+    if samples < 1:
+        raise InputError(f"samples must be at least 1, not {samples}")
+    columns = unit_columns(channels).detach()
+    factor = relax(channels, tolerance, iterations).factor.to(columns.dtype)
+    draws = gaussian(samples, factor.shape[2], seed=seed, like=columns)
+    gains = [squared(unit(some @ factor.mT).conj() @ columns.mT).sum(2) for some in draws.split(DRAWS_AT_ONCE)]
+    best = draws[torch.cat(gains, dim=1).argmax(1)]
+    return to_phases(unit(factor @ best[:, :, None])[:, :, 0])
