@@ -1,4 +1,7 @@
-"""What each engine is expected to cost. The fits are to `scripts/speed.py` on `yu2020`, on two cores."""
+"""What each engine is expected to cost, in seconds on one core. The fits are to `yu2020` instances.
+
+They only choose an engine and decide on a warning. No bound depends on them.
+"""
 
 import torch
 from torch import Tensor
@@ -10,11 +13,16 @@ def beam_seconds(M: int, rank: Tensor, bits: int | None) -> Tensor:
     """(N,) the cost grows by a fixed factor with each dimension of the search, and gently with M."""
     size = (M + 1) * 2 ** ((bits or 1) - 1)
     dimensions = 2 * rank.double() - (2 if bits is None else 1)
-    cells = 3 * (5.5 * (size / 64) ** 0.17) ** dimensions
-    return cells * (0.8e-6 + size * rank * 4e-9)
+    cells = 8 * (4.5 * (size / 64) ** 0.13) ** dimensions
+    return cells * (1.7e-6 + size * rank * 2.5e-9)
 
 
 def arc_seconds(M: int, rank: Tensor, bits: int | None, gap: Tensor) -> Tensor:
-    """(N,) the cost grows exponentially with the number of rows that the root's relative `gap` is worth."""
-    nodes = 10 * torch.exp((5.5 if bits is None else 4.0) * (M * gap).clamp(min=0).sqrt())
-    return nodes * (1e-5 + (M + 1) * rank * 6e-8)
+    """(N,) the cost grows exponentially with the number of rows that the root's relative `gap` is worth.
+
+    With discrete phases that gap is mostly the loss from rounding, and M alone predicts the cost better.
+    """
+    exponent = 5.3 * (M * gap).clamp(min=0).sqrt()
+    if bits is not None:
+        exponent = torch.full_like(gap, M / (22 if bits == 1 else 4.5))
+    return 8 * exponent.clamp(max=100).exp() * (1e-5 + (M + 1) * rank * 8e-8)

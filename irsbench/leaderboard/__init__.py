@@ -1,0 +1,1 @@
+"""Suites and their optima, running methods on them, and the report."""

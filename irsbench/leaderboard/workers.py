@@ -1,0 +1,100 @@
+"""Where shards run: in this process, or on Dask distributed."""
+
+import contextlib
+import logging
+import os
+import threading
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from typing import Any, Self, TypeVar
+
+from tqdm import tqdm
+
+from irsbench.errors import InputError, whole_number
+
+Key = TypeVar("Key", bound=Hashable)
+Result = TypeVar("Result")
+
+CONNECT_SECONDS = 10
+_ONE_AT_A_TIME = threading.Lock()  # tasks share a process's clock, random state and sandbox
+
+
+class Workers:
+    """With `count`, a local cluster of that many processes; with `scheduler`, a running one; else no cluster."""
+
+    def __init__(self, count: int | None = None, scheduler: str | None = None, progress: bool = False) -> None:
+        if count is not None and scheduler is not None:
+            raise InputError("give either a number of workers or a scheduler's address, not both")
+        self._count = None if count is None else whole_number("workers", count)
+        self._scheduler, self._progress = scheduler, progress
+        self._client: Any = None
+        self._exits = contextlib.ExitStack()
+
+    @property
+    def local(self) -> bool:
+        """Whether tasks run in this process."""
+        return self._count is None and self._scheduler is None
+
+    @property
+    def shows_progress(self) -> bool:
+        """Whether a task's own progress would reach the user."""
+        return self._progress and self.local
+
+    def __enter__(self) -> Self:
+        if not self.local:
+            self._client = self._connect()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._exits.close()
+
+    def run(
+        self, title: str, tasks: Mapping[Key, Callable[[], Result]], lost: Callable[[Key], Result] | None = None
+    ) -> Iterator[tuple[Key, Result]]:
+        """Each task's result, as it finishes. `lost` stands in for a task that keeps killing its workers."""
+        finished = ((key, task()) for key, task in tasks.items()) if self.local else self._spread(tasks, lost)
+        quiet = not (self._progress and tasks)
+        with tqdm(finished, title, len(tasks), leave=False, unit="shard", disable=quiet, mininterval=0.5) as bar:
+            yield from bar
+
+    def _connect(self) -> Any:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError("workers need Dask: install irsbench with its [dask] extra") from None
+        address: Any = self._scheduler
+        if self._count is not None:
+            threads = str(max(1, (os.cpu_count() or 1) // self._count))
+            cluster = distributed.LocalCluster(
+                n_workers=self._count,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address=None,
+                memory_limit=None,
+                silence_logs=logging.ERROR,
+                env={"OMP_NUM_THREADS": threads, "MKL_NUM_THREADS": threads},
+            )
+            address = self._exits.enter_context(cluster)
+        try:
+            return self._exits.enter_context(distributed.Client(address, timeout=CONNECT_SECONDS))
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach the Dask scheduler at {address}: {error}") from None
+
+    def _spread(
+        self, tasks: Mapping[Key, Callable[[], Result]], lost: Callable[[Key], Result] | None
+    ) -> Iterator[tuple[Key, Result]]:
+        import distributed
+
+        keys = {self._client.submit(_alone, task, pure=False): key for key, task in tasks.items()}
+        for future in distributed.as_completed(keys):
+            key = keys.pop(future)
+            try:
+                yield key, future.result()
+            except distributed.KilledWorker:
+                if lost is None:
+                    raise
+                yield key, lost(key)
+
+
+def _alone(task: Callable[[], Result]) -> Result:
+    with _ONE_AT_A_TIME:
+        return task()
