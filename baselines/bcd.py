@@ -34,13 +34,29 @@ def bcd(
     """Give each element in turn its best phase, the others fixed, at O(Nt) each. An iteration is one pass."""
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
-        channel = before = effective(columns, state[0])
-        coefficients = list(state[0].conj().T.contiguous()[:, :, None])
-        for element, row in enumerate(columns.permute(2, 0, 1)[:-1].contiguous()):
-            others = channel - coefficients[element] * row
-            coefficients[element] = nearest((others * row.conj()).sum(1, keepdim=True), channels.bits)
-            channel = others + coefficients[element] * row
-        return (torch.cat(coefficients, dim=1).conj_physical(),), 1 - power(before) / power(channel)
+        u, channel = state
+        plain = columns.device.type == "cpu" and not (columns.requires_grad or u.requires_grad)
+        after = (_fused_pass if plain else _batched_pass)(columns, u, channel, channels.bits)
+        return after, 1 - power(channel) / power(after[1])
 
-    state = (starting_point(channels, start, seed),)
-    return iterate(step, unit_columns(channels), state, iterations, tolerance, channels.bits)
+    columns, u = unit_columns(channels), starting_point(channels, start, seed)
+    return iterate(step, columns, (u, effective(columns, u)), iterations, tolerance, channels.bits)
+
+
+def _batched_pass(columns: Tensor, u: Tensor, channel: Tensor, bits: int | None) -> State:
+    coefficients = list(u.conj().T.contiguous()[:, :, None])
+    for element, row in enumerate(columns.permute(2, 0, 1)[:-1].contiguous()):
+        others = channel - coefficients[element] * row
+        coefficients[element] = nearest((others * row.conj()).sum(1, keepdim=True), bits)
+        channel = others + coefficients[element] * row
+    return torch.cat(coefficients, dim=1).conj_physical(), channel
+
+
+def _fused_pass(columns: Tensor, u: Tensor, channel: Tensor, bits: int | None) -> State:
+    from irsbench_baselines.bcd_kernel import update_elements
+
+    u, channel = u.clone(), channel.clone()
+    update_elements(
+        columns.contiguous().numpy(force=True), u.numpy(), channel.numpy(), 2**bits if bits else 0
+    )
+    return u, channel

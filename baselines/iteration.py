@@ -68,7 +68,9 @@ def iterate(
     in the batch. With a tolerance of 0 exactly `iterations` steps are unrolled and nothing synchronises.
     """
     if not isinstance(iterations, int) or iterations < 0 or not tolerance >= 0:
-        raise InputError(f"iterations must be a whole number and tolerance ≥ 0, not {iterations} and {tolerance}")
+        raise InputError(
+            f"iterations must be a whole number and tolerance ≥ 0, not {iterations} and {tolerance}"
+        )
     if tolerance == 0:
         for _ in range(iterations):
             state, _ = step(columns, state)

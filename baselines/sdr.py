@@ -27,6 +27,8 @@ def sdr(
     columns = unit_columns(channels).detach()
     factor = relax(channels, tolerance, iterations).factor.to(columns.dtype)
     draws = gaussian(samples, factor.shape[2], seed=seed, like=columns)
-    gains = [squared(unit(some @ factor.mT).conj() @ columns.mT).sum(2) for some in draws.split(DRAWS_AT_ONCE)]
+    gains = [
+        squared(unit(some @ factor.mT).conj() @ columns.mT).sum(2) for some in draws.split(DRAWS_AT_ONCE)
+    ]
     best = draws[torch.cat(gains, dim=1).argmax(1)]
     return to_phases(unit(factor @ best[:, :, None])[:, :, 0])

@@ -1,5 +1,6 @@
 """Turning what researchers write into a method: a function from `Channels` to (n, M) phases."""
 
+import functools
 import inspect
 import itertools
 from collections.abc import Callable
@@ -56,7 +57,10 @@ class _Rounded:
         phases = read_answer(self.function(channels.clone().with_bits(None), **options), channels).angles
         if not self.rotate or channels.bits is None:
             return quantize(phases, channels.bits)
-        angles, rows = torch.nn.functional.pad(-phases, (0, 1)), channels.to(dtype=torch.complex128).cascaded()
+        angles, rows = (
+            torch.nn.functional.pad(-phases, (0, 1)),
+            channels.to(dtype=torch.complex128).cascaded(),
+        )
         rotated = to_phases(best_rotation(angles.nan_to_num(), rows, channels.bits), channels.bits)
         return torch.where(phases.isnan(), phases, rotated)
 
@@ -85,6 +89,13 @@ def rounded(method: Method, rotate: bool = False) -> Method:
 def rounding_of(method: Method) -> str:
     """`rounded` or `rotated` for a method made by `rounded`; otherwise empty."""
     return ("rotated" if method.rotate else "rounded") if isinstance(method, _Rounded) else ""
+
+
+def per_instance(method: Method) -> bool:
+    """Whether the method loops over its instances, so that one can fail without the others."""
+    if isinstance(method, functools.partial):
+        return per_instance(method.func)
+    return per_instance(method.function) if isinstance(method, _Rounded) else isinstance(method, _PerInstance)
 
 
 def innermost(method: Method) -> Method:

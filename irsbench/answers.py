@@ -35,7 +35,9 @@ def read_answer(output: Any, channels: Channels) -> Answer:
     angles = values.angle() if values.is_complex() else values
     if channels.bits is not None:
         angles = angles.remainder(math.tau)
-        reason = f"a phase is off the grid of {2**channels.bits} levels; wrap a continuous method in `rounded`"
+        reason = (
+            f"a phase is off the grid of {2**channels.bits} levels; wrap a continuous method in `rounded`"
+        )
         problems[reason] = (angles - quantize(angles, channels.bits)).abs() > SLACK
     reasons = [""] * len(channels)
     angles = quantize(angles, channels.bits).clone()

@@ -26,7 +26,9 @@ def as_tensor(name: str, value: Array, device: torch.device | None = None) -> Te
         except (ValueError, TypeError, RuntimeError) as error:
             raise InputError(f"{name} is not an array of numbers: {error}") from None
         if array.dtype.kind not in "biufc":
-            raise InputError(f"{name} must be an array of numbers, not {type(value).__name__} of {array.dtype}")
+            raise InputError(
+                f"{name} must be an array of numbers, not {type(value).__name__} of {array.dtype}"
+            )
         value = torch.from_numpy(np.array(array, dtype=array.dtype.newbyteorder("="), order="C"))
     return value if device is None else value.to(device)
 
@@ -144,7 +146,11 @@ def _check_shapes(links: dict[str, Tensor]) -> None:
     if len(shape) not in (2, 3):
         raise InputError(f"G must have shape (n, M, Nt) or (M, Nt), not {shape}")
     if 0 in shape:
-        raise InputError(f"G is empty, with shape {shape}: at least one instance, element and antenna are needed")
+        raise InputError(
+            f"G is empty, with shape {shape}: at least one instance, element and antenna are needed"
+        )
     for name, expected in (("h_r", shape[:-1]), ("h", shape[:-2] + shape[-1:])):
         if name in links and tuple(links[name].shape) != expected:
-            raise InputError(f"{name} has shape {tuple(links[name].shape)}, but G of shape {shape} needs {expected}")
+            raise InputError(
+                f"{name} has shape {tuple(links[name].shape)}, but G of shape {shape} needs {expected}"
+            )

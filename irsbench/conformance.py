@@ -49,6 +49,8 @@ def check_method(
         except Exception as error:
             failures.append(f"{name}: {type(error).__name__}: {error}")
     if deterministic and not failures and not torch.allclose(gains(usual)[3:5], gains(usual[3:5]), 1e-6, 0):
-        failures.append("an instance's gain depends on the rest of its batch; pass deterministic=False if it may")
+        failures.append(
+            "an instance's gain depends on the rest of its batch; pass deterministic=False if it may"
+        )
     if failures:
         raise AssertionError("the method fails on\n  " + "\n  ".join(failures))

@@ -14,7 +14,9 @@ from irsbench.adapters import Method, as_method, innermost, rounded
 from irsbench.errors import InputError, unknown
 
 GROUP = "irsbench.methods"
-_SPEC = re.compile(r"(?:(?P<wrapper>rounded|rotated):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?")
+_SPEC = re.compile(
+    r"(?:(?P<wrapper>rounded|rotated):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?"
+)
 
 
 def registered() -> dict[str, EntryPoint]:
@@ -31,7 +33,9 @@ def resolve(spec: str, **options: Any) -> tuple[str, Method]:
     """The name under which the method `spec` is reported, and the method."""
     parts = _SPEC.fullmatch(spec.strip())
     if parts is None or parts["name"].endswith(".py"):
-        raise InputError(f"cannot read the method {spec!r}; write NAME, FILE.py:FUNCTION or 'NAME(option=value)'")
+        raise InputError(
+            f"cannot read the method {spec!r}; write NAME, FILE.py:FUNCTION or 'NAME(option=value)'"
+        )
     name = parts["name"]
     method = as_method(_from_file(Path(parts["file"]), name) if parts["file"] else _from_registry(name))
     options = _parse_options(parts["options"] or "()") | options
@@ -74,7 +78,9 @@ def _from_file(path: Path, name: str) -> object:
     finally:
         del sys.modules[module.__name__]
     if not hasattr(module, name):
-        own = [key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__]
+        own = [
+            key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
+        ]
         raise InputError(f"{path.name} has no function {name!r}; it defines: {', '.join(own) or 'none'}")
     return getattr(module, name)
 
@@ -90,7 +96,9 @@ def _parse_options(text: str) -> dict[str, Any]:
             for item in call.keywords
         }
     except (SyntaxError, ValueError):
-        raise InputError(f"cannot read the options {text}; write them as (iterations=50, start=eigen)") from None
+        raise InputError(
+            f"cannot read the options {text}; write them as (iterations=50, start=eigen)"
+        ) from None
 
 
 def _check_options(name: str, function: Method, options: dict[str, Any]) -> None:

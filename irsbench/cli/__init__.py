@@ -1,0 +1,42 @@
+"""The command line. A command's module, and with it PyTorch, is imported only when the command runs."""
+
+import importlib
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from irsbench.cli.parser import build_parser
+from irsbench.errors import CertificateError, InputError
+
+USER_MISTAKE, BROKEN_CERTIFICATE, INTERRUPTED = 2, 3, 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status."""
+    options = build_parser().parse_args(arguments)
+    module, function = options.handler.split(":")
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: warn(str(message))
+            getattr(importlib.import_module(f"{__name__}.{module}"), function)(options)
+    except InputError as error:
+        print(f"irsbench: error: {error}", file=sys.stderr)
+        return USER_MISTAKE
+    except CertificateError as error:
+        print(f"irsbench: STOPPED: {error}", file=sys.stderr)
+        return BROKEN_CERTIFICATE
+    except KeyboardInterrupt:
+        print(f"irsbench: interrupted. {options.after_interrupt}", file=sys.stderr)
+        return INTERRUPTED
+    except BrokenPipeError:  # as in `irsbench solve … | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0
+
+
+def warn(message: str) -> None:
+    """One line on standard error."""
+    print(f"irsbench: warning: {message}", file=sys.stderr)

@@ -9,7 +9,15 @@ from torch import Tensor
 
 from irsbench.circle import nearest, squared
 from irsbench.exact import kernels
-from irsbench.exact.arcs import Arcs, Multipliers, anchored_roots, arc_bound, bisect, doubtful_row, strongest_row
+from irsbench.exact.arcs import (
+    Arcs,
+    Multipliers,
+    anchored_roots,
+    arc_bound,
+    bisect,
+    doubtful_row,
+    strongest_row,
+)
 from irsbench.exact.ascent import TINY, ascend, frobenius, project, scattered
 from irsbench.exact.engine import Evaluation
 from irsbench.exact.signs import as_beams, sign_rows
@@ -45,7 +53,11 @@ def _answer(z: Tensor, arcs: Arcs) -> tuple[Tensor, Multipliers]:
     radial = torch.where(on_rim, torch.minimum(sag * far * near / p, tangential), 1)
     pull = torch.where(on_rim, 1 - sag * far**2 - radial * mean, 0)
     fixed = arcs.sine == 0
-    radial, tangential, pull = radial.masked_fill(fixed, 0), tangential.masked_fill(fixed, 0), pull.masked_fill(fixed, 1)
+    radial, tangential, pull = (
+        radial.masked_fill(fixed, 0),
+        tangential.masked_fill(fixed, 0),
+        pull.masked_fill(fixed, 1),
+    )
     answers = torch.complex(radial[:, None] * turned.real, tangential[:, None] * turned.imag)
     answers[:, 0] += pull
     return answers * arcs.direction[:, None], Multipliers(radial * scale, tangential * scale, pull)

@@ -53,7 +53,9 @@ def arc_bound(rows: Tensor, arcs: Arcs, multipliers: Multipliers) -> Tensor:
     pull = torch.where(fixed, 1, multipliers.pull)
     at_end = (arcs.cosine - pull) ** 2 / radial + arcs.sine**2 / tangential
     constant = torch.where(fixed, 0, torch.maximum(at_end, (1 - pull) ** 2 / radial) / 2).sum(1)
-    return constant + ball_maximum(*quadratic(arcs.direction.conj()[:, :, None] * rows, pull, radial, tangential))
+    return constant + ball_maximum(
+        *quadratic(arcs.direction.conj()[:, :, None] * rows, pull, radial, tangential)
+    )
 
 
 def anchored_roots(anchor: Tensor, size: int) -> Tensor:

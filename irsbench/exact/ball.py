@@ -33,7 +33,9 @@ def ball_maximum(gradient: Tensor, hessian: Tensor) -> Tensor:
     The result is infinite where the input is not finite.
     """
     finite = hessian.isfinite().flatten(1).all(1) & gradient.isfinite().all(1)
-    pieces = [torch.linalg.eigh(piece) for piece in (hessian.nan_to_num() * finite[:, None, None]).split(EIGH_CHUNK)]
+    pieces = [
+        torch.linalg.eigh(piece) for piece in (hessian.nan_to_num() * finite[:, None, None]).split(EIGH_CHUNK)
+    ]
     values, vectors = (torch.cat(part) for part in zip(*pieces, strict=True))
     weights = squared(vectors.mH @ gradient[:, :, None])[:, :, 0]
     least = (values[:, -1:] + 1e-15 * values[:, -1:].abs()).clamp(min=0) + 1e-30

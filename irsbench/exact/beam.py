@@ -49,7 +49,9 @@ class Beam:
             from irsbench.exact.kernels.beam import bound_cells
 
             upper, lower = torch.empty_like(target), torch.empty_like(target)
-            kernels.run(partial(bound_cells, parts=self._parts), self._planes, instance, cells, target, upper, lower)
+            kernels.run(
+                partial(bound_cells, parts=self._parts), self._planes, instance, cells, target, upper, lower
+            )
         return Evaluation(upper, lower, cells[:, :0])
 
     def point(self, instance: Tensor, cells: Tensor, notes: Tensor) -> Tensor:
@@ -83,7 +85,9 @@ def cap_bound(rows: Tensor, cells: Tensor, target: Tensor) -> tuple[Tensor, Tens
     else:
         majorant = above_absolute(size, reach, share=1 / steps.shape[2])
     constant = (size + majorant.along * majorant.offset**2 / 2).sum(1)
-    gradient, hessian = quadratic(steps, 1 - majorant.along * majorant.offset, majorant.along, majorant.across)
+    gradient, hessian = quadratic(
+        steps, 1 - majorant.along * majorant.offset, majorant.along, majorant.across
+    )
     level = torch.maximum(target, size.sum(1))
     hessian.diagonal(dim1=1, dim2=2).sub_((2 * level * (secant - 1))[:, None])
     excess = constant + ball_maximum(gradient, hessian) - level
@@ -96,7 +100,9 @@ def _tangent_basis(centre: Tensor, pivot: Tensor) -> Tensor:
     rank = centre.shape[1]
     identity = torch.eye(rank, dtype=centre.dtype, device=centre.device)
     normal = centre + identity[pivot]
-    reflection = identity - normal[:, :, None] * normal.conj()[:, None] / normal.gather(1, pivot[:, None])[:, None]
+    reflection = (
+        identity - normal[:, :, None] * normal.conj()[:, None] / normal.gather(1, pivot[:, None])[:, None]
+    )
     others = torch.arange(rank - 1, device=centre.device)
     others = others + (others >= pivot[:, None])
     return reflection.gather(2, others[:, None].expand(-1, rank, -1))

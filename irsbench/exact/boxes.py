@@ -35,5 +35,7 @@ def halve(cells: Tensor, parts: int) -> tuple[Tensor, Tensor]:
         inside = (centre.abs() - half).clamp(min=0) ** 2 + across**2 <= 1
     parent = inside.nonzero()[:, 0]
     children = cells.index_select(0, parent)
-    children.scatter_(1, column[parent], centre[inside][:, None]).scatter_(1, column[parent] + width, half[parent])
+    children.scatter_(1, column[parent], centre[inside][:, None]).scatter_(
+        1, column[parent] + width, half[parent]
+    )
     return parent, children

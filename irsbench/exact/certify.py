@@ -74,7 +74,8 @@ def certify(
     if not isinstance(channels, Channels):
         raise InputError(f"certify needs Channels(G, h_r, h), not {type(channels).__name__}")
     limits = Limits(
-        time.monotonic() + (math.inf if time_limit is None else positive_number("time_limit", time_limit, zero=True)),
+        time.monotonic()
+        + (math.inf if time_limit is None else positive_number("time_limit", time_limit, zero=True)),
         math.inf if node_limit is None else whole_number("node_limit", node_limit, least=0),
         0.75e9 * positive_number("memory_gb", memory_gb),  # the rest holds the instances being searched
         stop or Limits.interrupted,
@@ -103,7 +104,9 @@ def optimal_gain(channels: Channels, **options: Any) -> Tensor:
     """
     best = certify(channels, **options)
     if not best.certified.all():
-        warnings.warn("some instances are not certified; their value and gradient are the incumbent's", stacklevel=2)
+        warnings.warn(
+            "some instances are not certified; their value and gradient are the incumbent's", stacklevel=2
+        )
     return gain(channels, best.phases)
 
 
@@ -111,10 +114,14 @@ def _check_request(channels: Channels, tol: float, engine: str) -> None:
     if engine not in ENGINES:
         raise unknown("engine", engine, ENGINES)
     if engine in ("conic", "paper") and channels.M > MAX_ELEMENTS:
-        raise InputError(f"the {engine} engine stops at M={MAX_ELEMENTS}, and these have M={channels.M}; use auto")
+        raise InputError(
+            f"the {engine} engine stops at M={MAX_ELEMENTS}, and these have M={channels.M}; use auto"
+        )
     least = least_tolerance(channels.M, channels.Nt, channels.bits)
     if positive_number("tol", tol) < least:
-        raise InputError(f"tol={tol:g} is below what float64 can prove at this size; use {1.05 * least:.1e} or more")
+        raise InputError(
+            f"tol={tol:g} is below what float64 can prove at this size; use {1.05 * least:.1e} or more"
+        )
 
 
 def _first_phases(channels: Channels, start: Array | None) -> Tensor:

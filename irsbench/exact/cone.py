@@ -47,7 +47,9 @@ def solve_nodes(rows: Tensor, arcs: Arcs, accuracy: float, seconds: float) -> tu
     narrowed = arcs.cosine > -1
     cosine, sine = arcs.cosine * narrowed, torch.where(narrowed, arcs.sine, 1)
     turned = size * arcs.direction.conj()[:, :, None] * rows  # entries of order 1 suit the solver
-    stretched = torch.cat([cosine[:, None].to(rows.dtype) @ turned, (sine[:, :, None] * turned)[:, 1:]], dim=1)
+    stretched = torch.cat(
+        [cosine[:, None].to(rows.dtype) @ turned, (sine[:, :, None] * turned)[:, 1:]], dim=1
+    )
     gram = stretched @ stretched.mH
     parameters = gram.real, gram.imag, narrowed[:, 1:].double(), cosine[:, 1:], sine[:, 1:]
     jobs = min(count, torch.get_num_threads())
@@ -56,14 +58,20 @@ def solve_nodes(rows: Tensor, arcs: Arcs, accuracy: float, seconds: float) -> tu
         options["time_limit_secs"] = max(seconds, 1e-3) / math.ceil(count / jobs)
     with warnings.catch_warnings(), torch.device("cpu"):
         warnings.simplefilter("ignore")  # an inaccurate solve costs tightness only
-        solution = _layer(size)(*(p.cpu() for p in parameters), solver_args={**options, "n_jobs_forward": jobs})
+        solution = _layer(size)(
+            *(p.cpu() for p in parameters), solver_args={**options, "n_jobs_forward": jobs}
+        )
     y, m, primal = (part.to(rows.device) for part in solution)
     m = torch.nn.functional.pad(m, (1, 0)) * narrowed
     slack = torch.diag_embed(y) - gram
     slack[:, :, 0] += m  # `eigvalsh` reads the lower triangle
-    y = y - torch.linalg.eigvalsh(slack.nan_to_num(0, 0, 0))[:, :1].clamp(max=0) + accuracy / 10  # feasible again
+    y = (
+        y - torch.linalg.eigvalsh(slack.nan_to_num(0, 0, 0))[:, :1].clamp(max=0) + accuracy / 10
+    )  # feasible again
     amplitude = y.sum(1, keepdim=True).sqrt()
     stiffness = size * amplitude * sine**2 / y
     pull = (cosine - m * sine / y).clamp(min=0) * narrowed
     real, imag = primal[:, :size, 0] + primal[:, size:, size], primal[:, size:, 0] - primal[:, :size, size]
-    return Multipliers(stiffness, stiffness, pull), arcs.direction * (cosine + sine * torch.complex(real, imag))
+    return Multipliers(stiffness, stiffness, pull), arcs.direction * (
+        cosine + sine * torch.complex(real, imag)
+    )

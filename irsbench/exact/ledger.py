@@ -28,7 +28,12 @@ class Ledger:
         self._began = self._shown = time.monotonic()
         layout = "certified {n} of {total} [{elapsed}{postfix}]"
         self._bar = tqdm(
-            total=len(channels), bar_format=layout, delay=QUIET_SECONDS, disable=not progress, leave=False, miniters=0
+            total=len(channels),
+            bar_format=layout,
+            delay=QUIET_SECONDS,
+            disable=not progress,
+            leave=False,
+            miniters=0,
         )
 
     def problem(self, index: Tensor) -> Problem:
@@ -45,11 +50,15 @@ class Ledger:
         if nodes is not None:
             self.nodes[index] = nodes
         if not (self.lower[index] <= self.upper[index]).all():
-            raise CertificateError("a feasible point exceeds a proved bound; please report these channels as a bug")
+            raise CertificateError(
+                "a feasible point exceeds a proved bound; please report these channels as a bug"
+            )
         self._shown = time.monotonic()
         if not self._bar.disable:
             gap = ((self.upper - self.lower) / self.lower).nan_to_num(nan=0.0, posinf=0.0)
-            self._bar.set_postfix_str(f"widest gap {gap.max():.3%}, {self.nodes.sum():,} nodes", refresh=False)
+            self._bar.set_postfix_str(
+                f"widest gap {gap.max():.3%}, {self.nodes.sum():,} nodes", refresh=False
+            )
             self._bar.update(int(self.certificate().certified.sum()) - self._bar.n)
 
     def record_trivial(self, index: Tensor) -> None:
@@ -79,4 +88,6 @@ class Ledger:
         """End the display, and give the final bounds with their history."""
         self._bar.close()
         self.mark()
-        return self.certificate(History(*map(torch.stack, zip(*self._rounds, strict=True))) if self._rounds else None)
+        return self.certificate(
+            History(*map(torch.stack, zip(*self._rounds, strict=True))) if self._rounds else None
+        )

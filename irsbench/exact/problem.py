@@ -117,6 +117,8 @@ def normalised_rows(channels: Channels) -> tuple[Tensor, Tensor]:
     largest = torch.view_as_real(rows).abs().amax((1, 2, 3))
     reflects = ((channels.G != 0).any(2) & (channels.h_r != 0)).any(1)
     if ((largest > 1e130) | ((largest < 1e-130) & ((largest > 0) | reflects)) | largest.isnan()).any():
-        raise InputError("the gain of these channels is outside 1e-260 to 1e260, too far for float64; rescale them")
+        raise InputError(
+            "the gain of these channels is outside 1e-260 to 1e260, too far for float64; rescale them"
+        )
     scale = squared(rows).sum(2).sqrt().sum(1)
     return rows / torch.where(scale > 0, scale, 1)[:, None, None], scale

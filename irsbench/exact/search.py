@@ -70,7 +70,9 @@ class Search:
         if not len(nodes):
             return
         instance = nodes.instance
-        found = self.engine.bound(instance, nodes.cells, problem.target()[instance], self.limits.seconds_left())
+        found = self.engine.bound(
+            instance, nodes.cells, problem.target()[instance], self.limits.seconds_left()
+        )
         self.nodes += instance.bincount(minlength=len(self.nodes))
         self._improve(nodes, found)
         upper = torch.fmin(nodes.upper, problem.widen(instance, found.upper))  # NaN keeps the parent's

@@ -26,7 +26,9 @@ def decode(path: Path) -> str:
     """A file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:
-            raise InputError(f"{path} is past the limit of {MAX_TEXT_BYTES >> 20} MiB for text; use a binary format")
+            raise InputError(
+                f"{path} is past the limit of {MAX_TEXT_BYTES >> 20} MiB for text; use a binary format"
+            )
         data = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
@@ -60,19 +62,25 @@ def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
         header = rows.pop(number)
         notes.append(f"{path.name}: line {number} is taken as a heading")
     if not rows:
-        raise InputError(f"{path.name} holds no numbers; its first line is {next(iter(lines.values()))[:60]!r}")
+        raise InputError(
+            f"{path.name} holds no numbers; its first line is {next(iter(lines.values()))[:60]!r}"
+        )
     if header[:1] == [""] and all(len(cells) == len(header) for cells in rows.values()):
         rows, header = {number: cells[1:] for number, cells in rows.items()}, header[1:]
         notes.append(f"{path.name}: the first column is taken as row labels")
     matrix = _numbers(rows, path)
     if tuple(name.lower() for name in header) in _PARTS and matrix.shape[1] == 2:
         return matrix[:, :1] + 1j * matrix[:, 1:], notes
-    return (matrix if matrix.imag.any() or re.search(r"\d[ijIJ]", "".join(rows[max(rows)])) else matrix.real), notes
+    return (
+        matrix if matrix.imag.any() or re.search(r"\d[ijIJ]", "".join(rows[max(rows)])) else matrix.real
+    ), notes
 
 
 def _delimiter(lines: list[str], path: Path) -> str | None:
     """From the last line of numbers. Commas are decimal wherever something else separates the cells."""
-    last = next((line for line in reversed(lines) if re.match(r"[\s\"'(\[]*[-+]?\.?\d", line)), lines[-1]).strip()
+    last = next(
+        (line for line in reversed(lines) if re.match(r"[\s\"'(\[]*[-+]?\.?\d", line)), lines[-1]
+    ).strip()
     if ";" in last:
         return ";"
     if "\t" in last and not re.search(r",\s", last):
@@ -84,7 +92,9 @@ def _delimiter(lines: list[str], path: Path) -> str | None:
     if all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", line.strip()) for line in lines[-20:][1:] or lines):
         if any(re.search(r",(0\d|\d{4})", line) for line in lines):
             return ";"
-        raise InputError(f"{path.name}: {last!r} may be one number with a decimal comma, or two; use decimal points")
+        raise InputError(
+            f"{path.name}: {last!r} may be one number with a decimal comma, or two; use decimal points"
+        )
     return ","
 
 
@@ -101,7 +111,9 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 def _number(cell: str) -> complex | None:
     if "_" in cell or re.search(r"^\(.*,.*\)$", cell.replace("j", "\n").replace("i", "\n")):
         return None  # Python would read 1_0 as 10; and (1,2) is a pair, not a decimal comma
-    cell = re.sub(r"(?<=[\d.])[iI](?=\)?$)", "j", cell.replace(",", ".").replace("+-", "-").replace(" ", "\n"))
+    cell = re.sub(
+        r"(?<=[\d.])[iI](?=\)?$)", "j", cell.replace(",", ".").replace("+-", "-").replace(" ", "\n")
+    )
     try:
         return complex(cell) if cell.lower() != "j" else None
     except ValueError:
@@ -125,9 +137,13 @@ def _numbers(rows: dict[int, list[str]], path: Path) -> NumpyArray:
         values = [_number(cell) for cell in cells]
         if None in values:
             column = values.index(None)
-            raise InputError(f"{path.name}, line {number}, column {column + 1}: {cells[column][:40]!r} is not a number")
+            raise InputError(
+                f"{path.name}, line {number}, column {column + 1}: {cells[column][:40]!r} is not a number"
+            )
         if matrix is None or len(values) != width:
-            raise InputError(f"{path.name}, line {number}: {len(values)} numbers, but the first row has {width}")
+            raise InputError(
+                f"{path.name}, line {number}: {len(values)} numbers, but the first row has {width}"
+            )
         matrix[row] = values
     assert matrix is not None
     return matrix

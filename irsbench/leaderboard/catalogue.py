@@ -46,9 +46,11 @@ def make_suite(table: Mapping[str, Any], **changes: Any) -> Suite:
     points: dict[tuple[str, float], Point] = {}
     for sweep in sweeps:
         _check_keys(sweep, POINT_KEYS)
-        for point in _sweep({**table, **sweep, **changes}):
+        for point in _sweep({**table, **sweep}, changes):
             points.setdefault((point.key, point.snr_db), point)  # two sweeps may cross
-    settings = {key: value for key, value in {"name": "custom", **table, **changes}.items() if key in SUITE_KEYS}
+    settings = {
+        key: value for key, value in {"name": "custom", **table, **changes}.items() if key in SUITE_KEYS
+    }
     whole_number("version", settings.get("version", 1))
     for key in ("name", "description"):
         if not isinstance(settings.get(key, ""), str):
@@ -56,12 +58,11 @@ def make_suite(table: Mapping[str, Any], **changes: Any) -> Suite:
     return Suite(points=tuple(points.values()), **settings)
 
 
-def suite_of(name: str, batches: Sequence[Channels], snr_db: float, **settings: Any) -> Suite:
-    """The user's own channels, with a point for each run of one size. Instances are numbered throughout."""
-    points, start = [], 0
-    for batch in batches:
-        indices, start = range(start, start + len(batch)), start + len(batch)
-        points.append(Point(name, batch.clone().to("cpu"), batch.M, batch.Nt, batch.bits, indices, snr_db))
+def suite_of(
+    name: str, groups: Sequence[tuple[Sequence[int], Channels]], snr_db: float, **settings: Any
+) -> Suite:
+    """The user's own channels: a point for each batch, with the numbers of its instances."""
+    points = (Point(name, c.clone().to("cpu"), c.M, c.Nt, c.bits, indices, snr_db) for indices, c in groups)
     return Suite(name, tuple(points), **settings)
 
 
@@ -71,8 +72,9 @@ def _check_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:
             raise unknown("key", key, known)
 
 
-def _sweep(table: Mapping[str, Any]) -> list[Point]:
+def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> list[Point]:
     """Every combination of the scenarios, bits and sizes."""
+    table = {**stated, **changes}
 
     def values(key: str, default: object) -> list[Any]:
         value = table.get(key, default)
@@ -80,9 +82,10 @@ def _sweep(table: Mapping[str, Any]) -> list[Point]:
             raise InputError(f"{key} is an empty list" if key in table else f"{key} is missing")
         return list(value) if isinstance(value, list | tuple) else [value]
 
-    parameters, seed = table.get("parameters", {}), whole_number("seed", table.get("seed", 0), least=0)
+    parameters, seed = stated.get("parameters", {}), whole_number("seed", table.get("seed", 0), least=0)
     if not isinstance(parameters, dict):
         raise InputError("parameters must be a table, as in parameters = { exponent = 2.5 }")
+    parameters = parameters | changes.get("parameters", {})
     indices: Sequence[int] = range(whole_number("count", table.get("count", 100)))
     if len(indices[: MAX_COUNT + 1]) > MAX_COUNT:
         raise InputError(f"count must be at most {MAX_COUNT:,}")

@@ -6,7 +6,7 @@ An optimum is stored as its beam, since the best phases for a beam are closed-fo
 import math
 import os
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 import platformdirs
 
+from irsbench.devices import resolve_device
 from irsbench.errors import CertificateError, InputError
 from irsbench.exact.certify import certify
 from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
@@ -51,7 +52,9 @@ def find_optima(suite: Suite, device: str, workers: Workers) -> dict[str, Optima
         if key in _shipped():
             found[key] = _shipped()[key]
             if not _reproduces(shard, found[key]):
-                raise CertificateError(f"a stored optimum of {suite.name} does not reproduce its gain; reinstall")
+                raise CertificateError(
+                    f"a stored optimum of {suite.name} does not reproduce its gain; reinstall"
+                )
         elif (cached := _cached(key, shard, suite)) is not None:
             found[key] = cached
     tasks = {
@@ -76,23 +79,23 @@ def optima_of(point: Point, suite: Suite, found: dict[str, Optima]) -> Optima:
 
 def prove(point: Point, tol: float, time_limit: float, device: str, progress: bool) -> Optima:
     """Search for at most `time_limit` seconds an instance."""
-    channels, seconds = point.channels(device), time_limit * len(point)
+    channels, seconds = point.channels(resolve_device(device)), time_limit * len(point)
     best = certify(channels, tol, time_limit=seconds if seconds < math.inf else None, progress=progress)
     beams = mrt(channels, best.phases)
     lower = gain(channels, align(channels, beams))
     return Optima(*(part.numpy(force=True) for part in (beams, lower, best.upper)))
 
 
-def prove_again(suite: Suite, point: Point, positions: Iterable[int], device: str) -> list[Optima]:
+def prove_again(suite: Suite, point: Point, positions: Iterable[int], device: str) -> Iterator[Optima]:
     """Prove stored entries from scratch; the two intervals must overlap."""
     stored = optima_of(point, suite, find_optima(_only(suite, point), device, Workers()))
-    proofs = []
     for at in positions:
         fresh = prove(point.select(at, at + 1), suite.tol, math.inf, device, progress=True)
         if fresh.lower[0] > stored.upper[at] or fresh.upper[0] < stored.lower[at] * (1 - AGREEMENT):
-            raise CertificateError(f"instance {point.indices[at]} at M={point.M}, Nt={point.Nt} contradicts its entry")
-        proofs.append(fresh)
-    return proofs
+            raise CertificateError(
+                f"instance {point.indices[at]} at M={point.M}, Nt={point.Nt} contradicts its entry"
+            )
+        yield fresh
 
 
 def pack(path: Path, suite: Suite, found: dict[str, Optima]) -> None:

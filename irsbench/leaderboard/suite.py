@@ -5,6 +5,7 @@ from __future__ import annotations
 import dataclasses
 import hashlib
 import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -92,6 +93,11 @@ class Suite:
             raise InputError(f"the suite {self.name} has no points")
         if len({point.bits is None for point in self.points}) > 1:
             raise InputError("a suite's points must be all continuous or all discrete")
+
+    @property
+    def slug(self) -> str:
+        """The name, safe in a path."""
+        return re.sub(r"\W+", "-", self.name).strip("-")[:60] or "suite"
 
     @property
     def discrete(self) -> bool:

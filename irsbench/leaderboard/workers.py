@@ -21,7 +21,9 @@ _ONE_AT_A_TIME = threading.Lock()  # tasks share a process's clock, random state
 class Workers:
     """With `count`, a local cluster of that many processes; with `scheduler`, a running one; else no cluster."""
 
-    def __init__(self, count: int | None = None, scheduler: str | None = None, progress: bool = False) -> None:
+    def __init__(
+        self, count: int | None = None, scheduler: str | None = None, progress: bool = False
+    ) -> None:
         if count is not None and scheduler is not None:
             raise InputError("give either a number of workers or a scheduler's address, not both")
         self._count = None if count is None else whole_number("workers", count)
@@ -33,6 +35,18 @@ class Workers:
     def local(self) -> bool:
         """Whether tasks run in this process."""
         return self._count is None and self._scheduler is None
+
+    @property
+    def remote(self) -> bool:
+        """Whether tasks may run on other machines."""
+        return self._scheduler is not None
+
+    @property
+    def description(self) -> str:
+        """For a report; empty for a local run."""
+        return (
+            "tasks on a Dask cluster" if self.remote else f"{self._count} Dask workers" if self._count else ""
+        )
 
     @property
     def shows_progress(self) -> bool:
@@ -48,12 +62,17 @@ class Workers:
         self._exits.close()
 
     def run(
-        self, title: str, tasks: Mapping[Key, Callable[[], Result]], lost: Callable[[Key], Result] | None = None
+        self,
+        title: str,
+        tasks: Mapping[Key, Callable[[], Result]],
+        lost: Callable[[Key], Result] | None = None,
     ) -> Iterator[tuple[Key, Result]]:
         """Each task's result, as it finishes. `lost` stands in for a task that keeps killing its workers."""
         finished = ((key, task()) for key, task in tasks.items()) if self.local else self._spread(tasks, lost)
         quiet = not (self._progress and tasks)
-        with tqdm(finished, title, len(tasks), leave=False, unit="shard", disable=quiet, mininterval=0.5) as bar:
+        with tqdm(
+            finished, title, len(tasks), leave=False, unit="shard", disable=quiet, mininterval=0.5
+        ) as bar:
             yield from bar
 
     def _connect(self) -> Any:

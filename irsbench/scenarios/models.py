@@ -51,7 +51,9 @@ class Rician(Yu2020):
         arrival, departure, to_user, _ = random_paths(draws, 1, M, Nt)
         k = 10 ** (scalar(self.k_factor_db, draws.device) / 10)
         seen, scattered = (k / (1 + k)).sqrt(), (1 + k).rsqrt()
-        return Links(seen * (arrival.mT @ departure.conj()) + scattered * G, seen * to_user[:, 0] + scattered * h_r, h)
+        return Links(
+            seen * (arrival.mT @ departure.conj()) + scattered * G, seen * to_user[:, 0] + scattered * h_r, h
+        )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -74,7 +76,9 @@ class Correlated(Yu2020):
         G, h_r, h = super().fading(draws, M, Nt)
         grid, antennas = planar_grid(M, draws.device), torch.arange(Nt, device=draws.device)
         surface = _colouring(torch.sinc(2 * self.element_spacing * (grid[:, None] - grid).norm(dim=-1)))
-        array = _colouring(scalar(self.antenna_correlation, draws.device) ** (antennas[:, None] - antennas).abs())
+        array = _colouring(
+            scalar(self.antenna_correlation, draws.device) ** (antennas[:, None] - antennas).abs()
+        )
         return Links(surface @ G @ array.T, h_r @ surface.T, h @ array.T)
 
 
@@ -98,7 +102,9 @@ class MillimetreWave(Yu2020):
     def fading(self, draws: Draws, M: int, Nt: int) -> Links:
         arrival, departure, to_user, direct = random_paths(draws, self.paths, M, Nt)
         first, second, third = (draws.normal("paths", self.paths, 1, 3) / math.sqrt(self.paths)).unbind(-1)
-        return Links((first * arrival).mT @ departure.conj(), (second * to_user).sum(1), (third * direct).sum(1))
+        return Links(
+            (first * arrival).mT @ departure.conj(), (second * to_user).sum(1), (third * direct).sum(1)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -115,7 +115,9 @@ def _normalise(beams: Reals) -> float:
 
 
 @compiled
-def _quadratic(rows: Reals, arcs: Reals, narrowed: Indices, multipliers: Reals, work: Reals, hessian: Reals) -> float:
+def _quadratic(
+    rows: Reals, arcs: Reals, narrowed: Indices, multipliers: Reals, work: Reals, hessian: Reals
+) -> float:
     """Fill in the quadratic of `arc_bound`, its gradient in the first row of `work`; return its constant."""
     width, size = rows.shape[0] - 1, rows.shape[1]
     constant = 0.0

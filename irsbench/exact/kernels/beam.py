@@ -52,7 +52,10 @@ def _complex_model(
         for i in range(size):
             a, b = real[i] + rows[2 * pivot, i], imag[i] + rows[2 * pivot + 1, i]
             a, b = rows[source, i] - (a * p - b * q), rows[source + 1, i] - (a * q + b * p)
-            work[j, i], work[j + 1, i] = a * turn_real[i] - b * turn_imag[i], a * turn_imag[i] + b * turn_real[i]
+            work[j, i], work[j + 1, i] = (
+                a * turn_real[i] - b * turn_imag[i],
+                a * turn_imag[i] + b * turn_real[i],
+            )
         for i in range(size):
             first += linear[i] * work[j, i]
             second -= linear[i] * work[j + 1, i]

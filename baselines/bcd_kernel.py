@@ -1,0 +1,29 @@
+"""One pass of `bcd` on the CPU, compiled by Numba. In PyTorch its M tiny steps cost far more than their sums."""
+
+import math
+
+import numba
+import numpy as np
+import numpy.typing as npt
+
+Complexes = npt.NDArray[np.complex128]
+
+
+@numba.njit(cache=True)
+def update_elements(columns: Complexes, u: Complexes, channel: Complexes, levels: int) -> None:
+    """Update `u` (n, M+1) and `channel` (n, Nt) in place. `levels` is 0 for continuous phases."""
+    count, antennas, size = columns.shape
+    for n in range(count):
+        for element in range(size - 1):
+            old, z = u[n, element].conjugate(), 0j
+            for t in range(antennas):
+                channel[n, t] -= old * columns[n, t, element]
+                z += channel[n, t] * columns[n, t, element].conjugate()
+            length = math.sqrt(z.real**2 + z.imag**2)
+            new = z * (1 / length) if length > 0 else 1 + 0j
+            if levels:
+                angle = np.rint(math.atan2(z.imag, z.real) / (math.tau / levels)) * (math.tau / levels)
+                new = complex(math.cos(angle), math.sin(angle))
+            for t in range(antennas):
+                channel[n, t] += new * columns[n, t, element]
+            u[n, element] = new.conjugate()

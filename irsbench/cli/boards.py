@@ -1,0 +1,72 @@
+"""The commands that make a leaderboard."""
+
+import contextlib
+import math
+import sys
+from argparse import Namespace
+from pathlib import Path
+
+from irsbench.cli import warn
+from irsbench.cli.inputs import given, suite_from
+from irsbench.errors import InputError
+from irsbench.leaderboard.benchmark import compete
+from irsbench.leaderboard.board import Leaderboard
+from irsbench.leaderboard.entries import check_name
+from irsbench.leaderboard.submission import score_file
+from irsbench.leaderboard.suite import Suite
+from irsbench.leaderboard.tables import remarks
+from irsbench.leaderboard.trial import Scores
+from irsbench.leaderboard.workers import Workers
+
+
+def run(options: Namespace) -> None:
+    """`irsbench run`."""
+    _compete(options, suite_from(options)[0], {})
+
+
+def score(options: Namespace) -> None:
+    """`irsbench score`."""
+    if not given(options, "suite", "channels", "M", "Nt"):
+        raise InputError("say what the phases answer: --suite NAME, or --channels FILE")
+    names = [check_name(name) for name in options.name or (path.stem for path in options.files)]
+    if not len(set(names)) == len(names) == len(options.files):
+        raise InputError("each file of phases needs a --name of its own")
+    suite, users = suite_from(options)
+    scored = [score_file(path, suite, options.phases, options.degrees, users) for path in options.files]
+    _compete(options, suite, {name: scores for name, (scores, _) in zip(names, scored, strict=True)})
+    for _, warnings in scored:
+        for warning in warnings:
+            warn(warning)
+
+
+def report(options: Namespace) -> None:
+    """`irsbench report`."""
+    board = Leaderboard.load(options.directory)
+    board.save(options.directory)
+    _show(board, options.directory)
+
+
+def paper(options: Namespace) -> None:
+    """`irsbench paper`."""
+    from irsbench.leaderboard.experiments import repeat_paper
+
+    print(repeat_paper(options.out, options.count, options.time_limit))
+    print(f"\nReport: {options.out / 'report.md'}")
+
+
+def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]]) -> None:
+    out = options.out or Path("results") / suite.slug
+    timeout = math.inf if options.method_timeout is None else options.method_timeout
+    workers = Workers(options.workers, options.scheduler, progress=True)
+    with contextlib.redirect_stdout(sys.stderr):  # what a method's file prints
+        board = compete(
+            suite, options.method, submitted, not options.no_baselines, options.device, out, timeout, workers
+        )
+    _show(board, out)
+
+
+def _show(board: Leaderboard, out: Path) -> None:
+    print(board)
+    for remark in remarks(board.results, board.record["suite"]["tol"]):
+        print(remark)
+    print(f"\nReport: {out / 'report.html'}")

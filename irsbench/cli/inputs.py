@@ -1,0 +1,66 @@
+"""From options to instances."""
+
+import math
+from argparse import Namespace
+from typing import Any
+
+from irsbench.errors import InputError, whole_number
+from irsbench.files.load import Dataset, Group, read_dataset
+from irsbench.files.reading import ROLE_AXES
+from irsbench.leaderboard.catalogue import load_suite, make_suite, suite_of
+from irsbench.leaderboard.suite import Suite
+from irsbench.link import NOISE_DBM, POWER_DBM
+
+DRAWN = ("suite", "M", "Nt", "count", "scenario", "seed")
+READ = (*ROLE_AXES, "convention", "first")
+
+
+def given(options: Namespace, *names: str) -> dict[str, Any]:
+    """Those of the options that the user set."""
+    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+
+
+def dataset_from(options: Namespace) -> Dataset:
+    """The channel files, cut to `--first`."""
+    first = math.inf if options.first is None else whole_number("--first", options.first)
+    groups, users = read_dataset(options.channels, **given(options, *ROLE_AXES, "convention"))
+    counts = [sum(index < first for index in group.indices) for group in groups]
+    return Dataset(
+        [Group(g.indices[:n], g.channels[:n]) for g, n in zip(groups, counts, strict=True) if n], users
+    )
+
+
+def snr_db(options: Namespace) -> float:
+    """P / σ² for the user's own channels."""
+    levels = {"power_dbm": POWER_DBM, "noise_dbm": NOISE_DBM} | given(options, "power_dbm", "noise_dbm")
+    if not all(abs(level) <= 1000 for level in levels.values()):
+        raise InputError("--power-dbm and --noise-dbm must be numbers between -1000 and 1000")
+    return float(levels["power_dbm"] - levels["noise_dbm"])
+
+
+def suite_from(options: Namespace) -> tuple[Suite, int]:
+    """The suite, and the number of users in a sample."""
+    changes = given(options, *DRAWN, "bits", "tol", "time_limit")
+    changes |= {
+        name: [n for some in changes[name] for n in some] for name in ("M", "Nt", "bits") if name in changes
+    }
+    if getattr(options, "channels", None):
+        _refuse(options, DRAWN, "cannot be combined with --channels")
+        bits, *more = changes.pop("bits", [None])
+        if more:
+            raise InputError("with --channels, --bits takes one number")
+        groups, users = dataset_from(options)
+        groups = [Group(indices, channels.with_bits(bits)) for indices, channels in groups]
+        return suite_of(options.channels[0].stem, groups, snr_db(options), **changes), users
+    _refuse(options, READ, "describes a file, and needs --channels")
+    if levels := given(options, "power_dbm", "noise_dbm"):
+        snr_db(options)
+        changes["parameters"] = levels
+    if "suite" not in changes and changes.keys() & {"M", "Nt"}:
+        return make_suite({"M": 32, "Nt": 4}, **changes), 1
+    return load_suite(changes.pop("suite", "quick"), **changes), 1
+
+
+def _refuse(options: Namespace, names: tuple[str, ...], reason: str) -> None:
+    for name in given(options, *names):
+        raise InputError(f"--{name.replace('_', '-')} {reason}")

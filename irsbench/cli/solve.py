@@ -1,0 +1,135 @@
+"""`irsbench solve`."""
+
+import contextlib
+import json
+import signal
+import sys
+import threading
+import time
+from argparse import Namespace
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from irsbench.cli.inputs import dataset_from, snr_db
+from irsbench.devices import resolve_device
+from irsbench.errors import positive_number
+from irsbench.exact.certify import certify
+from irsbench.files.export import check_destination, write_batches
+from irsbench.files.load import Group
+from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, write_text
+from irsbench.link import mrt, rate_of_gain
+
+Row = dict[str, Any]
+
+
+def solve(options: Namespace) -> None:
+    """Ctrl-C ends the search, and the bounds so far are printed and saved as usual."""
+    if options.out:
+        check_destination(options.out, (".mat", ".npz", ".json"), options.channels)
+    snr, device = snr_db(options), resolve_device(options.device)
+    limit = (
+        options.time_limit
+        if options.time_limit is None
+        else positive_number("--time-limit", options.time_limit, True)
+    )
+    groups = [Group(indices, channels.to(device)) for indices, channels in dataset_from(options).groups]
+    began, left, rows = time.monotonic(), sum(len(group.indices) for group in groups), []
+    with _interruptible() as interrupted:
+        for group in groups:
+            share = (
+                None
+                if limit is None
+                else max(0, limit - (time.monotonic() - began)) * len(group.indices) / left
+            )
+            rows += _solve_group(group, options, share, snr, interrupted)
+            left -= len(group.indices)
+    rows.sort(key=lambda row: row["instance"])
+    if options.out:
+        _save(options.out, rows)
+    print(_as_json(rows) if options.json else _as_table(rows))
+    certified = sum(row["certified"] for row in rows)
+    print(f"certified {certified} of {len(rows)} in {time.monotonic() - began:.1f} s", file=sys.stderr)
+    if interrupted.is_set():
+        raise KeyboardInterrupt
+
+
+@contextlib.contextmanager
+def _interruptible() -> Iterator[threading.Event]:
+    """The first Ctrl-C sets the event; a second one raises as usual."""
+    event = threading.Event()
+
+    def handle(*_: object) -> None:
+        event.set()
+        signal.signal(signal.SIGINT, previous)
+
+    previous = signal.signal(signal.SIGINT, handle)
+    try:
+        yield event
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def _solve_group(
+    group: Group, options: Namespace, seconds: float | None, snr: float, stop: threading.Event
+) -> list[Row]:
+    best = certify(
+        group.channels,
+        options.tol,
+        options.engine,
+        seconds,
+        bits=options.bits,
+        memory_gb=options.memory_gb,
+        stop=stop.is_set,
+    )
+    tensors = {name: getattr(best, name) for name in ("lower", "upper", "certified", "nodes")}
+    tensors |= {
+        "rate": rate_of_gain(best.lower, snr),
+        "phases": best.phases,
+        "beamformers": mrt(group.channels, best.phases),
+    }
+    arrays = {name: tensor.numpy(force=True) for name, tensor in tensors.items()}
+    return [
+        {"instance": index} | {name: array[at] for name, array in arrays.items()}
+        for at, index in enumerate(group.indices)
+    ]
+
+
+def _as_json(rows: list[Row], **extra: int) -> str:
+    def plain(value: NumpyArray) -> object:
+        return (
+            {"real": value.real.tolist(), "imag": value.imag.tolist()}
+            if np.iscomplexobj(value)
+            else value.tolist()
+        )
+
+    return "[\n" + ",\n".join(json.dumps(row | extra, default=plain) for row in rows) + "\n]"
+
+
+def _as_table(rows: list[Row]) -> str:
+    lines = [f"{'instance':>8} {'lower':>15} {'upper':>15} {'certified':>9} {'bit/s/Hz':>9} {'nodes':>10}"]
+    for row in rows:
+        certified = "yes" if row["certified"] else "no"
+        lines.append(
+            f"{row['instance']:8} {row['lower']:15.9g} {row['upper']:15.9g} {certified:>9} {row['rate']:9.4f} {row['nodes']:10}"
+        )
+    return "\n".join(lines)
+
+
+def _save(path: Path, rows: list[Row]) -> None:
+    """Where the instances differ in size, phases and beamformers get one entry each."""
+    if path.suffix.lower() == ".json":
+        write_text(path, _as_json(rows, **{FORMAT_KEY: FORMAT}) + "\n")
+        return
+    columns = {name: [row[name] for row in rows] for name in rows[0] if name != "instance"}
+    write_batches(
+        path,
+        {
+            name: np.stack(values)
+            if len({value.shape for value in values}) == 1
+            else [value[None] for value in values]
+            for name, values in columns.items()
+        },
+    )

@@ -1,0 +1,48 @@
+"""The outcome of a run."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from irsbench.errors import InputError
+from irsbench.leaderboard import directory
+from irsbench.leaderboard.results import read_csv, write_csv
+from irsbench.leaderboard.statistics import summarise, summarise_points
+from irsbench.leaderboard.tables import as_text, ranking
+
+
+class Leaderboard:
+    """`results` has one row per method and instance; `record` names the suite, the versions and the machine."""
+
+    def __init__(self, results: pd.DataFrame, record: dict[str, Any]) -> None:
+        self.results, self.record = results, record
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> Leaderboard:
+        """What `save` wrote."""
+        record = directory.read_record(Path(path))
+        if "results" not in record:
+            raise InputError(f"the run in {path} has not finished; give the same command again to resume it")
+        return cls(read_csv(Path(path) / "results.csv", **record["results"]), record)
+
+    def summary(self, by_point: bool = False) -> pd.DataFrame:
+        """One row per method, ranked by mean gap; with `by_point`, such a ranking for each size."""
+        return (summarise_points if by_point else summarise)(self.results, self.record["suite"]["tol"])
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the results, and the report in HTML, Markdown and LaTeX with its figures."""
+        from irsbench.leaderboard.report import write_report
+
+        out = Path(path)
+        record = self.record | {"results": {"columns": list(self.results.columns), "rows": len(self.results)}}
+        with directory.claim(out, self.record):
+            write_csv(self.results, out / "results.csv")
+            directory.write_record(out, record)
+            write_report(out, self.results, self.summary(), self.summary(by_point=True), record)
+
+    def __repr__(self) -> str:
+        return as_text(ranking(self.summary(), self.results, self.record["suite"]["tol"], brief=True))

@@ -1,0 +1,89 @@
+"""A directory of results belongs to one suite, and says so in `run.json`."""
+
+import contextlib
+import json
+import os
+import platform
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import filelock
+import torch
+
+from irsbench.errors import InputError
+from irsbench.files.storage import FORMAT, FORMAT_KEY, check_format, write_text
+from irsbench.leaderboard.suite import Suite
+
+RECORD = "run.json"
+OUTPUTS = ("results.csv", "summary.csv", "report.md", "report.html", "table.tex")
+LIBRARIES = ("irsbench", "torch", "numpy", "numba", "pandas")
+
+
+def describe(suite: Suite, device: torch.device, workers: str) -> dict[str, Any]:
+    """The suite, the versions and the machine."""
+    hardware = torch.cuda.get_device_name(device) if device.type == "cuda" else _processor()
+    return {
+        FORMAT_KEY: FORMAT,
+        "suite": {name: getattr(suite, name) for name in ("name", "version", "description", "tol", "key")},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+        "machine": f"{hardware}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}",
+        "device": f"{device}, {workers or f'{torch.get_num_threads()} threads'}",
+    }
+
+
+def read_record(directory: Path) -> dict[str, Any]:
+    """The description of a directory's run."""
+    path = directory / RECORD
+    if not path.is_file():
+        raise InputError(f"{directory} holds no irsbench results: it has no {RECORD}")
+    try:
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        stored, _ = record[FORMAT_KEY], record["suite"]["key"]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or not irsbench's: {error!r}") from None
+    check_format(stored, path)
+    return record
+
+
+def write_record(directory: Path, record: dict[str, Any]) -> None:
+    """Replace the description."""
+    write_text(directory / RECORD, json.dumps(record, indent=2) + "\n")
+
+
+@contextlib.contextmanager
+def claim(directory: Path, record: dict[str, Any]) -> Iterator[None]:
+    """Hold a directory for this suite. One that holds something else is refused, and left as it is."""
+    if (directory / RECORD).exists():
+        held = read_record(directory)["suite"]
+        if held["key"] != record["suite"]["key"]:
+            raise InputError(
+                f"{directory} holds results of a different suite ({held.get('name')}, version {held.get('version')}); "
+                "choose another directory, or delete this one"
+            )
+    elif foreign := [name for name in OUTPUTS if (directory / name).exists()]:
+        raise InputError(
+            f"{directory} holds a {foreign[0]} that irsbench did not write; choose another directory"
+        )
+    else:
+        write_record(directory, record)
+    try:
+        lock = filelock.FileLock(directory / ".lock", blocking=False, is_singleton=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"another run is using {directory}") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {directory}: {error.strerror}") from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _processor() -> str:
+    with contextlib.suppress(OSError):
+        for line in Path("/proc/cpuinfo").read_text().splitlines():
+            if line.startswith("model name"):
+                return line.partition(":")[2].strip()
+    return platform.processor() or "CPU"

@@ -1,0 +1,99 @@
+"""The long table: one row per method and instance, and its CSV file."""
+
+import re
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+
+from irsbench.circle import squared
+from irsbench.errors import CertificateError, InputError
+from irsbench.files.storage import NumpyArray, write_text
+from irsbench.leaderboard.optima import Optima, optima_of
+from irsbench.leaderboard.running import TRIAL_ENTRIES
+from irsbench.leaderboard.suite import Point, Suite
+from irsbench.leaderboard.trial import Scores
+from irsbench.link import rate_of_gain
+
+TEXT = ("method", "scenario", "status", "reason")
+_FORMULA = re.compile(r"^(?=\s*[=+\-@']|[\t\r])")  # what a spreadsheet would evaluate
+
+
+def tabulate(suite: Suite, found: dict[str, Optima], scores: Mapping[str, list[Scores]]) -> pd.DataFrame:
+    """Join the scores with the optima. A gain above a proved bound stops everything."""
+    tables = []
+    for number, point in enumerate(suite.points):
+        optima = optima_of(point, suite, found)
+        direct = np.concatenate([squared(s.channels().h).sum(1).numpy() for s in point.shards(TRIAL_ENTRIES)])
+        continuous = optima_of(point.continuous(), suite, found).lower
+        for name, per_point in scores.items():
+            gains, seconds, reasons = per_point[number]
+            _check_bound(name, point, gains, optima.upper)
+            gap = _gap(gains, optima.lower)
+            columns = {
+                "method": name,
+                "scenario": point.label,
+                "M": point.M,
+                "Nt": point.Nt,
+                "bits": point.bits or 0,
+                "point": number,
+                "instance": np.asarray(point.indices),
+                "status": np.where(reasons == "", "ok", "failed"),
+                "gain": gains,
+                "gap": gap,
+                "gap_upper": _gap(gains, optima.upper),
+                "certified": optima.certified(suite.tol),
+                "optimum": optima.lower,
+                "optimum_upper": optima.upper,
+                "optimum_continuous": continuous,
+                "rate": _rate(gains, point),
+                "rate_optimum": _rate(optima.lower, point),
+                "rate_no_irs": _rate(direct, point),
+                "seconds": seconds,
+                "reason": reasons.astype(str) if any(reasons) else "",
+            }
+            tables.append(pd.DataFrame(columns))
+    return pd.concat(tables, ignore_index=True)
+
+
+def write_csv(table: pd.DataFrame, path: Path) -> None:
+    """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
+    text = {name: table[name].str.replace(_FORMULA, "'", regex=True) for name in TEXT if name in table}
+    write_text(path, table.assign(**text).to_csv(index=False, lineterminator="\n"))
+
+
+def read_csv(path: Path, columns: list[str], rows: int) -> pd.DataFrame:
+    """What `write_csv` wrote, to the last bit."""
+    blanks = {name: [""] for name in columns if name not in TEXT}
+    types = {name: str if name in TEXT else bool if name == "certified" else float for name in columns}
+    types |= dict.fromkeys(("M", "Nt", "bits", "point", "instance"), int)
+    try:
+        table = pd.read_csv(
+            path, dtype=types, keep_default_na=False, na_values=blanks, float_precision="round_trip"
+        )
+    except (OSError, ValueError) as error:
+        raise InputError(f"cannot read {path}: {error}") from None
+    if list(table.columns) != columns or len(table) != rows:
+        raise InputError(
+            f"{path} is not as irsbench wrote it ({rows} rows of {', '.join(columns)}); run again"
+        )
+    return table.assign(**{name: table[name].str.removeprefix("'") for name in TEXT})
+
+
+def _gap(gains: NumpyArray, best: NumpyArray) -> NumpyArray:
+    """Zero where the optimum is zero, and NaN where the gain is."""
+    return np.maximum((best - gains) / np.where(best > 0, best, 1), 0)
+
+
+def _rate(gains: NumpyArray, point: Point) -> NumpyArray:
+    return rate_of_gain(torch.tensor(gains, device="cpu"), point.snr_db).numpy()
+
+
+def _check_bound(name: str, point: Point, gains: NumpyArray, upper: NumpyArray) -> None:
+    for at in np.flatnonzero(gains > upper)[:1]:
+        raise CertificateError(
+            f"{name} beats a proved upper bound: gain {gains[at]!r} > {upper[at]!r} on instance {point.indices[at]} "
+            f"of {point.label} at M={point.M}, Nt={point.Nt}. The certificate is wrong; please report this as a bug"
+        )
