@@ -9,7 +9,8 @@ from torch import Tensor
 
 from irsbench import Channels
 from irsbench.circle import sweep
-from irsbench_baselines.iteration import (
+
+from .iteration import (
     ITERATIONS,
     TOLERANCE,
     State,
@@ -30,7 +31,7 @@ def alternating(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Tensor:
-    """Alternate between the MRT beam and its best phases, which on a discrete surface the exact sweep finds."""
+    """Alternate between the MRT beam and its best phases; on a discrete surface, by the exact sweep."""
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
         u = sweep(responses(columns, state[1]), channels.bits)

@@ -11,7 +11,8 @@ from torch import Tensor
 
 from irsbench import Channels
 from irsbench.circle import nearest
-from irsbench_baselines.iteration import (
+
+from .iteration import (
     ITERATIONS,
     TOLERANCE,
     State,
@@ -53,7 +54,7 @@ def _batched_pass(columns: Tensor, u: Tensor, channel: Tensor, bits: int | None)
 
 
 def _fused_pass(columns: Tensor, u: Tensor, channel: Tensor, bits: int | None) -> State:
-    from irsbench_baselines.bcd_kernel import update_elements
+    from .bcd_kernel import update_elements
 
     u, channel = u.clone(), channel.clone()
     update_elements(

@@ -1,4 +1,4 @@
-"""One pass of `bcd` on the CPU, compiled by Numba. In PyTorch its M tiny steps cost far more than their sums."""
+"""One pass of `bcd` on the CPU, compiled by Numba. In PyTorch its M tiny steps are all overhead."""
 
 import math
 

@@ -8,8 +8,9 @@ from torch import Tensor
 
 from irsbench import Channels, InputError
 from irsbench.circle import from_phases, normalize, quantize, squared, to_phases
-from irsbench_baselines.eigen import eigen
-from irsbench_baselines.random import random
+
+from .eigen import eigen
+from .random import random
 
 ITERATIONS = 1000
 TOLERANCE = 1e-8
@@ -23,7 +24,7 @@ Step: TypeAlias = Callable[[Tensor, State], tuple[State, Tensor]]
 def unit_columns(channels: Channels) -> Tensor:
     """Bᵀ of unit Frobenius norm, (n, Nt, M+1), so that step sizes and tolerances do not depend on scale."""
     columns = channels.cascaded().mT
-    return normalize(columns.flatten(1)).unflatten(1, columns.shape[1:])
+    return normalize(columns.flatten(1)).reshape(columns.shape)
 
 
 def effective(columns: Tensor, u: Tensor) -> Tensor:

@@ -8,7 +8,8 @@ import torch
 from torch import Tensor
 
 from irsbench import Channels
-from irsbench_baselines.iteration import (
+
+from .iteration import (
     ITERATIONS,
     TOLERANCE,
     State,

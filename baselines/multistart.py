@@ -4,9 +4,10 @@ import torch
 from torch import Tensor
 
 from irsbench import Channels, InputError, align
-from irsbench_baselines.iteration import ITERATIONS, TOLERANCE, unit_columns
-from irsbench_baselines.manifold_cg import manifold_cg
-from irsbench_baselines.random import gaussian
+
+from .iteration import ITERATIONS, TOLERANCE, unit_columns
+from .manifold_cg import manifold_cg
+from .random import gaussian
 
 STAGES = ((12, 3), (15, 3), (30, 1))  # steps, and the factor by which the field then shrinks
 MOMENTUM = 0.7

@@ -9,7 +9,8 @@ from torch import Tensor
 
 from irsbench import Channels
 from irsbench.circle import phasor
-from irsbench_baselines.iteration import (
+
+from .iteration import (
     ITERATIONS,
     TOLERANCE,
     State,

@@ -9,8 +9,9 @@ from torch import Tensor
 
 from irsbench import Channels, InputError, relax
 from irsbench.circle import squared, to_phases, unit
-from irsbench_baselines.iteration import unit_columns
-from irsbench_baselines.random import gaussian
+
+from .iteration import unit_columns
+from .random import gaussian
 
 DRAWS_AT_ONCE = 10
 

@@ -66,14 +66,14 @@ class _Rounded:
 
 
 def from_numpy(function: Method) -> Method:
-    """A method from `function(G, h_r, h) -> θ`, called on the NumPy arrays (M, Nt), (M,) and (Nt,) of each instance."""
+    """A method from `function(G, h_r, h) -> θ`, given each instance as arrays (M, Nt), (M,) and (Nt,)."""
     return _PerInstance(function)
 
 
 def from_module(module: torch.nn.Module) -> Method:
     """A method from a module whose `forward` takes `Channels`.
 
-    It runs in evaluation mode without gradients, on channels in the precision and on the device of its weights.
+    It runs in evaluation mode without gradients, in the precision and on the device of its weights.
     """
     return _Evaluated(module)
 

@@ -36,7 +36,7 @@ def quantize(phases: Tensor, bits: int | None) -> Tensor:
     """The nearest multiples of 2π / 2**bits, in radians; the phases themselves if `bits` is None."""
     if bits is None:
         return phases
-    step = math.tau / 2**bits
+    step: float = math.tau / 2**bits
     return (phases / step).round() * step
 
 

@@ -113,7 +113,8 @@ def _as_table(rows: list[Row]) -> str:
     for row in rows:
         certified = "yes" if row["certified"] else "no"
         lines.append(
-            f"{row['instance']:8} {row['lower']:15.9g} {row['upper']:15.9g} {certified:>9} {row['rate']:9.4f} {row['nodes']:10}"
+            f"{row['instance']:8} {row['lower']:15.9g} {row['upper']:15.9g} "
+            f"{certified:>9} {row['rate']:9.4f} {row['nodes']:10}"
         )
     return "\n".join(lines)
 

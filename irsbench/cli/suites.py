@@ -42,7 +42,8 @@ def export(options: Namespace) -> None:
         )
     print(f"Wrote {out}: {len(batches)} points, {sum(map(len, batches))} instances.")
     print(
-        f"For point k, {layout} radians\nthat maximise ||h_r^H * diag(exp(j*theta)) * G + h^H||^2; then run irsbench score."
+        f"For point k, {layout} radians\n"
+        "that maximise ||h_r^H * diag(exp(j*theta)) * G + h^H||^2; then run irsbench score."
     )
 
 

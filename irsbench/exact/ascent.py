@@ -19,7 +19,7 @@ TINY = 1e-30
 
 def frobenius(beams: Tensor) -> Tensor:
     """The norm over the last two axes, kept away from 0."""
-    return (squared(beams).sum((-2, -1), keepdim=True) + TINY**2).sqrt()
+    return (squared(beams).sum((-2, -1), keepdim=True) + TINY * TINY).sqrt()
 
 
 def project(rows: Tensor, beams: Tensor) -> Tensor:

@@ -136,7 +136,7 @@ def _chunks(channels: Channels, index: Tensor, limits: Limits) -> tuple[Tensor, 
     """`index` in pieces that fit in memory, and that are quick to prepare."""
     entries = (channels.M + 1) * (channels.Nt + root.STARTS)
     fitting = limits.memory_bytes / 3 / (200 * 2 ** (channels.bits or 0))
-    return index.split(max(1, int(min(CHUNK_ENTRIES, fitting) // entries)))
+    return torch.split(index, max(1, int(min(CHUNK_ENTRIES, fitting) // entries)))
 
 
 def _settle_roots(ledger: Ledger, engine: str, local_search: bool, limits: Limits) -> list[_Job]:
@@ -181,7 +181,7 @@ def _settle_roots(ledger: Ledger, engine: str, local_search: bool, limits: Limit
 def _warn_if_out_of_reach(channels: Channels, jobs: list[_Job], limits: Limits) -> None:
     if jobs and jobs[-1].seconds > reach.PATIENCE_SECONDS and min(limits.deadline, limits.nodes) == math.inf:
         warnings.warn(
-            f"M={channels.M} at rank {jobs[-1].rank} is beyond the measured reach of the {jobs[-1].engine} engine, "
+            f"M={channels.M} at rank {jobs[-1].rank} is beyond the measured reach of {jobs[-1].engine}, "
             "and the search may never finish; give a time limit to get a proved interval instead",
             stacklevel=4,
         )
@@ -201,5 +201,5 @@ def make_engine(name: str, problem: Problem, rank: int, seconds: float = math.in
     """The engine of that name, on the problem's first `rank` axes."""
     rows = problem.reduce(rank)
     if name in ("conic", "paper"):
-        return (Conic if name == "conic" else Paper)(rows, problem.bits, accuracy=min(problem.tol / 30, 1e-5))
+        return (Conic if name == "conic" else Paper)(rows, problem.bits, accuracy=min(problem.tol / 10, 1e-5))
     return (Arc if name == "arc" else Beam)(rows, problem.bits, kernels.usable(name, rows.device, seconds))

@@ -1,4 +1,4 @@
-"""The `paper` engine: Algorithm 1 of Yu, Xu and Schober (2020), with only the repairs it needs to be right."""
+"""The `paper` engine: Algorithm 1 of Yu, Xu and Schober (2020), with only the repairs it needs."""
 
 import torch
 from torch import Tensor

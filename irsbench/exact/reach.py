@@ -11,9 +11,9 @@ PATIENCE_SECONDS = 600.0
 
 def beam_seconds(M: int, rank: Tensor, bits: int | None) -> Tensor:
     """(N,) the cost grows by a fixed factor with each dimension of the search, and gently with M."""
-    size = (M + 1) * 2 ** ((bits or 1) - 1)
+    size: int = (M + 1) * 2 ** ((bits or 1) - 1)
     dimensions = 2 * rank.double() - (2 if bits is None else 1)
-    cells = 8 * (4.5 * (size / 64) ** 0.13) ** dimensions
+    cells: Tensor = 8 * (4.5 * (size / 64) ** 0.13) ** dimensions
     return cells * (1.7e-6 + size * rank * 2.5e-9)
 
 

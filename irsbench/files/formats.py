@@ -68,7 +68,7 @@ def _read(path: Path, notes: list[str]) -> Tree:
 
         return read_mat(path)
     if front.startswith(b"\x93NUMPY"):
-        return _npy(partial(path.open, "rb"))
+        return _npy(lambda: path.open("rb"))
     if front.startswith(b"PK"):
         return _archive(path)
     if front.startswith(_LEGACY_TORCH):

@@ -11,7 +11,7 @@ from irsbench.errors import InputError
 from irsbench.files.reading import CONVENTIONS, ROLE_AXES, Link, Reading
 from irsbench.files.variables import Variable, complex_of
 
-MOST_SHOWN, MOST_FOUND = 16, 400
+MOST_SHOWN, MOST_FOUND = 48, 400
 USUAL_NAMES = {
     "ap_irs": {"g", "h1", "hbi", "hai", "hbr"},
     "irs_user": {"hr", "h2", "hiu", "hru", "g"},

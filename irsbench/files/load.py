@@ -41,7 +41,7 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: str | None) -
     """Read channels from `.mat`, `.npz`, `.npy`, HDF5, `.pt` or text files, and print the reading used.
 
     The options `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`, and `convention` is
-    `hermitian` or `plain`, as on the command line. Phases for the result are phases in the file's own formula.
+    `hermitian` or `plain`, as on the command line. Phases for the result fit the file's own formula.
     A file whose samples differ in size needs `by_size`, which returns a list with one batch for each size.
     """
     files = [
@@ -57,7 +57,7 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: str | None) -
 
 
 def read_dataset(paths: Sequence[Path], convention: str | None = None, **links: str | None) -> Dataset:
-    """Files are parts of one set of links, unless they repeat its variables: then their samples follow each other."""
+    """Files are parts of one set of links, unless each has all of them: then their samples are joined."""
     if not paths:
         raise InputError("no file was given")
     named = _check_options(convention, links)

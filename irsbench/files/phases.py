@@ -39,7 +39,7 @@ class PhaseFile:
         return [self._fill([entry], [M] * count) for entry, (count, M) in zip(entries, points, strict=True)]
 
     def in_order(self, sizes: Sequence[int]) -> list[NumpyArray | None]:
-        """The entries answer the instances, of the given M, one after another. An empty entry skips a sample."""
+        """The entries answer instances of the given M in turn. An empty entry skips a sample."""
         return self._fill(self._entries, sizes)
 
     def _fill(self, entries: list[NumpyArray], sizes: Sequence[int]) -> list[NumpyArray | None]:
@@ -80,7 +80,8 @@ class PhaseFile:
         if len(options) > 1:
             choices = "".join(f"\n  --phases {self.name}:{axes}" for axes in options)
             raise InputError(
-                f"{self.name} is {variable.describe()}; say which axis is which (m element, s sample, u user):{choices}"
+                f"{self.name} is {variable.describe()}; "
+                f"say which axis is which (m element, s sample, u user):{choices}"
             )
         arranged = next(Link(self.name, variable, options[0]).arranged())
         return arranged.reshape(-1, arranged.shape[2])

@@ -28,11 +28,12 @@ class Link(NamedTuple):
     axes: str
 
     def positions(self) -> list[int]:
-        """The axis of the array that each letter stands for. Letters past the array's last axis have size 1."""
+        """The axis that each letter stands for. Letters past the array's last axis have size 1."""
         long, length = self.variable.long_axes, len(self.variable.padded[0])
         if len(self.axes) < len(long):
             raise InputError(
-                f"{self.name} is {self.variable.describe()}, but '{self.axes}' names only {len(self.axes)} axes"
+                f"{self.name} is {self.variable.describe()}, "
+                f"but '{self.axes}' names only {len(self.axes)} axes"
             )
         spare = [axis for axis in range(max(length, len(self.axes))) if axis not in long]
         return sorted(long + spare[: len(self.axes) - len(long)])
@@ -54,7 +55,7 @@ class Link(NamedTuple):
 
 @dataclass(frozen=True)
 class Reading:
-    """`links` maps the roles of `ROLE_AXES`. With `direct_last`, the cascaded array's last row is the direct link."""
+    """`links` maps the roles of `ROLE_AXES`. `direct_last`: the last cascaded row is the direct link."""
 
     links: Mapping[str, Link]
     convention: str = "hermitian"
@@ -77,7 +78,8 @@ class Reading:
                     ] != size:
                         other, source = known[letter]
                         raise InputError(
-                            f"the shapes do not match: {link.name} has {size} {LETTERS[letter]}, but {source} has {other}"
+                            f"the shapes do not match: {link.name} has {size} {LETTERS[letter]}, "
+                            f"but {source} has {other}"
                         )
         return [{letter: known.get(letter, (1, ""))[0] for letter in "sumt"} for known in agreed]
 
@@ -145,4 +147,5 @@ class Reading:
             for letter in "mtu"
         )
         samples, blocked = sum(entry["s"] for entry in entries), "direct" not in name and not self.direct_last
-        return f"gain = ||{total}||^2 with M={M}, Nt={Nt}, samples={samples}, users={users}{', no direct link' * blocked}"
+        formula = f"gain = ||{total}||^2 with M={M}, Nt={Nt}, samples={samples}, users={users}"
+        return f"{formula}, no direct link" if blocked else formula

@@ -16,7 +16,7 @@ from irsbench.leaderboard.tables import as_text, ranking
 
 
 class Leaderboard:
-    """`results` has one row per method and instance; `record` names the suite, the versions and the machine."""
+    """`results` has one row per method and instance; `record` names the suite, versions and machine."""
 
     def __init__(self, results: pd.DataFrame, record: dict[str, Any]) -> None:
         self.results, self.record = results, record

@@ -4,6 +4,7 @@ import contextlib
 import json
 import os
 import platform
+import re
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -23,13 +24,13 @@ LIBRARIES = ("irsbench", "torch", "numpy", "numba", "pandas")
 
 def describe(suite: Suite, device: torch.device, workers: str) -> dict[str, Any]:
     """The suite, the versions and the machine."""
-    hardware = torch.cuda.get_device_name(device) if device.type == "cuda" else _processor()
+    hardware = f" ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else ""
     return {
         FORMAT_KEY: FORMAT,
         "suite": {name: getattr(suite, name) for name in ("name", "version", "description", "tol", "key")},
         "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
-        "machine": f"{hardware}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}",
-        "device": f"{device}, {workers or f'{torch.get_num_threads()} threads'}",
+        "machine": machine(),
+        "device": f"{device}{hardware}, {workers or f'{torch.get_num_threads()} threads'}",
     }
 
 
@@ -59,7 +60,7 @@ def claim(directory: Path, record: dict[str, Any]) -> Iterator[None]:
         held = read_record(directory)["suite"]
         if held["key"] != record["suite"]["key"]:
             raise InputError(
-                f"{directory} holds results of a different suite ({held.get('name')}, version {held.get('version')}); "
+                f"{directory} holds results of a different suite ({held.get('name')}); "
                 "choose another directory, or delete this one"
             )
     elif foreign := [name for name in OUTPUTS if (directory / name).exists()]:
@@ -81,9 +82,9 @@ def claim(directory: Path, record: dict[str, Any]) -> Iterator[None]:
         lock.release()
 
 
-def _processor() -> str:
-    with contextlib.suppress(OSError):
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
-    return platform.processor() or "CPU"
+def machine() -> str:
+    """The processor, its cores and the operating system."""
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    processor = model[1] if model else platform.processor() or "CPU"
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}"

@@ -21,7 +21,8 @@ LONGEST_LABEL = 26
 OPTIMUM = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 5}
 NO_IRS = {"color": "0.3", "linestyle": ":", "linewidth": 1.1}
 
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
     "font.size": 8,
     "axes.titlesize": 8,
     "legend.fontsize": 7,
@@ -34,8 +35,8 @@ _SETTINGS = {
     "text.usetex": False,
 }
 _STANDING = list(dict.fromkeys((*BASELINES, *DISCRETE_BASELINES)))
-_COLOURS = [sns.color_palette("colorblind")[k] for k in (2, 0, 1, 4, 9, 5, 8, 7, 2, 0, 9)]
-_OWN_COLOURS = ("#c1121f", "#5a189a", "#003049", "#6a994e", "#ff5d8f")
+_COLOURS = [sns.color_palette("colorblind")[k] for k in (2, 0, 1, 4, 9, 5, 3, 7, 2, 0, 9)]
+_OWN_COLOURS = ("#9d0208", "#5a189a", "#003049", "#6a994e", "#ff5d8f")
 
 
 def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -53,7 +54,7 @@ def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
 @contextlib.contextmanager
 def figure(path: Path, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]:
     """Axes that are saved as PNG and PDF beside `path`, with a legend of their labelled lines below."""
-    with mpl.rc_context({**sns.axes_style("whitegrid"), "font.family": "DejaVu Sans", **_SETTINGS}):
+    with mpl.rc_context(sns.axes_style("whitegrid") | _SETTINGS):
         canvas = Figure(layout="constrained")
         axes = canvas.subplots()
         yield axes

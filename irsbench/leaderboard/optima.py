@@ -40,7 +40,7 @@ class Optima(NamedTuple):
 
 
 def shards_of(suite: Suite) -> dict[str, Point]:
-    """All that needs a proof, by key. A discrete point's continuous optimum measures the loss from its bits."""
+    """All that needs a proof, by key. Discrete points are also proved with continuous phases."""
     points = [*suite.points, *(point.continuous() for point in suite.points if suite.discrete)]
     return {_key(shard, suite): shard for point in points for shard in point.shards(PROOF_ENTRIES)}
 

@@ -73,6 +73,7 @@ class Plots:
         axes.set(**{f"{which}lim": (floor / 1.6, 160), f"{which}ticklabels": labels})
 
     def _gap_against(self, x: str, suffix: str, title: str, points: pd.DataFrame) -> None:
+        spread = 1 if x == "scenario" else (points[x].max() / points[x].min()) ** 0.06
         caption = f"Mean gap against {x} ({title}), with 95% confidence intervals."
         with self._figure(
             f"gap-vs-{x}{suffix}", caption, title, AXIS_NAMES[x], "Mean optimality gap"
@@ -80,11 +81,8 @@ class Plots:
             for place, (name, look) in enumerate(self._styles.items()):
                 rows = points[points["method"] == name]
                 rows = rows if x == "scenario" else rows.sort_values(x)
-                at = (
-                    np.arange(len(rows)) + 0.6 * ((place + 0.5) / len(self._styles) - 0.5)
-                    if x == "scenario"
-                    else rows[x]
-                )
+                nudge = (place + 0.5) / len(self._styles) - 0.5  # keeps the intervals apart
+                at = np.arange(len(rows)) + 0.7 * nudge if x == "scenario" else rows[x] * spread**nudge
                 line(
                     axes,
                     name,
@@ -154,7 +152,7 @@ class Plots:
         ]
         loss = 10 * np.log10(rows["optimum_continuous"] / rows["optimum"])
         means = loss.groupby([rows["Nt"], rows["M"], rows["bits"]]).mean()
-        caption = "What the discrete optimum loses to the continuous one, beside the limit for large M and one antenna."
+        caption = "What the discrete optimum loses to the continuous one, and the limit for large M at Nt=1."
         with self._figure(
             "loss-vs-bits", caption, "The optimum's loss", AXIS_NAMES["bits"], "Loss, dB"
         ) as axes:

@@ -67,6 +67,7 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 def read_csv(path: Path, columns: list[str], rows: int) -> pd.DataFrame:
     """What `write_csv` wrote, to the last bit."""
     blanks = {name: [""] for name in columns if name not in TEXT}
+    types: dict[str, type]
     types = {name: str if name in TEXT else bool if name == "certified" else float for name in columns}
     types |= dict.fromkeys(("M", "Nt", "bits", "point", "instance"), int)
     try:
@@ -94,6 +95,7 @@ def _rate(gains: NumpyArray, point: Point) -> NumpyArray:
 def _check_bound(name: str, point: Point, gains: NumpyArray, upper: NumpyArray) -> None:
     for at in np.flatnonzero(gains > upper)[:1]:
         raise CertificateError(
-            f"{name} beats a proved upper bound: gain {gains[at]!r} > {upper[at]!r} on instance {point.indices[at]} "
-            f"of {point.label} at M={point.M}, Nt={point.Nt}. The certificate is wrong; please report this as a bug"
+            f"{name} beats a proved upper bound: gain {gains[at]:.17g} > {upper[at]:.17g} "
+            f"on instance {point.indices[at]} of {point.label} at M={point.M}, Nt={point.Nt}. "
+            "The certificate is wrong; please report this as a bug"
         )

@@ -63,7 +63,7 @@ def summarise_points(results: pd.DataFrame, tol: float) -> pd.DataFrame:
 
 
 def _resampled_means(gaps: NumpyArray) -> NumpyArray:
-    """(RESAMPLES, methods) from (instances, methods). All methods share each resample, so differences are paired.
+    """(RESAMPLES, methods) from (instances, methods). Shared resamples keep differences paired.
 
     A few bad instances carry the mean, which makes the bootstrap a better fit than Student's interval.
     """

@@ -50,7 +50,7 @@ def score_file(
     warnings = []
     if _far_better(scores(lambda x: x.astype(complex).conj() if coefficients else -scale * x), actual):
         warnings.append(
-            "the negated phases would score far better. Check for a conjugate: the surface applies exp(+j*theta)"
+            "the negated phases would score far better. Check for a conjugate: a phase acts as exp(+j*theta)"
         )
     if degrees and _far_better(scores(lambda x: x), actual):
         warnings.append("the values look like radians; leave out --degrees if they are")
@@ -89,7 +89,7 @@ def _score_point(point: Point, rows: Rows, convert: Callable[[NumpyArray], Numpy
 
 
 def _far_better(other: list[Scores], actual: list[Scores]) -> bool:
-    """Whether another reading has much higher gains, or higher ones nearly always, as with a strong direct link."""
+    """Whether `other` is much higher, or (as beside a strong direct link) higher nearly always."""
     with np.errstate(all="ignore"):
         ratios = np.log(Scores.join(other).gains / Scores.join(actual).gains)
     ratios = ratios[np.isfinite(ratios)]

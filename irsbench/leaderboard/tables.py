@@ -25,7 +25,8 @@ def percent(gap: float, tol: float) -> str:
     """Three digits, but none that the certificate's tolerance cannot support."""
     if gap <= tol:
         return "optimal" if gap == 0 else f"<{100 * tol:g}%"
-    return f"{100 * gap:.{max(0, min(2 - math.floor(math.log10(100 * gap)), math.ceil(-math.log10(100 * tol))))}f}%"
+    decimals = min(2 - math.floor(math.log10(100 * gap)), math.ceil(-math.log10(100 * tol)))
+    return f"{100 * gap:.{max(0, decimals)}f}%"
 
 
 def gap_text(low: float, high: float, tol: float) -> str:
@@ -95,8 +96,8 @@ def remarks(results: pd.DataFrame, tol: float) -> list[str]:
     if not once["certified"].all():
         widest = (counted_gaps(results, tol, "gap_upper") - counted_gaps(results, tol)).max()
         lines.append(
-            f"The optimum of {(~once['certified']).sum()} of {len(once)} instances is not certified, so gaps are "
-            f"intervals, up to {percent(widest, tol)} wide. The ranking uses their lower ends."
+            f"The optimum of {(~once['certified']).sum()} of {len(once)} instances is not certified, "
+            f"so gaps are intervals, up to {percent(widest, tol)} wide. The ranking uses their lower ends."
         )
     return lines
 

@@ -19,7 +19,7 @@ _ONE_AT_A_TIME = threading.Lock()  # tasks share a process's clock, random state
 
 
 class Workers:
-    """With `count`, a local cluster of that many processes; with `scheduler`, a running one; else no cluster."""
+    """A local cluster of `count` processes, or the running cluster at `scheduler`, or else no cluster."""
 
     def __init__(
         self, count: int | None = None, scheduler: str | None = None, progress: bool = False

@@ -5,9 +5,9 @@ from __future__ import annotations
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from numbers import Real
 from typing import NamedTuple, TypeAlias
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -43,9 +43,12 @@ class Scenario(ABC):
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
-            if not (isinstance(value, Real) or (isinstance(value, Tensor) and value.ndim == 0)):
+            if not (
+                isinstance(value, int | float | np.integer | np.floating)
+                or (isinstance(value, Tensor) and value.ndim == 0)
+            ):
                 raise InputError(f"{field.name} must be one number, not {value!r}")
-            require_finite(field.name, scalar(value, torch.device("cpu")))
+            require_finite(field.name, torch.as_tensor(value, dtype=torch.float64, device="cpu"))
             if field.name.endswith(("distance", "spacing")) and not value > 0:
                 raise InputError(f"{field.name} must be positive, not {value}")
 
