@@ -123,7 +123,9 @@ def heuristics() -> Rows:
     """1000 instances at Nt=4. The local methods start at θ = 0. Gaps are means ± their standard errors."""
     suite = make_suite({"M": [16, 64, 256], "Nt": 4, "count": 1000, "seed": SEED})
     found = find_optima(suite, "cpu", Workers(progress=True))
-    methods = {"Pymanopt": lambda channels: [peers.pymanopt_cg(rows) for rows in channels.cascaded().numpy()]}
+    methods: dict[str, Callable[[ib.Channels], Any]] = {
+        "Pymanopt": lambda channels: [peers.pymanopt_cg(rows) for rows in channels.cascaded().numpy()]
+    }
     methods |= {name: ib.get_method(name) for name in ("manifold-cg", "multistart")}
     threads = torch.get_num_threads()
     for point in suite.points:

@@ -6,7 +6,7 @@ from typing import Any
 
 from irsbench.errors import InputError, whole_number
 from irsbench.files.load import Dataset, Group, read_dataset
-from irsbench.files.reading import ROLE_AXES
+from irsbench.files.reading import ROLE_AXES, option_of
 from irsbench.leaderboard.catalogue import load_suite, make_suite, suite_of
 from irsbench.leaderboard.suite import Suite
 from irsbench.link import NOISE_DBM, POWER_DBM
@@ -63,4 +63,4 @@ def suite_from(options: Namespace) -> tuple[Suite, int]:
 
 def _refuse(options: Namespace, names: tuple[str, ...], reason: str) -> None:
     for name in given(options, *names):
-        raise InputError(f"--{name.replace('_', '-')} {reason}")
+        raise InputError(f"{option_of(name)} {reason}")

@@ -19,12 +19,12 @@ TINY = 1e-30
 
 def frobenius(beams: Tensor) -> Tensor:
     """The norm over the last two axes, kept away from 0."""
-    return (squared(beams).sum((-2, -1), keepdim=True) + TINY * TINY).sqrt()
+    return (squared(beams).sum((-2, -1), keepdim=True) + TINY**2).sqrt()
 
 
 def project(rows: Tensor, beams: Tensor) -> Tensor:
     """z = b_i F as (N, ..., k, n), from rows (N, n, r) and beams (N, ..., k, r)."""
-    return (beams.flatten(1, -2) @ rows.mT).unflatten(1, beams.shape[1:-1])
+    return (beams.flatten(1, -2) @ rows.mT).reshape(*beams.shape[:-1], rows.shape[1])
 
 
 def onto_sphere(z: Tensor) -> Tensor:

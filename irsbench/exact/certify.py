@@ -6,7 +6,7 @@ import time
 import warnings
 from collections.abc import Callable
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -22,21 +22,12 @@ from irsbench.exact.conic import MAX_ELEMENTS, Conic
 from irsbench.exact.engine import Engine
 from irsbench.exact.ledger import Ledger
 from irsbench.exact.paper import Paper
+from irsbench.exact.plan import Job, chunks, plan
 from irsbench.exact.problem import Problem, least_tolerance
 from irsbench.exact.search import Limits, Search
 from irsbench.link import as_phases, gain
 
 ENGINES = ("auto", "arc", "beam", "conic", "paper")
-CHUNK_ENTRIES = 400_000  # of B, prepared between two looks at the clock
-
-
-class _Job(NamedTuple):
-    """Instances that share an engine and a rank, and so a pool of nodes."""
-
-    seconds: float
-    engine: str
-    rank: int
-    instances: Tensor
 
 
 @torch.no_grad()
@@ -85,13 +76,11 @@ def certify(
     _check_request(channels, tol, engine)
     ledger = Ledger(channels, _first_phases(channels, start), tol, history, progress)
     try:
-        jobs = _settle_roots(ledger, engine, heuristics and engine != "paper", limits)
+        heuristics = heuristics and engine != "paper"
+        jobs = _settle_roots(ledger, engine, heuristics, limits)
         _warn_if_out_of_reach(channels, jobs, limits)
-        for done, job in enumerate(jobs):
-            if limits.seconds_left() <= 0:
-                break
-            share = len(job.instances) / sum(len(later.instances) for later in jobs[done:])
-            _search(ledger, job, heuristics and engine != "paper", limits, share)
+        while jobs and limits.seconds_left() > 0:
+            jobs = _run_jobs(ledger, jobs, heuristics, limits)
     finally:
         certificate = ledger.close()
     return certificate
@@ -132,19 +121,12 @@ def _first_phases(channels: Channels, start: Array | None) -> Tensor:
     return quantize(phases, channels.bits)
 
 
-def _chunks(channels: Channels, index: Tensor, limits: Limits) -> tuple[Tensor, ...]:
-    """`index` in pieces that fit in memory, and that are quick to prepare."""
-    entries = (channels.M + 1) * (channels.Nt + root.STARTS)
-    fitting = limits.memory_bytes / 3 / (200 * 2 ** (channels.bits or 0))
-    return torch.split(index, max(1, int(min(CHUNK_ENTRIES, fitting) // entries)))
-
-
-def _settle_roots(ledger: Ledger, engine: str, local_search: bool, limits: Limits) -> list[_Job]:
+def _settle_roots(ledger: Ledger, engine: str, local_search: bool, limits: Limits) -> list[Job]:
     """Do all that needs no tree. Returns the searches that remain, the cheapest first."""
     channels = ledger.channels
     everything = torch.arange(len(channels), device=channels.device)
     ranks = torch.zeros_like(everything)
-    for number, index in enumerate(_chunks(channels, everything, limits)):
+    for number, index in enumerate(chunks(channels, everything, limits.memory_bytes)):
         if number and limits.seconds_left() <= 0:
             ledger.record_trivial(index)
             continue
@@ -158,27 +140,11 @@ def _settle_roots(ledger: Ledger, engine: str, local_search: bool, limits: Limit
         ledger.record(index, problem)
         ranks[index] = problem.ranks() * problem.open  # 0 where nothing is left to do
     ledger.mark()
-    gap = (1 - ledger.lower / ledger.upper).nan_to_num()
-    costs = {
-        "beam": reach.beam_seconds(channels.M, ranks, channels.bits),
-        "arc": reach.arc_seconds(channels.M, ranks, channels.bits, gap),
-    }
-    if engine == "auto":
-        # Without local search the gap says nothing about the relaxation, so the rank decides.
-        by_beam = costs["beam"] <= costs["arc"] if local_search else ranks <= 4
-        choices = {"beam": by_beam, "arc": ~by_beam}
-    else:
-        choices = {engine: ranks > 0}
-    jobs = []
-    for name, chosen in choices.items():
-        for rank in ranks[chosen & (ranks > 0)].unique().tolist():
-            for index in _chunks(channels, everything[chosen & (ranks == rank)], limits):
-                known = name == "beam" or (name == "arc" and local_search)
-                jobs.append(_Job(float(costs[name][index].mean()) if known else 0.0, name, rank, index))
-    return sorted(jobs, key=lambda job: job.seconds)
+    gap = (1 - ledger.lower / ledger.upper).nan_to_num() if local_search else None
+    return plan(channels, engine, ranks, gap, limits.memory_bytes)
 
 
-def _warn_if_out_of_reach(channels: Channels, jobs: list[_Job], limits: Limits) -> None:
+def _warn_if_out_of_reach(channels: Channels, jobs: list[Job], limits: Limits) -> None:
     if jobs and jobs[-1].seconds > reach.PATIENCE_SECONDS and min(limits.deadline, limits.nodes) == math.inf:
         warnings.warn(
             f"M={channels.M} at rank {jobs[-1].rank} is beyond the measured reach of {jobs[-1].engine}, "
@@ -187,14 +153,25 @@ def _warn_if_out_of_reach(channels: Channels, jobs: list[_Job], limits: Limits) 
         )
 
 
-def _search(ledger: Ledger, job: _Job, polish: bool, limits: Limits, share: float) -> None:
-    """Run one job for at most its `share` of the time that is left."""
-    problem, seconds = ledger.problem(job.instances), limits.seconds_left()
-    deadline = time.monotonic() + share * seconds
-    engine = make_engine(job.engine, problem, job.rank, seconds)
-    search = Search(problem, engine, dataclasses.replace(limits, deadline=deadline), polish)
-    search.run(partial(ledger.report, job.instances, problem, search.nodes))
-    ledger.record(job.instances, problem, search.nodes)
+def _run_jobs(ledger: Ledger, jobs: list[Job], polish: bool, limits: Limits) -> list[Job]:
+    """Give each job its share of the time that is left. Returns jobs for the instances that stay open."""
+    waiting, unfinished = sum(len(job.instances) for job in jobs), []
+    for job in jobs:
+        if (seconds := limits.seconds_left()) <= 0:
+            break
+        deadline = time.monotonic() + seconds * len(job.instances) / waiting
+        waiting -= len(job.instances)
+        problem, nodes = ledger.problem(job.instances), ledger.nodes[job.instances]
+        own = dataclasses.replace(limits, deadline=deadline, nodes=min(limits.nodes, job.patience))
+        search = Search(problem, make_engine(job.engine, problem, job.rank, seconds), own, polish, nodes)
+        search.run(partial(ledger.report, job.instances, problem, nodes))
+        ledger.record(job.instances, problem, nodes)
+        still_open = problem.open & (nodes < limits.nodes)
+        tired = nodes >= job.patience
+        unfinished.append(Job(job.seconds, "beam", job.rank, job.instances[still_open & tired]))
+        if own.seconds_left() <= 0:
+            unfinished.append(job._replace(instances=job.instances[still_open & ~tired]))
+    return [job for job in unfinished if len(job.instances)]
 
 
 def make_engine(name: str, problem: Problem, rank: int, seconds: float = math.inf) -> Engine:

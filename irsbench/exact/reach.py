@@ -17,12 +17,17 @@ def beam_seconds(M: int, rank: Tensor, bits: int | None) -> Tensor:
     return cells * (1.7e-6 + size * rank * 2.5e-9)
 
 
-def arc_seconds(M: int, rank: Tensor, bits: int | None, gap: Tensor) -> Tensor:
-    """(N,) the cost grows exponentially with the number of rows that the root's relative `gap` is worth.
+def arc_nodes(M: int, bits: int | None, gap: Tensor) -> Tensor:
+    """(N,) the tree grows exponentially with the number of rows that the root's relative `gap` is worth.
 
-    With discrete phases that gap is mostly the loss from rounding, and M alone predicts the cost better.
+    With discrete phases that gap is mostly the loss from rounding, and M alone predicts the size better.
     """
     exponent = 5.3 * (M * gap).clamp(min=0).sqrt()
     if bits is not None:
         exponent = torch.full_like(gap, M / (22 if bits == 1 else 4.5))
-    return 8 * exponent.clamp(max=100).exp() * (1e-5 + (M + 1) * rank * 8e-8)
+    return 8 * exponent.clamp(max=100).exp()
+
+
+def arc_node_seconds(M: int, rank: Tensor) -> Tensor:
+    """(N,) one node."""
+    return 1e-5 + (M + 1) * rank.double() * 8e-8

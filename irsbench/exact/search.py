@@ -31,15 +31,15 @@ class Limits:
 
 
 class Search:
-    """Tightens `problem.lower` and `problem.upper`.
+    """Tightens `problem.lower` and `problem.upper`, and adds to each instance's count of `nodes`.
 
     Every feasible point is always in an open node or in a retired one, up to symmetry. So the largest
     bound over both kinds is valid whenever the search stops.
     """
 
-    def __init__(self, problem: Problem, engine: Engine, limits: Limits, polish: bool) -> None:
+    def __init__(self, problem: Problem, engine: Engine, limits: Limits, polish: bool, nodes: Tensor) -> None:
         self.problem, self.engine, self.limits, self.polish = problem, engine, limits, polish
-        self.nodes = torch.zeros_like(problem.upper, dtype=torch.int64)
+        self.nodes = nodes
         self._retired = torch.zeros_like(problem.upper)
         instance, cells = engine.roots()
         # A quarter of the memory each: bounding a batch, diving, the pool, and its copy between rounds.

@@ -1,6 +1,7 @@
 """Opening a file by what is in it. No format is ever allowed to run code."""
 
 import pickle
+import sys
 import zipfile
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -29,18 +30,16 @@ _LEGACY_TORCH = b"\x80\x02\x8a\x0a"
 
 
 class Contents(NamedTuple):
-    """A file's variables, notes for its owner, and whether irsbench exported it."""
+    """A file's variables, and whether irsbench exported it."""
 
     variables: dict[str, Variable]
-    notes: list[str]
     exported: bool
 
 
 def open_file(path: Path) -> Contents:
     """A file that is one bare array has one variable, named as the file."""
-    notes: list[str] = []
     try:
-        tree = _read(path, notes)
+        tree = _read(path)
     except InputError:
         raise
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
@@ -50,10 +49,10 @@ def open_file(path: Path) -> Contents:
     variables = flatten(tree, "" if isinstance(tree, Mapping) else path.stem)
     if stamp := variables.pop(FORMAT_KEY, None):
         check_format(next(iter(stamp.arrays(FORMAT_KEY)[0].flat), None), path)
-    return Contents(variables, notes, stamp is not None)
+    return Contents(variables, stamp is not None)
 
 
-def _read(path: Path, notes: list[str]) -> Tree:
+def _read(path: Path) -> Tree:
     with path.open("rb") as file:
         front = file.read(1024)
     for signature, reason in _REFUSED.items():
@@ -83,8 +82,9 @@ def _read(path: Path, notes: list[str]) -> Tree:
         raise InputError(
             f"{path.name} is not a {path.suffix} file that irsbench knows (MAT files need version 5 or later)"
         )
-    matrix, skipped = read_matrix(path)
-    notes += skipped
+    matrix, notes = read_matrix(path)
+    for note in notes:
+        print(note, file=sys.stderr)
     return Variable.of(matrix)
 
 

@@ -11,9 +11,10 @@ import torch
 
 from irsbench.channels import Channels
 from irsbench.errors import InputError, unknown
+from irsbench.files.choice import choose_reading
 from irsbench.files.formats import Contents, open_file
-from irsbench.files.inference import Inference, parse_wish
-from irsbench.files.reading import CONVENTIONS, ROLE_AXES
+from irsbench.files.reading import CONVENTIONS, ROLE_AXES, option_of
+from irsbench.files.request import Request, parse_wish
 from irsbench.files.variables import Variable, with_compounds
 
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
@@ -62,18 +63,17 @@ def read_dataset(paths: Sequence[Path], convention: str | None = None, **links: 
         raise InputError("no file was given")
     named = _check_options(convention, links)
     files = [open_file(path) for path in paths]
-    for note in (note for file in files for note in file.notes):
-        print(note, file=sys.stderr)
     batches, users = [], 1
     for title, variables, exported in _sets_of_links(paths, files, named.values()):
         try:
             direct = named.get("direct") if named.get("direct") in ("last", "none") else None
             wishes = {
-                role: parse_wish(f"--{role.replace('_', '-')}", text, ROLE_AXES[role], variables)
+                role: parse_wish(option_of(role), text, ROLE_AXES[role], variables)
                 for role, text in named.items()
                 if not (role == "direct" and direct)
             }
-            reading = Inference(variables, wishes, direct, convention).choose(exported)
+            request = Request(variables, wishes, direct, convention)
+            reading = choose_reading(request, sample_axis_last=exported and "sample_axis_last" in variables)
             batches += reading.batches()
         except InputError as error:
             raise InputError(f"{title}: {error}") from None

@@ -1,59 +1,52 @@
 """Phases that were computed elsewhere."""
 
-import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from irsbench.errors import InputError
 from irsbench.files.formats import open_file
-from irsbench.files.inference import Wish, listing, parse_wish
 from irsbench.files.reading import Link
+from irsbench.files.request import Wish, listing, parse_wish
 from irsbench.files.storage import NumpyArray
 from irsbench.files.variables import Variable, with_compounds
 
-USUAL_NAMES = (("phases",), ("phase", "theta", "thetas", "phi", "v"))
+USUAL_NAMES = ("phase", "theta", "thetas", "phi", "v")
+ORDERS = ("m", "ms", "sm", "mus", "sum", "msu", "usm", "smu", "ums")
+
+Rows: TypeAlias = list[NumpyArray | None]
+"""The (M,) values of each instance; None where the file has none."""
 
 
 class PhaseFile:
     """One variable of a file. Each of its entries holds vectors of M phases, or M×M diagonal matrices."""
 
     def __init__(self, path: Path, option: str | None, users: int) -> None:
-        contents = open_file(path)
-        for note in contents.notes:
-            print(note, file=sys.stderr)
-        variables, self._users = with_compounds(contents.variables), users
-        self.name, variable, self._axes = (
-            parse_wish("--phases", option, "musc", variables) if option else _find(variables)
-        )
-        self.listed, self._entries = variable.listed, variable.arrays(self.name)
+        variables = with_compounds(open_file(path).variables)
+        wish = parse_wish("--phases", option, "musc", variables) if option else _find(path, variables)
+        self._wish, self._users = wish, users
+        self.name, self.listed = f"{path.name}: {wish.name}", wish.variable.listed
+        self._entries = wish.variable.arrays(self.name)
 
-    def by_point(self, points: Sequence[tuple[int, int]]) -> list[list[NumpyArray | None]]:
-        """Entry k answers point k, given as (count, M). Missing instances are None."""
+    def by_point(self, points: Sequence[tuple[int, int]]) -> list[Rows]:
+        """Entry k answers point k, which is given as (count, M)."""
         if len(self._entries) > len(points):
-            raise InputError(
-                f"{self.name} has {len(self._entries)} entries, but the suite has {len(points)} points"
-            )
-        entries = self._entries + [np.empty(0)] * (len(points) - len(self._entries))
-        return [self._fill([entry], [M] * count) for entry, (count, M) in zip(entries, points, strict=True)]
+            raise InputError(f"{self.name} has {len(self._entries)} entries, for {len(points)} points")
+        return [self._fill(self._entries[k : k + 1], [M] * count) for k, (count, M) in enumerate(points)]
 
-    def in_order(self, sizes: Sequence[int]) -> list[NumpyArray | None]:
+    def in_order(self, sizes: Sequence[int]) -> Rows:
         """The entries answer instances of the given M in turn. An empty entry skips a sample."""
         return self._fill(self._entries, sizes)
 
-    def _fill(self, entries: list[NumpyArray], sizes: Sequence[int]) -> list[NumpyArray | None]:
-        rows: list[NumpyArray | None] = []
+    def _fill(self, entries: list[NumpyArray], sizes: Sequence[int]) -> Rows:
+        rows: Rows = []
         for entry in entries:
-            rows += (
-                list(self._rows(entry, sizes[min(len(rows), len(sizes) - 1)]))
-                if entry.size
-                else [None] * self._users
-            )
+            M = sizes[min(len(rows), len(sizes) - 1)]
+            rows += list(self._rows(entry, M)) if entry.size else [None] * self._users
         if any(row is not None for row in rows[len(sizes) :]):
-            raise InputError(
-                f"{self.name} has phases for {len(rows)} instances, but there are only {len(sizes)}"
-            )
+            raise InputError(f"{self.name} has phases for {len(rows)} instances; there are only {len(sizes)}")
         for row, M in zip(rows, sizes, strict=False):
             if row is not None and len(row) != M:
                 raise InputError(f"{self.name} has {len(row)} phases for an instance with M={M}")
@@ -61,54 +54,56 @@ class PhaseFile:
 
     def _rows(self, entry: NumpyArray, M: int) -> NumpyArray:
         """(instances, M), users within samples."""
-        diagonals = (
-            None
-            if self._axes and "m" in self._axes and len(self._axes) >= entry.ndim
-            else _diagonals(entry, M)
-        )
-        variable = Variable.of(entry if diagonals is None else diagonals)
-        options = (
-            [self._axes]
-            if self._axes and diagonals is None
-            else self._fitting(variable, M, diagonals is not None)
-        )
-        if not options:
-            raise InputError(
-                f"{self.name} is {Variable.of(entry).describe()}, which is neither vectors of M={M} phases "
-                f"nor diagonal {M}×{M} matrices"
+        stated, diagonals = self._wish.axes, _diagonals(entry, M)
+        if diagonals is None:
+            variable = Variable.of(entry)
+            orders = [stated] if stated else self._fitting(variable, M, ORDERS)
+        else:
+            variable = Variable.of(diagonals)
+            orders = (
+                [stated.replace("m", "") + "m"]
+                if stated
+                else self._fitting(variable, M, ("m", "sm", "sum", "usm"))
             )
-        if len(options) > 1:
-            choices = "".join(f"\n  --phases {self.name}:{axes}" for axes in options)
+        shape = f"{self.name} is {Variable.of(entry).describe()}"
+        if not orders:
             raise InputError(
-                f"{self.name} is {variable.describe()}; "
-                f"say which axis is which (m element, s sample, u user):{choices}"
+                f"{shape}, which is neither vectors of M={M} phases nor diagonal {M}×{M} matrices"
             )
-        arranged = next(Link(self.name, variable, options[0]).arranged())
+        if len(orders) > 1:
+            choices = (f"--phases {self._wish.name}:{axes}" for axes in orders)
+            raise InputError(
+                "\n  ".join([f"{shape}; say which axis is m element, s sample, u user:", *choices])
+            )
+        link = Link(self.name, variable, orders[0])
+        if link.sizes()[0].get("c", 2) != 2:
+            raise InputError(f"{shape}, but the axis c must hold a real and an imaginary part")
+        arranged = next(link.arranged())
         return arranged.reshape(-1, arranged.shape[2])
 
-    def _fitting(self, variable: Variable, M: int, element_last: bool) -> list[str]:
-        orders = ("", "s") if M == 1 else ("m", "ms", "sm", "mus", "sum", "msu", "usm", "smu", "ums")
-        fitting = []
-        for axes in orders:
-            if len(axes) == len(variable.long_axes) and (axes.endswith("m") or not element_last):
-                sizes = Link(self.name, variable, axes).sizes()[0]
-                stated = not self._axes or axes.replace("m", "") == self._axes.replace("m", "")
-                if sizes.get("m", 1) == M and sizes.get("u", self._users) == self._users and stated:
-                    fitting.append(axes)
-        return fitting
+    def _fitting(self, variable: Variable, M: int, orders: Sequence[str]) -> list[str]:
+        orders = [axes for axes in (("", "s") if M == 1 else orders) if len(axes) == len(variable.long_axes)]
+        sizes = {axes: Link(self.name, variable, axes).sizes()[0] for axes in orders}
+        return [
+            axes
+            for axes, size in sizes.items()
+            if (size.get("m", 1), size.get("u", self._users)) == (M, self._users)
+        ]
 
 
-def _find(variables: dict[str, Variable]) -> Wish:
-    arrays = [name for name, variable in variables.items() if variable.long_axes or len(variables) == 1]
-    for names in (
-        *([name for name in variables if name.rpartition(".")[2].lower() in usual] for usual in USUAL_NAMES),
-        arrays,
-    ):
-        if len(names) == 1:
-            return Wish(names[0], variables[names[0]], None)
-        if names:
-            break
-    raise InputError(f"say which variable holds the phases, with --phases VARIABLE.{listing(variables)}")
+def _find(path: Path, variables: dict[str, Variable]) -> Wish:
+    """The variable called `phases`; or the only one with a usual name; or the only array."""
+    fields = {name: name.rpartition(".")[2].lower() for name in variables}
+    names = (
+        [name for name, field in fields.items() if field == "phases"]
+        or [name for name, field in fields.items() if field in USUAL_NAMES]
+        or [name for name, variable in variables.items() if variable.long_axes or len(variables) == 1]
+    )
+    if len(names) != 1:
+        raise InputError(
+            f"{path.name}: say where the phases are, with --phases VARIABLE.\n{listing(variables)}"
+        )
+    return Wish(names[0], variables[names[0]])
 
 
 def _diagonals(array: NumpyArray, M: int) -> NumpyArray | None:

@@ -1,6 +1,7 @@
 """Text files as people save them."""
 
 import codecs
+import csv
 import re
 from pathlib import Path
 
@@ -18,7 +19,9 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_COMPLEX_SPACES = re.compile(r"(?<=[\d.]) *([+-]) +(?=[\d.][\d.,eE+-]*[ijIJ]\b)")  # as in 1 + 2i
+_COMPLEX_SPACES = re.compile(r"(?<=[\d.]) {0,9}([+-]) {1,9}(?=[\d.][\d.,eE+-]{0,40}[ijIJ]\b)")  # as in 1 + 2i
+_STARTS_AS_NUMBER = re.compile(r"[\s\"'(\[]*[-+]?\.?\d")
+_COMMA_NUMBER = r"\d+(,\d+)?([eE][-+]?\d+)?"
 _PARTS = [("re", "im"), ("real", "imag"), ("real", "imaginary")]
 
 
@@ -27,7 +30,7 @@ def decode(path: Path) -> str:
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise InputError(
-                f"{path} is past the limit of {MAX_TEXT_BYTES >> 20} MiB for text; use a binary format"
+                f"{path} is too large: past the size limit of {MAX_TEXT_BYTES >> 20} MiB for text"
             )
         data = path.read_bytes()
     except OSError as error:
@@ -43,7 +46,7 @@ def decode(path: Path) -> str:
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not text, and not a known binary format (.mat, .npz, .npy, HDF5, .pt)")
-    return re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
+    return re.sub(r"\r{1,2}\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
 def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
@@ -51,56 +54,49 @@ def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
     text = _COMPLEX_SPACES.sub(r"\1", decode(path).replace("\u2212", "-").replace("\xa0", " "))
     lines = {number: line.rstrip(" ;,\t") for number, line in enumerate(text.split("\n"), 1)}
     lines = {number: line for number, line in lines.items() if line.strip()[:1] not in ("", "#", "%")}
+    numeric = [line.strip() for line in lines.values() if _STARTS_AS_NUMBER.match(line)]
     if not lines:
         raise InputError(f"{path.name} is empty")
-    delimiter = _delimiter(list(lines.values()), path)
+    delimiter = _delimiter(numeric or list(lines.values()), path)
     rows = {number: _cells(line, delimiter) for number, line in lines.items()}
-    notes, header = [], list[str]()
-    for number, cells in list(rows.items()):
-        if not _is_header(cells, rows[next(reversed(rows))]):
+    notes, header, last = [], list[str](), rows[max(rows)]
+    for number in lines:
+        if not _is_header(rows[number], last):
             break
         header = rows.pop(number)
         notes.append(f"{path.name}: line {number} is taken as a heading")
     if not rows:
-        raise InputError(
-            f"{path.name} holds no numbers; its first line is {next(iter(lines.values()))[:60]!r}"
-        )
-    if header[:1] == [""] and all(len(cells) == len(header) for cells in rows.values()):
+        raise InputError(f"{path.name} holds no numbers; its first line is {lines[min(lines)][:60]!r}")
+    if header[:1] == [""] and len(header) == len(last):
         rows, header = {number: cells[1:] for number, cells in rows.items()}, header[1:]
         notes.append(f"{path.name}: the first column is taken as row labels")
     matrix = _numbers(rows, path)
     if tuple(name.lower() for name in header) in _PARTS and matrix.shape[1] == 2:
-        return matrix[:, :1] + 1j * matrix[:, 1:], notes
-    return (
-        matrix if matrix.imag.any() or re.search(r"\d[ijIJ]", "".join(rows[max(rows)])) else matrix.real
-    ), notes
+        matrix = matrix[:, :1] + 1j * matrix[:, 1:]
+    return matrix if matrix.imag.any() else matrix.real, notes
 
 
 def _delimiter(lines: list[str], path: Path) -> str | None:
-    """From the last line of numbers. Commas are decimal wherever something else separates the cells."""
-    last = next(
-        (line for line in reversed(lines) if re.match(r"[\s\"'(\[]*[-+]?\.?\d", line)), lines[-1]
-    ).strip()
-    if ";" in last:
+    """None stands for white space. Commas are decimal wherever something else separates the cells."""
+    sample = "\n".join(lines[-20:])
+    if ";" in sample:
         return ";"
-    if "\t" in last and not re.search(r",\s", last):
-        return "\t" if " " not in last else None
-    if "," not in last or (re.search(r"\d,\d\S* +[-+(]*\d", last) and not re.search(r", |\.", last)):
+    if "," not in sample:
+        return "\t" if "\t" in sample and " " not in sample else None
+    if "." in sample or re.search(r",\s|\s,|\",\"", sample):
+        return ","
+    if re.search(r"[ \t]", sample):
         return None
-    if re.fullmatch(r'"[^"]*"', last) or re.fullmatch(r"\(?-?\d+,\d+([eE]-?\d+)?[+-]\d+,\d+\S*[ij]\)?", last):
-        return ";"
-    if all(re.fullmatch(r"-?\d+(,\d+([eE][-+]?\d+)?)?", line.strip()) for line in lines[-20:][1:] or lines):
-        if any(re.search(r",(0\d|\d{4})", line) for line in lines):
-            return ";"
-        raise InputError(
-            f"{path.name}: {last!r} may be one number with a decimal comma, or two; use decimal points"
-        )
-    return ","
+    if not all(
+        re.fullmatch(rf"\"?\(?-?{_COMMA_NUMBER}([+-]{_COMMA_NUMBER}[ij])?\)?\"?", line) for line in lines
+    ):
+        return ","
+    if re.search(r",(0\d|\d{4})|\"", sample):
+        return ";"  # one column with decimal commas
+    raise InputError(f"{path.name}: {lines[-1]!r} may be one number with a decimal comma, or two numbers")
 
 
 def _cells(line: str, delimiter: str | None) -> list[str]:
-    import csv
-
     try:
         cells = line.split() if delimiter is None else next(csv.reader([line], delimiter=delimiter))
     except csv.Error:
@@ -109,41 +105,33 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _number(cell: str) -> complex | None:
-    if "_" in cell or re.search(r"^\(.*,.*\)$", cell.replace("j", "\n").replace("i", "\n")):
-        return None  # Python would read 1_0 as 10; and (1,2) is a pair, not a decimal comma
-    cell = re.sub(
-        r"(?<=[\d.])[iI](?=\)?$)", "j", cell.replace(",", ".").replace("+-", "-").replace(" ", "\n")
-    )
+    """Python's own reading, but for 1_0, a bare j, and the pair (1,2), which it would misread."""
+    if "_" in cell or cell.lower() == "j" or re.fullmatch(r"\([^ij]*,[^ij]*\)", cell):
+        return None
     try:
-        return complex(cell) if cell.lower() != "j" else None
+        return complex(re.sub(r"(?<=[\d.])[iI](?=\)?$)", "j", cell.replace(",", ".").replace("+-", "-")))
     except ValueError:
         return None
 
 
 def _is_header(cells: list[str], last: list[str]) -> bool:
     """Words, or the column numbers 0, 1, 2 … that pandas writes, above numbers that are not whole."""
-    counted = cells[1:] if cells[:1] == [""] else cells
+    counted = cells[1:] if cells[0] == "" else cells
     if len(cells) > 1 and counted == [str(k) for k in range(len(counted))]:
         return cells[0] == "" or not all(cell.lstrip("-").isdigit() for cell in last)
-    numeric = sum(_number(cell) is not None for cell in cells)
-    wordy = not re.match(r"[-+(]*\.?\d", cells[0]) and _number(cells[0]) is None
-    return wordy and (numeric == 0 or len(cells) != len(last) or 2 * numeric < len(cells))
+    if _STARTS_AS_NUMBER.match(cells[0]) or _number(cells[0]) is not None:
+        return False
+    return len(cells) != len(last) or all(_number(cell) is None for cell in cells)
 
 
 def _numbers(rows: dict[int, list[str]], path: Path) -> NumpyArray:
-    width = len(next(iter(rows.values())))
-    matrix = np.empty((len(rows), width), dtype=np.complex128) if len(rows) * width < MAX_TEXT_BYTES else None
-    for row, (number, cells) in enumerate(rows.items()):
-        values = [_number(cell) for cell in cells]
+    matrix: list[NumpyArray] = []
+    for number, cells in rows.items():
+        values, place = [_number(cell) for cell in cells], f"{path.name}, line {number}"
         if None in values:
             column = values.index(None)
-            raise InputError(
-                f"{path.name}, line {number}, column {column + 1}: {cells[column][:40]!r} is not a number"
-            )
-        if matrix is None or len(values) != width:
-            raise InputError(
-                f"{path.name}, line {number}: {len(values)} numbers, but the first row has {width}"
-            )
-        matrix[row] = values
-    assert matrix is not None
-    return matrix
+            raise InputError(f"{place}, column {column + 1}: {cells[column][:40]!r} is not a number")
+        if matrix and len(values) != len(matrix[0]):
+            raise InputError(f"{place}: {len(values)} numbers, but the first row has {len(matrix[0])}")
+        matrix.append(np.array(values))
+    return np.stack(matrix)

@@ -26,7 +26,7 @@ def check_size(name: str, numbers: int) -> None:
         raise InputError(f"{name} is too large: {numbers:,} numbers, past the size limit of {MAX_NUMBERS:,}")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Variable:
     """One array, or the entries of a cell or struct array, which is then `listed`.
 
@@ -73,11 +73,15 @@ class Variable:
         filled = [shape for shape in self.padded if 0 not in shape]
         return [axis for axis, sizes in enumerate(zip(*filled, strict=True)) if set(sizes) != {1}]
 
-    def arrays(self, name: str) -> list[NumpyArray]:
-        """Read it, provided that its header passes."""
+    def check(self, name: str) -> None:
+        """Refuse it from its header, if it has a problem or is too large."""
         if self.problem:
             raise InputError(f"{name} {self.problem}")
         check_size(name, sum(map(math.prod, self.shapes)))
+
+    def arrays(self, name: str) -> list[NumpyArray]:
+        """Its entries, read once."""
+        self.check(name)
         try:
             return self._arrays
         except Exception as error:
@@ -111,43 +115,39 @@ def flatten(tree: Tree, name: str = "") -> dict[str, Variable]:
 
 def with_compounds(variables: dict[str, Variable]) -> dict[str, Variable]:
     """Join X_real and X_imag into X; and X_0, X_1, … into the entries of X."""
-    joined = dict(variables)
-    for name in variables:
-        if parts := _REAL_PART.fullmatch(name):
-            start, stop = parts.span("word" if parts["word"] else "first")
-            partner = (name[:start] + {2: "im", 4: "imag"}[stop - start] + name[stop:]).lower()
-            other = next((key for key in joined if key.lower() == partner), None)
-            if other and (stem := parts["stem"] or parts["rest"]) not in joined:
-                joined[stem] = complex_of(joined.pop(name), joined.pop(other))
-    numbered: dict[str, dict[int, str]] = {}
-    for name in joined:
-        if parts := re.fullmatch(r"(.+)_(0|[1-9]\d{0,4})", name):
-            numbered.setdefault(parts[1], {})[int(parts[2])] = name
-    for stem, names in numbered.items():
-        # H_0, H_1 and H_2 are three links, not a list.
-        if stem not in joined and (
-            stem == "phases" or (0 in names and stem.lower() != "h") or stem + "_r" in numbered
-        ):
-            gap = Variable.of(np.empty(0))
-            joined[stem] = _listed(
-                [joined.pop(names[k]) if k in names else gap for k in range(max(names) + 1)]
-            )
-    return joined
+    return _join_numbered(_join_parts(variables))
 
 
 def complex_of(real: Variable, imag: Variable) -> Variable:
     """One variable from its two parts."""
-    problem = (
-        real.problem
-        or imag.problem
-        or "has real and imaginary parts of different shapes" * (real.shapes != imag.shapes)
-    )
-    return Variable(
-        real.shapes,
-        lambda: [a + 1j * b for a, b in zip(real.read(), imag.read(), strict=True)],
-        real.listed,
-        problem,
-    )
+
+    def read() -> list[NumpyArray]:
+        return [a + 1j * b for a, b in zip(real.read(), imag.read(), strict=True)]
+
+    mismatch = "" if real.shapes == imag.shapes else "has real and imaginary parts of different shapes"
+    return Variable(real.shapes, read, real.listed, real.problem or imag.problem or mismatch)
+
+
+def _join_parts(variables: dict[str, Variable]) -> dict[str, Variable]:
+    joined, lowered = dict(variables), {name.lower(): name for name in variables}
+    for name in variables:
+        if parts := _REAL_PART.fullmatch(name):
+            start, stop = parts.span("word" if parts["word"] else "first")
+            other = lowered.get((name[:start] + "imag"[: stop - start] + name[stop:]).lower())
+            if other in joined and (stem := parts["stem"] or parts["rest"]) not in joined:
+                joined[stem] = complex_of(variables[name], variables[other])
+                del joined[name], joined[other]
+    return joined
+
+
+def _join_numbered(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Only the names that an export and its answer use, since H_0, H_1 and H_2 are usually three links."""
+    joined, gap = dict(variables), Variable.of(np.empty(0))
+    for stem in ("phases", *(("G", "h_r", "h") if "h_r_0" in variables else ())):
+        numbers = [int(found[1]) for name in variables if (found := re.fullmatch(stem + r"_(\d{1,5})", name))]
+        if numbers and stem not in joined:
+            joined[stem] = _listed([joined.pop(f"{stem}_{k}", gap) for k in range(max(numbers) + 1)])
+    return joined
 
 
 def _listed(entries: list[Variable]) -> Variable:
