@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+import torch
+from hypothesis import given
+from hypothesis import strategies as st
+
+import irsbench as ib
+from irsbench.scenarios import SCENARIOS
+
+YU = (5.0**-3, 2.0**-3, 5.0**-3)
+POWERS = dict.fromkeys(SCENARIOS, YU) | {
+    "blocked": (*YU[:2], 0),
+    "wu2019": (1e-3 / 51**2, 1e-3 / np.hypot(3, 2) ** 2.8, 1e-3 / np.hypot(48, 2) ** 3.5),
+}
+
+
+def links(name, M, Nt, count, **parameters):
+    channels = ib.get_scenario(name, **parameters).sample(M, Nt, count)
+    return channels.G.numpy(), channels.h_r.numpy(), channels.h.numpy()
+
+
+@given(st.sampled_from(sorted(SCENARIOS)), st.integers(0, 2**40), st.integers(0, 11))
+def test_an_instance_does_not_depend_on_its_batch(name, seed, index):
+    scenario = ib.get_scenario(name)
+    batch, alone = scenario.sample(6, 3, 12, seed), scenario.instances(6, 3, [index], seed)
+    assert torch.allclose(batch[index].cascaded(), alone.cascaded(), rtol=1e-12, atol=0)
+    assert not torch.equal(batch.h_r, scenario.sample(6, 3, 12, seed + 1).h_r)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_mean_power_is_the_path_gain(name):
+    measured = [np.mean(abs(link) ** 2) for link in links(name, 16, 4, 4000)]
+    assert measured == pytest.approx(POWERS[name], rel=0.05, abs=0)
+
+
+@pytest.mark.parametrize(("name", "k"), [("yu2020", 0), ("rician", 10**0.3)])
+def test_fourth_moment(name, k):
+    for link in links(name, 16, 4, 4000)[:2]:
+        moment = np.mean(abs(link) ** 4) / np.mean(abs(link) ** 2) ** 2
+        assert moment == pytest.approx((k**2 + 4 * k + 2) / (k + 1) ** 2, rel=0.02)
+
+
+def test_spatial_correlation():
+    _, h_r, h = links("correlated", 4, 3, 20000)
+    distances = 0.25 * np.sqrt([0, 1, 1, 2])
+    assert np.mean(h_r * h_r[:, :1].conj(), 0) / YU[1] == pytest.approx(np.sinc(2 * distances), abs=0.03)
+    assert np.mean(h * h[:, :1].conj(), 0) / YU[2] == pytest.approx([1, 0.5, 0.25], abs=0.03)
+
+
+@pytest.mark.parametrize(("name", "rank"), [("wu2019", 1), ("mmwave", 3), ("yu2020", 6)])
+def test_rank(name, rank):
+    assert set(np.linalg.matrix_rank(links(name, 36, 6, 20)[0])) == {rank}
+
+
+@pytest.mark.parametrize("M", [16, 64, 256])
+def test_the_square_law(M):
+    gains = ib.certify(ib.get_scenario("blocked").sample(M, 1, 2000)).lower
+    assert gains.mean().item() == pytest.approx(YU[0] * YU[1] * (M + M * (M - 1) * np.pi**2 / 16), rel=0.03)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_gradients_in_the_geometry(name):
+    keys = (
+        ("irs_x", "user_x", "user_y")
+        if name == "wu2019"
+        else ("ap_irs_distance", "irs_user_distance", "exponent")
+    )
+
+    def draw(values):
+        channels = ib.get_scenario(name, **dict(zip(keys, values, strict=True))).sample(4, 2, 2)
+        return 1e3 * channels.G, 1e3 * channels.h_r, 1e3 * channels.h
+
+    assert torch.autograd.gradcheck(
+        draw, torch.tensor([40.0, 25, 3], dtype=torch.float64, requires_grad=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "parameters", "message"),
+    [
+        ("moon", {}, "unknown scenario 'moon'.*yu2020"),
+        ("yu2020", {"height": 1}, "unknown yu2020 parameter"),
+        ("yu2020", {"ap_irs_distance": 0}, "must be positive"),
+        ("yu2020", {"exponent": "3"}, "one number"),
+    ],
+)
+def test_mistakes_are_named(name, parameters, message):
+    with pytest.raises(ib.InputError, match=message):
+        ib.get_scenario(name, **parameters)

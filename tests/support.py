@@ -1,0 +1,82 @@
+"""References for the tests, written in NumPy and sharing no code with the package."""
+
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import irsbench as ib
+
+ROOT = Path(__file__).parents[1]
+SHARED = ROOT.parent / "shared"
+COMMAND = [sys.executable, "-m", "irsbench"]
+SMALL_OPTIMA = sorted(path.stem for path in (ROOT / "tests/data/optima").glob("*.npz"))
+LARGE_OPTIMA = ["m64_nt4", "m256_nt4", "m1024_nt3", "m4096_nt2"]
+
+sample = ib.get_scenario("yu2020").sample
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"{name} is not in a folder `shared` beside the checkout")
+    return SHARED / name
+
+
+def optima_path(name):
+    return ROOT / f"tests/data/optima/{name}.npz" if name in SMALL_OPTIMA else shared(f"optima/{name}.npz")
+
+
+def optima(name, index=slice(None)):
+    """Channels, and their optima from independent solvers."""
+    stored = {key: value[index] for key, value in np.load(optima_path(name)).items()}
+    return ib.Channels(stored["G"], stored["h_r"], stored["h"]), stored
+
+
+def assert_agrees(best, stored, tol=1e-5):
+    lower, upper = best.lower.cpu().numpy(), best.upper.cpu().numpy()
+    assert best.certified.all()
+    assert (lower >= stored["lower"] / (1 + tol)).all()
+    assert (lower <= stored["upper"] * (1 + 1e-12)).all()
+    assert (upper >= stored["lower"]).all()
+
+
+def gaussian(rng, *shape):
+    return rng.normal(size=shape) + 1j * rng.normal(size=shape)
+
+
+def random_links(seed, n, M, Nt):
+    rng = np.random.default_rng(seed)
+    return gaussian(rng, n, M, Nt), gaussian(rng, n, M), gaussian(rng, n, Nt)
+
+
+def paper_gain(G, h_r, h, theta):
+    return np.linalg.norm(h_r.conj() @ np.diag(np.exp(1j * theta)) @ G + h.conj()) ** 2
+
+
+def enumerated(channels, levels):
+    """The best gain of each instance over all levels**M settings, by meeting in the middle."""
+    points = np.exp(2j * np.pi * np.arange(levels) / levels)
+
+    def sums(rows, start):
+        for row in rows:
+            start = (start[:, None] + points[:, None] * row).reshape(-1, len(row))
+        return start
+
+    best = []
+    for G, h_r, h in zip(
+        *(link.cpu().numpy() for link in (channels.G, channels.h_r, channels.h)), strict=True
+    ):
+        rows = h_r.conj()[:, None] * G
+        left, right = sums(rows[0::2], h.conj()[None]), sums(rows[1::2], 0 * h[None])
+        squares = [np.linalg.norm(side, axis=1) ** 2 for side in (left, right)]
+        best.append((squares[0][:, None] + squares[1] + 2 * (left @ right.conj().T).real).max())
+    return np.array(best)
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)

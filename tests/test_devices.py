@@ -1,0 +1,59 @@
+"""With no GPU at hand: a tensor made without `device=` lands on `meta`, and fake tensors stand in for CUDA."""
+
+import pytest
+import torch
+from support import optima, sample
+from torch._subclasses.fake_tensor import FakeTensorMode
+
+import irsbench as ib
+from irsbench.methods import registered
+from irsbench.scenarios import SCENARIOS
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_scenarios(name):
+    expected = ib.get_scenario(name).sample(6, 2, 2)
+    with torch.device("meta"):
+        assert torch.equal(ib.get_scenario(name).sample(6, 2, 2, device="cpu").G, expected.G)
+
+
+@pytest.mark.parametrize("bits", [None, 2])
+@pytest.mark.parametrize("name", registered())
+def test_methods(name, bits):
+    channels, method = sample(6, 2, 3).with_bits(bits), ib.get_method(f"rotated:{name}" if bits else name)
+    expected = method(channels)
+    with torch.device("meta"):
+        assert torch.equal(method(channels), expected)
+
+
+@pytest.mark.parametrize(
+    ("engine", "bits"),
+    [("auto", None), ("arc", None), ("beam", None), ("conic", None), ("arc", 1), ("beam", 2)],
+)
+def test_engines(engine, bits, monkeypatch):
+    monkeypatch.setenv("IRSBENCH_KERNELS", "0")
+    channels = optima("m8_nt4", [0])[0]
+    options = {
+        "engine": engine,
+        "bits": bits,
+        "node_limit": 8 if engine == "conic" else 2000,
+        "history": True,
+    }
+    expected = ib.certify(channels, **options)
+    with torch.device("meta"):
+        best = ib.certify(channels, **options)
+    assert torch.equal(best.upper, expected.upper)
+    assert best.nodes.item() > 0
+
+
+@pytest.mark.parametrize("name", ["manifold-cg", "bcd", "alternating", "sca"])
+def test_unrolled_methods_on_fake_cuda(name):
+    channels, method = sample(4, 2, 3), ib.get_method(name, iterations=2, tolerance=0)
+    with FakeTensorMode():
+        fake = channels._map(lambda link: torch.empty(link.shape, dtype=link.dtype, device="cuda"))
+        assert ib.gain(fake, method(fake)).device.type == "cuda"
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_cuda_without_a_gpu_is_refused(cli):
+    assert "no such GPU" in cli("run", "--device", "cuda", status=2).err
