@@ -1,0 +1,29 @@
+PYTHON ?= python3
+BIN = .venv/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+SUITES = quick standard large scenarios hard discrete
+
+.PHONY: leaderboard test publish
+
+leaderboard: .venv/.installed
+	$(BIN)/python scripts/leaderboard.py $(ARGS)
+
+test: .venv/.test-installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
+
+publish: .venv/.installed
+	for suite in $(SUITES); do $(BIN)/irsbench run --suite $$suite --out leaderboards/$$suite || exit; done
+	$(BIN)/irsbench paper --out leaderboards/paper
+
+.venv/.installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(INSTALL) torch
+	$(INSTALL) -e .
+	touch $@
+
+.venv/.test-installed: .venv/.installed
+	$(INSTALL) -e ".[test]"
+	touch $@

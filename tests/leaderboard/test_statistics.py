@@ -1,0 +1,48 @@
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.stats
+
+from irsbench.leaderboard.statistics import summarise
+from irsbench.leaderboard.tables import percent
+
+
+def summary(**gaps):
+    common = {"certified": True, "rate_optimum": 10.0, "seconds": 0.1}
+    tables = [
+        pd.DataFrame({"method": name, "gap": g, "gap_upper": g + 1e-5, "rate": 10 + np.log2(1 - g)} | common)
+        for name, g in gaps.items()
+    ]
+    table = pd.concat(tables, ignore_index=True)
+    return summarise(table.assign(status=np.where(table["gap"].isna(), "failed", "ok")), 1e-5).set_index(
+        "method"
+    )
+
+
+def test_figures_by_hand():
+    row = summary(a=np.array([0, 5e-6, 0.5, np.nan])).loc["a"]
+    assert row[["mean_gap", "worst_gap", "optimal_share", "failures"]].tolist() == [0.375, 1, 0.5, 1]
+    assert row[["loss_db", "loss_rate", "p95_gap"]].tolist() == pytest.approx(
+        [10 * np.log10(2) / 3, 1 / 3, 0.925]
+    )
+
+
+def test_the_interval_agrees_with_scipys_bootstrap():
+    gaps = np.random.default_rng(0).exponential(0.01, 400)
+    expected = scipy.stats.bootstrap((gaps,), np.mean, method="percentile", rng=1).confidence_interval
+    assert summary(a=gaps).loc["a", ["ci_low", "ci_high"]].tolist() == pytest.approx(expected, rel=0.02)
+
+
+def test_ties_are_paired():
+    rng = np.random.default_rng(0)
+    gaps = rng.uniform(0.01, 0.3, 200)
+    table = summary(a=gaps, slightly_worse=gaps + 1e-3, shuffled=rng.permutation(gaps) + 2e-3)
+    assert table["tied_with"].tolist() == [(3,), (3,), (1, 2)]
+
+
+@pytest.mark.parametrize(
+    ("gap", "text"),
+    [(0, "optimal"), (3e-6, "<0.001%"), (4.321e-5, "0.004%"), (0.0012345, "0.123%"), (1, "100%")],
+)
+def test_no_digits_below_the_tolerance(gap, text):
+    assert percent(gap, 1e-5) == text

@@ -1,0 +1,24 @@
+import re
+from pathlib import Path
+
+import place_surface
+import pytest
+import train_unrolled
+from support import ROOT
+
+
+def test_training_beats_the_untrained_rounds():
+    gaps = train_unrolled.main(steps=40).summary().set_index("method")["mean_gap"]
+    assert gaps["learned"] < 0.7 * gaps["untrained"]
+
+
+def test_the_ascent_ends_where_the_sweep_peaks():
+    ascent, sweep = place_surface.main(count=4)
+    assert ascent == pytest.approx(sweep, abs=1)
+
+
+def test_the_readmes_example_runs():
+    scope = {"__name__": "readme"}
+    exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], scope)
+    assert (scope["board"].results["status"] == "ok").all()
+    assert Path("results/mine/report.html").exists()
