@@ -1,4 +1,4 @@
-"""With no GPU at hand: a tensor made without `device=` lands on `meta`, and fake tensors stand in for CUDA."""
+"""A tensor made without `device=` lands on `meta`, and fake tensors stand in for CUDA."""
 
 import pytest
 import torch

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from irsbench.files.reading import CONVENTIONS, ROLE_AXES, Link, Reading
+from irsbench.files.reading import CONVENTIONS, Link, Reading
 from irsbench.files.request import Request, Wish
+
+_GUESSED_AXES = {"ap_irs": "mts", "irs_user": "mus", "direct": "tus", "cascaded": "mtus"}
 
 
 def native_reading(request: Request, sample_axis_last: bool) -> Reading | None:
@@ -38,7 +40,7 @@ def separate_readings(request: Request) -> Iterator[Reading]:
     most = max(pairs.values(), default=0)
     for first, second in (pair for pair, count in pairs.items() if count == most):
         for G, h_r in itertools.product(_letterings("ap_irs", first), _letterings("irs_user", second)):
-            if first.axes is not None or second.axes is not None or _plausible(G, h_r):
+            if second.axes is not None or _plausible(G, h_r):
                 yield from _with_direct(request, {"ap_irs": G, "irs_user": h_r}, h_r)
 
 
@@ -80,7 +82,7 @@ def _letterings(role: str, wish: Wish) -> list[Link]:
     name, variable, stated = wish
     if stated is not None:
         return [Link(name, variable, stated)]
-    count, letters = len(variable.long_axes), ROLE_AXES[role].removesuffix("c")
+    count, letters = len(variable.long_axes), _GUESSED_AXES[role]
     choices = list(itertools.permutations(letters, count))
     if count > 1 and variable.padded[0][-1] == 2 and not np.iscomplexobj(variable.arrays(name)[0]):
         choices += [(*choice, "c") for choice in itertools.permutations(letters, count - 1)]
@@ -92,7 +94,7 @@ def _batch_axes(link: Link) -> set[str]:
 
 
 def _plausible(G: Link, h_r: Link) -> bool:
-    """Users share G, and it may be fixed across samples. A lone extra axis of h_r is taken as users."""
-    if ("c" in G.axes) != ("c" in h_r.axes) or "u" in G.axes:
+    """G may be shared by users, or fixed across samples. A lone extra axis of h_r is taken as users."""
+    if ("c" in G.axes) != ("c" in h_r.axes):
         return False
     return _batch_axes(G) <= _batch_axes(h_r) and _batch_axes(h_r) - _batch_axes(G) != {"s"}

@@ -20,13 +20,15 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
 }
 _COMPLEX_SPACES = re.compile(r"(?<=[\d.]) {0,9}([+-]) {1,9}(?=[\d.][\d.,eE+-]{0,40}[ijIJ]\b)")  # as in 1 + 2i
-_STARTS_AS_NUMBER = re.compile(r"[\s\"'(\[]*[-+]?\.?\d")
+_NO_VALUE = r"#[A-Z/0]+[!?]|#?[nN]/?[aA]\b"  # a spreadsheet's #DIV/0! or n/a is a bad number, not a remark
+_IGNORED = re.compile(rf"\s*(?!{_NO_VALUE})($|[#%])")
+_STARTS_AS_NUMBER = re.compile(rf"[\s\"'(\[]*([-+－]?\.?\d|{_NO_VALUE})")
 _COMMA_NUMBER = r"\d+(,\d+)?([eE][-+]?\d+)?"
 _PARTS = [("re", "im"), ("real", "imag"), ("real", "imaginary")]
 
 
-def decode(path: Path) -> str:
-    """A file's text with Unix line ends, from UTF-8, UTF-16, UTF-32 or Windows-1252."""
+def decode(path: Path, numbers_only: bool = False) -> str:
+    """A file's text with Unix line ends. Where only its numbers matter, a legacy code page will do too."""
     try:
         if path.stat().st_size > MAX_TEXT_BYTES:
             raise InputError(
@@ -41,8 +43,8 @@ def decode(path: Path) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise InputError(f"{path} is not valid {encoding} text; it may be truncated") from None
+        if encoding != "utf-8" or not numbers_only:
+            raise InputError(f"{path} is truncated, or not valid {encoding}; save it as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{path} is not text, and not a known binary format (.mat, .npz, .npy, HDF5, .pt)")
@@ -51,9 +53,10 @@ def decode(path: Path) -> str:
 
 def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
     """The one matrix in a text file, and notes on what was skipped."""
-    text = _COMPLEX_SPACES.sub(r"\1", decode(path).replace("\u2212", "-").replace("\xa0", " "))
+    text = decode(path, numbers_only=True).replace("\u2212", "-").replace("\xa0", " ")
+    text = _COMPLEX_SPACES.sub(r"\1", text)
     lines = {number: line.rstrip(" ;,\t") for number, line in enumerate(text.split("\n"), 1)}
-    lines = {number: line for number, line in lines.items() if line.strip()[:1] not in ("", "#", "%")}
+    lines = {number: line for number, line in lines.items() if not _IGNORED.match(line)}
     numeric = [line.strip() for line in lines.values() if _STARTS_AS_NUMBER.match(line)]
     if not lines:
         raise InputError(f"{path.name} is empty")
@@ -61,13 +64,13 @@ def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
     rows = {number: _cells(line, delimiter) for number, line in lines.items()}
     notes, header, last = [], list[str](), rows[max(rows)]
     for number in lines:
-        if not _is_header(rows[number], last):
+        if not (_is_header(rows[number], last) if any(rows[number]) else header):
             break
         header = rows.pop(number)
         notes.append(f"{path.name}: line {number} is taken as a heading")
     if not rows:
         raise InputError(f"{path.name} holds no numbers; its first line is {lines[min(lines)][:60]!r}")
-    if header[:1] == [""] and len(header) == len(last):
+    if header[:1] == [""] and len(header) == len(last) > 1:
         rows, header = {number: cells[1:] for number, cells in rows.items()}, header[1:]
         notes.append(f"{path.name}: the first column is taken as row labels")
     matrix = _numbers(rows, path)
@@ -105,8 +108,8 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _number(cell: str) -> complex | None:
-    """Python's own reading, but for 1_0, a bare j, and the pair (1,2), which it would misread."""
-    if "_" in cell or cell.lower() == "j" or re.fullmatch(r"\([^ij]*,[^ij]*\)", cell):
+    """Python's own reading, but for 1_0, a bare j, the pair (1,2) and the negative (1), which it would misread."""
+    if "_" in cell or cell.lower() == "j" or re.fullmatch(r"\([^ijIJ]*\)", cell):
         return None
     try:
         return complex(re.sub(r"(?<=[\d.])[iI](?=\)?$)", "j", cell.replace(",", ".").replace("+-", "-")))

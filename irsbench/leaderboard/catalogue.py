@@ -26,7 +26,7 @@ def load_suite(name: str | os.PathLike[str], **changes: Any) -> Suite:
     path = DATA / f"{name}.toml" if name in PUBLISHED else Path(name)
     if path.suffix.lower() != ".toml" and not path.is_file():
         raise unknown("suite", str(name), [*PUBLISHED, "FILE.toml"])
-    text = decode(path)
+    text = decode(path).replace("\xa0", " ")
     try:
         table = {"name": path.stem} | tomllib.loads(text)
         suite = make_suite(table, **changes)

@@ -1,4 +1,4 @@
-"""The kernels choose their multipliers more cheaply than PyTorch does, so they may be looser but never tighter."""
+"""The kernels choose their multipliers more cheaply than PyTorch does, so their bounds may be looser."""
 
 import pytest
 import torch

@@ -57,9 +57,11 @@ def test_real_channels_need_no_convention():
 
 
 def test_g_may_be_the_users_link():
-    H, G = gaussian(RNG, 6, 3), gaussian(RNG, 6)
-    np.savez("a.npz", H=H, G=G, hd=gaussian(RNG, 3))
-    assert torch.equal(ib.load_channels("a.npz", convention="hermitian").h_r[0], torch.tensor(G))
+    H, G = gaussian(RNG, 6, 3), gaussian(RNG, 6, 2)
+    np.savez("a.npz", H=H, G=G, hd=gaussian(RNG, 3, 2))
+    with pytest.raises(ib.InputError, match="--ap-irs H:mt --irs-user G:mu --direct hd:tu"):
+        ib.load_channels("a.npz", convention="hermitian")
+    assert torch.equal(ib.load_channels("a.npz", irs_user="G", convention="hermitian").h_r, torch.tensor(G.T))
 
 
 @pytest.mark.parametrize(

@@ -95,8 +95,8 @@ def test_the_table_sorts_in_a_browser(saved, tmp_path):
     document.title = `ranks ${ranks.join("")} images ${[...document.images].length}`;
     </script>"""
     (page := tmp_path / "page.html").write_text((out / "report.html").read_text() + probe)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    flags = [*flags.split(), "disable-sync", f"user-data-dir={tmp_path / 'profile'}", "dump-dom"]
+    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-sync"
+    flags = [*flags.split(), "disable-component-update", f"user-data-dir={tmp_path / 'profile'}", "dump-dom"]
     flags += ["no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     dom = subprocess.run(
         ["chromium", *(f"--{flag}" for flag in flags), page.as_uri()], capture_output=True, timeout=120

@@ -90,7 +90,8 @@ def test_the_cache_is_keyed_by_instances_and_tolerance(proofs):
 
 
 def test_a_toml_file():
-    text = 'Nt = 2\ncount = 3\n[[points]]\nM = [4, 8]\n[[points]]\nM = 4\nscenario = "rician"\nparameters = { k_factor_db = 9 }'
+    text = "Nt = 2\ncount = 3\n[[points]]\nM = [4, 8]\n"
+    text += '[[points]]\nM = 4\nscenario = "rician"\nparameters = { k_factor_db = 9 }'
     Path("mine.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
     suite = load_suite("mine.toml")
     assert [(point.label, point.M) for point in suite.points] == [
