@@ -54,7 +54,8 @@ class _Rounded:
     rotate: bool
 
     def __call__(self, channels: Channels, **options: Any) -> Tensor:
-        phases = read_answer(self.function(channels.clone().with_bits(None), **options), channels).angles
+        continuous = channels.with_bits(None)
+        phases = read_answer(self.function(continuous.clone(), **options), continuous).angles
         if not self.rotate or channels.bits is None:
             return quantize(phases, channels.bits)
         angles, rows = (

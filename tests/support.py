@@ -34,10 +34,10 @@ def optima(name, index=slice(None)):
     return ib.Channels(stored["G"], stored["h_r"], stored["h"]), stored
 
 
-def assert_agrees(best, stored, tol=1e-5):
+def assert_agrees(best, stored):
     lower, upper = best.lower.cpu().numpy(), best.upper.cpu().numpy()
     assert best.certified.all()
-    assert (lower >= stored["lower"] / (1 + tol)).all()
+    assert (lower >= stored["lower"] / (1 + best.tol)).all()
     assert (lower <= stored["upper"] * (1 + 1e-12)).all()
     assert (upper >= stored["lower"]).all()
 

@@ -1,9 +1,8 @@
-"""A tensor made without `device=` lands on `meta`, and fake tensors stand in for CUDA."""
+"""The `meta` device stands in for a GPU: as the default device, and as the home of the inputs."""
 
 import pytest
 import torch
 from support import optima, sample
-from torch._subclasses.fake_tensor import FakeTensorMode
 
 import irsbench as ib
 from irsbench.methods import registered
@@ -47,11 +46,10 @@ def test_engines(engine, bits, monkeypatch):
 
 
 @pytest.mark.parametrize("name", ["manifold-cg", "bcd", "alternating", "sca"])
-def test_unrolled_methods_on_fake_cuda(name):
-    channels, method = sample(4, 2, 3), ib.get_method(name, iterations=2, tolerance=0)
-    with FakeTensorMode():
-        fake = channels._map(lambda link: torch.empty(link.shape, dtype=link.dtype, device="cuda"))
-        assert ib.gain(fake, method(fake)).device.type == "cuda"
+def test_unrolled_methods_never_read_a_value_or_touch_the_cpu(name):
+    channels = sample(4, 2, 3).to("meta")
+    phases = ib.get_method(name, iterations=2, tolerance=0)(channels)
+    assert ib.gain(channels, phases).device.type == "meta"
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")

@@ -81,7 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
     paper.add_argument("--out", type=Path, default=Path("results/paper"), metavar="DIR")
     paper.add_argument("--count", type=int, default=1000, help="realisations for the rates (default 1000)")
     paper.add_argument(
-        "--time-limit", type=float, default=900.0, metavar="S", help="for each search (default 900)"
+        "--time-limit", type=float, default=3600.0, metavar="S", help="for each search (default 3600)"
     )
     return parser
 

@@ -23,7 +23,7 @@ from irsbench.exact.engine import Engine
 from irsbench.exact.ledger import Ledger
 from irsbench.exact.paper import Paper
 from irsbench.exact.plan import Job, chunks, plan
-from irsbench.exact.problem import Problem, least_tolerance
+from irsbench.exact.problem import Problem, check_tolerance
 from irsbench.exact.search import Limits, Search
 from irsbench.link import as_phases, gain
 
@@ -106,11 +106,7 @@ def _check_request(channels: Channels, tol: float, engine: str) -> None:
         raise InputError(
             f"the {engine} engine stops at M={MAX_ELEMENTS}, and these have M={channels.M}; use auto"
         )
-    least = least_tolerance(channels.M, channels.Nt, channels.bits)
-    if positive_number("tol", tol) < least:
-        raise InputError(
-            f"tol={tol:g} is below what float64 can prove at this size; use {1.05 * least:.1e} or more"
-        )
+    check_tolerance(tol, channels.M, channels.Nt, channels.bits)
 
 
 def _first_phases(channels: Channels, start: Array | None) -> Tensor:

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from irsbench.channels import Channels
 from irsbench.circle import from_phases, nearest, squared
-from irsbench.errors import InputError
+from irsbench.errors import InputError, positive_number
 from irsbench.exact.ascent import ascend, project
 
 EPSILON = torch.finfo(torch.float64).eps
@@ -27,9 +27,13 @@ def rounding_allowance(M: int, Nt: int, bits: int | None) -> float:
     return float(4 * rank * (terms + Nt + 16 * rank + 16) * EPSILON)
 
 
-def least_tolerance(M: int, Nt: int, bits: int | None) -> float:
-    """The tolerance below which the allowance for rounding would leave too little room to finish."""
-    return max(1e-10, 16 * rounding_allowance(M, Nt, bits) * math.sqrt(min(M + 1, Nt)))
+def check_tolerance(tol: float, M: int, Nt: int, bits: int | None) -> None:
+    """Refuse a tolerance at which the allowance for rounding would leave too little room to finish."""
+    least = max(1e-10, 16 * rounding_allowance(M, Nt, bits) * math.sqrt(min(M + 1, Nt)))
+    if positive_number("tol", tol) < least:
+        raise InputError(
+            f"tol={tol:g} is below what float64 can prove at M={M}; use {1.05 * least:.1e} or more"
+        )
 
 
 class Problem:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from irsbench.files.reading import CONVENTIONS, Link, Reading
-from irsbench.files.request import Request, Wish
+from irsbench.files.request import Request, Wish, has_usual_name
 
 _GUESSED_AXES = {"ap_irs": "mts", "irs_user": "mus", "direct": "tus", "cascaded": "mtus"}
 
@@ -29,7 +29,7 @@ def native_reading(request: Request, sample_axis_last: bool) -> Reading | None:
 
 
 def separate_readings(request: Request) -> Iterator[Reading]:
-    """From the pairs of variables whose names say the most."""
+    """From the pairs of variables whose names say the most. A name like h is used as a last resort."""
     roles = "ap_irs", "irs_user"
     named = [{wish.name for wish in request.named(role)} for role in roles]
     pairs = {
@@ -38,10 +38,11 @@ def separate_readings(request: Request) -> Iterator[Reading]:
         if first.name != second.name
     }
     most = max(pairs.values(), default=0)
-    for first, second in (pair for pair, count in pairs.items() if count == most):
-        for G, h_r in itertools.product(_letterings("ap_irs", first), _letterings("irs_user", second)):
-            if second.axes is not None or _plausible(G, h_r):
-                yield from _with_direct(request, {"ap_irs": G, "irs_user": h_r}, h_r)
+    best = [pair for pair, count in pairs.items() if count == most]
+    likely = [pair for pair in best if not any(has_usual_name("direct", wish.name) for wish in pair)]
+    found = _of_pairs(request, likely)
+    first = next(found, None)
+    return itertools.chain([first], found) if first else _of_pairs(request, best)
 
 
 def cascaded_readings(request: Request) -> Iterator[Reading]:
@@ -54,6 +55,13 @@ def cascaded_readings(request: Request) -> Iterator[Reading]:
                 yield from filter(Reading.fits, [Reading({"cascaded": rows}, direct_last=True)])
             if request.direct != "last":
                 yield from _with_direct(request, {"cascaded": rows}, rows)
+
+
+def _of_pairs(request: Request, pairs: list[tuple[Wish, Wish]]) -> Iterator[Reading]:
+    for first, second in pairs:
+        for G, h_r in itertools.product(_letterings("ap_irs", first), _letterings("irs_user", second)):
+            if second.axes is not None or _plausible(G, h_r):
+                yield from _with_direct(request, {"ap_irs": G, "irs_user": h_r}, h_r)
 
 
 def _with_direct(request: Request, links: dict[str, Link], like: Link) -> Iterator[Reading]:

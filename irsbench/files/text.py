@@ -108,7 +108,7 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
 
 
 def _number(cell: str) -> complex | None:
-    """Python's own reading, but for 1_0, a bare j, the pair (1,2) and the negative (1), which it would misread."""
+    """As Python reads it, except where it would misread: 1_0, j, the pair (1,2), the negative (1)."""
     if "_" in cell or cell.lower() == "j" or re.fullmatch(r"\([^ijIJ]*\)", cell):
         return None
     try:

@@ -56,9 +56,10 @@ def write_record(directory: Path, record: dict[str, Any]) -> None:
 @contextlib.contextmanager
 def claim(directory: Path, record: dict[str, Any]) -> Iterator[None]:
     """Hold a directory for this suite. One that holds something else is refused, and left as it is."""
+    started = any((directory / name).exists() for name in (*OUTPUTS, "shards"))
     if (directory / RECORD).exists():
         held = read_record(directory)["suite"]
-        if held["key"] != record["suite"]["key"]:
+        if held["key"] != record["suite"]["key"] and started:
             raise InputError(
                 f"{directory} holds results of a different suite ({held.get('name')}); "
                 "choose another directory, or delete this one"
@@ -67,9 +68,8 @@ def claim(directory: Path, record: dict[str, Any]) -> Iterator[None]:
         raise InputError(
             f"{directory} holds a {foreign[0]} that irsbench did not write; choose another directory"
         )
-    else:
-        write_record(directory, record)
     try:
+        directory.mkdir(parents=True, exist_ok=True)
         lock = filelock.FileLock(directory / ".lock", blocking=False, is_singleton=True)
         lock.acquire()
     except filelock.Timeout:
@@ -77,6 +77,8 @@ def claim(directory: Path, record: dict[str, Any]) -> Iterator[None]:
     except OSError as error:
         raise InputError(f"cannot write to {directory}: {error.strerror}") from None
     try:
+        if not started or not (directory / RECORD).exists():
+            write_record(directory, record)
         yield
     finally:
         lock.release()

@@ -18,6 +18,7 @@ from irsbench.leaderboard.trial import Scores
 from irsbench.link import rate_of_gain
 
 TEXT = ("method", "scenario", "status", "reason")
+WHOLE = ("M", "Nt", "bits", "point", "instance")
 _FORMULA = re.compile(r"^(?=\s*[=+\-@']|[\t\r])")  # what a spreadsheet would evaluate
 
 
@@ -66,21 +67,21 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
 def read_csv(path: Path, columns: list[str], rows: int) -> pd.DataFrame:
     """What `write_csv` wrote, to the last bit."""
-    blanks = {name: [""] for name in columns if name not in TEXT}
-    types: dict[str, type]
-    types = {name: str if name in TEXT else bool if name == "certified" else float for name in columns}
-    types |= dict.fromkeys(("M", "Nt", "bits", "point", "instance"), int)
     try:
-        table = pd.read_csv(
-            path, dtype=types, keep_default_na=False, na_values=blanks, float_precision="round_trip"
-        )
+        table = pd.read_csv(path, dtype=str, keep_default_na=False)
+        if list(table.columns) != columns or len(table) != rows:
+            raise ValueError(f"it had {rows} rows of {', '.join(columns)}")
+        return pd.DataFrame({name: _parsed(name, table[name]) for name in columns})
     except (OSError, ValueError) as error:
-        raise InputError(f"cannot read {path}: {error}") from None
-    if list(table.columns) != columns or len(table) != rows:
-        raise InputError(
-            f"{path} is not as irsbench wrote it ({rows} rows of {', '.join(columns)}); run again"
-        )
-    return table.assign(**{name: table[name].str.removeprefix("'") for name in TEXT})
+        raise InputError(f"{path} is not as irsbench wrote it: {error}") from None
+
+
+def _parsed(name: str, column: pd.Series) -> pd.Series:
+    if name in TEXT:
+        return column.str.removeprefix("'")
+    if name == "certified":
+        return column == "True"
+    return column.map(int if name in WHOLE else lambda text: float(text or "nan"))
 
 
 def _gap(gains: NumpyArray, best: NumpyArray) -> NumpyArray:

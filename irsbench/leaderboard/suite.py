@@ -14,6 +14,7 @@ import torch
 
 from irsbench.channels import Channels
 from irsbench.errors import InputError, positive_number
+from irsbench.exact.problem import check_tolerance
 from irsbench.scenarios import Scenario
 
 SHARD_INSTANCES = 250
@@ -87,7 +88,8 @@ class Suite:
     time_limit: float = 30.0
 
     def __post_init__(self) -> None:
-        positive_number("tol", self.tol)
+        for point in self.points:
+            check_tolerance(self.tol, point.M, point.Nt, point.bits)
         positive_number("time_limit", self.time_limit, zero=True)
         if not self.points:
             raise InputError(f"the suite {self.name} has no points")

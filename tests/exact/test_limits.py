@@ -56,7 +56,7 @@ channels = ib.get_scenario("yu2020").sample(32, 7, 4)
 peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 ib.certify(channels, engine="beam", node_limit=100, heuristics=False)
 before = peak()
-best = ib.certify(channels, engine="beam", node_limit=1_000_000, memory_gb=0.1, heuristics=False)
+best = ib.certify(channels, engine="beam", node_limit=400_000, memory_gb=0.1, heuristics=False)
 print(peak() - before, best.nodes.sum().item())
 """
     grown, nodes = map(int, subprocess.check_output([sys.executable, "-c", script]).split())

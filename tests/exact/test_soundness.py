@@ -143,7 +143,8 @@ def search(monkeypatch, channels, engine, fused, factor=1.0, **options):
 
     monkeypatch.setattr(certify_module, "make_engine", watch)
     monkeypatch.setenv("IRSBENCH_KERNELS", str(int(fused)))
-    return ib.certify(channels, engine=engine, heuristics=False, **options), watched
+    tol = 1e-4 if engine == "paper" else 1e-5  # with no anchor, the last digit takes minutes
+    return ib.certify(channels, tol, engine, heuristics=False, **options), watched
 
 
 def just_below(channels, stored):
@@ -152,7 +153,9 @@ def just_below(channels, stored):
         return None
     direction = np.cos(np.arange(channels.M))
     step = brentq(
-        lambda t: ib.gain(channels, stored["phases"] + t * direction) / stored["lower"][0] - 0.999, 0, 1
+        lambda t: ib.gain(channels, stored["phases"] + t * direction).item() / stored["lower"][0] - 0.999,
+        0,
+        1,
     )
     return stored["phases"] + step * direction
 
@@ -196,7 +199,7 @@ def test_upper_holds_wherever_the_search_stops(engine, bits, fused, monkeypatch)
 @pytest.mark.parametrize(("engine", "bits", "fused"), CASES)
 def test_a_bound_too_tight_is_noticed(engine, bits, fused, monkeypatch):
     channels, stored = instance(engine, bits)
-    _, (watched,) = search(monkeypatch, channels, engine, fused, node_limit=60 if engine == "paper" else None)
+    _, (watched,) = search(monkeypatch, channels, engine, fused)
     watched.bounded = [(cells, upper * math.sqrt(0.999), lower) for cells, upper, lower in watched.bounded]
     with pytest.raises(AssertionError):
         assert_bounds_hold(watched)
