@@ -31,9 +31,7 @@ def check_tolerance(tol: float, M: int, Nt: int, bits: int | None) -> None:
     """Refuse a tolerance at which the allowance for rounding would leave too little room to finish."""
     least = max(1e-10, 16 * rounding_allowance(M, Nt, bits) * math.sqrt(min(M + 1, Nt)))
     if positive_number("tol", tol) < least:
-        raise InputError(
-            f"tol={tol:g} is below what float64 can prove at M={M}; use {1.05 * least:.1e} or more"
-        )
+        raise InputError(f"tol={tol:g} is below what float64 can prove here; use {1.05 * least:.1e} or more")
 
 
 class Problem:

@@ -81,9 +81,9 @@ def compete(
     entries += baseline_entries(suite.discrete, entries, submitted) if baselines else []
     if not entries and not submitted:
         raise InputError("there is nothing to run: give a method, or keep the baselines")
-    here = resolve_device("cpu" if workers.remote else device)  # a cluster's GPUs need not be on this machine
-    device = device if workers.remote else str(here)
-    record, folder = directory.describe(suite, here, workers.description), None if out is None else Path(out)
+    if not workers.remote:  # a cluster's GPUs need not be on this machine
+        device = str(resolve_device(device))
+    record, folder = directory.describe(suite, device, workers), None if out is None else Path(out)
     with directory.claim(folder, record) if folder else contextlib.nullcontext(), workers:
         found = find_optima(suite, device, workers)
         scores = run_entries(entries, suite, device, timeout, workers, folder)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -38,8 +39,12 @@ class Leaderboard:
         from irsbench.leaderboard.report import write_report
 
         out = Path(path)
-        record = self.record | {"results": {"columns": list(self.results.columns), "rows": len(self.results)}}
+        table = {"columns": list(self.results.columns), "rows": len(self.results)}
+        record = self.record | {"methods": list(self.results["method"].unique()), "results": table}
         with directory.claim(out, self.record):
+            earlier = directory.read_record(out).get("methods", [])
+            if dropped := [name for name in earlier if name not in record["methods"]]:
+                warnings.warn(f"{out} no longer shows {dropped}; name them again to keep them", stacklevel=2)
             write_csv(self.results, out / "results.csv")
             directory.write_record(out, record)
             write_report(out, self.results, self.summary(), self.summary(by_point=True), record)

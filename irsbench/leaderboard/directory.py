@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import operator
 import os
 import platform
 import re
@@ -16,21 +17,24 @@ import torch
 from irsbench.errors import InputError
 from irsbench.files.storage import FORMAT, FORMAT_KEY, check_format, write_text
 from irsbench.leaderboard.suite import Suite
+from irsbench.leaderboard.workers import Workers
 
 RECORD = "run.json"
 OUTPUTS = ("results.csv", "summary.csv", "report.md", "report.html", "table.tex")
+SUITE_FACTS = ("name", "version", "description", "tol", "key")
 LIBRARIES = ("irsbench", "torch", "numpy", "numba", "pandas")
 
 
-def describe(suite: Suite, device: torch.device, workers: str) -> dict[str, Any]:
+def describe(suite: Suite, device: str, workers: Workers) -> dict[str, Any]:
     """The suite, the versions and the machine."""
-    hardware = f" ({torch.cuda.get_device_name(device)})" if device.type == "cuda" else ""
+    if device.startswith("cuda") and not workers.remote:
+        device += f" ({torch.cuda.get_device_name(device)})"
     return {
         FORMAT_KEY: FORMAT,
-        "suite": {name: getattr(suite, name) for name in ("name", "version", "description", "tol", "key")},
+        "suite": {name: getattr(suite, name) for name in SUITE_FACTS},
         "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
         "machine": machine(),
-        "device": f"{device}{hardware}, {workers or f'{torch.get_num_threads()} threads'}",
+        "device": f"{device}, {workers.description}",
     }
 
 
@@ -41,10 +45,11 @@ def read_record(directory: Path) -> dict[str, Any]:
         raise InputError(f"{directory} holds no irsbench results: it has no {RECORD}")
     try:
         record: dict[str, Any] = json.loads(path.read_bytes())
-        stored, _ = record[FORMAT_KEY], record["suite"]["key"]
-    except (OSError, ValueError, KeyError, TypeError) as error:
+        check_format(record[FORMAT_KEY], path)
+        operator.itemgetter("versions", "machine", "device")(record)
+        operator.itemgetter(*SUITE_FACTS)(record["suite"])
+    except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, or not irsbench's: {error!r}") from None
-    check_format(stored, path)
     return record
 
 

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import torch
 
 from irsbench.errors import positive_number
 from irsbench.exact.certify import certify
@@ -34,7 +33,8 @@ def repeat_paper(out: Path, count: int, time_limit: float) -> str:
     positive_number("time_limit", time_limit)
     sweeps = [{"M": SIZES, "Nt": FIXED}, {"M": FIXED, "Nt": SIZES}]
     suite = make_suite({"name": "paper", "count": count, "tol": TOL, "points": sweeps})
-    record, workers = directory.describe(suite, torch.device("cpu"), ""), Workers(progress=True)
+    workers = Workers(progress=True)
+    record = directory.describe(suite, "cpu", workers)
     with directory.claim(out, record):
         scores = run_entries(own_entries("manifold-cg"), suite, "cpu", None, workers, out)
         results = tabulate(suite, find_optima(suite, "cpu", workers), scores)

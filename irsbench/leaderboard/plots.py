@@ -113,8 +113,9 @@ class Plots:
                 share = 100 * (1 - np.searchsorted(ordered, sizes * (1 - 1e-9), side="right") / len(ordered))
                 line(axes, name, 100 * sizes, share, markevery=(3 * place % 24, 24), **look)
             self._gap_axis(axes, "x")
-            axes.set_ylim(-4, 104)
-            axes.yaxis.set_major_formatter("{x:g}%")
+            axes.set_yscale("symlog", linthresh=1, linscale=0.6)
+            axes.set_yticks([0, 1, 3, 10, 30, 100], [f"{share}%" for share in (0, 1, 3, 10, 30, 100)])
+            axes.set_ylim(-0.15, 130)
 
     def _gap_against_time(self) -> None:
         timed = self._summary[self._summary["seconds"] > 0]

@@ -109,4 +109,4 @@ class Suite:
     @property
     def key(self) -> str:
         """Equal for suites whose results can share a directory."""
-        return digest(self.tol, [point.key for point in self.points])
+        return digest(self.tol, [(point.key, float(point.snr_db)) for point in self.points])

@@ -39,8 +39,8 @@ def gap_text(low: float, high: float, tol: float) -> str:
 
 
 def point_name(scenario: str | None, M: int, Nt: int, bits: int) -> str:
-    """As in `rician, M=64, Nt=4, 2 bits`."""
-    parts = scenario, f"M={M}", f"Nt={Nt}", bits and f"{bits} bit{'s' * (bits > 1)}"
+    """As in `rician, M=64, Nt=4, bits=2`."""
+    parts = scenario, f"M={M}", f"Nt={Nt}", bits and f"bits={bits}"
     return ", ".join(str(part) for part in parts if part)
 
 

@@ -7,6 +7,7 @@ import threading
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, Self, TypeVar
 
+import torch
 from tqdm import tqdm
 
 from irsbench.errors import InputError, whole_number
@@ -43,9 +44,11 @@ class Workers:
 
     @property
     def description(self) -> str:
-        """For a report; empty for a local run."""
+        """For a report."""
+        if self.local:
+            return f"threads: {torch.get_num_threads()}"
         return (
-            "tasks on a Dask cluster" if self.remote else f"{self._count} Dask workers" if self._count else ""
+            "on a Dask cluster, whose machines may differ" if self.remote else f"Dask workers: {self._count}"
         )
 
     @property

@@ -112,6 +112,11 @@ def test_a_directory_of_another_suite_is_left_alone(cli):
     assert Path("out/results.csv").read_bytes() == before
 
 
+def test_dropping_a_method_is_not_silent(cli):
+    cli("run", *SIZES, "--method", "eigen", "--out", "out")
+    assert "no longer shows ['eigen']" in cli("run", *SIZES, "--method", "random", "--out", "out").err
+
+
 def test_a_dask_cluster_survives_losing_a_worker(calls, cli, tmp_path):
     distributed = pytest.importorskip("distributed")
     arguments = ["run", *SIZES, "--method", "code/mine.py:first"]

@@ -9,12 +9,12 @@ from irsbench.leaderboard.catalogue import DATA, PUBLISHED, load_suite, make_sui
 from irsbench.leaderboard.workers import Workers
 
 FROZEN = {
-    "quick": "1bb68e421905f7dac130",
-    "standard": "715bb91754712faef627",
-    "large": "b0c945bd6c7b91ddfb1c",
-    "scenarios": "35540c8095d6e27416fc",
-    "hard": "d8a6d9f187f5b0045161",
-    "discrete": "852947d22512c566af03",
+    "quick": "296aa22266ae78aa0ea2",
+    "standard": "b7735f29589c108554a5",
+    "large": "ec4c56e8685d1caaf0f2",
+    "scenarios": "f8008ba902f677e980ec",
+    "hard": "b9b2322f6673a01c06fe",
+    "discrete": "fe0dbad7b3d94d86d907",
 }
 
 
