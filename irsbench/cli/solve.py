@@ -37,7 +37,7 @@ def solve(options: Namespace) -> None:
     )
     groups = [Group(indices, channels.to(device)) for indices, channels in dataset_from(options).groups]
     began, left, rows = time.monotonic(), sum(len(group.indices) for group in groups), []
-    with _interruptible() as interrupted:
+    with _interruptible() as interrupted, contextlib.redirect_stdout(sys.stderr):  # a solver may print
         for group in groups:
             share = (
                 None

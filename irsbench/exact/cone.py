@@ -1,6 +1,7 @@
 """The paper's node relaxation as a cvxpylayers layer. Only this module and `relaxation_layer` use CVXPY."""
 
 import math
+import signal
 import warnings
 from functools import cache
 
@@ -8,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 import torch
 from cvxpylayers.torch import CvxpyLayer
+from diffcp import SolverError
 from torch import Tensor
 
 from irsbench.circle import unit
@@ -68,15 +70,11 @@ def _solve(
     """y, raised until it is feasible; m; and the first column of the primal matrix. All are (N, n)."""
     count, size = cost.shape
     jobs = min(count, torch.get_num_threads())
-    options = {"eps": accuracy, "max_iters": 2000, "acceleration_lookback": 10, "raise_on_error": False}
+    options = {"eps": accuracy, "max_iters": 2000, "acceleration_lookback": 10, "n_jobs_forward": jobs}
     if seconds < math.inf:
         options["time_limit_secs"] = max(seconds, 1e-3) / math.ceil(count / jobs)
     parameters = gram.real, gram.imag, narrowed[:, 1:].double(), cone.real[:, 1:], cone.imag[:, 1:], cost
-    with warnings.catch_warnings(), torch.device("cpu"):
-        warnings.simplefilter("ignore")  # an inaccurate solve costs tightness only
-        solution = _layer(size)(
-            *(p.cpu() for p in parameters), solver_args=options | {"n_jobs_forward": jobs}
-        )
+    solution = _call(_layer(size), [parameter.cpu() for parameter in parameters], options)
     y, m, primal = (part.to(gram.device) for part in solution)
     m = torch.nn.functional.pad(m, (1, 0)) * narrowed
     slack = torch.diag_embed(y) - gram
@@ -84,3 +82,15 @@ def _solve(
     shortfall = -torch.linalg.eigvalsh(slack.nan_to_num(0, 0, 0))[:, :1].clamp(max=0)
     real, imag = primal[:, :size, 0] + primal[:, size:, size], primal[:, size:, 0] - primal[:, :size, size]
     return y + shortfall + accuracy / 10, m, torch.complex(real, imag)
+
+
+def _call(layer: CvxpyLayer, parameters: list[Tensor], options: dict[str, float]) -> list[Tensor]:
+    """One failed problem does not fail its batch. SCS catches Ctrl-C itself, so that is passed on."""
+    with warnings.catch_warnings(), torch.device("cpu"):
+        warnings.simplefilter("ignore")  # an inaccurate solve costs tightness only
+        try:
+            return list(layer(*parameters, solver_args=options))
+        except SolverError as error:
+            if "interrupted" in str(error):
+                signal.raise_signal(signal.SIGINT)
+            return list(layer(*parameters, solver_args=options | {"raise_on_error": False}))

@@ -1,6 +1,9 @@
 import importlib
+import os
+import signal
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -75,3 +78,12 @@ def test_arc_hands_a_long_search_over_to_beam(monkeypatch):
     channels, stored = optima("m32_nt4", [0])
     assert_agrees(ib.certify(channels), stored)
     assert used == ["arc", "beam"]
+
+
+def test_ctrl_c_is_not_swallowed_by_the_conic_solver():
+    channels = optima("m16_nt4", [4])[0]
+    ib.certify(channels, engine="paper", node_limit=1)
+    timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
+    timer.start()
+    with pytest.raises(KeyboardInterrupt):
+        ib.certify(channels, engine="paper", time_limit=20)
