@@ -1,8 +1,9 @@
 """Channels from the user's own files."""
 
+import itertools
 import os
 import sys
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Literal, NamedTuple, TypeAlias, overload
@@ -117,18 +118,9 @@ def _sets_of_links(
 
 
 def _by_size(batches: list[Channels]) -> list[Group]:
-    sizes: dict[tuple[int, int], list[Group]] = {}
-    start = 0
+    indices, parts = defaultdict[tuple[int, int], list[int]](list), defaultdict(list)
+    counter = itertools.count()
     for batch in batches:
-        sizes.setdefault((batch.M, batch.Nt), []).append(
-            Group(list(range(start, start := start + len(batch))), batch)
-        )
-    return [
-        Group(
-            [index for part in parts for index in part.indices],
-            Channels(
-                *(torch.cat([getattr(part.channels, link) for part in parts]) for link in ("G", "h_r", "h"))
-            ),
-        )
-        for parts in sizes.values()
-    ]
+        indices[batch.M, batch.Nt] += itertools.islice(counter, len(batch))
+        parts[batch.M, batch.Nt].append((batch.G, batch.h_r, batch.h))
+    return [Group(indices[size], Channels(*map(torch.cat, zip(*parts[size], strict=True)))) for size in parts]

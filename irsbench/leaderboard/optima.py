@@ -7,6 +7,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import NamedTuple
@@ -24,7 +25,7 @@ from irsbench.leaderboard.workers import Workers
 from irsbench.link import align, gain, mrt
 
 PROOF_ENTRIES = 8192  # of G in a shard, so that an interruption loses little
-AGREEMENT = 1e-9
+AGREEMENT = 1e-9  # channels that are drawn again on another machine differ in their last digits
 
 
 class Optima(NamedTuple):
@@ -88,10 +89,10 @@ def prove(point: Point, tol: float, time_limit: float, device: str, progress: bo
 
 def prove_again(suite: Suite, point: Point, positions: Iterable[int], device: str) -> Iterator[Optima]:
     """Prove stored entries from scratch; the two intervals must overlap."""
-    stored = optima_of(point, suite, find_optima(_only(suite, point), device, Workers()))
+    stored = optima_of(point, suite, find_optima(replace(suite, points=(point,)), device, Workers()))
     for at in positions:
         fresh = prove(point.select(at, at + 1), suite.tol, math.inf, device, progress=True)
-        if fresh.lower[0] > stored.upper[at] or fresh.upper[0] < stored.lower[at] * (1 - AGREEMENT):
+        if max(fresh.lower[0], stored.lower[at]) > min(fresh.upper[0], stored.upper[at]) * (1 + AGREEMENT):
             raise CertificateError(
                 f"instance {point.indices[at]} at M={point.M}, Nt={point.Nt} contradicts its entry"
             )
@@ -103,10 +104,6 @@ def pack(path: Path, suite: Suite, found: dict[str, Optima]) -> None:
     if not all(optima.certified(suite.tol).all() for optima in found.values()):
         raise InputError(f"some optima of {suite.name} are not certified; raise its time_limit")
     save_arrays(path, {key: np.column_stack(found[key]) for key in shards_of(suite)})
-
-
-def _only(suite: Suite, point: Point) -> Suite:
-    return Suite(suite.name, (point,), tol=suite.tol, time_limit=suite.time_limit)
 
 
 def _key(shard: Point, suite: Suite) -> str:

@@ -14,6 +14,7 @@ from irsbench.leaderboard.statistics import counted_gaps
 
 DIMENSIONS = ["scenario", "M", "Nt", "bits"]
 AXIS_NAMES = {"M": "Reflecting elements M", "Nt": "Antennas Nt", "scenario": "", "bits": "Bits per element"}
+GAP = "Mean optimality gap"
 MOST_SWEEPS = 3
 
 
@@ -23,13 +24,8 @@ class Plots:
     def __init__(
         self, folder: Path, results: pd.DataFrame, summary: pd.DataFrame, points: pd.DataFrame, tol: float
     ) -> None:
-        self._folder, self._results, self._summary, self._points, self._tol = (
-            folder,
-            results,
-            summary,
-            points,
-            tol,
-        )
+        self._folder, self._tol = folder, tol
+        self._results, self._summary, self._points = results, summary, points
         self._styles = styles(results["method"].unique())
         self._styles = {name: self._styles[name] for name in summary["method"]}
         self.captions: dict[str, str] = {}
@@ -73,32 +69,22 @@ class Plots:
         axes.set(**{f"{which}lim": (floor / 1.6, 160), f"{which}ticklabels": labels})
 
     def _gap_against(self, x: str, suffix: str, title: str, points: pd.DataFrame) -> None:
-        spread = 1 if x == "scenario" else (points[x].max() / points[x].min()) ** 0.06
+        stem, sized = f"gap-vs-{x}{suffix}", x != "scenario"
         caption = f"Mean gap against {x} ({title}), with 95% confidence intervals."
-        with self._figure(
-            f"gap-vs-{x}{suffix}", caption, title, AXIS_NAMES[x], "Mean optimality gap"
-        ) as axes:
+        spread = (points[x].max() / points[x].min()) ** 0.06 if sized else 1
+        with self._figure(stem, caption, title, AXIS_NAMES[x], GAP) as axes:
             for place, (name, look) in enumerate(self._styles.items()):
-                rows = points[points["method"] == name]
-                rows = rows if x == "scenario" else rows.sort_values(x)
+                rows = points[points["method"] == name].sort_values(x if sized else "point")
                 nudge = (place + 0.5) / len(self._styles) - 0.5  # keeps the intervals apart
-                at = np.arange(len(rows)) + 0.7 * nudge if x == "scenario" else rows[x] * spread**nudge
-                line(
-                    axes,
-                    name,
-                    at,
-                    self._percent(rows["mean_gap"]),
-                    linestyle="" if x == "scenario" else "-",
-                    **look,
-                )
-                high = rows["ci_high"] + rows["mean_gap_upper"] - rows["mean_gap"]
-                axes.vlines(
-                    at, self._percent(rows["ci_low"]), self._percent(high), look["color"], lw=0.7, alpha=0.6
-                )
-            if x == "scenario":
-                axes.set_xticks(range(len(rows)), [shorten(s, 18) for s in rows[x]], rotation=25, ha="right")
-            else:
+                at = rows[x] * spread**nudge if sized else np.arange(len(rows)) + 0.7 * nudge
+                widened = rows["ci_high"] + rows["mean_gap_upper"] - rows["mean_gap"]
+                mean, low, high = map(self._percent, (rows["mean_gap"], rows["ci_low"], widened))
+                line(axes, name, at, mean, linestyle="-" if sized else "", **look)
+                axes.vlines(at, low, high, look["color"], linewidth=0.7, alpha=0.6)
+            if sized:
                 log_axis(axes, "x", points[x])
+            else:
+                axes.set_xticks(range(len(rows)), [shorten(s, 18) for s in rows[x]], rotation=25, ha="right")
             self._gap_axis(axes, "y")
 
     def _distribution(self) -> None:
@@ -122,9 +108,7 @@ class Plots:
         if timed.empty:
             return
         caption = "Mean gap against mean time per instance. Lower and further left is better."
-        with self._figure(
-            "gap-vs-time", caption, "All points", "Time per instance, ms", "Mean optimality gap"
-        ) as axes:
+        with self._figure("gap-vs-time", caption, "All points", "Time per instance, ms", GAP) as axes:
             for row in timed.itertuples():
                 look = self._styles[row.method] | {"markersize": 7, "linestyle": ""}
                 line(axes, row.method, 1000 * row.seconds, self._percent(row.mean_gap), **look)
@@ -140,9 +124,8 @@ class Plots:
             means = rows.groupby("M")[["rate_optimum", "rate_no_irs"]].mean()
             line(axes, "optimum", means.index, means["rate_optimum"], marker="_", **OPTIMUM)
             for name, look in self._styles.items():
-                line(
-                    axes, name, means.index, rows[rows["method"] == name].groupby("M")["rate"].mean(), **look
-                )
+                rates = rows[rows["method"] == name].groupby("M")["rate"].mean()
+                line(axes, name, rates.index, rates, **look)
             line(axes, "no IRS", means.index, means["rate_no_irs"], marker="_", **NO_IRS)
             log_axis(axes, "x", means.index)
 

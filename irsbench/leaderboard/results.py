@@ -11,7 +11,7 @@ import torch
 from irsbench.circle import squared
 from irsbench.errors import CertificateError, InputError
 from irsbench.files.storage import NumpyArray, write_text
-from irsbench.leaderboard.optima import Optima, optima_of
+from irsbench.leaderboard.optima import AGREEMENT, Optima, optima_of
 from irsbench.leaderboard.running import TRIAL_ENTRIES
 from irsbench.leaderboard.suite import Point, Suite
 from irsbench.leaderboard.trial import Scores
@@ -94,7 +94,7 @@ def _rate(gains: NumpyArray, point: Point) -> NumpyArray:
 
 
 def _check_bound(name: str, point: Point, gains: NumpyArray, upper: NumpyArray) -> None:
-    for at in np.flatnonzero(gains > upper)[:1]:
+    for at in np.flatnonzero(gains > upper * (1 + AGREEMENT))[:1]:
         raise CertificateError(
             f"{name} beats a proved upper bound: gain {gains[at]:.17g} > {upper[at]:.17g} "
             f"on instance {point.indices[at]} of {point.label} at M={point.M}, Nt={point.Nt}. "
