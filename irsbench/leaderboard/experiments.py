@@ -92,7 +92,9 @@ def _draw_convergence(out: Path, M: int, courses: Courses) -> None:
 
 def _draw_rates(out: Path, rates: pd.DataFrame) -> None:
     by_M, by_Nt = rates.xs(FIXED, level="Nt"), rates.xs(FIXED, level="M")
-    with figure(out / "figures/rates", f"The other size is {FIXED}", "M, or Nt", "Rate, bit/s/Hz") as axes:
+    with figure(
+        out / "figures/rates", f"Against M at Nt={FIXED}, and Nt at M={FIXED}", "M, or Nt", "Rate, bit/s/Hz"
+    ) as axes:
         for name, sweep, colour, marker in (("M", by_M, "C3", "o"), ("Nt", by_Nt, "C2", "s")):
             dots = {"marker": marker, "linestyle": "", "markerfacecolor": "none"}
             line(axes, f"optimum against {name}", SIZES, sweep["rate_optimum"], color=colour)
