@@ -6,7 +6,12 @@ Each section writes one Markdown table, so a run can be done in parts.
 """
 
 import argparse
+import contextlib
+import os
 import statistics
+import subprocess
+import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -15,6 +20,7 @@ from typing import Any, TypeVar
 
 import pandas as pd
 import peers
+import psutil
 import torch
 from reach_map import draw_reach
 
@@ -194,8 +200,33 @@ def reach() -> Rows:
             yield row
 
 
+def commands() -> Rows:
+    """Whole commands, with a user's method beside all the baselines. The last two prove their optima too."""
+    run = ["run", "--method", f"{Path(__file__).parents[1]}/examples/my_method.py:follow_direct"]
+    work = {"--help": "1 s", "--suite quick": "20 s", "--suite standard": "60 s"}
+    work |= {f"--M 256 --Nt 2 --count {count}": "flat memory" for count in (1000, 10_000)}
+    for options, target in work.items():
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "irsbench", *run * (options != "--help"), *options.split()]
+            quiet = subprocess.DEVNULL
+            process = subprocess.Popen(
+                command, cwd=folder, env=os.environ | {"IRSBENCH_CACHE": folder}, stdout=quiet, stderr=quiet
+            )
+            # Polled, since a child's own record of its peak begins at the size of this process.
+            began, peak = time.perf_counter(), 0
+            while process.poll() is None:
+                with contextlib.suppress(psutil.Error):
+                    peak = max(peak, psutil.Process(process.pid).memory_info().rss)
+                time.sleep(0.02)
+            seconds = time.perf_counter() - began
+        if process.returncode:
+            raise subprocess.CalledProcessError(process.returncode, command)
+        yield {"options": options, "seconds": f"{seconds:.1f}", "peak MB": peak >> 20, "target": target}
+
+
 SECTIONS = {
-    f.__name__: f for f in (exact, antennas, discrete, engines, loose, heuristics, relaxation, scaling, reach)
+    f.__name__: f
+    for f in (exact, antennas, discrete, engines, loose, heuristics, relaxation, scaling, reach, commands)
 }
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from irsbench.circle import nearest, squared
 from irsbench.exact.arcs import Arcs, anchored_roots, arc_bound, bisect, doubtful_row, strongest_row
 from irsbench.exact.engine import Evaluation
 
-MAX_ELEMENTS = 64  # building the layer alone takes minutes beyond this
+MAX_ELEMENTS = 64  # a single node takes seconds here
 
 
 class Conic:

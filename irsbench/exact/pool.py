@@ -8,6 +8,8 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+LARGE_POOL = 50_000
+
 
 @dataclass(frozen=True)
 class Nodes:
@@ -62,7 +64,8 @@ class Pool:
         """Stack the nodes with the largest (upper − floor) · weight; both are given per instance."""
         nodes = Nodes.join(self._waiting)
         self._waiting = []
-        share = max(self._batch, len(nodes) // 8)  # a fixed share keeps the cost of choosing linear
+        # A fixed share keeps the cost of choosing linear. In a large pool that cost outweighs a finer order.
+        share = max(self._batch, len(nodes) // (8 if len(nodes) < LARGE_POOL else 2))
         if share < len(nodes):
             urgency = (nodes.upper - floor[nodes.instance]) * weight[nodes.instance]
             chosen = urgency.topk(share, sorted=False).indices

@@ -4,6 +4,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 from support import COMMAND, wait_for
 
@@ -132,7 +133,7 @@ def test_a_dask_cluster_survives_losing_a_worker(calls, cli, tmp_path):
             with subprocess.Popen([*COMMAND, *arguments, "--scheduler", address, "--out", "spread"]) as run:
                 stuck = []
                 wait_for(lambda: stuck.extend(process for _, M, process in calls() if M == 5) or stuck)
-                busy = pytest.importorskip("psutil").Process(stuck[0]).parent()
+                busy = psutil.Process(stuck[0]).parent()
                 assert busy.pid in [worker.pid for worker in workers]
                 busy.kill()
                 wait_for(lambda: len(cluster.scheduler.workers) == 1)
