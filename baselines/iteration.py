@@ -14,6 +14,7 @@ from .random import random
 
 ITERATIONS = 1000
 TOLERANCE = 1e-8
+ENTRIES_AT_ONCE = 200_000
 
 State: TypeAlias = tuple[Tensor, ...]
 """The (n, M+1) coefficients u = [e^{-jθ}, t] first, then whatever else a method carries."""
@@ -25,6 +26,12 @@ def unit_columns(channels: Channels) -> Tensor:
     """Bᵀ of unit Frobenius norm, (n, Nt, M+1), so that step sizes and tolerances do not depend on scale."""
     columns = channels.cascaded().mT
     return normalize(columns.flatten(1)).reshape(columns.shape)
+
+
+def instances_at_once(channels: Channels, width: int) -> int:
+    """How many instances fit the processor's cache, with `width` numbers for each element."""
+    entries = ENTRIES_AT_ONCE * (1 if channels.device.type == "cpu" else 100)
+    return max(1, entries // (width * (channels.M + 1)))
 
 
 def effective(columns: Tensor, u: Tensor) -> Tensor:

@@ -5,13 +5,12 @@ from torch import Tensor
 
 from irsbench import Channels, InputError, align
 
-from .iteration import ITERATIONS, TOLERANCE, unit_columns
+from .iteration import ITERATIONS, TOLERANCE, instances_at_once, unit_columns
 from .manifold_cg import manifold_cg
 from .random import gaussian
 
 STAGES = ((12, 3), (15, 3), (30, 1))  # steps, and the factor by which the field then shrinks
 MOMENTUM = 0.7
-ENTRIES_AT_ONCE = 200_000  # keeps a stage in the processor's cache
 
 
 def multistart(
@@ -30,8 +29,7 @@ def multistart(
         raise InputError(f"starts must be at least 1, not {starts}")
     columns = unit_columns(channels).detach().to(torch.complex64)
     beams = torch.view_as_real(gaussian(starts, channels.Nt, seed=seed, like=columns)).flatten(1)
-    entries = ENTRIES_AT_ONCE * (1 if channels.device.type == "cpu" else 100)
-    pieces = columns.split(max(1, entries // (starts * (channels.M + 1))))
+    pieces = columns.split(instances_at_once(channels, starts))
     winners = torch.cat([_race(piece, beams) for piece in pieces])
     start = align(channels.with_bits(None), torch.complex(winners[:, 0::2], winners[:, 1::2]))
     return manifold_cg(channels.with_bits(None), iterations=iterations, tolerance=tolerance, start=start)

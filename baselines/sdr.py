@@ -10,7 +10,7 @@ from torch import Tensor
 from irsbench import Channels, InputError, relax
 from irsbench.circle import squared, to_phases, unit
 
-from .iteration import unit_columns
+from .iteration import instances_at_once, unit_columns
 from .random import gaussian
 
 DRAWS_AT_ONCE = 10
@@ -25,8 +25,14 @@ def sdr(
     """
     if samples < 1:
         raise InputError(f"samples must be at least 1, not {samples}")
+    size = instances_at_once(channels, channels.Nt // 2 + 1)
+    pieces = (channels[start : start + size] for start in range(0, len(channels), size))
+    return torch.cat([_randomise(c, relax(c, tolerance, iterations).factor, samples, seed) for c in pieces])
+
+
+def _randomise(channels: Channels, factor: Tensor, samples: int, seed: int) -> Tensor:
     columns = unit_columns(channels).detach()
-    factor = relax(channels, tolerance, iterations).factor.to(columns.dtype)
+    factor = factor.to(columns.dtype)
     draws = gaussian(samples, factor.shape[2], seed=seed, like=columns)
     gains = [
         squared(unit(some @ factor.mT).conj() @ columns.mT).sum(2) for some in draws.split(DRAWS_AT_ONCE)

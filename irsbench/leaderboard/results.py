@@ -10,7 +10,7 @@ import torch
 
 from irsbench.circle import squared
 from irsbench.errors import CertificateError, InputError
-from irsbench.files.storage import NumpyArray, write_text
+from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.optima import AGREEMENT, Optima, optima_of
 from irsbench.leaderboard.running import TRIAL_ENTRIES
 from irsbench.leaderboard.suite import Point, Suite
@@ -62,7 +62,8 @@ def tabulate(suite: Suite, found: dict[str, Optima], scores: Mapping[str, list[S
 def write_csv(table: pd.DataFrame, path: Path) -> None:
     """Text that a spreadsheet would take for a formula gets a leading apostrophe."""
     text = {name: table[name].str.replace(_FORMULA, "'", regex=True) for name in TEXT if name in table}
-    write_text(path, table.assign(**text).to_csv(index=False, lineterminator="\n"))
+    with atomically(path) as temporary:
+        table.assign(**text).to_csv(temporary, index=False, lineterminator="\n", errors="replace")
 
 
 def read_csv(path: Path, columns: list[str], rows: int) -> pd.DataFrame:
