@@ -154,3 +154,12 @@ def test_octave_reads_an_optimum_and_saves_a_workspace(cli):
         f"load a.mat; o = load('optimum.mat'); {check}; assert(o.lower <= o.upper); save done.txt name",
     )
     assert Path("done.txt").exists()
+
+
+@pytest.mark.parametrize("suffix", ["mat", "npz"])
+def test_exports_and_optima_of_format_1_open(suffix, cli):
+    export, optimum = (ROOT / f"tests/data/format-1/{name}.{suffix}" for name in ("export", "optimum"))
+    cli("score", optimum, "--channels", export, "--no-baselines", "--out", "out")
+    results = pd.read_csv("out/results.csv")
+    assert results["M"].tolist() == [2] * 4 + [3] * 4
+    assert (results["gap"] < 1e-5).all()
