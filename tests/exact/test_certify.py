@@ -47,12 +47,14 @@ def test_each_engine_agrees_within_its_reach(name, engine):
 
 def test_scip_agrees():
     channels = sample(4, 2, 4, seed=1)
-    best = ib.certify(channels)
-    for rows, lower, upper in zip(channels.cascaded().numpy(), best.lower, best.upper, strict=True):
-        theirs = peers.scip(rows, 1e-5, 120)
-        assert theirs.finished
-        assert theirs.lower <= upper * (1 + 1e-5)  # SCIP's points may be off the circle by 1e-6
-        assert lower <= theirs.upper * (1 + 1e-7)
+    theirs = [peers.scip(rows, 1e-5, 120) for rows in channels.cascaded().numpy()]
+    assert all(bounds.finished for bounds in theirs)
+    for engine in ENGINES:
+        best = ib.certify(channels, engine=engine, heuristics=engine == "auto")
+        assert best.certified.all()
+        for bounds, lower, upper in zip(theirs, best.lower, best.upper, strict=True):
+            assert bounds.lower <= upper * (1 + 1e-5)  # SCIP's points may be off the circle by 1e-6
+            assert lower <= bounds.upper * (1 + 1e-7)
 
 
 @pytest.mark.parametrize("engine", [*ENGINES, "paper"])
