@@ -32,10 +32,8 @@ def dataset_from(options: Namespace) -> Dataset:
 
 def snr_db(options: Namespace) -> float:
     """P / σ² for the user's own channels."""
-    levels = {"power_dbm": POWER_DBM, "noise_dbm": NOISE_DBM} | given(options, "power_dbm", "noise_dbm")
-    if not all(abs(level) <= 1000 for level in levels.values()):
-        raise InputError("--power-dbm and --noise-dbm must be numbers between -1000 and 1000")
-    return float(levels["power_dbm"] - levels["noise_dbm"])
+    levels = _levels(options)
+    return levels.get("power_dbm", POWER_DBM) - levels.get("noise_dbm", NOISE_DBM)
 
 
 def suite_from(options: Namespace) -> tuple[Suite, int]:
@@ -53,12 +51,18 @@ def suite_from(options: Namespace) -> tuple[Suite, int]:
         groups = [Group(indices, channels.with_bits(bits)) for indices, channels in groups]
         return suite_of(options.channels[0].stem, groups, snr_db(options), **changes), users
     _refuse(options, READ, "describes a file, and needs --channels")
-    if levels := given(options, "power_dbm", "noise_dbm"):
-        snr_db(options)
+    if levels := _levels(options):
         changes["parameters"] = levels
     if "suite" not in changes and changes.keys() & {"M", "Nt"}:
         return make_suite({"M": 32, "Nt": 4}, **changes), 1
     return load_suite(changes.pop("suite", "quick"), **changes), 1
+
+
+def _levels(options: Namespace) -> dict[str, float]:
+    levels = given(options, "power_dbm", "noise_dbm")
+    if not all(abs(level) <= 1000 for level in levels.values()):
+        raise InputError("--power-dbm and --noise-dbm must be numbers between -1000 and 1000")
+    return levels
 
 
 def _refuse(options: Namespace, names: tuple[str, ...], reason: str) -> None:
