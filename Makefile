@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN = .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-SUITES = quick standard large scenarios hard discrete
 
 .PHONY: leaderboard test publish
 
@@ -12,11 +11,11 @@ test: .venv/.test-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
 
 publish: .venv/.installed
-	for suite in $(SUITES); do $(BIN)/irsbench run --suite $$suite --out leaderboards/$$suite || exit; done
-	$(BIN)/irsbench paper --out leaderboards/paper
+	$(BIN)/python scripts/publish.py $(ARGS)
 
 .venv/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

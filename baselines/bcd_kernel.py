@@ -9,8 +9,7 @@ import numpy.typing as npt
 Complexes = npt.NDArray[np.complex128]
 
 
-@numba.njit(cache=True)
-def update_elements(columns: Complexes, u: Complexes, channel: Complexes, levels: int) -> None:
+def _update_elements(columns: Complexes, u: Complexes, channel: Complexes, levels: int) -> None:
     """Update `u` (n, M+1) and `channel` (n, Nt) in place. `levels` is 0 for continuous phases."""
     count, antennas, size = columns.shape
     for n in range(count):
@@ -27,3 +26,9 @@ def update_elements(columns: Complexes, u: Complexes, channel: Complexes, levels
             for t in range(antennas):
                 channel[n, t] += new * columns[n, t, element]
             u[n, element] = new.conjugate()
+
+
+try:
+    update_elements = numba.njit(cache=True)(_update_elements)
+except RuntimeError:  # there is nowhere to write the cache
+    update_elements = numba.njit(cache=False)(_update_elements)

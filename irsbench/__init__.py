@@ -7,46 +7,50 @@ import importlib
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from irsbench.adapters import from_module as from_module
-    from irsbench.adapters import from_numpy as from_numpy
-    from irsbench.adapters import rounded as rounded
-    from irsbench.channels import Channels as Channels
-    from irsbench.conformance import check_method as check_method
     from irsbench.errors import CertificateError as CertificateError
     from irsbench.errors import InputError as InputError
     from irsbench.exact.certificate import Certificate as Certificate
     from irsbench.exact.certify import certify as certify
     from irsbench.exact.certify import optimal_gain as optimal_gain
-    from irsbench.exact.relaxation import relax as relax
-    from irsbench.exact.relaxation_layer import relaxation_layer as relaxation_layer
-    from irsbench.files.load import load_channels as load_channels
+    from irsbench.exact.relaxation.low_rank import relax as relax
+    from irsbench.files.readings.channel_files import load_channels as load_channels
     from irsbench.leaderboard.benchmark import benchmark as benchmark
     from irsbench.leaderboard.board import Leaderboard as Leaderboard
-    from irsbench.link import align as align
-    from irsbench.link import gain as gain
-    from irsbench.link import mrt as mrt
-    from irsbench.link import paper_matrix as paper_matrix
-    from irsbench.link import rate as rate
-    from irsbench.methods import get_method as get_method
+    from irsbench.methods.conformance import check_method as check_method
+    from irsbench.methods.forms import from_module as from_module
+    from irsbench.methods.forms import from_numpy as from_numpy
+    from irsbench.methods.forms import rounded as rounded
+    from irsbench.methods.lookup import get_method as get_method
+    from irsbench.problem.channels import Channels as Channels
+    from irsbench.problem.evaluation import align as align
+    from irsbench.problem.evaluation import best_beams as best_beams
+    from irsbench.problem.evaluation import gain as gain
+    from irsbench.problem.evaluation import mrt as mrt
+    from irsbench.problem.evaluation import paper_matrix as paper_matrix
+    from irsbench.problem.evaluation import rate as rate
+    from irsbench.problem.evaluation import value as value
+    from irsbench.problem.objectives.gain import Gain as Gain
     from irsbench.scenarios import get_scenario as get_scenario
+    from irsbench.sdp_layer import relaxation_layer as relaxation_layer
 
 __version__ = "0.1.0"
 
 _MODULES = {
-    "adapters": ["from_module", "from_numpy", "rounded"],
-    "channels": ["Channels"],
-    "conformance": ["check_method"],
     "errors": ["CertificateError", "InputError"],
     "exact.certificate": ["Certificate"],
     "exact.certify": ["certify", "optimal_gain"],
-    "exact.relaxation": ["relax"],
-    "exact.relaxation_layer": ["relaxation_layer"],
-    "files.load": ["load_channels"],
+    "exact.relaxation.low_rank": ["relax"],
+    "files.readings.channel_files": ["load_channels"],
     "leaderboard.benchmark": ["benchmark"],
     "leaderboard.board": ["Leaderboard"],
-    "link": ["align", "gain", "mrt", "paper_matrix", "rate"],
-    "methods": ["get_method"],
+    "methods.conformance": ["check_method"],
+    "methods.forms": ["from_module", "from_numpy", "rounded"],
+    "methods.lookup": ["get_method"],
+    "problem.channels": ["Channels"],
+    "problem.evaluation": ["align", "best_beams", "gain", "mrt", "paper_matrix", "rate", "value"],
+    "problem.objectives.gain": ["Gain"],
     "scenarios": ["get_scenario"],
+    "sdp_layer": ["relaxation_layer"],
 }
 _HOMES = {name: module for module, names in _MODULES.items() for name in names}
 

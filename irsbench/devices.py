@@ -4,6 +4,8 @@ import torch
 
 from irsbench.errors import InputError, unknown
 
+SINGLE_PRECISION_DEVICES = ("mps",)
+
 
 def resolve_device(device: str | torch.device) -> torch.device:
     """The device for `auto`, `cpu`, `cuda` or `cuda:N`. `auto` is CUDA where there is a GPU."""
@@ -22,3 +24,15 @@ def synchronize(device: torch.device) -> None:
     """Wait for the device's queued work, so that a clock read afterwards includes it."""
     if device.type == "cuda":
         torch.cuda.synchronize(device)
+
+
+def float64_device(device: torch.device) -> torch.device:
+    """Where double precision can be had: the device itself, or the CPU for Apple's MPS, which has none."""
+    return torch.device("cpu") if device.type in SINGLE_PRECISION_DEVICES else device
+
+
+def returned_to(device: torch.device, tensor: torch.Tensor) -> torch.Tensor:
+    """A double-precision result on `device`, in single precision if it has no other."""
+    if device.type in SINGLE_PRECISION_DEVICES:
+        tensor = tensor.to(torch.complex64 if tensor.is_complex() else torch.float32)
+    return tensor.to(device)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from numbers import Integral, Real
+from typing import Any
 
 
 class InputError(ValueError):
@@ -25,9 +26,21 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     return int(value)
 
 
+def real_number(name: str, value: object) -> float:
+    """`value` as a Python float, provided that it is finite. A NumPy float32 would spread its rounding."""
+    if not math.isfinite(number := _as_float(value)):
+        raise InputError(f"{name} must be a number, not {value!r}")
+    return number
+
+
 def positive_number(name: str, value: object, zero: bool = False) -> float:
-    """`value` as a float, provided that it is finite and above zero, or equal to it if `zero` allows."""
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
+    """As `real_number`, and above zero, or equal to it if `zero` allows."""
+    number = _as_float(value)
     if not (0 < number < math.inf or (zero and number == 0)):
         raise InputError(f"{name} must be a positive number, not {value!r}")
     return number
+
+
+def _as_float(value: Any) -> float:
+    value = value.item() if getattr(value, "ndim", None) == 0 else value
+    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan

@@ -6,7 +6,7 @@ import pandas as pd
 import seaborn as sns
 from matplotlib.colors import LogNorm
 
-from irsbench.leaderboard.drawing import figure
+from irsbench.leaderboard.report.drawing import figure
 
 
 def draw_reach(table: pd.DataFrame, out: Path) -> list[str]:

@@ -25,11 +25,11 @@ import torch
 from reach_map import draw_reach
 
 import irsbench as ib
-from irsbench.leaderboard.catalogue import make_suite
-from irsbench.leaderboard.directory import machine
-from irsbench.leaderboard.optima import find_optima, optima_of
-from irsbench.leaderboard.tables import as_markdown
-from irsbench.leaderboard.workers import Workers
+from irsbench.leaderboard.report.tables import as_markdown
+from irsbench.leaderboard.results_folder import machine
+from irsbench.suites.catalogue import make_suite
+from irsbench.suites.references import find_references, references_of
+from irsbench.workers import Workers
 
 SEED, TOL = 2026, 1e-5  # no suite uses this seed, and nothing was tuned on it
 Result = TypeVar("Result")
@@ -128,14 +128,18 @@ def loose() -> Rows:
 def heuristics() -> Rows:
     """1000 instances at Nt=4. The local methods start at θ = 0. Gaps are means ± their standard errors."""
     suite = make_suite({"M": [16, 64, 256], "Nt": 4, "count": 1000, "seed": SEED})
-    found = find_optima(suite, "cpu", Workers(progress=True))
+    found = find_references(suite, "cpu", Workers(progress=True))
     methods: dict[str, Callable[[ib.Channels], Any]] = {
         "Pymanopt": lambda channels: [peers.pymanopt_cg(rows) for rows in channels.cascaded().numpy()]
     }
     methods |= {name: ib.get_method(name) for name in ("manifold-cg", "multistart")}
     threads = torch.get_num_threads()
     for point in suite.points:
-        channels, optimum, peer = point.channels(), torch.tensor(optima_of(point, suite, found).lower), 0.0
+        channels, optimum, peer = (
+            point.channels(),
+            torch.tensor(references_of(point, suite, found).lower),
+            0.0,
+        )
         for name, method in methods.items():
             method(channels[:2])
             phases, seconds = timed(method, channels)
@@ -245,6 +249,8 @@ if __name__ == "__main__":
             f"Made by `python scripts/speed.py {name}` on {machine()}, {torch.get_num_threads()} threads."
         )
         pictures = draw_reach(table, options.out) if name == "reach" else []
+        for vector in options.out.glob("*.pdf"):
+            vector.unlink()
         parts = [f"# Speed: {name}", str(SECTIONS[name].__doc__), setting, as_markdown(table), *pictures]
         (options.out / f"{name}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
         print(*parts, sep="\n\n", flush=True)

@@ -5,12 +5,12 @@ python scripts/store_optima.py quick standard
 
 import sys
 
-from irsbench.leaderboard.catalogue import DATA, load_suite
-from irsbench.leaderboard.optima import find_optima, pack
-from irsbench.leaderboard.workers import Workers
+from irsbench.suites.catalogue import DATA, load_suite
+from irsbench.suites.references import find_references, pack
+from irsbench.workers import Workers
 
 if __name__ == "__main__":
     for name in sys.argv[1:]:
         suite = load_suite(name)
-        pack(DATA / f"{name}.npz", suite, find_optima(suite, "cpu", Workers(progress=True)))
+        pack(DATA / f"{name}.npz", suite, find_references(suite, "cpu", Workers(progress=True)))
         print(f"{name}: stored {sum(map(len, suite.points))} optima", flush=True)

@@ -32,7 +32,7 @@ def _isolated(tmp_path, monkeypatch):
 @pytest.fixture
 def no_report(monkeypatch):
     """Drawing takes seconds, and most tests read only the results."""
-    monkeypatch.setattr("irsbench.leaderboard.report.write_report", lambda *_: None)
+    monkeypatch.setattr("irsbench.leaderboard.report.pages.write_report", lambda *_: None)
 
 
 @pytest.fixture

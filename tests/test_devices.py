@@ -5,7 +5,8 @@ import torch
 from support import optima, sample
 
 import irsbench as ib
-from irsbench.methods import registered
+from irsbench.devices import float64_device
+from irsbench.methods.lookup import registered
 from irsbench.scenarios import SCENARIOS
 
 
@@ -55,3 +56,13 @@ def test_unrolled_methods_never_read_a_value_or_touch_the_cpu(name):
 @pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
 def test_cuda_without_a_gpu_is_refused(cli):
     assert "no such GPU" in cli("run", "--device", "cuda", status=2).err
+
+
+def test_a_device_without_float64_gets_none(monkeypatch):
+    """The CPU plays Apple's MPS."""
+    channels = sample(4, 2, 2).to(dtype=torch.complex64)
+    expected = ib.certify(channels).value.float()
+    monkeypatch.setattr("irsbench.devices.SINGLE_PRECISION_DEVICES", ("cpu", "meta"))
+    assert float64_device(torch.device("meta")).type == "cpu"
+    assert torch.allclose(ib.optimal_gain(channels), expected)  # which also compares the dtypes
+    assert [part.dtype for part in ib.relaxation_layer(channels)] == [torch.float32, torch.complex64]

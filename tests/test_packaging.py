@@ -37,3 +37,7 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
     subprocess.run(command, env=os.environ | {"PYTHONPATH": path}, check=True)
     assert "| 1 | eigen |" in (tmp_path / "out/report.md").read_text()
     assert not (tmp_path / "cache").exists()  # the optima came with the wheel
+
+
+def test_the_published_boards_stay_small():
+    assert sum(path.stat().st_size for path in (ROOT / "leaderboards").rglob("*")) < 5e6

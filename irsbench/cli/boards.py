@@ -11,12 +11,12 @@ from irsbench.cli.inputs import given, suite_from
 from irsbench.errors import InputError
 from irsbench.leaderboard.benchmark import compete
 from irsbench.leaderboard.board import Leaderboard
-from irsbench.leaderboard.entries import check_name
-from irsbench.leaderboard.submission import score_file
-from irsbench.leaderboard.suite import Suite
-from irsbench.leaderboard.tables import remarks
-from irsbench.leaderboard.trial import Scores
-from irsbench.leaderboard.workers import Workers
+from irsbench.leaderboard.report.tables import remarks
+from irsbench.running.participants import check_name
+from irsbench.running.submitted_files import score_file
+from irsbench.running.trial import Scores
+from irsbench.suites.definition import Suite
+from irsbench.workers import Workers
 
 
 def run(options: Namespace) -> None:
@@ -48,7 +48,7 @@ def report(options: Namespace) -> None:
 
 def paper(options: Namespace) -> None:
     """`irsbench paper`."""
-    from irsbench.leaderboard.experiments import repeat_paper
+    from irsbench.paper.experiments import repeat_paper
 
     print(repeat_paper(options.out, options.count, options.time_limit))
     print(f"\nReport: {options.out / 'report.md'}")

@@ -5,11 +5,11 @@ from argparse import Namespace
 from typing import Any
 
 from irsbench.errors import InputError, whole_number
-from irsbench.files.load import Dataset, Group, read_dataset
-from irsbench.files.reading import ROLE_AXES, option_of
-from irsbench.leaderboard.catalogue import load_suite, make_suite, suite_of
-from irsbench.leaderboard.suite import Suite
-from irsbench.link import NOISE_DBM, POWER_DBM
+from irsbench.files.readings.channel_files import Dataset, Group, read_dataset
+from irsbench.files.readings.link_layout import ROLE_AXES, option_of
+from irsbench.problem.objectives.gain import Gain
+from irsbench.suites.catalogue import load_suite, make_suite, suite_of
+from irsbench.suites.definition import Suite
 
 DRAWN = ("suite", "M", "Nt", "count", "scenario", "seed")
 READ = (*ROLE_AXES, "convention", "first")
@@ -25,15 +25,10 @@ def dataset_from(options: Namespace) -> Dataset:
     first = math.inf if options.first is None else whole_number("--first", options.first)
     groups, users = read_dataset(options.channels, **given(options, *ROLE_AXES, "convention"))
     counts = [sum(index < first for index in group.indices) for group in groups]
-    return Dataset(
-        [Group(g.indices[:n], g.channels[:n]) for g, n in zip(groups, counts, strict=True) if n], users
-    )
-
-
-def snr_db(options: Namespace) -> float:
-    """P / σ² for the user's own channels."""
-    levels = _levels(options)
-    return levels.get("power_dbm", POWER_DBM) - levels.get("noise_dbm", NOISE_DBM)
+    groups = [Group(g.indices[:n], g.channels[:n]) for g, n in zip(groups, counts, strict=True) if n]
+    for group in groups:
+        group.channels.objective = Gain(**_levels(options))
+    return Dataset(groups, users)
 
 
 def suite_from(options: Namespace) -> tuple[Suite, int]:
@@ -49,7 +44,7 @@ def suite_from(options: Namespace) -> tuple[Suite, int]:
             raise InputError("with --channels, --bits takes one number")
         groups, users = dataset_from(options)
         groups = [Group(indices, channels.with_bits(bits)) for indices, channels in groups]
-        return suite_of(options.channels[0].stem, groups, snr_db(options), **changes), users
+        return suite_of(options.channels[0].stem, groups, **changes), users
     _refuse(options, READ, "describes a file, and needs --channels")
     if levels := _levels(options):
         changes["parameters"] = levels

@@ -13,14 +13,14 @@ from typing import Any
 
 import numpy as np
 
-from irsbench.cli.inputs import dataset_from, snr_db
+from irsbench.cli.inputs import dataset_from
 from irsbench.devices import resolve_device
 from irsbench.errors import positive_number
 from irsbench.exact.certify import certify
 from irsbench.files.export import check_destination, write_batches
-from irsbench.files.load import Group
+from irsbench.files.readings.channel_files import Group
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, write_text
-from irsbench.link import mrt, rate_of_gain
+from irsbench.problem.evaluation import mrt
 
 Row = dict[str, Any]
 
@@ -29,7 +29,7 @@ def solve(options: Namespace) -> None:
     """Ctrl-C ends the search, and the bounds so far are printed and saved as usual."""
     if options.out:
         check_destination(options.out, (".mat", ".npz", ".json"), options.channels)
-    snr, device = snr_db(options), resolve_device(options.device)
+    device = resolve_device(options.device)
     limit = (
         options.time_limit
         if options.time_limit is None
@@ -44,7 +44,7 @@ def solve(options: Namespace) -> None:
                 if limit is None
                 else max(0, limit - (time.monotonic() - began)) * len(group.indices) / left
             )
-            rows += _solve_group(group, options, share, snr, interrupted)
+            rows += _solve_group(group, options, share, interrupted)
             left -= len(group.indices)
     rows.sort(key=lambda row: row["instance"])
     if options.out:
@@ -72,9 +72,7 @@ def _interruptible() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, previous)
 
 
-def _solve_group(
-    group: Group, options: Namespace, seconds: float | None, snr: float, stop: threading.Event
-) -> list[Row]:
+def _solve_group(group: Group, options: Namespace, seconds: float | None, stop: threading.Event) -> list[Row]:
     best = certify(
         group.channels,
         options.tol,
@@ -86,7 +84,7 @@ def _solve_group(
     )
     tensors = {name: getattr(best, name) for name in ("lower", "upper", "certified", "nodes")}
     tensors |= {
-        "rate": rate_of_gain(best.lower, snr),
+        "rate": group.channels.objective.rate(best.value),
         "phases": best.phases,
         "beamformers": mrt(group.channels, best.phases),
     }

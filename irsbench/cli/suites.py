@@ -8,15 +8,15 @@ import numpy as np
 
 from irsbench.cli.inputs import suite_from
 from irsbench.errors import InputError
-from irsbench.exact.certify import ENGINES
+from irsbench.exact.single_user.solver import ENGINES
 from irsbench.files.export import check_destination, write_batches
+from irsbench.files.formats.variables import check_size
 from irsbench.files.storage import NumpyArray
-from irsbench.files.variables import check_size
-from irsbench.leaderboard.catalogue import PUBLISHED, load_suite
-from irsbench.leaderboard.optima import prove_again
-from irsbench.leaderboard.tables import point_name
-from irsbench.methods import registered
+from irsbench.leaderboard.report.tables import point_name
+from irsbench.methods.lookup import registered
 from irsbench.scenarios import SCENARIOS
+from irsbench.suites.catalogue import PUBLISHED, load_suite
+from irsbench.suites.references import prove_again
 
 
 def export(options: Namespace) -> None:

@@ -3,7 +3,10 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import torch
 from torch import Tensor
+
+_ABSENT = torch.empty(0, device="cpu")
 
 
 class History(NamedTuple):
@@ -14,27 +17,38 @@ class History(NamedTuple):
     nodes: Tensor
     """(rounds, n) nodes bounded so far."""
     lower: Tensor
-    """(rounds, n) linear gain."""
+    """(rounds, n) in the objective's units."""
     upper: Tensor
-    """(rounds, n) linear gain."""
+    """(rounds, n) in the objective's units."""
 
 
 @dataclass(frozen=True)
 class Certificate:
-    """Proved bounds on the optimal gain, one row per instance: lower ≤ optimum ≤ upper."""
+    """Proved bounds on the objective, one row per instance: lower ≤ optimum ≤ upper."""
 
     phases: Tensor
     """(n, M) float64 radians: the best phases found."""
     lower: Tensor
-    """(n,) float64: the gain of `phases`."""
+    """(n,) float64: the optimum is at least this, however the search ended."""
     upper: Tensor
-    """(n,) float64: no phases have a higher gain, however the search ended."""
+    """(n,) float64: the optimum is at most this."""
     nodes: Tensor
     """(n,) int64: the nodes that were bounded; 0 where no tree was needed."""
     tol: float
     """The relative tolerance that was asked for."""
     history: History | None = None
     """The course of the search, if it was asked for."""
+    coefficients: Tensor = _ABSENT
+    """(n, M) complex128: the reflection coefficients at `phases`."""
+    beams: Tensor = _ABSENT
+    """(n, Nt, K) complex128 in √mW: the best beams for them."""
+    maximised: bool = True
+    """Whether a higher value is better."""
+
+    @property
+    def value(self) -> Tensor:
+        """(n,) float64: the objective at the best point found; `lower` when maximising, and else `upper`."""
+        return self.lower if self.maximised else self.upper
 
     @property
     def certified(self) -> Tensor:

@@ -1,33 +1,27 @@
-"""Proved optima: closed forms, then the root bound, then a tree for each instance that is still open."""
+"""Proved optima. This checks the request, and hands it to the solver of the channels' objective."""
 
-import dataclasses
+import contextlib
 import math
 import time
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import torch
 from torch import Tensor
 
-from irsbench.channels import Array, Channels, require_finite
-from irsbench.circle import quantize
-from irsbench.errors import InputError, positive_number, unknown, whole_number
-from irsbench.exact import kernels, reach, root
-from irsbench.exact.arc import Arc
-from irsbench.exact.beam import Beam
+from irsbench.devices import float64_device, returned_to
+from irsbench.errors import InputError, positive_number, whole_number
+from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.certificate import Certificate
-from irsbench.exact.conic import MAX_ELEMENTS, Conic
-from irsbench.exact.engine import Engine
-from irsbench.exact.ledger import Ledger
-from irsbench.exact.paper import Paper
-from irsbench.exact.plan import Job, chunks, plan
-from irsbench.exact.problem import Problem, check_tolerance
-from irsbench.exact.search import Limits, Search
-from irsbench.link import as_phases, gain
+from irsbench.exact.search.limits import Limits
+from irsbench.exact.single_user.solver import GainSolver
+from irsbench.problem.channels import Channels
+from irsbench.problem.evaluation import as_phases, value
+from irsbench.problem.objectives.gain import Gain
+from irsbench.problem.tensors import Array, require_finite
 
-ENGINES = ("auto", "arc", "beam", "conic", "paper")
+SOLVERS = {Gain.name: GainSolver}
 
 
 @torch.no_grad()
@@ -72,18 +66,11 @@ def certify(
         stop or Limits.interrupted,
     )
     channels = channels if bits is None else channels.with_bits(bits)
-    channels = channels.to("cpu") if channels.device.type == "mps" else channels  # MPS has no float64
-    _check_request(channels, tol, engine)
-    ledger = Ledger(channels, _first_phases(channels, start), tol, history, progress)
-    try:
-        heuristics = heuristics and engine != "paper"
-        jobs = _settle_roots(ledger, engine, heuristics, limits)
-        _warn_if_out_of_reach(channels, jobs, limits)
-        while jobs and limits.seconds_left() > 0:
-            jobs = _run_jobs(ledger, jobs, heuristics, limits)
-    finally:
-        certificate = ledger.close()
-    return certificate
+    channels = channels.to(float64_device(channels.device))
+    best = BestSoFar(channels, _first_point(channels, start), positive_number("tol", tol), history, progress)
+    with contextlib.closing(best):
+        SOLVERS[channels.objective.name](best, engine, heuristics, limits).solve()
+    return best.certificate()
 
 
 def optimal_gain(channels: Channels, **options: Any) -> Tensor:
@@ -96,83 +83,12 @@ def optimal_gain(channels: Channels, **options: Any) -> Tensor:
         warnings.warn(
             "some instances are not certified; their value and gradient are the incumbent's", stacklevel=2
         )
-    return gain(channels, best.phases)
+    return value(channels, returned_to(channels.device, best.coefficients))
 
 
-def _check_request(channels: Channels, tol: float, engine: str) -> None:
-    if engine not in ENGINES:
-        raise unknown("engine", engine, ENGINES)
-    if engine in ("conic", "paper") and channels.M > MAX_ELEMENTS:
-        raise InputError(
-            f"the {engine} engine stops at M={MAX_ELEMENTS}, and these have M={channels.M}; use auto"
-        )
-    check_tolerance(tol, channels.M, channels.Nt, channels.bits)
-
-
-def _first_phases(channels: Channels, start: Array | None) -> Tensor:
+def _first_point(channels: Channels, start: Array | None) -> Tensor:
     if start is None:
-        return torch.zeros(len(channels), channels.M, dtype=torch.float64, device=channels.device)
-    phases = as_phases("start", start, channels).double().clone()
+        return torch.ones(len(channels), channels.M, dtype=torch.complex128, device=channels.device)
+    phases = as_phases("start", start, channels).double()
     require_finite("start", phases)
-    return quantize(phases, channels.bits)
-
-
-def _settle_roots(ledger: Ledger, engine: str, local_search: bool, limits: Limits) -> list[Job]:
-    """Do all that needs no tree. Returns the searches that remain, the cheapest first."""
-    channels = ledger.channels
-    everything = torch.arange(len(channels), device=channels.device)
-    ranks = torch.zeros_like(everything)
-    for number, index in enumerate(chunks(channels, everything, limits.memory_bytes)):
-        if number and limits.seconds_left() <= 0:
-            ledger.record_trivial(index)
-            continue
-        problem = ledger.problem(index)
-        if engine == "auto":
-            root.solve_rank_one(problem)
-        if local_search:
-            root.search_locally(problem)
-        if engine not in ("conic", "paper"):
-            root.bound_by_relaxation(problem)
-        ledger.record(index, problem)
-        ranks[index] = problem.ranks() * problem.open  # 0 where nothing is left to do
-    ledger.mark()
-    gap = (1 - ledger.lower / ledger.upper).nan_to_num() if local_search else None
-    return plan(channels, engine, ranks, gap, limits.memory_bytes)
-
-
-def _warn_if_out_of_reach(channels: Channels, jobs: list[Job], limits: Limits) -> None:
-    if jobs and jobs[-1].seconds > reach.PATIENCE_SECONDS and min(limits.deadline, limits.nodes) == math.inf:
-        warnings.warn(
-            f"M={channels.M} at rank {jobs[-1].rank} is beyond the measured reach of {jobs[-1].engine}, "
-            "and the search may never finish; give a time limit to get a proved interval instead",
-            stacklevel=4,
-        )
-
-
-def _run_jobs(ledger: Ledger, jobs: list[Job], polish: bool, limits: Limits) -> list[Job]:
-    """Give each job its share of the time that is left. Returns jobs for the instances that stay open."""
-    waiting, unfinished = sum(len(job.instances) for job in jobs), []
-    for job in jobs:
-        if (seconds := limits.seconds_left()) <= 0:
-            break
-        deadline = time.monotonic() + seconds * len(job.instances) / waiting
-        waiting -= len(job.instances)
-        problem, nodes = ledger.problem(job.instances), ledger.nodes[job.instances]
-        own = dataclasses.replace(limits, deadline=deadline, nodes=min(limits.nodes, job.patience))
-        search = Search(problem, make_engine(job.engine, problem, job.rank, seconds), own, polish, nodes)
-        search.run(partial(ledger.report, job.instances, problem, nodes))
-        ledger.record(job.instances, problem, nodes)
-        still_open = problem.open & (nodes < limits.nodes)
-        tired = nodes >= job.patience
-        unfinished.append(Job(job.seconds, "beam", job.rank, job.instances[still_open & tired]))
-        if own.seconds_left() <= 0:
-            unfinished.append(job._replace(instances=job.instances[still_open & ~tired]))
-    return [job for job in unfinished if len(job.instances)]
-
-
-def make_engine(name: str, problem: Problem, rank: int, seconds: float = math.inf) -> Engine:
-    """The engine of that name, on the problem's first `rank` axes."""
-    rows = problem.reduce(rank)
-    if name in ("conic", "paper"):
-        return (Conic if name == "conic" else Paper)(rows, problem.bits, accuracy=min(problem.tol / 10, 1e-5))
-    return (Arc if name == "arc" else Beam)(rows, problem.bits, kernels.usable(name, rows.device, seconds))
+    return channels.surface.coefficients(phases)

@@ -1,1 +1,1 @@
-"""Suites and their optima, running methods on them, and the report."""
+"""From scores to results, statistics and a report."""

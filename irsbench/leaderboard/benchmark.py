@@ -8,20 +8,19 @@ from pathlib import Path
 
 import torch
 
-from irsbench.channels import Channels
 from irsbench.devices import resolve_device
 from irsbench.errors import InputError, positive_number
-from irsbench.leaderboard import directory
+from irsbench.leaderboard import results_folder
 from irsbench.leaderboard.board import Leaderboard
-from irsbench.leaderboard.catalogue import load_suite, suite_of
-from irsbench.leaderboard.entries import Methods, baseline_entries, own_entries
-from irsbench.leaderboard.optima import find_optima
 from irsbench.leaderboard.results import tabulate
-from irsbench.leaderboard.running import run_entries
-from irsbench.leaderboard.suite import Suite
-from irsbench.leaderboard.trial import Scores
-from irsbench.leaderboard.workers import Workers
-from irsbench.link import NOISE_DBM, POWER_DBM
+from irsbench.problem.channels import Channels
+from irsbench.running.participants import Methods, baseline_participants, own_participants
+from irsbench.running.shards import run_participants
+from irsbench.running.trial import Scores
+from irsbench.suites.catalogue import load_suite, suite_of
+from irsbench.suites.definition import Suite
+from irsbench.suites.references import find_references
+from irsbench.workers import Workers
 
 
 def benchmark(
@@ -52,7 +51,7 @@ def benchmark(
         progress: show progress on standard error.
     """
     if isinstance(suite, Channels):
-        suite = suite_of("channels", [(range(len(suite)), suite)], POWER_DBM - NOISE_DBM)
+        suite = suite_of("channels", [(range(len(suite)), suite)])
     elif isinstance(suite, str | os.PathLike):
         suite = load_suite(suite)
     elif not isinstance(suite, Suite):
@@ -75,18 +74,18 @@ def compete(
     """`benchmark`, together with scores of phases that were computed elsewhere."""
     if timeout is not None and timeout != math.inf:
         positive_number("method_timeout", timeout)
-    entries = own_entries(methods)
-    if clash := set(submitted) & {entry.name for entry in entries}:
+    participants = own_participants(methods)
+    if clash := set(submitted) & {participant.name for participant in participants}:
         raise InputError(f"two methods have the name {clash.pop()}")
-    entries += baseline_entries(suite.discrete, entries, submitted) if baselines else []
-    if not entries and not submitted:
+    participants += baseline_participants(suite.discrete, participants, submitted) if baselines else []
+    if not participants and not submitted:
         raise InputError("there is nothing to run: give a method, or keep the baselines")
     if not workers.remote:  # a cluster's GPUs need not be on this machine
         device = str(resolve_device(device))
-    record, folder = directory.describe(suite, device, workers), None if out is None else Path(out)
-    with directory.claim(folder, record) if folder else contextlib.nullcontext(), workers:
-        found = find_optima(suite, device, workers)
-        scores = run_entries(entries, suite, device, timeout, workers, folder)
+    record, folder = results_folder.describe(suite, device, workers), None if out is None else Path(out)
+    with results_folder.reserve(folder, record) if folder else contextlib.nullcontext(), workers:
+        found = find_references(suite, device, workers)
+        scores = run_participants(participants, suite, device, timeout, workers, folder)
         board = Leaderboard(tabulate(suite, found, {**submitted, **scores}), record)
         if folder:
             board.save(folder)

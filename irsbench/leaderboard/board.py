@@ -10,10 +10,10 @@ from typing import Any
 import pandas as pd
 
 from irsbench.errors import InputError
-from irsbench.leaderboard import directory
+from irsbench.leaderboard import results_folder
+from irsbench.leaderboard.report.tables import as_text, ranking
 from irsbench.leaderboard.results import read_csv, write_csv
 from irsbench.leaderboard.statistics import summarise, summarise_points
-from irsbench.leaderboard.tables import as_text, ranking
 
 
 class Leaderboard:
@@ -25,7 +25,7 @@ class Leaderboard:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Leaderboard:
         """What `save` wrote."""
-        record = directory.read_record(Path(path))
+        record = results_folder.read_record(Path(path))
         if "results" not in record:
             raise InputError(f"the run in {path} has not finished; give the same command again to resume it")
         return cls(read_csv(Path(path) / "results.csv", **record["results"]), record)
@@ -36,17 +36,17 @@ class Leaderboard:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the results, and the report in HTML, Markdown and LaTeX with its figures."""
-        from irsbench.leaderboard.report import write_report
+        from irsbench.leaderboard.report.pages import write_report
 
         out = Path(path)
         table = {"columns": list(self.results.columns), "rows": len(self.results)}
         record = self.record | {"methods": list(self.results["method"].unique()), "results": table}
-        with directory.claim(out, self.record):
-            earlier = directory.read_record(out).get("methods", [])
+        with results_folder.reserve(out, self.record):
+            earlier = results_folder.read_record(out).get("methods", [])
             if dropped := [name for name in earlier if name not in record["methods"]]:
                 warnings.warn(f"{out} no longer shows {dropped}; name them again to keep them", stacklevel=2)
             write_csv(self.results, out / "results.csv")
-            directory.write_record(out, record)
+            results_folder.write_record(out, record)
             write_report(out, self.results, self.summary(), self.summary(by_point=True), record)
 
     def __repr__(self) -> str:

@@ -11,24 +11,23 @@ import torch
 from irsbench.circle import squared
 from irsbench.errors import CertificateError, InputError
 from irsbench.files.storage import NumpyArray, atomically
-from irsbench.leaderboard.optima import AGREEMENT, Optima, optima_of
-from irsbench.leaderboard.running import TRIAL_ENTRIES
-from irsbench.leaderboard.suite import Point, Suite
-from irsbench.leaderboard.trial import Scores
-from irsbench.link import rate_of_gain
+from irsbench.running.shards import TRIAL_ENTRIES
+from irsbench.running.trial import Scores
+from irsbench.suites.definition import Point, Suite
+from irsbench.suites.references import AGREEMENT, References, references_of
 
 TEXT = ("method", "scenario", "status", "reason")
 WHOLE = ("M", "Nt", "bits", "point", "instance")
 _FORMULA = re.compile(r"^(?=\s*[=+\-@']|[\t\r])")  # what a spreadsheet would evaluate
 
 
-def tabulate(suite: Suite, found: dict[str, Optima], scores: Mapping[str, list[Scores]]) -> pd.DataFrame:
+def tabulate(suite: Suite, found: dict[str, References], scores: Mapping[str, list[Scores]]) -> pd.DataFrame:
     """Join the scores with the optima. A gain above a proved bound stops everything."""
     tables = []
     for number, point in enumerate(suite.points):
-        optima = optima_of(point, suite, found)
+        optima = references_of(point, suite, found)
         direct = np.concatenate([squared(s.channels().h).sum(1).numpy() for s in point.shards(TRIAL_ENTRIES)])
-        continuous = optima_of(point.continuous(), suite, found).lower
+        continuous = references_of(point.continuous(), suite, found).lower
         for name, per_point in scores.items():
             gains, seconds, reasons = per_point[number]
             _check_bound(name, point, gains, optima.upper)
@@ -91,7 +90,7 @@ def _gap(gains: NumpyArray, best: NumpyArray) -> NumpyArray:
 
 
 def _rate(gains: NumpyArray, point: Point) -> NumpyArray:
-    return rate_of_gain(torch.tensor(gains, device="cpu"), point.snr_db).numpy()
+    return point.objective.rate(torch.tensor(gains, device="cpu")).numpy()
 
 
 def _check_bound(name: str, point: Point, gains: NumpyArray, upper: NumpyArray) -> None:

@@ -11,10 +11,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from irsbench.channels import Channels, require_finite
 from irsbench.devices import resolve_device
 from irsbench.errors import InputError, whole_number
-from irsbench.link import NOISE_DBM, POWER_DBM
+from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, Gain
+from irsbench.problem.tensors import require_finite
 from irsbench.randomness import Draws
 
 Scalar: TypeAlias = float | Tensor
@@ -52,6 +54,11 @@ class Scenario(ABC):
             if field.name.endswith(("distance", "spacing")) and not value > 0:
                 raise InputError(f"{field.name} must be positive, not {value}")
 
+    @property
+    def objective(self) -> Objective:
+        """What its channels ask for."""
+        return Gain(self.power_dbm, self.noise_dbm)
+
     @abstractmethod
     def path_gains(self, device: torch.device) -> Links:
         """The mean power gain of one entry of each link, linear."""
@@ -74,4 +81,4 @@ class Scenario(ABC):
         indices = [whole_number("an instance's index", index, least=0) for index in indices]
         draws = Draws(key, indices, resolve_device(device))
         links = zip(self.fading(draws, M, Nt), self.path_gains(draws.device), strict=True)
-        return Channels(*(fading * power.sqrt() for fading, power in links))
+        return Channels(*(fading * power.sqrt() for fading, power in links), objective=self.objective)

@@ -5,8 +5,8 @@ import torch
 from support import optima, random_links, sample
 
 import irsbench as ib
-from irsbench.leaderboard.entries import DISCRETE_BASELINES
-from irsbench.methods import registered
+from irsbench.methods.lookup import registered
+from irsbench.running.participants import DISCRETE_BASELINES
 
 LOCAL = ["manifold-cg", "bcd", "alternating", "sca"]
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from support import COMMAND, ROOT, optima, optima_path, sample
 
-from irsbench.leaderboard.entries import BASELINES
+from irsbench.running.participants import BASELINES
 
 
 def test_help_needs_no_heavy_library():

@@ -9,7 +9,7 @@ import scipy.io
 from support import ROOT, optima, optima_path, random_links
 
 import irsbench as ib
-from irsbench.leaderboard.catalogue import load_suite
+from irsbench.suites.catalogue import load_suite
 
 pytestmark = pytest.mark.usefixtures("no_report")
 needs_octave = pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")

@@ -161,3 +161,28 @@ def test_the_optimal_gain_has_the_envelope_gradient():
 def test_mistakes_are_named(options, message):
     with pytest.raises(ib.InputError, match=message):
         ib.certify(sample(4, 2), **options)
+
+
+@pytest.mark.parametrize("tol", [np.float32(7e-8), np.float32(1e-8), torch.tensor(1e-8)])
+def test_single_precision_options_do_not_round_the_proof(tol):
+    limits = {"time_limit": np.float32(100), "memory_gb": np.float16(2), "node_limit": np.int32(10**6)}
+    best = ib.certify(optima("m8_nt4")[0], tol, **limits)
+    assert type(best.tol) is float
+    assert (best.upper <= best.lower * (1 + float(tol))).all()
+
+
+@pytest.mark.parametrize("scales", [(1e300, 1e-320), (1e-320, 1e300)])
+def test_a_subnormal_hop_beside_a_huge_one(scales):
+    G, h_r, _ = random_links(0, 8, 5, 1)
+    G, h_r = G * scales[0], h_r * scales[1]
+    expected = abs(h_r.conj() * G[:, :, 0]).sum(1) ** 2
+    assert_agrees(ib.certify(ib.Channels(G, h_r)), {"lower": expected, "upper": expected})
+
+
+def test_the_certificate_holds_the_point_in_every_form():
+    channels = ib.Channels(*random_links(0, 3, 5, 2), objective=ib.Gain(power_dbm=20))
+    best = ib.certify(channels)
+    assert best.value is best.lower
+    assert torch.allclose(best.coefficients, (1j * best.phases).exp())
+    assert torch.allclose(best.beams, 10 * ib.mrt(channels, best.phases)[:, :, None])
+    assert torch.allclose(ib.value(channels, best.coefficients, best.beams), best.value)

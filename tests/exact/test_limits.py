@@ -1,4 +1,3 @@
-import importlib
 import os
 import signal
 import subprocess
@@ -11,7 +10,8 @@ import torch
 from support import assert_agrees, optima, sample
 
 import irsbench as ib
-from irsbench.exact.pool import Pool
+from irsbench.exact.search.pool import Pool
+from irsbench.exact.single_user import root, solver
 
 
 @pytest.mark.parametrize(("engine", "M", "Nt"), [("auto", 256, 16), ("beam", 64, 8), ("paper", 10, 4)])
@@ -33,7 +33,7 @@ def test_no_time_at_all_still_gives_bounds():
 
 
 def test_out_of_reach_warns_and_shows_the_gap(capsys, monkeypatch):
-    monkeypatch.setattr("irsbench.exact.ledger.QUIET_SECONDS", 0)
+    monkeypatch.setattr("irsbench.exact.best_so_far.QUIET_SECONDS", 0)
     deadline = time.monotonic() + 2
     with pytest.warns(UserWarning, match="beyond the measured reach"):
         best = ib.certify(sample(256, 16), stop=lambda: time.monotonic() > deadline)
@@ -68,13 +68,13 @@ print(peak() - before, best.nodes.sum().item())
 
 
 def test_arc_hands_a_long_search_over_to_beam(monkeypatch):
-    module, used = importlib.import_module("irsbench.exact.certify"), []
-    make_engine = module.make_engine
+    used = []
+    make_engine = solver.make_engine
     monkeypatch.setattr(
-        module, "make_engine", lambda name, *rest: (used.append(name), make_engine(name, *rest))[1]
+        solver, "make_engine", lambda name, *rest: (used.append(name), make_engine(name, *rest))[1]
     )
-    monkeypatch.setattr("irsbench.exact.reach.arc_nodes", lambda M, bits, gap: 0 * gap)
-    monkeypatch.setattr("irsbench.exact.reach.arc_node_seconds", lambda M, rank: 1.0 + rank)
+    monkeypatch.setattr("irsbench.exact.single_user.cost_model.arc_nodes", lambda M, bits, gap: 0 * gap)
+    monkeypatch.setattr("irsbench.exact.single_user.cost_model.arc_node_seconds", lambda M, rank: 1.0 + rank)
     channels, stored = optima("m32_nt4", [0])
     assert_agrees(ib.certify(channels), stored)
     assert used == ["arc", "beam"]
@@ -87,3 +87,10 @@ def test_ctrl_c_is_not_swallowed_by_the_conic_solver():
     timer.start()
     with pytest.raises(KeyboardInterrupt):
         ib.certify(channels, engine="paper", time_limit=20)
+
+
+def test_the_root_stops_when_time_is_up(monkeypatch):
+    monkeypatch.setattr(root, "solve_relaxation", lambda *_: pytest.fail("there was no time for this"))
+    channels = sample(64, 32, 2)
+    best = ib.certify(channels, time_limit=0)
+    assert (ib.gain(channels, ib.get_method("multistart")(channels)) <= best.upper).all()

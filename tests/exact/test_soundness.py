@@ -3,7 +3,6 @@
 These tests watch the cells of real searches, and then check that they would notice a bound 0.1% too tight.
 """
 
-import importlib
 import math
 
 import numpy as np
@@ -15,11 +14,11 @@ from scipy.optimize import brentq
 from support import assert_agrees, enumerated, optima, random_links
 
 import irsbench as ib
-from irsbench.exact import cone
-from irsbench.exact.beam import Beam
+from irsbench.exact.beam_boxes.engine import BeamEngine
+from irsbench.exact.phase_arcs import conic_solver
+from irsbench.exact.single_user import solver
 
-certify_module = importlib.import_module("irsbench.exact.certify")
-make_engine = certify_module.make_engine
+make_engine = solver.make_engine
 
 FAST = [
     (engine, bits, fused) for engine in ("arc", "beam") for bits in (None, 1, 2, 3) for fused in (True, False)
@@ -34,7 +33,9 @@ class Watched:
     def __init__(self, engine, rows, bits, factor):
         self.engine, self.factor, self.bounded, self.splits = engine, factor, [], []
         self.shape = (
-            Boxes(rows[0].numpy(), bits) if isinstance(engine, Beam) else Arcs(engine.rows[0].numpy(), bits)
+            Boxes(rows[0].numpy(), bits)
+            if isinstance(engine, BeamEngine)
+            else Arcs(engine.rows[0].numpy(), bits)
         )
 
     def __getattr__(self, name):
@@ -136,12 +137,12 @@ def instance(engine, bits):
 def search(monkeypatch, channels, engine, fused, factor=1.0, **options):
     watched = []
 
-    def watch(name, problem, rank, seconds):
-        engine = make_engine(name, problem, rank, seconds)
-        watched.append(Watched(engine, problem.reduce(rank), problem.bits, factor))
+    def watch(name, rows, batch, seconds):
+        engine = make_engine(name, rows, batch, seconds)
+        watched.append(Watched(engine, rows, batch.bits, factor))
         return watched[-1]
 
-    monkeypatch.setattr(certify_module, "make_engine", watch)
+    monkeypatch.setattr(solver, "make_engine", watch)
     monkeypatch.setenv("IRSBENCH_KERNELS", str(int(fused)))
     tol = 1e-4 if engine == "paper" else 1e-5  # with no anchor, the last digit takes minutes
     return ib.certify(channels, tol, engine, heuristics=False, **options), watched
@@ -218,7 +219,7 @@ def test_no_point_of_a_cell_exceeds_its_bound(engine, bits, fused, seed, M, Nt):
     G, h_r, h = random_links(seed, 1, M, Nt)
     channels = ib.Channels(G, h_r**3, h * (seed % 2), bits=bits)  # elements of very unequal strength
     with pytest.MonkeyPatch.context() as monkeypatch:
-        monkeypatch.setattr("irsbench.exact.root.bound_by_relaxation", lambda problem: None)
+        monkeypatch.setattr("irsbench.exact.single_user.root.bound_by_relaxation", lambda *_: None)
         _, (watched,) = search(
             monkeypatch, channels, engine, fused, node_limit=100 if engine == "arc" else 4000
         )
@@ -228,7 +229,7 @@ def test_no_point_of_a_cell_exceeds_its_bound(engine, bits, fused, seed, M, Nt):
 @pytest.mark.parametrize("bits", [None, 1, 2])
 def test_the_charts_cover_every_beam_up_to_symmetry(bits):
     beams = random_links(0, 500, 1, 3)[2]
-    cells = Beam(torch.ones(1, 4, 3, dtype=torch.complex128), bits, fused=False).roots()[1].numpy()
+    cells = BeamEngine(torch.ones(1, 4, 3, dtype=torch.complex128), bits, seconds=0).roots()[1].numpy()
     if bits is None:
         points = (beams / beams[np.arange(500), abs(beams).argmax(1), None]).view(float)
     else:
@@ -244,10 +245,10 @@ def test_the_charts_cover_every_beam_up_to_symmetry(bits):
 @given(index=st.integers(0, 5), accuracy=st.sampled_from([1.0, 0.1, 0.01]))
 def test_a_sloppy_solver_costs_only_tightness(engine, index, accuracy):
     channels, stored = optima("m8_nt4", [index])
-    solve = cone.solve_nodes
+    solve = conic_solver.solve_nodes
     with pytest.MonkeyPatch.context() as monkeypatch:
         monkeypatch.setattr(
-            cone, "solve_nodes", lambda rows, arcs, _, seconds: solve(rows, arcs, accuracy, seconds)
+            conic_solver, "solve_nodes", lambda rows, arcs, _, seconds: solve(rows, arcs, accuracy, seconds)
         )
         best, (watched,) = search(monkeypatch, channels, engine, False, node_limit=30)
     assert_bounds_hold(watched)
@@ -258,13 +259,13 @@ def test_a_sloppy_solver_costs_only_tightness(engine, index, accuracy):
 def test_a_failed_solve_keeps_the_parents_bound(junk, monkeypatch):
     channels, stored = optima("m8_nt4", [0])
     root = ib.certify(channels, engine="conic", node_limit=1).upper
-    solve, calls = cone._solve, []
+    solve, calls = conic_solver._solve, []
 
     def failing(*arguments):
         calls.append(solve(*arguments))
         return calls[0] if len(calls) == 1 else [torch.full_like(part, junk) for part in calls[-1]]
 
-    monkeypatch.setattr(cone, "_solve", failing)
+    monkeypatch.setattr(conic_solver, "_solve", failing)
     best = ib.certify(channels, engine="conic", node_limit=10)
     assert len(calls) > 2
     assert stored["lower"][0] < best.upper.item() == pytest.approx(root.item(), rel=1e-12)
@@ -275,3 +276,19 @@ def test_a_failed_solve_keeps_the_parents_bound(junk, monkeypatch):
 def test_a_poor_start_still_reaches_the_optimum(engine):
     channels, stored = optima("m8_nt4", [2, 3])
     assert_agrees(ib.certify(channels, engine=engine, start=stored["phases"] + 3, heuristics=False), stored)
+
+
+@pytest.mark.parametrize("junk", [-math.inf, math.nan, math.inf])
+@pytest.mark.parametrize("engine", ["arc", "beam"])
+def test_a_bound_that_is_not_finite_never_prunes(engine, junk, monkeypatch):
+    channels, stored = optima("m8_nt4", [0])
+    bound = Watched.bound
+
+    def spoiled(*arguments):
+        found = bound(*arguments)
+        return found._replace(upper=torch.full_like(found.upper, junk))
+
+    monkeypatch.setattr(Watched, "bound", spoiled)
+    best, _ = search(monkeypatch, channels, engine, False, node_limit=20)
+    assert not best.certified.item()
+    assert best.upper.item() >= stored["lower"][0]

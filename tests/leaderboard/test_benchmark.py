@@ -11,8 +11,8 @@ from support import optima, sample
 
 import irsbench as ib
 from irsbench.leaderboard import benchmark as benchmark_module
-from irsbench.leaderboard.catalogue import make_suite
-from irsbench.leaderboard.entries import BASELINES
+from irsbench.running.participants import BASELINES
+from irsbench.suites.catalogue import make_suite
 
 pytestmark = pytest.mark.usefixtures("no_report")
 SUITE = make_suite({"M": [4, 6], "Nt": 2, "count": 5})
@@ -95,12 +95,12 @@ def test_an_uncertified_reference_gives_intervals():
 
 
 def test_beating_a_bound_stops_the_run(monkeypatch, cli):
-    find = benchmark_module.find_optima
+    find = benchmark_module.find_references
 
     def lowered(*arguments):
         return {key: o._replace(lower=o.lower / 2, upper=o.upper / 2) for key, o in find(*arguments).items()}
 
-    monkeypatch.setattr(benchmark_module, "find_optima", lowered)
+    monkeypatch.setattr(benchmark_module, "find_references", lowered)
     assert "beats a proved upper bound" in cli("run", "--M", 4, "--count", 2, "--out", "out", status=3).err
     assert not Path("out/results.csv").exists()
 
@@ -145,3 +145,8 @@ def test_random_methods_repeat_in_any_process_and_leave_the_generators_alone():
 def test_an_unknown_suite_lists_the_known_ones():
     with pytest.raises(ib.InputError, match="unknown suite 'huge'.*quick, standard"):
         ib.benchmark(suite="huge")
+
+
+def test_rates_on_ones_own_channels_are_at_their_own_levels():
+    channels = ib.get_scenario("yu2020", power_dbm=-20, noise_dbm=-80).sample(4, 2, 3)
+    assert np.allclose(run(flat, channels).results["rate"], ib.rate(channels, flat(channels), -20, -80))

@@ -11,8 +11,8 @@ import pytest
 from support import ROOT
 
 import irsbench as ib
-from irsbench.leaderboard.catalogue import make_suite
-from irsbench.leaderboard.drawing import styles
+from irsbench.leaderboard.report.drawing import styles
+from irsbench.suites.catalogue import make_suite
 
 NAMES = ["<b>a_b|c</b>", "=1+1", "../../escape", "_$x^{\\$", "'quoted", "NA"]
 FIGURES = ["gap-vs-M", "gap-vs-Nt", "gap-distribution", "gap-vs-time", "rate-vs-M"]

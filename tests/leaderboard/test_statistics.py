@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 import scipy.stats
 
+from irsbench.leaderboard.report.tables import percent
 from irsbench.leaderboard.statistics import summarise
-from irsbench.leaderboard.tables import percent
 
 
 def summary(**gaps):

@@ -1,0 +1,1 @@
+"""Cells that are boxes of transmit beams, their bound, and the engine `beam`."""

@@ -1,0 +1,1 @@
+"""Numerical steps that several families of bounds share."""

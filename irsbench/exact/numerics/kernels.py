@@ -1,0 +1,107 @@
+"""Compiling and calling the CPU kernels.
+
+A kernel proves the same inequality as its engine's PyTorch code, which is the path that a GPU takes. The two
+choose their multipliers by different algorithms, so their bounds differ. Each is tested by itself.
+"""
+
+import importlib
+import itertools
+import os
+import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numpy as np
+import numpy.typing as npt
+import torch
+from torch import Tensor
+
+from irsbench.exact.numerics.kernel_cache import PACKAGE, cache_folder, is_cached
+
+COMPILE_SECONDS = 30.0  # a shorter time limit is not spent on compiling
+LOAD_SECONDS = 3.0  # nor a shorter one than this on starting Numba
+PIECE = 16
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Kernel: TypeAlias = Callable[..., None]
+Reals: TypeAlias = npt.NDArray[np.float64]
+Indices: TypeAlias = npt.NDArray[np.int64]
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function. Sums may be reordered and fused, but NaN and infinity keep their meaning."""
+    import numba
+
+    settings: Any = numba.config
+    folder, usual = cache_folder(Path(function.__code__.co_filename)), settings.CACHE_DIR
+    settings.CACHE_DIR = str(folder)  # Numba reads it once, as the function is decorated
+    try:
+        flags = {"reassoc", "contract", "nsz"}
+        decorate = numba.njit(cache=folder is not None, nogil=True, fastmath=flags, error_model="numpy")
+        return cast(Function, decorate(function))
+    finally:
+        settings.CACHE_DIR = usual
+
+
+def load(module: str, function: str, device: torch.device, seconds: float) -> Kernel | None:
+    """A kernel, unless the PyTorch path is the better use of that much time, or the only one."""
+    switched_off = (
+        os.environ.get("IRSBENCH_KERNELS") == "0" or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
+    )
+    if device.type != "cpu" or switched_off:
+        return None
+    name, source = f"{PACKAGE.name}.{module}", PACKAGE / f"{module.replace('.', '/')}.py"
+    in_memory = getattr(getattr(sys.modules.get(name), function, None), "signatures", None)
+    if in_memory or seconds >= COMPILE_SECONDS or (seconds >= LOAD_SECONDS and is_cached(source, function)):
+        return cast(Kernel, getattr(importlib.import_module(name), function))
+    return None
+
+
+def batch_factor(device: torch.device) -> int:
+    """How many times larger than on a CPU a batch should be."""
+    return 1 if device.type == "cpu" else 64
+
+
+def planes(rows: Tensor) -> Tensor:
+    """(N, 2r + 1, n) for complex rows (N, n, r): real and imaginary parts in turn, then ‖b_i‖².
+
+    Real rows (N, n, d) give (N, d + 1, n). Loops over the last axis then use vector instructions.
+    """
+    parts = torch.view_as_real(rows).flatten(2) if rows.is_complex() else rows
+    return torch.cat([parts, parts.square().sum(2, keepdim=True)], dim=2).mT.contiguous()
+
+
+def run(
+    kernel: Kernel, shared: tuple[Any, ...], inputs: tuple[Tensor, ...], outputs: tuple[Tensor, ...]
+) -> None:
+    """Call `kernel(*shared, *inputs, *outputs)` on as many threads as PyTorch uses. It writes the outputs.
+
+    Inputs and outputs have a row for each cell, and each call gets a stretch of those rows.
+    """
+    common = [part.contiguous().numpy() if isinstance(part, Tensor) else part for part in shared]
+    written = [output.contiguous() for output in outputs]
+    arrays = [tensor.contiguous().numpy() for tensor in (*inputs, *written)]
+    count, threads = len(arrays[0]), torch.get_num_threads()
+    pieces = 1 if threads == 1 else max(1, min(4 * threads, count // PIECE))
+    edges = [count * piece // pieces for piece in range(pieces + 1)]
+    spans = iter(list(itertools.pairwise(edges)))
+
+    def work() -> None:
+        for start, stop in spans:
+            kernel(*common, *(array[start:stop] for array in arrays))
+
+    helpers = [_executor(os.getpid()).submit(work) for _ in range(min(threads, pieces) - 1)]
+    work()
+    for helper in helpers:
+        helper.result()
+    for output, result in zip(outputs, written, strict=True):
+        output.copy_(result)  # does nothing unless the output is strided
+
+
+@cache
+def _executor(process: int) -> ThreadPoolExecutor:
+    """One pool of threads per process, since threads do not survive a fork."""
+    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"irsbench-{process}")

@@ -1,0 +1,54 @@
+"""The semidefinite relaxation, solved in low-rank form at O(M·Nt²) a step."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from irsbench.devices import float64_device
+from irsbench.errors import positive_number, whole_number
+from irsbench.exact.numerics.ascent import ascend, onto_sphere, project, scattered
+from irsbench.exact.numerics.rounding import normalised_rows, rounding_allowance
+from irsbench.exact.relaxation.bound import weighted_bound
+from irsbench.exact.search.limits import Limits
+from irsbench.problem.channels import Channels
+
+BLOCK = 15
+
+
+class Relaxation(NamedTuple):
+    """The solution of: maximise tr(B Bᴴ V) over V ⪰ 0 with a unit diagonal."""
+
+    upper: Tensor
+    """(n,) float64: a proved bound on the relaxation's value, and so on the optimal gain."""
+    factor: Tensor
+    """(n, M+1, k) complex128: W with V = W Wᴴ."""
+
+
+def solve_relaxation(rows: Tensor, steps: int, tol: float, limits: Limits) -> tuple[Tensor, Tensor]:
+    """The bound (N,) on the amplitude, and the (N, k, r) beams. Each instance stops by itself."""
+    count, size, rank = rows.shape
+    columns = min(rank, math.isqrt(size) + 1)  # some optimal V has rank² ≤ n
+    beams = scattered(columns, rank, rows.device).repeat(count, 1, 1)
+    upper = torch.full_like(rows[:, 0, 0].real, math.inf)
+    active = torch.arange(count, device=rows.device)
+    for _ in range(0, steps, BLOCK):
+        beams[active], amplitude = ascend(rows[active], beams[active], onto_sphere, BLOCK)
+        upper[active] = torch.fmin(upper[active], weighted_bound(rows[active], beams[active]))
+        active = active[upper[active] > amplitude * (1 + tol / 2)]
+        if not len(active) or limits.seconds_left() <= 0:
+            break
+    return upper, beams
+
+
+@torch.no_grad()
+def relax(channels: Channels, tol: float = 1e-5, iterations: int = 3000) -> Relaxation:
+    """Solve the semidefinite relaxation until its bound is within `tol` of its value, relatively."""
+    rows, scale = normalised_rows(channels.to(float64_device(channels.device)))
+    steps, tol = whole_number("iterations", iterations), positive_number("tol", tol)
+    upper, beams = solve_relaxation(rows, steps, tol, Limits())
+    z = project(rows, beams)
+    z[:, 0] += (z == 0).all(1)  # a dead element may take any unit vector
+    upper = (scale * (upper + rounding_allowance(channels.M, channels.Nt, None))) ** 2
+    return Relaxation(upper, onto_sphere(z).mT)

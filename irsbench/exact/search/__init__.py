@@ -1,0 +1,1 @@
+"""The one branch-and-bound loop, for every objective and engine."""

@@ -1,0 +1,20 @@
+"""When a search must stop."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Limits:
+    """When a search must stop, and the memory it may use."""
+
+    deadline: float = math.inf
+    nodes: float = math.inf
+    memory_bytes: float = 1e9
+    interrupted: Callable[[], bool] = lambda: False
+
+    def seconds_left(self) -> float:
+        """Zero or less once the search must stop."""
+        return 0.0 if self.interrupted() else self.deadline - time.monotonic()

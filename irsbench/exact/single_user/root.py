@@ -1,0 +1,44 @@
+"""What can be settled for a whole batch without a tree."""
+
+import torch
+
+from irsbench.circle import sweep
+from irsbench.exact.numerics.ascent import scattered
+from irsbench.exact.relaxation.bound import weighted_bound
+from irsbench.exact.relaxation.low_rank import solve_relaxation
+from irsbench.exact.search.limits import Limits
+from irsbench.exact.single_user.scaled_batch import ScaledBatch
+
+STARTS = 8
+
+
+def search_locally(batch: ScaledBatch) -> None:
+    """Give each open instance a good incumbent: the best of a few local searches."""
+    instance = batch.open.nonzero()[:, 0]
+    if len(instance):
+        rows = batch.rows[instance]
+        beams = scattered(STARTS, rows.shape[2], rows.device)[None, :, None].expand(len(rows), -1, -1, -1)
+        batch.keep_better(instance, batch.climb(rows, beams, steps=12))
+        batch.polish(instance)
+
+
+def solve_rank_one(batch: ScaledBatch) -> None:
+    """Close the instances whose rows are all parallel: there is one beam, and `sweep` is exact for it."""
+    instance = (batch.ranks() == 1).nonzero()[:, 0]
+    rows, margin = batch.leading_axes(1)
+    column = rows[instance, :, 0]
+    points = sweep(column, batch.bits)
+    batch.keep_better(instance, points)
+    batch.tighten(instance, (points.conj() * column).sum(1).abs(), margin)
+
+
+def bound_by_relaxation(batch: ScaledBatch, limits: Limits) -> None:
+    """Bound the open instances by the relaxation, which holds for discrete phases too."""
+    rows, margin = batch.leading_axes(batch.rows.shape[2])
+    # Where the relaxation is tight, the incumbent's own beam gives the best weights.
+    instance = batch.open.nonzero()[:, 0]
+    beams = torch.einsum("ni,nir->nr", batch.points[instance], rows[instance].conj())
+    batch.tighten(instance, weighted_bound(rows[instance], beams[:, None]), margin)
+    instance = batch.open.nonzero()[:, 0]
+    if len(instance) and limits.seconds_left() > 0:
+        batch.tighten(instance, solve_relaxation(rows[instance], 45, 1e-3, limits)[0], margin)

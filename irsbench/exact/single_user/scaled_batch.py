@@ -1,0 +1,102 @@
+"""A batch of instances as the engines see it, with the best point and bound known for each.
+
+The score is the amplitude (the root of the gain) of rows scaled so that Σ‖b_i‖ = 1 and turned to their
+principal axes. This module is the only place that converts between that and true gains.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import nearest, squared
+from irsbench.exact.numerics.ascent import ascend, project
+from irsbench.exact.numerics.rounding import normalised_rows, rounding_allowance
+from irsbench.exact.search.incumbents import Incumbents, Margin
+from irsbench.exact.search.limits import Limits
+from irsbench.problem.channels import Channels
+
+
+class LeadingAxes(NamedTuple):
+    """Rows (N, n, rank) without their weakest axes, and the margin that pays for those."""
+
+    rows: Tensor
+    margin: Margin
+
+
+class ScaledBatch(Incumbents):
+    """Scaled rows (N, n, r) and the incumbents `points` (N, n), which are conjugated coefficients.
+
+    With `limits`, every new incumbent is polished by a local search for as long as they allow.
+    """
+
+    def __init__(
+        self, channels: Channels, coefficients: Tensor, bound: Tensor, tol: float, limits: Limits | None
+    ) -> None:
+        self.bits, self.tol, self._limits = channels.bits, tol, limits
+        self._rounding = rounding_allowance(channels.M, channels.Nt, channels.bits)
+        rows, self._scale = normalised_rows(channels)
+        _, singular, axes = torch.linalg.svd(rows, full_matrices=False)
+        self.rows: Tensor = rows @ axes.mH
+        # ‖Bᴴu‖² splits over the axes, and those from r on add at most n σ_r² to it.
+        self._tails = torch.nn.functional.pad(rows.shape[1] * singular**2, (0, 1))
+        self.points = torch.nn.functional.pad(coefficients.conj(), (0, 1), value=1.0)
+        self.lower = _amplitude(self.rows, self.points)
+        self.upper = torch.fmin((self._scale > 0).double() * (1 + self._rounding), bound.sqrt() / self._scale)
+
+    def coefficients(self) -> Tensor:
+        """(N, M) the incumbents' reflection coefficients."""
+        return self.points[:, :-1].conj() * self.points[:, -1:]
+
+    def gain_bound(self) -> Tensor:
+        """(N,) `upper` as a true gain."""
+        return (self._scale * self.upper) ** 2
+
+    def goal(self) -> Tensor:
+        return self.lower * math.sqrt(1 + 0.99 * self.tol)
+
+    def ranks(self) -> Tensor:
+        """(N,) the axes needed so that leaving out the rest costs under a tenth of the tolerance."""
+        least_gain = 0.25 / self.rows.shape[2]  # Σ‖b_i‖ = 1 guarantees this, even with one bit
+        return (self._tails > 0.1 * self.tol * least_gain).sum(1).clamp(min=1)
+
+    def leading_axes(self, rank: int) -> LeadingAxes:
+        """The rows on their first `rank` axes."""
+        return LeadingAxes(self.rows[:, :, :rank].contiguous(), Margin(self._rounding, self._tails[:, rank]))
+
+    def tighten(self, instance: Tensor, bound: Tensor, margin: Margin) -> None:
+        """Take bounds that were computed over the whole feasible set."""
+        self.upper[instance] = torch.minimum(self.upper[instance], margin.widen(instance, bound))
+
+    def offer(self, instance: Tensor, points: Tensor) -> None:
+        self.polish(self.keep_better(instance, points))
+
+    def keep_better(self, instance: Tensor, points: Tensor) -> Tensor:
+        """`offer` with no local search. Returns the instances that improved."""
+        amplitude = _amplitude(self.rows[instance], points)
+        better = amplitude > self.lower[instance]
+        self.lower[instance[better]] = amplitude[better]
+        self.points[instance[better]] = points[better]
+        return instance[better]
+
+    def polish(self, instance: Tensor) -> None:
+        """Climb from the incumbents to local optima."""
+        for _ in range(40):
+            if not len(instance) or self._limits is None or self._limits.seconds_left() <= 0:
+                break
+            rows, before = self.rows[instance], self.lower[instance]
+            beams = self.points[instance, None] @ rows.conj()
+            self.keep_better(instance, self.climb(rows, beams[:, None], steps=15))
+            instance = instance[self.lower[instance] > before * (1 + 1e-3 * self.tol)]
+
+    def climb(self, rows: Tensor, beams: Tensor, steps: int) -> Tensor:
+        """The best (K, n) points after a local search from each of the (K, starts, 1, r) beams."""
+        options = {} if self.bits is None else {"momentum": 0.0}
+        beams, amplitudes = ascend(rows, beams, lambda z: nearest(z, self.bits), steps, **options)
+        best = beams[torch.arange(len(rows), device=rows.device), amplitudes.argmax(1)]
+        return nearest(project(rows, best)[:, 0], self.bits)
+
+
+def _amplitude(rows: Tensor, points: Tensor) -> Tensor:
+    return squared(points.conj()[:, None] @ rows).sum((1, 2)).sqrt()

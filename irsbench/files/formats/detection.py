@@ -1,0 +1,144 @@
+"""Opening a file by what is in it. No format is ever allowed to run code."""
+
+import pickle
+import sys
+import zipfile
+from collections.abc import Callable, Mapping
+from functools import partial
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+import torch
+
+from irsbench.errors import InputError
+from irsbench.files.formats.text import read_matrix
+from irsbench.files.formats.variables import Tree, Variable, check_size, flatten
+from irsbench.files.storage import FORMAT_KEY, NumpyArray, check_format
+
+_SAVE_V7 = "in Octave or MATLAB, save it again with: save -v7 FILE.mat VARIABLES"
+_REFUSED = {
+    b"version https://git-lfs": "is a Git LFS pointer, not the data; fetch the data with: git lfs pull",
+    b"# Created by Octave": f"is in Octave's text format; {_SAVE_V7}",
+    b"# name: ": f"is in Octave's text format; {_SAVE_V7}",
+    b"Octave-1-": f"is in Octave's binary format; {_SAVE_V7}",
+    b"\x1f\x8b": "is compressed with gzip; unpack it first",
+    b"<!DOCTYPE": "is a web page, not the data; download the raw file",
+}
+_BINARY = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".pt", ".pth")
+_LEGACY_TORCH = b"\x80\x02\x8a\x0a"
+
+
+class Contents(NamedTuple):
+    """A file's variables, and whether irsbench exported it."""
+
+    variables: dict[str, Variable]
+    exported: bool
+
+
+def open_file(path: Path) -> Contents:
+    """A file that is one bare array has one variable, named as the file."""
+    try:
+        tree = _read(path)
+    except InputError:
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    except Exception as error:
+        raise InputError(f"{path.name} is damaged or truncated ({type(error).__name__}: {error})") from None
+    variables = flatten(tree, "" if isinstance(tree, Mapping) else path.stem)
+    if stamp := variables.pop(FORMAT_KEY, None):
+        check_format(next(iter(stamp.arrays(FORMAT_KEY)[0].flat), None), path)
+    return Contents(variables, stamp is not None)
+
+
+def _read(path: Path) -> Tree:
+    with path.open("rb") as file:
+        front = file.read(1024)
+    for signature, reason in _REFUSED.items():
+        if front.lstrip().startswith(signature):
+            raise InputError(f"{path.name} {reason}")
+    if b"\x89HDF\r\n" in (front[:6], front[512:518]) or front.startswith(b"MATLAB 7.3"):
+        from irsbench.files.formats.hdf5 import read_hdf5
+
+        return read_hdf5(path, matlab=front.startswith(b"MATLAB"))
+    if front.startswith(b"MATLAB") or front[124:128] in (b"\0\1IM", b"\1\0MI"):
+        from irsbench.files.formats.matlab import read_mat
+
+        return read_mat(path)
+    if front.startswith(b"\x93NUMPY"):
+        return _npy(lambda: path.open("rb"))
+    if front.startswith(b"PK"):
+        return _archive(path)
+    if front.startswith(_LEGACY_TORCH):
+        return _torch(path, mapped=False)
+    if front[:1] == b"\x80" or path.suffix.lower() in (".pkl", ".pickle"):
+        raise InputError(
+            f"{path.name} is a pickle, which could run code and is never loaded; save it with numpy.savez"
+        )
+    if not front:
+        raise InputError(f"{path.name} is empty")
+    if path.suffix.lower() in _BINARY and (b"\0" in front or path.suffix.lower() != ".mat"):
+        raise InputError(
+            f"{path.name} is not a {path.suffix} file that irsbench knows (MAT files need version 5 or later)"
+        )
+    matrix, notes = read_matrix(path)
+    for note in notes:
+        print(note, file=sys.stderr)
+    return Variable.of(matrix)
+
+
+def _npy(opener: Callable[[], IO[bytes]]) -> Variable:
+    def read() -> NumpyArray:
+        with opener() as file:
+            return np.lib.format.read_array(file, allow_pickle=False)
+
+    with opener() as file:
+        old = np.lib.format.read_magic(file) == (1, 0)
+        shape, _, dtype = (
+            np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0
+        )(file)
+    return Variable.lazy(shape, dtype, read)
+
+
+def _archive(path: Path) -> Tree:
+    def member(name: str) -> IO[bytes]:
+        with zipfile.ZipFile(path) as archive:
+            return archive.open(name)
+
+    with zipfile.ZipFile(path) as archive:
+        sizes = {info.filename: info.file_size for info in archive.infolist()}
+        if any(name.endswith("/data.pkl") for name in sizes):
+            check_size(path.name, sum(sizes.values()) // 16)
+            return _torch(path, mapped=not any(info.compress_type for info in archive.infolist()))
+    if not any(name.endswith(".npy") for name in sizes):
+        raise InputError(f"{path.name} is an archive with no arrays in it; save a spreadsheet as CSV")
+    variables: dict[str, Tree] = {}
+    for name in sizes:
+        try:
+            variables[name.removesuffix(".npy")] = _npy(partial(member, name))
+        except Exception as error:
+            variables[name.removesuffix(".npy")] = Variable.unreadable(f"cannot be read ({error})")
+    return variables
+
+
+def _torch(path: Path, mapped: bool) -> Tree:
+    try:
+        return _tensors(torch.load(path, map_location="cpu", weights_only=True, mmap=mapped))
+    except pickle.UnpicklingError:
+        raise InputError(
+            f"{path.name} holds pickled objects, which could run code; save a dict of tensors"
+        ) from None
+
+
+def _tensors(value: object) -> Tree:
+    if isinstance(value, torch.Tensor):
+        wide = torch.complex128 if value.is_complex() else torch.float64
+        return Variable.lazy(
+            value.shape, np.dtype(float), lambda: value.to_dense().to(wide).numpy(force=True)
+        )
+    if isinstance(value, Mapping):
+        return {str(key): _tensors(branch) for key, branch in value.items()}
+    if isinstance(value, list | tuple):
+        return [_tensors(entry) for entry in value]
+    return Variable.unreadable("is not a tensor")

@@ -1,0 +1,126 @@
+"""Channels from the user's own files."""
+
+import itertools
+import os
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import Literal, NamedTuple, TypeAlias, overload
+
+import torch
+
+from irsbench.errors import InputError, unknown
+from irsbench.files.formats.detection import Contents, open_file
+from irsbench.files.formats.variables import Variable, with_compounds
+from irsbench.files.readings.link_layout import CONVENTIONS, ROLE_AXES, option_of
+from irsbench.files.readings.selection import choose_reading
+from irsbench.files.readings.user_options import UserOptions, parse_variable
+from irsbench.problem.channels import Channels
+
+Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+
+
+class Group(NamedTuple):
+    """The instances of one size, and their places in the file."""
+
+    indices: list[int]
+    channels: Channels
+
+
+class Dataset(NamedTuple):
+    """All instances of some files, and how many users a sample has."""
+
+    groups: list[Group]
+    users: int
+
+
+@overload
+def load_channels(*paths: Paths, by_size: Literal[False] = False, **options: str | None) -> Channels: ...
+@overload
+def load_channels(*paths: Paths, by_size: Literal[True], **options: str | None) -> list[Channels]: ...
+def load_channels(*paths: Paths, by_size: bool = False, **options: str | None) -> Channels | list[Channels]:
+    """Read channels from `.mat`, `.npz`, `.npy`, HDF5, `.pt` or text files, and print the reading used.
+
+    The options `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`, and `convention` is
+    `hermitian` or `plain`, as on the command line. Phases for the result fit the file's own formula.
+    A file whose samples differ in size needs `by_size`, which returns a list with one batch for each size.
+    """
+    files = [
+        Path(path) for given in paths for path in ([given] if isinstance(given, str | os.PathLike) else given)
+    ]
+    batches = [group.channels for group in read_dataset(files, **options).groups]
+    if len(batches) > 1 and not by_size:
+        sizes = ", ".join(f"({batch.M}, {batch.Nt})" for batch in batches)
+        raise InputError(
+            f"the samples differ in (M, Nt): {sizes}; pass by_size=True to get a batch for each size"
+        )
+    return batches if by_size else batches[0]
+
+
+def read_dataset(paths: Sequence[Path], convention: str | None = None, **links: str | None) -> Dataset:
+    """Files are parts of one set of links, unless each has all of them: then their samples are joined."""
+    if not paths:
+        raise InputError("no file was given")
+    named = _check_options(convention, links)
+    files = [open_file(path) for path in paths]
+    batches, users = [], 1
+    for title, variables, exported in _sets_of_links(paths, files, named.values()):
+        try:
+            direct = named.get("direct") if named.get("direct") in ("last", "none") else None
+            wishes = {
+                role: parse_variable(option_of(role), text, ROLE_AXES[role], variables)
+                for role, text in named.items()
+                if not (role == "direct" and direct)
+            }
+            request = UserOptions(variables, wishes, direct, convention)
+            reading = choose_reading(request, sample_axis_last=exported and "sample_axis_last" in variables)
+            batches += reading.batches()
+        except InputError as error:
+            raise InputError(f"{title}: {error}") from None
+        users = reading.sizes()[0]["u"]
+        print(f"{title}: {reading.formula()}\n  read as: {reading.options()}", file=sys.stderr)
+    return Dataset(_by_size(batches), users)
+
+
+def _check_options(convention: str | None, links: dict[str, str | None]) -> dict[str, str]:
+    for role in links:
+        if role not in ROLE_AXES:
+            raise unknown("option", role, [*ROLE_AXES, "convention", "by_size"])
+    if convention not in (None, *CONVENTIONS):
+        raise unknown("convention", convention, CONVENTIONS)
+    named = {role: text for role, text in links.items() if text is not None}
+    if named.keys() & {"ap_irs", "irs_user"} and ("cascaded" in named or named.get("direct") == "last"):
+        raise InputError("--cascaded and --direct last cannot be combined with --ap-irs or --irs-user")
+    return named
+
+
+def _sets_of_links(
+    paths: Sequence[Path], files: list[Contents], wanted: Iterable[str]
+) -> list[tuple[str, dict[str, Variable], bool]]:
+    each = [with_compounds(file.variables) for file in files]
+    names = {text.partition(":")[0] for text in wanted} - {"last", "none"}
+    counts = Counter(name for file in files for name in file.variables)
+    shared = [name for name in each[0] if all(name in other and other[name].long_axes for other in each)]
+    if len(files) == 1 or (all(names <= set(variables) for variables in each) if names else len(shared) > 1):
+        return [
+            (path.name, variables, file.exported)
+            for path, variables, file in zip(paths, each, files, strict=True)
+        ]
+    merged = {
+        f"{path.stem}.{name}" if counts[name] > 1 else name: variable
+        for path, file in zip(paths, files, strict=True)
+        for name, variable in file.variables.items()
+    }
+    if len(merged) < counts.total():
+        raise InputError("two of the files have one name and the same variables; rename one")
+    return [(", ".join(path.name for path in paths), with_compounds(merged), False)]
+
+
+def _by_size(batches: list[Channels]) -> list[Group]:
+    indices, parts = defaultdict[tuple[int, int], list[int]](list), defaultdict(list)
+    counter = itertools.count()
+    for batch in batches:
+        indices[batch.M, batch.Nt] += itertools.islice(counter, len(batch))
+        parts[batch.M, batch.Nt].append((batch.G, batch.h_r, batch.h))
+    return [Group(indices[size], Channels(*map(torch.cat, zip(*parts[size], strict=True)))) for size in parts]

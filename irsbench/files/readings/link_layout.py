@@ -1,0 +1,155 @@
+"""A reading says which variable is which link, what its axes are, and how the links combine."""
+
+import math
+import shlex
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from irsbench.errors import InputError
+from irsbench.files.formats.variables import Variable, check_size
+from irsbench.files.storage import NumpyArray
+from irsbench.problem.channels import Channels
+from irsbench.problem.tensors import as_tensor, require_finite
+
+LETTERS = {"s": "samples", "u": "users", "m": "elements", "t": "antennas", "c": "parts"}
+ROLE_AXES = {"ap_irs": "mtusc", "irs_user": "musc", "direct": "tusc", "cascaded": "mtusc"}
+CONVENTIONS = ("hermitian", "plain")
+
+
+def option_of(role: str) -> str:
+    """As on the command line."""
+    return "--" + role.replace("_", "-")
+
+
+class Link(NamedTuple):
+    """A variable and one letter for each of its axes. Axes of size 1 may be left out, or added at the end."""
+
+    name: str
+    variable: Variable
+    axes: str
+
+    def sizes(self) -> list[dict[str, int]]:
+        """For each entry, the size of each letter."""
+        long, count = self.variable.long_axes, len(self.axes)
+        if count < len(long):
+            raise InputError(f"{self.name} is {self.variable.describe()}, too many axes for '{self.axes}'")
+        shapes = [shape + (1,) * count for shape in self.variable.padded]
+        spare = [axis for axis in range(len(shapes[0])) if axis not in long]
+        places = sorted(long + spare[: count - len(long)])
+        return [{letter: shape[at] for letter, at in zip(self.axes, places, strict=True)} for shape in shapes]
+
+    def arranged(self) -> Iterator[NumpyArray]:
+        """Each entry as (samples, users, elements, antennas), with size 1 for an axis that it lacks."""
+        letters = [*self.axes, *(letter for letter in LETTERS if letter not in self.axes)]
+        for array, sizes in zip(self.variable.arrays(self.name), self.sizes(), strict=True):
+            array = array.reshape([sizes.get(letter, 1) for letter in letters])
+            array = array.transpose([letters.index(letter) for letter in LETTERS])
+            yield array[..., 0] + 1j * array[..., 1] if "c" in self.axes else array[..., 0]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """`links` maps the roles of `ROLE_AXES`. `direct_last`: the last cascaded row is the direct link."""
+
+    links: Mapping[str, Link]
+    convention: str = "hermitian"
+    direct_last: bool = False
+
+    def sizes(self) -> list[dict[str, int]]:
+        """For each entry, the sizes that the links agree on. A link without `s` or `u` is shared along it."""
+        count = max(len(link.variable.shapes) for link in self.links.values())
+        agreed = [{"c": (2, "a complex number")} for _ in range(count)]
+        for role, link in self.links.items():
+            entries = link.sizes()
+            if link.variable.problem or any(0 in shape for shape in link.variable.shapes):
+                raise InputError(f"{link.name} {link.variable.problem or 'is empty, or has an empty entry'}")
+            if link.variable.listed and len(entries) != count:
+                raise InputError(f"{link.name} has {len(entries)} entries, but another link has {count}")
+            for known, sizes in zip(agreed, entries * (count // len(entries)), strict=True):
+                _agree(known, link.name, {letter: 1 for letter in "mt" if letter in ROLE_AXES[role]} | sizes)
+        return [{letter: known.get(letter, (1, ""))[0] for letter in "sumt"} for known in agreed]
+
+    def fits(self) -> bool:
+        """Whether the links agree on their sizes."""
+        try:
+            return bool(self.sizes())
+        except InputError:
+            return False
+
+    def batches(self) -> list[Channels]:
+        """One batch for each entry, users within samples."""
+        entries = self.sizes()
+        for link in self.links.values():
+            link.variable.check(link.name)
+        check_size("the batch of channels", sum(math.prod(sizes.values()) for sizes in entries))
+        for name, variable, _ in self.links.values():
+            for number, array in enumerate(variable.arrays(name)):
+                if not np.isfinite(array).all():
+                    require_finite(
+                        f"entry {number} of {name}" if variable.listed else name, as_tensor(name, array)
+                    )
+        arranged = {role: list(link.arranged()) for role, link in self.links.items()}
+        return [
+            self._channels({role: arrays[number % len(arrays)] for role, arrays in arranged.items()}, sizes)
+            for number, sizes in enumerate(entries)
+        ]
+
+    def options(self) -> str:
+        """The command-line options that select this reading."""
+        words = []
+        for role, link in self.links.items():
+            words += [option_of(role), shlex.quote(f"{link.name}:{link.axes}".removesuffix(":"))]
+        if "direct" not in self.links:
+            words += ["--direct", "last" if self.direct_last else "none"]
+        if set(self.links) != {"cascaded"}:
+            words += ["--convention", self.convention]
+        return " ".join(words)
+
+    def formula(self) -> str:
+        """The gain in the file's own names, with the sizes."""
+        name, entries = {role: link.name for role, link in self.links.items()}, self.sizes()
+        mark = "^H" if self.convention == "hermitian" else ""
+        if "cascaded" in name:
+            total = f"{'[exp(j*theta) 1]' if self.direct_last else 'exp(j*theta)'} * {name['cascaded']}"
+        else:
+            total = f"{name['irs_user']}{mark} * diag(exp(j*theta)) * {name['ap_irs']}"
+        if "direct" in name:
+            total += f" + {name['direct']}{mark}"
+        sizes = {
+            "M": {entry["m"] - self.direct_last for entry in entries},
+            "Nt": {entry["t"] for entry in entries},
+            "samples": {sum(entry["s"] for entry in entries)},
+            "users": {entry["u"] for entry in entries},
+        }
+        facts = [f"{title}={'/'.join(map(str, sorted(values)))}" for title, values in sizes.items()]
+        if "direct" not in name and not self.direct_last:
+            facts.append("no direct link")
+        return f"gain = ||{total}||^2 with {', '.join(facts)}"
+
+    def _channels(self, arrays: dict[str, NumpyArray], sizes: dict[str, int]) -> Channels:
+        def instances(role: str) -> NumpyArray:
+            array = np.broadcast_to(arrays[role], (sizes["s"], sizes["u"], *arrays[role].shape[2:]))
+            array = array.reshape(-1, *array.shape[2:]).astype(np.complex128)
+            return array.conj() if self.convention == "plain" and role in ("irs_user", "direct") else array
+
+        h = instances("direct")[:, 0] if "direct" in arrays else None
+        if "cascaded" not in arrays:
+            return Channels(instances("ap_irs"), instances("irs_user")[:, :, 0], h)
+        rows = instances("cascaded")
+        if self.direct_last:
+            rows, h = rows[:, :-1], rows[:, -1].conj()
+        return Channels(rows, np.ones(rows.shape[:2]), h)
+
+
+def _agree(known: dict[str, tuple[int, str]], name: str, sizes: dict[str, int]) -> None:
+    """Add a link's sizes to those `known`, each with the link that it came from."""
+    for letter, size in sizes.items():
+        if size > 1 or letter not in "su":
+            other, source = known.setdefault(letter, (size, name))
+            if other != size:
+                raise InputError(
+                    f"the shapes differ: {name} has {size} {LETTERS[letter]}, {source} has {other}"
+                )

@@ -1,0 +1,117 @@
+"""Phases that were computed elsewhere."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from irsbench.errors import InputError
+from irsbench.files.formats.detection import open_file
+from irsbench.files.formats.variables import Variable, with_compounds
+from irsbench.files.readings.link_layout import Link
+from irsbench.files.readings.user_options import NamedVariable, listing, parse_variable
+from irsbench.files.storage import NumpyArray
+
+USUAL_NAMES = ("phase", "theta", "thetas", "phi", "v")
+ORDERS = ("m", "ms", "sm", "mus", "sum", "msu", "usm", "smu", "ums")
+
+Rows: TypeAlias = list[NumpyArray | None]
+"""The (M,) values of each instance; None where the file has none."""
+
+
+class PhaseFile:
+    """One variable of a file. Each of its entries holds vectors of M phases, or M×M diagonal matrices."""
+
+    def __init__(self, path: Path, option: str | None, users: int) -> None:
+        variables = with_compounds(open_file(path).variables)
+        wish = parse_variable("--phases", option, "musc", variables) if option else _find(path, variables)
+        self._wish, self._users = wish, users
+        self.name, self.listed = f"{path.name}: {wish.name}", wish.variable.listed
+        self._entries = wish.variable.arrays(self.name)
+
+    def by_point(self, points: Sequence[tuple[int, int]]) -> list[Rows]:
+        """Entry k answers point k, which is given as (count, M)."""
+        if len(self._entries) > len(points):
+            raise InputError(f"{self.name} has {len(self._entries)} entries, for {len(points)} points")
+        return [self._fill(self._entries[k : k + 1], [M] * count) for k, (count, M) in enumerate(points)]
+
+    def in_order(self, sizes: Sequence[int]) -> Rows:
+        """The entries answer instances of the given M in turn. An empty entry skips a sample."""
+        return self._fill(self._entries, sizes)
+
+    def _fill(self, entries: list[NumpyArray], sizes: Sequence[int]) -> Rows:
+        rows: Rows = []
+        for entry in entries:
+            M = sizes[min(len(rows), len(sizes) - 1)]
+            rows += list(self._rows(entry, M)) if entry.size else [None] * self._users
+        if any(row is not None for row in rows[len(sizes) :]):
+            raise InputError(f"{self.name} has phases for {len(rows)} instances; there are only {len(sizes)}")
+        for row, M in zip(rows, sizes, strict=False):
+            if row is not None and len(row) != M:
+                raise InputError(f"{self.name} has {len(row)} phases for an instance with M={M}")
+        return (rows + [None] * len(sizes))[: len(sizes)]
+
+    def _rows(self, entry: NumpyArray, M: int) -> NumpyArray:
+        """(instances, M), users within samples."""
+        stated, diagonals = self._wish.axes, _diagonals(entry, M)
+        if diagonals is None:
+            variable = Variable.of(entry)
+            orders = [stated] if stated else self._fitting(variable, M, ORDERS)
+        else:
+            variable = Variable.of(diagonals)
+            orders = (
+                [stated.replace("m", "") + "m"]
+                if stated
+                else self._fitting(variable, M, ("m", "sm", "sum", "usm"))
+            )
+        shape = f"{self.name} is {Variable.of(entry).describe()}"
+        if not orders:
+            raise InputError(
+                f"{shape}, which is neither vectors of M={M} phases nor diagonal {M}×{M} matrices"
+            )
+        if len(orders) > 1:
+            choices = (f"--phases {self._wish.name}:{axes}" for axes in orders)
+            raise InputError(
+                "\n  ".join([f"{shape}; say which axis is m element, s sample, u user:", *choices])
+            )
+        link = Link(self.name, variable, orders[0])
+        if link.sizes()[0].get("c", 2) != 2:
+            raise InputError(f"{shape}, but the axis c must hold a real and an imaginary part")
+        arranged = next(link.arranged())
+        return arranged.reshape(-1, arranged.shape[2])
+
+    def _fitting(self, variable: Variable, M: int, orders: Sequence[str]) -> list[str]:
+        orders = [axes for axes in (("", "s") if M == 1 else orders) if len(axes) == len(variable.long_axes)]
+        sizes = {axes: Link(self.name, variable, axes).sizes()[0] for axes in orders}
+        return [
+            axes
+            for axes, size in sizes.items()
+            if (size.get("m", 1), size.get("u", self._users)) == (M, self._users)
+        ]
+
+
+def _find(path: Path, variables: dict[str, Variable]) -> NamedVariable:
+    """The variable called `phases`; or the only one with a usual name; or the only array."""
+    fields = {name: name.rpartition(".")[2].lower() for name in variables}
+    names = (
+        [name for name, field in fields.items() if field == "phases"]
+        or [name for name, field in fields.items() if field in USUAL_NAMES]
+        or [name for name, variable in variables.items() if variable.long_axes or len(variables) == 1]
+    )
+    if len(names) != 1:
+        raise InputError(
+            f"{path.name}: say where the phases are, with --phases VARIABLE.\n{listing(variables)}"
+        )
+    return NamedVariable(names[0], variables[names[0]])
+
+
+def _diagonals(array: NumpyArray, M: int) -> NumpyArray | None:
+    """The diagonals, along the last axis, if the first or the last two axes are diagonal matrices."""
+    for axes in ((0, 1), (-2, -1)) if array.ndim > 1 and M > 1 else ():
+        if all(array.shape[axis] == M for axis in axes):
+            matrices = np.moveaxis(array, axes, (-2, -1))
+            diagonals = matrices.diagonal(axis1=-2, axis2=-1)
+            if diagonals.any() and not np.nan_to_num(matrices[..., ~np.eye(M, dtype=bool)]).any():
+                return diagonals
+    return None

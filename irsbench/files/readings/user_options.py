@@ -1,0 +1,84 @@
+"""What the user said about a file, and what the names of its variables suggest."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from irsbench.errors import InputError
+from irsbench.files.formats.variables import Variable, complex_of
+
+MOST_LISTED = 60
+USUAL_NAMES = {
+    "ap_irs": {"g", "h1", "hbi", "hai", "hbr"},
+    "irs_user": {"hr", "h2", "hiu", "hru", "g"},
+    "direct": {"h", "hd", "hbu", "hau"},
+}
+
+
+class NamedVariable(NamedTuple):
+    """A variable for a role, and its axes if they were stated."""
+
+    name: str
+    variable: Variable
+    axes: str | None = None
+
+
+@dataclass(frozen=True)
+class UserOptions:
+    """`wishes` are the links that the user named, by role. `direct` is `last`, `none` or None."""
+
+    variables: Mapping[str, Variable]
+    wishes: Mapping[str, NamedVariable]
+    direct: str | None
+    convention: str | None
+
+    @property
+    def cascaded(self) -> bool:
+        """Whether the user said that the channels are cascaded."""
+        return "cascaded" in self.wishes or self.direct == "last"
+
+    def candidates(self, role: str) -> list[NamedVariable]:
+        """The user's choice, or else every other variable that is an array or has a usual name."""
+        if role in self.wishes:
+            return [self.wishes[role]]
+        taken = {wish.name for wish in self.wishes.values()}
+        return [
+            NamedVariable(name, variable)
+            for name, variable in self.variables.items()
+            if name not in taken and (variable.long_axes or has_usual_name(role, name))
+        ]
+
+    def named(self, role: str) -> list[NamedVariable]:
+        """The user's choice, or else the candidates with a usual name."""
+        return [w for w in self.candidates(role) if role in self.wishes or has_usual_name(role, w.name)]
+
+
+def has_usual_name(role: str, name: str) -> bool:
+    """Case, underscores and a struct's name do not count. But a capital H can be any link."""
+    field = name.rpartition(".")[2]
+    return field != "H" and field.lower().replace("_", "").removesuffix("all") in USUAL_NAMES.get(role, ())
+
+
+def parse_variable(option: str, text: str, letters: str, variables: Mapping[str, Variable]) -> NamedVariable:
+    """Read VARIABLE[:AXES]. `REAL+IMAG` in place of the variable joins two."""
+    name, axes = text, None
+    if ":" in text and text not in variables:
+        name, axes = text.rsplit(":", 1)
+        if len(set(axes)) < len(axes) or not set(axes) <= set(letters):
+            raise InputError(f"the axes of {option} are distinct letters out of '{letters}', not {axes!r}")
+    parts = [name] if name in variables else name.split("+", 1)
+    for part in parts:
+        if part not in variables:
+            raise InputError(f"there is no variable {part!r} for {option}.\n{listing(variables)}")
+        variables[part].check(part)
+    return NamedVariable(
+        name, variables[name] if len(parts) == 1 else complex_of(*map(variables.__getitem__, parts)), axes
+    )
+
+
+def listing(variables: Mapping[str, Variable]) -> str:
+    """The variables and their shapes, for a message."""
+    lines = [f"{name}: {variable.describe()}" for name, variable in variables.items()] or ["(none)"]
+    if len(lines) > MOST_LISTED:
+        lines[MOST_LISTED:] = [f"and {len(lines) - MOST_LISTED} more"]
+    return "\n  ".join(["The variables are:", *lines])

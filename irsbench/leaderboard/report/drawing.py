@@ -1,0 +1,94 @@
+"""The look of every figure: one column wide, and a method's colour and marker fixed by its name."""
+
+import contextlib
+import itertools
+import warnings
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator
+
+from irsbench.files.storage import atomically
+from irsbench.running.participants import BASELINES, DISCRETE_BASELINES
+
+WIDTH, HEIGHT, LEGEND_ROW = 3.5, 2.5, 0.14  # inches
+LONGEST_LABEL = 26
+OPTIMUM = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 5}
+NO_IRS = {"color": "0.3", "linestyle": ":", "linewidth": 1.1}
+
+_SETTINGS: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 4,
+    "grid.linewidth": 0.4,
+    "grid.color": "0.88",
+    "pdf.fonttype": 42,
+    "text.parse_math": False,  # a method's name stays text
+    "text.usetex": False,
+}
+_STANDING = list(dict.fromkeys((*BASELINES, *DISCRETE_BASELINES)))
+_COLOURS = [sns.color_palette("colorblind")[k] for k in (2, 0, 1, 4, 9, 5, 3, 7, 2, 0, 9)]
+_OWN_COLOURS = ("#9d0208", "#5a189a", "#003049", "#6a994e", "#ff5d8f")
+
+
+def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
+    """Baselines have open markers, and look the same in every report. Other methods have filled ones."""
+    standing = dict(zip(_STANDING, zip(_COLOURS, "os^vDPXhosD", strict=True), strict=True))
+    own = zip(itertools.cycle(_OWN_COLOURS), itertools.cycle("*p<>dH"))
+    looks = {}
+    for name in names:
+        colour, marker = standing.get(name) or next(own)
+        looks[name] = {"color": colour, "marker": marker}
+        looks[name] |= {"markerfacecolor": "none"} if name in standing else {"markersize": 6, "zorder": 4}
+    return looks
+
+
+@contextlib.contextmanager
+def figure(path: Path, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]:
+    """Axes that are saved as PNG and PDF beside `path`, with a legend of their labelled lines below."""
+    with mpl.rc_context(sns.axes_style("whitegrid") | _SETTINGS):
+        canvas = Figure(layout="constrained")
+        axes = canvas.subplots()
+        yield axes
+        axes.set(title=shorten(title, 52), xlabel=xlabel, ylabel=ylabel)
+        lines = [line for line in axes.lines if line.get_gid()]
+        labels = [shorten(str(line.get_gid()), LONGEST_LABEL) for line in lines]
+        columns = 3 if max(map(len, labels), default=0) <= 13 else 2
+        canvas.set_size_inches(WIDTH, HEIGHT + LEGEND_ROW * -(-len(lines) // columns))
+        if lines:
+            canvas.legend(
+                lines, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1
+            )
+        for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
+            with atomically(path.with_suffix(suffix)) as temporary, warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+                canvas.savefig(temporary, dpi=220, metadata=metadata)
+            canvas.set_layout_engine("none")
+
+
+def line(axes: Axes, name: str, x: Any, y: Any, **look: Any) -> None:
+    """A line with an entry in the legend. Matplotlib's own labels would hide a name that begins with _."""
+    axes.plot(x, y, gid=name, **look)
+
+
+def log_axis(axes: Axes, which: str, ticks: Iterable[float] | None = None, unit: str = "") -> None:
+    """A logarithmic axis with plain numbers."""
+    axes.set(**{f"{which}scale": "log"})
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    axis.set_minor_locator(NullLocator())
+    axis.set_major_formatter(lambda value, _: f"{value:g}{unit}")
+    if ticks is not None:
+        axis.set_ticks(sorted(set(ticks)))
+
+
+def shorten(text: str, length: int) -> str:
+    """At most `length` characters."""
+    return text if len(text) <= length else text[: length - 1] + "…"

@@ -1,0 +1,57 @@
+"""The report, in HTML, Markdown and LaTeX. It needs only the stored results."""
+
+import base64
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from irsbench.files.storage import write_text
+from irsbench.leaderboard.report import tables
+from irsbench.leaderboard.report.plots import Plots
+from irsbench.leaderboard.results import write_csv
+
+
+def write_report(
+    out: Path, results: pd.DataFrame, summary: pd.DataFrame, points: pd.DataFrame, record: dict[str, Any]
+) -> None:
+    """Write all that is derived from `results.csv`."""
+    tol = record["suite"]["tol"]
+    plots = Plots(out / "figures", results, summary, points, tol)
+    plots.draw()
+    ranking = tables.ranking(summary, results, tol)
+    templates = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=jinja2.select_autoescape(["html"]),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        keep_trailing_newline=True,
+    )
+    templates.filters |= {
+        "text": lambda value: tables.markdown_text(" ".join(str(value).split())),
+        "markdown": tables.as_markdown,
+        "number": _sort_key,
+        "png": lambda stem: base64.b64encode((out / "figures" / f"{stem}.png").read_bytes()).decode(),
+    }
+    content = record | {
+        "instances": int(summary["instances"].iloc[0]),
+        "ranking": ranking,
+        "by_point": tables.by_point(points, list(summary["method"]), tol),
+        "remarks": tables.remarks(results, tol),
+        "figures": plots.captions,
+    }
+    for name in ("report.html", "report.md"):
+        write_text(out / name, templates.get_template(name).render(content))
+    write_text(out / "table.tex", "% Needs \\usepackage{booktabs}.\n" + tables.as_latex(ranking))
+    write_csv(
+        points.assign(tied_with=[" ".join(map(str, ranks)) for ranks in points["tied_with"]]),
+        out / "summary.csv",
+    )
+
+
+def _sort_key(cell: str) -> str:
+    """The number by which the page sorts a cell; empty for none."""
+    number = re.search(r"\d+(\.\d+)?(e-\d+)?|inf", cell)
+    return "0" if cell == "optimal" else number[0].replace("inf", "1e300") if number else ""

@@ -1,0 +1,97 @@
+"""A directory of results belongs to one suite, and says so in `run.json`."""
+
+import contextlib
+import json
+import operator
+import os
+import platform
+import re
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import filelock
+import torch
+
+from irsbench.errors import InputError
+from irsbench.files.storage import FORMAT, FORMAT_KEY, check_format, write_text
+from irsbench.suites.definition import Suite
+from irsbench.workers import Workers
+
+RECORD = "run.json"
+OUTPUTS = ("results.csv", "summary.csv", "report.md", "report.html", "table.tex")
+SUITE_FACTS = ("name", "version", "description", "tol", "key")
+LIBRARIES = ("irsbench", "torch", "numpy", "numba", "pandas")
+
+
+def describe(suite: Suite, device: str, workers: Workers) -> dict[str, Any]:
+    """The suite, the versions and the machine."""
+    if device.startswith("cuda") and not workers.remote:
+        device += f" ({torch.cuda.get_device_name(device)})"
+    return {
+        FORMAT_KEY: FORMAT,
+        "suite": {name: getattr(suite, name) for name in SUITE_FACTS},
+        "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+        "machine": machine(),
+        "device": f"{device}, {workers.description}",
+    }
+
+
+def read_record(directory: Path) -> dict[str, Any]:
+    """The description of a directory's run."""
+    path = directory / RECORD
+    if not path.is_file():
+        raise InputError(f"{directory} holds no irsbench results: it has no {RECORD}")
+    try:
+        record: dict[str, Any] = json.loads(path.read_bytes())
+        check_format(record[FORMAT_KEY], path)
+        operator.itemgetter("versions", "machine", "device")(record)
+        operator.itemgetter(*SUITE_FACTS)(record["suite"])
+    except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
+        raise InputError(f"{path} is damaged, or not irsbench's: {error!r}") from None
+    return record
+
+
+def write_record(directory: Path, record: dict[str, Any]) -> None:
+    """Replace the description."""
+    write_text(directory / RECORD, json.dumps(record, indent=2) + "\n")
+
+
+@contextlib.contextmanager
+def reserve(directory: Path, record: dict[str, Any]) -> Iterator[None]:
+    """Hold a directory for this suite. One that holds something else is refused, and left as it is."""
+    started = any((directory / name).exists() for name in (*OUTPUTS, "shards"))
+    if (directory / RECORD).exists():
+        held = read_record(directory)["suite"]
+        if held["key"] != record["suite"]["key"] and started:
+            raise InputError(
+                f"{directory} holds results of a different suite ({held.get('name')}); "
+                "choose another directory, or delete this one"
+            )
+    elif foreign := [name for name in OUTPUTS if (directory / name).exists()]:
+        raise InputError(
+            f"{directory} holds a {foreign[0]} that irsbench did not write; choose another directory"
+        )
+    try:
+        directory.mkdir(parents=True, exist_ok=True)
+        lock = filelock.FileLock(directory / ".lock", blocking=False, is_singleton=True)
+        lock.acquire()
+    except filelock.Timeout:
+        raise InputError(f"another run is using {directory}") from None
+    except OSError as error:
+        raise InputError(f"cannot write to {directory}: {error.strerror}") from None
+    try:
+        if not started or not (directory / RECORD).exists():
+            write_record(directory, record)
+        yield
+    finally:
+        lock.release()
+
+
+def machine() -> str:
+    """The processor, its cores and the operating system."""
+    info = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
+    processor = model[1] if model else platform.processor() or "CPU"
+    return f"{processor}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}"

@@ -1,0 +1,1 @@
+"""Finding a method, adapting its form, and reading its answer."""

@@ -1,0 +1,1 @@
+"""The experiments of Yu, Xu and Schober (2020)."""

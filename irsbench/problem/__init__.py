@@ -1,0 +1,1 @@
+"""A problem is three independent things: channels, a surface and an objective."""

@@ -1,0 +1,91 @@
+"""What a choice of phases achieves. Everything is differentiable in the phases and the channels."""
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import normalize, squared, sweep, to_phases
+from irsbench.errors import InputError
+from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, matched_beams, rate_of_gain
+from irsbench.problem.tensors import Array, as_tensor
+
+
+def _per_instance(name: str, value: Array, channels: Channels, *shape: int) -> Tensor:
+    """(n, *shape) on the channels' device, and no less precise than they are. The axis n may be left out."""
+    tensor, whole = as_tensor(name, value, channels.device), (len(channels), *shape)
+    if tensor.shape not in (whole, shape):
+        raise InputError(f"{name} must have shape {whole}, not {tuple(tensor.shape)}")
+    return tensor.to(torch.promote_types(tensor.dtype, channels.G.real.dtype)).expand(whole)
+
+
+def as_phases(name: str, phases: Array, channels: Channels) -> Tensor:
+    """(n, M) real radians."""
+    tensor = _per_instance(name, phases, channels, channels.M)
+    if tensor.is_complex():
+        raise InputError(f"{name} must be real angles in radians; take the angle of complex coefficients")
+    return tensor
+
+
+def effective_channels(channels: Channels, phases: Array) -> Tensor:
+    """H, (n, K, Nt) complex, for (n, M) radians or complex coefficients: row k is h_r,kᴴ diag(u) G + h_kᴴ."""
+    given = _per_instance("phases", phases, channels, channels.M)
+    u = given if given.is_complex() else channels.surface.coefficients(given)
+    # The two hops are multiplied first: either one may be subnormal where their product is not.
+    rows = channels.to(dtype=u.dtype).cascaded().reshape(len(u), -1, channels.M + 1, channels.Nt)
+    return (u[:, None, None] @ rows[:, :, :-1])[:, :, 0] + rows[:, :, -1]
+
+
+def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tensor:
+    """The channels' objective, (n,) real, for (n, M) radians or complex coefficients.
+
+    `beams` are (n, Nt, K) complex in √mW; without them the best beams are used.
+    """
+    H = effective_channels(channels, phases)
+    if beams is None:
+        return channels.objective.value(H)
+    beams = _per_instance("beams", beams, channels, channels.Nt, H.shape[1])
+    dtype = torch.promote_types(H.dtype, beams.dtype)
+    return channels.objective.value(H.to(dtype), beams.to(dtype))
+
+
+def best_beams(channels: Channels, phases: Array) -> Tensor:
+    """The beams that reach `value(channels, phases)`, (n, Nt, K) complex in √mW. Column k serves user k."""
+    return channels.objective.best_beams(effective_channels(channels, phases))
+
+
+def _one_row(channels: Channels, phases: Array) -> Tensor:
+    return effective_channels(channels, as_phases("phases", phases, channels))[:, 0]
+
+
+def gain(channels: Channels, phases: Array) -> Tensor:
+    """‖h_rᴴ diag(e^{jθ}) G + hᴴ‖², (n,) real and linear, for (n, M) phases in radians."""
+    return squared(_one_row(channels, phases)).sum(-1)
+
+
+def rate(
+    channels: Channels, phases: Array, power_dbm: float = POWER_DBM, noise_dbm: float = NOISE_DBM
+) -> Tensor:
+    """The spectral efficiency log2(1 + P · gain / σ²) with MRT, (n,) in bit/s/Hz, at these two levels."""
+    return rate_of_gain(gain(channels, phases), power_dbm - noise_dbm)
+
+
+def mrt(channels: Channels, phases: Array) -> Tensor:
+    """The maximum-ratio beamformer of unit norm, (n, Nt) complex. Multiply by √P to transmit.
+
+    Where the effective channel is zero every beam is as good, and the first antenna is used.
+    """
+    return matched_beams(_one_row(channels, phases))
+
+
+def align(channels: Channels, beams: Array) -> Tensor:
+    """The best phases for fixed (n, Nt) beams, (n, M) radians; exact on a grid of levels too."""
+    rows = channels.cascaded()
+    beams = normalize(_per_instance("beams", beams, channels, channels.Nt).to(rows.dtype))
+    return to_phases(sweep(normalize((rows @ beams[:, :, None])[:, :, 0]), channels.bits), channels.bits)
+
+
+def paper_matrix(channels: Channels) -> Tensor:
+    """The paper's R, (n, M+1, M+1) complex: gain = ‖h‖² − vᴴRv for v = [e^{-jθ}, 1]."""
+    rows = channels.cascaded()
+    direct = torch.nn.functional.pad(squared(channels.h).sum(-1, keepdim=True), (channels.M, 0))
+    return torch.diag_embed(direct) - rows @ rows.mH

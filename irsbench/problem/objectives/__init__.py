@@ -1,0 +1,1 @@
+"""What is wanted of the effective channels: a file for each objective."""

@@ -1,0 +1,54 @@
+"""One user's channel gain."""
+
+import math
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import normalize, squared
+from irsbench.problem.objectives.base import Objective, linear
+
+POWER_DBM = 10.0
+NOISE_DBM = -90.0
+
+
+@dataclass(frozen=True)
+class Gain(Objective):
+    """Maximise ‖h_rᴴ diag(u) G + hᴴ‖², which is linear. The two levels only turn a gain into a rate."""
+
+    power_dbm: float = POWER_DBM
+    noise_dbm: float = NOISE_DBM
+
+    name = "gain"
+
+    def __post_init__(self) -> None:
+        self._check_decibels("power_dbm", "noise_dbm")
+
+    def value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
+        """With a beam, the power received through it over the power available."""
+        if beams is None:
+            return squared(H).sum((1, 2))
+        return squared(H @ beams)[:, 0, 0] / linear(self.power_dbm)
+
+    def best_beams(self, H: Tensor) -> Tensor:
+        return math.sqrt(linear(self.power_dbm)) * matched_beams(H).mT
+
+    def rate(self, values: Tensor) -> Tensor:
+        return rate_of_gain(values, self.rate_key)
+
+    @property
+    def rate_key(self) -> float:
+        return self.power_dbm - self.noise_dbm
+
+
+def matched_beams(H: Tensor) -> Tensor:
+    """The unit maximum-ratio beam of each row. A row of zeros gets the first antenna."""
+    beams = normalize(H.conj())
+    first_antenna = torch.arange(H.shape[-1], device=H.device) == 0
+    return beams + (first_antenna & (beams == 0).all(-1, keepdim=True))
+
+
+def rate_of_gain(gains: Tensor, snr_db: float) -> Tensor:
+    """log2(1 + P · gain / σ²) in bit/s/Hz, where `snr_db` is P / σ²."""
+    return torch.log1p(gains * 10 ** (snr_db / 10)) / math.log(2)

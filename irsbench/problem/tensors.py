@@ -1,0 +1,36 @@
+"""Turning what a user hands over into tensors."""
+
+from typing import TypeAlias
+
+import numpy as np
+import numpy.typing as npt
+import torch
+from torch import Tensor
+
+from irsbench.errors import InputError
+
+Array: TypeAlias = Tensor | npt.ArrayLike
+
+
+def as_tensor(name: str, value: Array, device: torch.device | None = None) -> Tensor:
+    """`value` as a numeric tensor. A tensor keeps its graph; anything else is copied."""
+    if not isinstance(value, Tensor):
+        try:
+            array = np.asarray(value)
+        except (ValueError, TypeError, RuntimeError) as error:
+            raise InputError(f"{name} is not an array of numbers: {error}") from None
+        if array.dtype.kind not in "biufc":
+            raise InputError(
+                f"{name} must be an array of numbers, not {type(value).__name__} of {array.dtype}"
+            )
+        value = torch.from_numpy(np.array(array, dtype=array.dtype.newbyteorder("="), order="C"))
+    return value if device is None else value.to(device)
+
+
+def require_finite(name: str, value: Tensor) -> None:
+    """Refuse NaN and infinity, naming the first such entry."""
+    bad = ~torch.isfinite(value.detach())
+    if bad.any():
+        index = tuple(bad.nonzero()[0].tolist())
+        kind = "NaN" if value[index].isnan() else "an infinite value"
+        raise InputError(f"{name} holds {kind} at index {index} (counted from 0)")

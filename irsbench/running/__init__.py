@@ -1,0 +1,1 @@
+"""Calling methods on a suite, here or in other processes, and resuming."""

@@ -1,0 +1,74 @@
+"""The semidefinite relaxation as a differentiable cvxpylayers layer. It proves nothing."""
+
+from functools import cache
+from typing import Any
+
+import cvxpy as cp
+import torch
+from cvxpylayers.torch import CvxpyLayer
+from torch import Tensor
+
+from irsbench.circle import normalize
+from irsbench.cvxpy_support import check_conic, embed
+from irsbench.devices import float64_device, returned_to
+from irsbench.errors import positive_number
+from irsbench.problem.channels import Channels
+
+
+@cache
+def _layer(size: int) -> CvxpyLayer:
+    """V = I + (A + Aᵀ) + j(B − Bᵀ), with A and B strictly upper triangular."""
+    gram_real, gram_imag = cp.Parameter((size, size)), cp.Parameter((size, size))
+    variables = [cp.Variable(size * (size - 1) // 2) for _ in range(2)]
+    real, imag = (cp.vec_to_upper_tri(variable, strict=True) for variable in variables)
+    cone = embed(cp.diag([1.0] * size) + real + real.T, imag - imag.T) >> 0
+    objective = cp.sum(cp.multiply(gram_real, real) + cp.multiply(gram_imag, imag))
+    return CvxpyLayer(
+        cp.Problem(cp.Maximize(objective), [cone]), [gram_real, gram_imag], variables, solver="DIFFCP"
+    )
+
+
+def _solve(gram: Tensor, accuracy: float, **options: str | int) -> Tensor:
+    """The entries of V above its diagonal, for a batch of B Bᴴ on the CPU."""
+    settings = {"eps": accuracy, "max_iters": 100_000, "n_jobs_forward": torch.get_num_threads()}
+    with torch.device("cpu"):
+        parts = _layer(gram.shape[1])(gram.real, gram.imag, solver_args=settings | options)
+    return torch.complex(*parts)
+
+
+class _Solution(torch.autograd.Function):
+    """`_solve`, which builds the dense matrices of its derivative only if a gradient of V is asked for."""
+
+    @staticmethod
+    def forward(context: Any, gram: Tensor, accuracy: float) -> Tensor:
+        context.save_for_backward(gram)
+        context.accuracy = accuracy
+        return _solve(gram.detach(), accuracy)
+
+    @staticmethod
+    def backward(context: Any, slope: Tensor) -> tuple[Tensor, None]:
+        with torch.enable_grad():
+            gram = context.saved_tensors[0].detach().requires_grad_()
+            # The default way to differentiate, LSQR, can be silently wrong.
+            entries = _solve(gram, context.accuracy, mode="dense", n_jobs_backward=torch.get_num_threads())
+        return torch.autograd.grad(entries, gram, slope)[0], None
+
+
+def relaxation_layer(channels: Channels, accuracy: float = 1e-9) -> tuple[Tensor, Tensor]:
+    """Maximise tr(B Bᴴ V) over V ⪰ 0 with a unit diagonal: the value (n,) and V (n, M+1, M+1) complex.
+
+    Both are differentiable in the channels. The value is a solver's estimate; `relax` gives a proved bound,
+    and is far faster. The solver runs on the CPU, and its cost grows steeply with M.
+    """
+    check_conic("the layer", channels.M, "relax")
+    rows = channels.to(float64_device(channels.device)).to(dtype=torch.complex128).cascaded()
+    size, scaled = rows.shape[1], normalize(rows.flatten(1)).reshape(rows.shape)
+    gram = (size * scaled @ scaled.mH).cpu()
+    solve: Any = _Solution.apply
+    entries = solve(gram, positive_number("accuracy", accuracy)).to(rows.device)
+    upper = rows.new_zeros(len(rows), size, size)
+    upper[:, *torch.triu_indices(size, size, 1, device=rows.device)] = entries
+    V = upper + upper.mH + torch.eye(size, device=rows.device)
+    # By the envelope theorem the value's gradient needs no derivative of V.
+    value = (rows.conj() * (V.detach() @ rows)).sum((1, 2)).real
+    return returned_to(channels.device, value), returned_to(channels.device, V)

@@ -1,0 +1,1 @@
+"""Suites of instances, and their stored references."""

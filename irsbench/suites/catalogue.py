@@ -1,0 +1,107 @@
+"""Making suites: from the published ones, a TOML file, sizes, or the user's own channels."""
+
+import dataclasses
+import itertools
+import os
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from irsbench.errors import InputError, unknown, whole_number
+from irsbench.files.formats.text import decode
+from irsbench.problem.channels import Channels
+from irsbench.problem.surfaces import Surface
+from irsbench.scenarios import get_scenario
+from irsbench.suites.definition import Point, Suite
+
+DATA = Path(__file__).parent / "data"
+PUBLISHED = ("quick", "standard", "large", "scenarios", "hard", "discrete")
+SUITE_KEYS = ("name", "version", "description", "tol", "time_limit")
+POINT_KEYS = ("scenario", "parameters", "M", "Nt", "bits", "count", "indices", "seed")
+MAX_COUNT, MAX_ENTRIES = 10**7, 10**7
+
+
+def load_suite(name: str | os.PathLike[str], **changes: Any) -> Suite:
+    """A published suite or a TOML file. `changes` replace its keys, in every point."""
+    path = DATA / f"{name}.toml" if name in PUBLISHED else Path(name)
+    if path.suffix.lower() != ".toml" and not path.is_file():
+        raise unknown("suite", str(name), [*PUBLISHED, "FILE.toml"])
+    text = decode(path).replace("\xa0", " ")
+    try:
+        table = {"name": path.stem} | tomllib.loads(text)
+        suite = make_suite(table, **changes)
+    except (tomllib.TOMLDecodeError, RecursionError, InputError) as error:
+        raise InputError(f"{path.name}: {error}") from None
+    if changes and suite.key != make_suite(table).key:
+        return dataclasses.replace(suite, name=f"{suite.name} (modified)", description="")
+    return suite
+
+
+def make_suite(table: Mapping[str, Any], **changes: Any) -> Suite:
+    """A suite from a table as in a TOML file. Keys at its top are the defaults of its `points`."""
+    _check_keys(table, (*SUITE_KEYS, *POINT_KEYS, "points"))
+    sweeps = table.get("points", [{}])
+    if not isinstance(sweeps, list) or not all(isinstance(sweep, dict) for sweep in sweeps):
+        raise InputError("write each sweep of sizes under a heading [[points]]")
+    points: dict[tuple[str, float], Point] = {}
+    for sweep in sweeps:
+        _check_keys(sweep, POINT_KEYS)
+        for point in _sweep({**table, **sweep}, changes):
+            points.setdefault((point.key, point.objective.rate_key), point)  # two sweeps may cross
+    settings = {
+        key: value for key, value in {"name": "custom", **table, **changes}.items() if key in SUITE_KEYS
+    }
+    whole_number("version", settings.get("version", 1))
+    for key in ("name", "description"):
+        if not isinstance(settings.get(key, ""), str):
+            raise InputError(f"{key} must be text in quotes, not {settings[key]!r}")
+    return Suite(points=tuple(points.values()), **settings)
+
+
+def suite_of(name: str, groups: Sequence[tuple[Sequence[int], Channels]], **settings: Any) -> Suite:
+    """The user's own channels: a point for each batch, with the numbers of its instances."""
+    points = (
+        Point(name, c.clone().to("cpu"), c.M, c.Nt, c.surface, indices, c.objective) for indices, c in groups
+    )
+    return Suite(name, tuple(points), **settings)
+
+
+def _check_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:
+    for key in table:
+        if key not in known:
+            raise unknown("key", key, known)
+
+
+def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> list[Point]:
+    """Every combination of the scenarios, bits and sizes."""
+    table = {**stated, **changes}
+
+    def values(key: str, default: object) -> list[Any]:
+        value = table.get(key, default)
+        if value == []:
+            raise InputError(f"{key} is an empty list" if key in table else f"{key} is missing")
+        return list(value) if isinstance(value, list | tuple) else [value]
+
+    parameters, seed = stated.get("parameters", {}), whole_number("seed", table.get("seed", 0), least=0)
+    if not isinstance(parameters, dict):
+        raise InputError("parameters must be a table, as in parameters = { exponent = 2.5 }")
+    parameters = parameters | changes.get("parameters", {})
+    indices: Sequence[int] = range(whole_number("count", table.get("count", 100)))
+    if len(indices[: MAX_COUNT + 1]) > MAX_COUNT:
+        raise InputError(f"count must be at most {MAX_COUNT:,}")
+    if "indices" in table:
+        indices = tuple(whole_number("an index", index, least=0) for index in values("indices", []))
+        indices = indices[: table.get("count")]
+    points = []
+    for name, bits, Nt, M in itertools.product(
+        values("scenario", "yu2020"), values("bits", None), values("Nt", []), values("M", [])
+    ):
+        if whole_number("M", M) * whole_number("Nt", Nt) > MAX_ENTRIES:
+            raise InputError(f"M={M} times Nt={Nt} is past the limit of {MAX_ENTRIES:,} entries an instance")
+        scenario = get_scenario(str(name), **parameters)
+        label = name + (f"({', '.join(f'{k}={v}' for k, v in parameters.items())})" if parameters else "")
+        points.append(
+            Point(label, scenario, M, Nt, Surface().with_bits(bits), indices, scenario.objective, seed)
+        )
+    return points

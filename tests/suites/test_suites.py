@@ -1,0 +1,122 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import irsbench as ib
+from irsbench.suites import references
+from irsbench.suites.catalogue import DATA, PUBLISHED, load_suite, make_suite
+from irsbench.workers import Workers
+
+FROZEN = {
+    "quick": "296aa22266ae78aa0ea2",
+    "standard": "b7735f29589c108554a5",
+    "large": "ec4c56e8685d1caaf0f2",
+    "scenarios": "f8008ba902f677e980ec",
+    "hard": "b9b2322f6673a01c06fe",
+    "discrete": "fe0dbad7b3d94d86d907",
+}
+
+
+@pytest.fixture
+def proofs(monkeypatch):
+    """The shards that had to be proved."""
+    prove, proved = references.prove, []
+    monkeypatch.setattr(
+        references, "prove", lambda shard, *rest, **kw: (proved.append(shard), prove(shard, *rest, **kw))[1]
+    )
+    return proved
+
+
+def find(suite):
+    return references.find_references(suite, "cpu", Workers())
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_published_suite_is_frozen_stored_and_certified(name, proofs):
+    suite = load_suite(name)
+    assert suite.key == FROZEN[name]
+    assert all(stored.certified(1e-5).all() for stored in find(suite).values())  # and reproduces its gain
+    assert not proofs
+
+
+def test_the_stored_optima_are_small():
+    assert sum(path.stat().st_size for path in DATA.iterdir()) < 5e6
+
+
+@pytest.mark.parametrize(
+    ("name", "points"),
+    [
+        ("quick", [0, 6]),
+        ("standard", [3, 5, 9]),
+        ("large", [7]),
+        ("scenarios", range(6)),
+        ("discrete", [2, 4, 8, 17]),
+    ],
+)
+def test_a_sample_is_proved_again(name, points, cli):
+    assert cli("verify", "--suite", name, "--point", *points, "--instance", 7).out.count("agrees") == len(
+        points
+    )
+
+
+def test_hard_instances_are_proved_again_and_defeat_the_local_methods(cli):
+    point = load_suite("hard").points[1]
+    assert "agrees" in cli("verify", "--suite", "hard", "--point", 1, "--instance", point.indices[0]).out
+    local = ["manifold-cg", "bcd", "alternating", "sca"]
+    assert ib.benchmark(local, point.channels()[:10], baselines=False).results["gap"].min() > 0.01
+
+
+def test_a_corrupted_stored_optimum_is_noticed(monkeypatch):
+    shipped = {key: o._replace(lower=o.lower * (1 + 1e-7)) for key, o in references._shipped().items()}
+    monkeypatch.setattr(references, "_shipped", lambda: shipped)
+    with pytest.raises(ib.CertificateError, match="does not reproduce"):
+        find(load_suite("quick"))
+
+
+def test_the_cache_is_keyed_by_instances_and_tolerance(proofs):
+    def proved(**changes):
+        proofs.clear()
+        find(make_suite({"M": 5, "Nt": 2, "count": 3}, **changes))
+        return bool(proofs)
+
+    assert proved()
+    assert not proved(name="other", parameters={"power_dbm": 0})
+    assert all([proved(seed=1), proved(tol=1e-6), proved(parameters={"exponent": 2}), proved(bits=1)])
+    for path in Path("cache/optima").iterdir():
+        arrays = dict(np.load(path))
+        np.savez(path, **arrays | {"lower": 0.9 * arrays["lower"]})
+    assert proved()
+
+
+def test_a_toml_file():
+    text = "Nt = 2\ncount = 3\n[[points]]\nM = [4, 8]\n"
+    text += '[[points]]\nM = 4\nscenario = "rician"\nparameters = { k_factor_db = 9 }'
+    Path("mine.toml").write_bytes(text.replace("\n", "\r\n").encode("utf-16"))
+    suite = load_suite("mine.toml")
+    assert [(point.label, point.M) for point in suite.points] == [
+        ("yu2020", 4),
+        ("yu2020", 8),
+        ("rician(k_factor_db=9)", 4),
+    ]
+    assert suite.points[2].channels().G.equal(ib.get_scenario("rician", k_factor_db=9).sample(4, 2, 3).G)
+    assert load_suite("mine.toml", count=2).name == "mine (modified)"
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("M = ", "mine.toml: Invalid value"),
+        ("M = 4", "Nt is missing"),
+        ("M = 4\nNt = 2\ncuont = 3", "unknown key 'cuont'"),
+        ("M = 4.5\nNt = 2", "M must be a whole number"),
+        ("M = 4\nNt = 2\ntol = 'small'", "tol must be a positive number"),
+        ("M = 100000000\nNt = 2", "past the limit"),
+        ("M = 4\nNt = 2\n[points]", r"\[\[points\]\]"),
+        ("M = 4\nNt = 2\n[[points]]\nbits = 1\n[[points]]", "all continuous or all discrete"),
+    ],
+)
+def test_mistakes_in_a_toml_file_are_named(text, message):
+    Path("mine.toml").write_text(text)
+    with pytest.raises(ib.InputError, match=message):
+        load_suite("mine.toml")
