@@ -1,5 +1,6 @@
 """What the two users of cvxpylayers share: the conic engines and `relaxation_layer`."""
 
+from importlib.util import find_spec
 from typing import Any
 
 from irsbench.errors import InputError
@@ -8,7 +9,13 @@ MAX_ELEMENTS = 64  # a single solve takes seconds here
 
 
 def check_conic(what: str, M: int, instead: str) -> None:
-    """Refuse a size that a conic solver cannot handle."""
+    """Refuse a size that a conic solver cannot handle, or a machine that has none."""
+    if not all(map(find_spec, ("cvxpylayers", "diffcp"))):
+        raise InputError(
+            f"{what} needs cvxpylayers and diffcp, which on Windows are left out since they need a C++ "
+            f"compiler; "
+            f"use {instead}, or install irsbench with its [conic] extra"
+        )
     if M > MAX_ELEMENTS:
         raise InputError(f"{what} stops at M={MAX_ELEMENTS}, and these have M={M}; use {instead}")
 

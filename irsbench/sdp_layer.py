@@ -3,9 +3,7 @@
 from functools import cache
 from typing import Any
 
-import cvxpy as cp
 import torch
-from cvxpylayers.torch import CvxpyLayer
 from torch import Tensor
 
 from irsbench.circle import normalize
@@ -16,8 +14,11 @@ from irsbench.problem.channels import Channels
 
 
 @cache
-def _layer(size: int) -> CvxpyLayer:
+def _layer(size: int) -> Any:
     """V = I + (A + Aᵀ) + j(B − Bᵀ), with A and B strictly upper triangular."""
+    import cvxpy as cp
+    from cvxpylayers.torch import CvxpyLayer
+
     gram_real, gram_imag = cp.Parameter((size, size)), cp.Parameter((size, size))
     variables = [cp.Variable(size * (size - 1) // 2) for _ in range(2)]
     real, imag = (cp.vec_to_upper_tri(variable, strict=True) for variable in variables)

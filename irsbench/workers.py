@@ -8,15 +8,15 @@ from collections.abc import Callable, Hashable, Iterator, Mapping
 from typing import Any, Self, TypeVar
 
 import torch
-from tqdm import tqdm
 
 from irsbench.errors import InputError, whole_number
+from irsbench.terminal import Progress
 
 Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")
 
 CONNECT_SECONDS = 10
-_ONE_AT_A_TIME = threading.Lock()  # tasks share a process's clock, random state and sandbox
+_ONE_AT_A_TIME = threading.Lock()  # tasks share a process's clock, random state and child process
 
 
 class Workers:
@@ -73,11 +73,15 @@ class Workers:
     ) -> Iterator[tuple[Key, Result]]:
         """Each task's result, as it finishes. `lost` stands in for a task that keeps killing its workers."""
         finished = ((key, task()) for key, task in tasks.items()) if self.local else self._spread(tasks, lost)
-        quiet = not (self._progress and tasks)
-        with tqdm(
-            finished, title, len(tasks), leave=False, unit="shard", disable=quiet, mininterval=0.5
-        ) as bar:
-            yield from bar
+        with contextlib.closing(Progress(f"{title}, shards", len(tasks), self._progress)) as progress:
+            for done, result in enumerate(finished, 1):
+                yield result
+                progress.update(done)
+
+    def on_each(self, task: Callable[[], object]) -> None:
+        """Run a task once on every worker that is still there."""
+        if self._client is not None:
+            self._client.run(task, on_error="ignore")
 
     def _connect(self) -> Any:
         try:

@@ -1,5 +1,6 @@
 import os
 import signal
+import sys
 
 import pytest
 import torch
@@ -27,6 +28,7 @@ def device(request):
 def _isolated(tmp_path, monkeypatch):
     monkeypatch.setenv("IRSBENCH_CACHE", str(tmp_path / "cache"))
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # loading a file of methods adds its folder
 
 
 @pytest.fixture

@@ -2,12 +2,14 @@
 
 import importlib
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
 
 from irsbench.cli.parser import build_parser
 from irsbench.errors import CertificateError, InputError
+from irsbench.terminal import escaped_output
 
 USER_MISTAKE, BROKEN_CERTIFICATE, INTERRUPTED = 2, 3, 130
 
@@ -16,11 +18,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     options = build_parser().parse_args(arguments)
     module, function = options.handler.split(":")
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), escaped_output():
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             getattr(importlib.import_module(f"{__name__}.{module}"), function)(options)
     except InputError as error:
@@ -29,6 +28,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except CertificateError as error:
         print(f"irsbench: STOPPED: {error}", file=sys.stderr)
         return BROKEN_CERTIFICATE
+    except (MemoryError, RuntimeError) as error:
+        if isinstance(error, RuntimeError) and not re.search("can't allocate|out of memory", str(error)):
+            raise
+        print("irsbench: error: out of memory; use a smaller size, or fewer instances", file=sys.stderr)
+        return USER_MISTAKE
     except KeyboardInterrupt:
         print(f"irsbench: interrupted. {options.after_interrupt}", file=sys.stderr)
         return INTERRUPTED

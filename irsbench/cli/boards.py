@@ -1,18 +1,17 @@
 """The commands that make a leaderboard."""
 
 import contextlib
-import math
 import sys
 from argparse import Namespace
 from pathlib import Path
 
-from irsbench.cli import warn
 from irsbench.cli.inputs import given, suite_from
 from irsbench.errors import InputError
 from irsbench.leaderboard.benchmark import compete
 from irsbench.leaderboard.board import Leaderboard
-from irsbench.leaderboard.report.tables import remarks
+from irsbench.leaderboard.results_folder import default_folder
 from irsbench.running.participants import check_name
+from irsbench.running.shards import RunOptions
 from irsbench.running.submitted_files import score_file
 from irsbench.running.trial import Scores
 from irsbench.suites.definition import Suite
@@ -33,10 +32,7 @@ def score(options: Namespace) -> None:
         raise InputError("each file of phases needs a --name of its own")
     suite, users = suite_from(options)
     scored = [score_file(path, suite, options.phases, options.degrees, users) for path in options.files]
-    _compete(options, suite, {name: scores for name, (scores, _) in zip(names, scored, strict=True)})
-    for _, warnings in scored:
-        for warning in warnings:
-            warn(warning)
+    _compete(options, suite, dict(zip(names, scored, strict=True)))
 
 
 def report(options: Namespace) -> None:
@@ -55,18 +51,14 @@ def paper(options: Namespace) -> None:
 
 
 def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]]) -> None:
-    out = options.out or Path("results") / suite.slug
-    timeout = math.inf if options.method_timeout is None else options.method_timeout
-    workers = Workers(options.workers, options.scheduler, progress=True)
-    with contextlib.redirect_stdout(sys.stderr):  # what a method's file prints
-        board = compete(
-            suite, options.method, submitted, not options.no_baselines, options.device, out, timeout, workers
-        )
+    out, workers = options.out or default_folder(suite), Workers(options.workers, options.scheduler, True)
+    running = RunOptions(workers, options.device, options.method_timeout, options.in_process, options.fresh)
+    with contextlib.redirect_stdout(sys.stderr):  # what a method prints
+        board = compete(suite, options.method, submitted, not options.no_baselines, out, running)
     _show(board, out)
+    if options.strict and (board.results["status"] == "failed").any():
+        raise SystemExit(1)
 
 
 def _show(board: Leaderboard, out: Path) -> None:
-    print(board)
-    for remark in remarks(board.results, board.record["suite"]["tol"]):
-        print(remark)
-    print(f"\nReport: {out / 'report.html'}")
+    print(f"{board}\n\nReport: {out / 'report.html'}")

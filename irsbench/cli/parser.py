@@ -142,13 +142,18 @@ def _leaderboard_options(parser: argparse.ArgumentParser) -> None:
         "--method",
         action="append",
         metavar="METHOD",
-        help="NAME or FILE.py:FUNCTION, as often as you like. Options as in 'bcd(iterations=5)'. "
+        help='NAME or FILE.py:FUNCTION, as often as you like. Options as in "bcd(iterations=5)". '
         "Put rounded: or rotated: in front for discrete phases",
     )
     parser.add_argument("--no-baselines", action="store_true", help="leave out the standard methods")
     parser.add_argument(
         "--method-timeout", type=float, metavar="S", help="seconds for one call of your method"
     )
+    parser.add_argument(
+        "--in-process", action="store_true", help="run your methods in this process, for a debugger"
+    )
+    parser.add_argument("--fresh", action="store_true", help="reuse no saved work of any method")
+    parser.add_argument("--strict", action="store_true", help="exit with status 1 if any instance fails")
     parser.add_argument("--workers", type=int, metavar="N", help="run on N local Dask workers")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
     _device_option(parser)

@@ -47,9 +47,11 @@ def solve(options: Namespace) -> None:
             rows += _solve_group(group, options, share, interrupted)
             left -= len(group.indices)
     rows.sort(key=lambda row: row["instance"])
-    if options.out:
-        _save(options.out, rows)
-    print(_as_json(rows) if options.json else _as_table(rows))
+    try:
+        print(_as_json(rows) if options.json else _as_table(rows), flush=True)
+    finally:  # a closed pipe must not lose the file, nor a full disk the bounds
+        if options.out:
+            _save(options.out, rows)
     certified = sum(row["certified"] for row in rows)
     print(f"certified {certified} of {len(rows)} in {time.monotonic() - began:.1f} s", file=sys.stderr)
     if interrupted.is_set():

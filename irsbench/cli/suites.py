@@ -13,6 +13,7 @@ from irsbench.files.export import check_destination, write_batches
 from irsbench.files.formats.variables import check_size
 from irsbench.files.storage import NumpyArray
 from irsbench.leaderboard.report.tables import point_name
+from irsbench.memory import check_memory
 from irsbench.methods.lookup import registered
 from irsbench.scenarios import SCENARIOS
 from irsbench.suites.catalogue import PUBLISHED, load_suite
@@ -24,7 +25,9 @@ def export(options: Namespace) -> None:
     suite = suite_from(options)[0]
     out = options.out or Path(f"{suite.slug}.mat")
     check_destination(out, (".mat", ".npz"))
-    check_size(suite.name, sum(len(point) * point.M * point.Nt for point in suite.points))
+    numbers = sum(len(point) * point.M * point.Nt for point in suite.points)
+    check_memory(f"exporting {suite.name}", 48 * numbers)
+    check_size(suite.name, numbers)
     batches = [point.channels() for point in suite.points]
     links: dict[str, NumpyArray | list[NumpyArray]]
     links = {

@@ -6,14 +6,13 @@ import time
 
 import torch
 from torch import Tensor
-from tqdm import tqdm
 
 from irsbench.errors import CertificateError
 from irsbench.exact.certificate import Certificate, History
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams, value
+from irsbench.terminal import Progress
 
-QUIET_SECONDS = 2.0
 DISPLAY_SECONDS = 0.5
 
 
@@ -28,15 +27,7 @@ class BestSoFar:
         self.nodes = torch.zeros_like(self.value, dtype=torch.int64)
         self._rounds: list[tuple[Tensor, ...]] | None = [] if history else None
         self._began = self._shown = time.monotonic()
-        layout = "certified {n} of {total} [{elapsed}{postfix}]"
-        self._bar = tqdm(
-            total=len(channels),
-            bar_format=layout,
-            delay=QUIET_SECONDS,
-            disable=not progress,
-            leave=False,
-            miniters=0,
-        )
+        self._progress = Progress("certified", len(channels), progress)
 
     @property
     def update_is_due(self) -> bool:
@@ -56,12 +47,11 @@ class BestSoFar:
                 "a feasible point beats a proved bound; please report these channels as a bug"
             )
         self._shown = time.monotonic()
-        if not self._bar.disable:
+        if self._progress.shown:
             gap = ((now.upper - now.lower) / now.lower).nan_to_num(nan=0.0, posinf=0.0)
-            self._bar.set_postfix_str(
-                f"widest gap {gap.max():.3%}, {self.nodes.sum():,} nodes", refresh=False
+            self._progress.update(
+                int(now.certified.sum()), f"widest gap {gap.max():.3%}, {self.nodes.sum():,} nodes"
             )
-            self._bar.update(int(now.certified.sum()) - self._bar.n)
 
     def mark(self) -> None:
         """Add the present bounds to the history, if one is kept."""
@@ -71,7 +61,7 @@ class BestSoFar:
 
     def close(self) -> None:
         """End the display."""
-        self._bar.close()
+        self._progress.close()
 
     def certificate(self) -> Certificate:
         """The final bounds, with their history and the best beams."""

@@ -1,25 +1,28 @@
 """Methods in, leaderboard out."""
 
 import contextlib
-import math
+import dataclasses
 import os
+import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
 import torch
 
 from irsbench.devices import resolve_device
-from irsbench.errors import InputError, positive_number
+from irsbench.errors import InputError
 from irsbench.leaderboard import results_folder
 from irsbench.leaderboard.board import Leaderboard
 from irsbench.leaderboard.results import tabulate
+from irsbench.methods.slips import hint
 from irsbench.problem.channels import Channels
 from irsbench.running.participants import Methods, baseline_participants, own_participants
-from irsbench.running.shards import run_participants
+from irsbench.running.shards import RunOptions, load_methods, run_methods
 from irsbench.running.trial import Scores
 from irsbench.suites.catalogue import load_suite, suite_of
 from irsbench.suites.definition import Suite
 from irsbench.suites.references import find_references
+from irsbench.terminal import escaped_output
 from irsbench.workers import Workers
 
 
@@ -34,6 +37,8 @@ def benchmark(
     workers: int | None = None,
     scheduler: str | None = None,
     progress: bool = True,
+    fresh: bool = False,
+    in_process: bool = False,
 ) -> Leaderboard:
     """Score methods against the proved optima of a suite.
 
@@ -43,12 +48,15 @@ def benchmark(
         suite: the name of a published suite, a TOML file, or your own `Channels`.
         baselines: whether the standard methods take part.
         device: `auto`, `cpu` or `cuda`.
-        out: a directory for the report. Work is saved there as it is done, and a second call resumes it.
-        method_timeout: seconds for one call of a method. With it, even `math.inf`, your methods run in a
-            child process, so that a hang or a crash fails their rows only.
+        out: a directory for the report. The work of methods that are given by name is saved there as
+            it is done, and a second call resumes it. A live function or module is always run again.
+        method_timeout: seconds for one call of a method. With it, even `math.inf`, live methods run in a
+            child process too, so that a hang or a crash fails the rows of that call only.
         workers: run the shards on this many local Dask workers.
         scheduler: run them on the Dask scheduler at this address.
         progress: show progress on standard error.
+        fresh: reuse no saved work of any method.
+        in_process: run methods that are named by their file in this process too, as a debugger needs.
     """
     if isinstance(suite, Channels):
         suite = suite_of("channels", [(range(len(suite)), suite)])
@@ -56,9 +64,10 @@ def benchmark(
         suite = load_suite(suite)
     elif not isinstance(suite, Suite):
         raise InputError(f"suite must be a name, a TOML file or Channels, not {type(suite).__name__}")
-    return compete(
-        suite, methods, {}, baselines, str(device), out, method_timeout, Workers(workers, scheduler, progress)
+    options = RunOptions(
+        Workers(workers, scheduler, progress), str(device), method_timeout, in_process, fresh
     )
+    return compete(suite, methods, {}, baselines, None if out is None else Path(out), options)
 
 
 def compete(
@@ -66,27 +75,40 @@ def compete(
     methods: Methods,
     submitted: Mapping[str, list[Scores]],
     baselines: bool,
-    device: str,
-    out: str | os.PathLike[str] | None,
-    timeout: float | None,
-    workers: Workers,
+    out: Path | None,
+    options: RunOptions,
 ) -> Leaderboard:
     """`benchmark`, together with scores of phases that were computed elsewhere."""
-    if timeout is not None and timeout != math.inf:
-        positive_number("method_timeout", timeout)
-    participants = own_participants(methods)
+    participants, workers = own_participants(methods), options.workers
     if clash := set(submitted) & {participant.name for participant in participants}:
         raise InputError(f"two methods have the name {clash.pop()}")
     participants += baseline_participants(suite.discrete, participants, submitted) if baselines else []
     if not participants and not submitted:
         raise InputError("there is nothing to run: give a method, or keep the baselines")
     if not workers.remote:  # a cluster's GPUs need not be on this machine
-        device = str(resolve_device(device))
-    record, folder = results_folder.describe(suite, device, workers), None if out is None else Path(out)
-    with results_folder.reserve(folder, record) if folder else contextlib.nullcontext(), workers:
-        found = find_references(suite, device, workers)
-        scores = run_participants(participants, suite, device, timeout, workers, folder)
-        board = Leaderboard(tabulate(suite, found, {**submitted, **scores}), record)
-        if folder:
-            board.save(folder)
+        options = dataclasses.replace(options, device=str(resolve_device(options.device)))
+    record = results_folder.describe(suite, options.device, workers)
+    with escaped_output(), contextlib.ExitStack() as exits:
+        loaded = load_methods(participants, options, exits)
+        if out:
+            exits.enter_context(results_folder.reserve(out, record))
+        exits.enter_context(workers)
+        found = find_references(suite, options.device, workers)
+        scores = {**submitted, **run_methods(loaded, suite, out)}
+        board = Leaderboard(tabulate(suite, found, scores), record | _diagnoses(scores))
+        if out:
+            board.save(out)
     return board
+
+
+def _diagnoses(scores: Mapping[str, list[Scores]]) -> dict[str, dict[str, str]]:
+    """By method, any likely slip and the first traceback."""
+    hints, tracebacks = {}, {}
+    for name, points in scores.items():
+        rows = Scores.join(points)
+        if slip := hint(torch.from_numpy(rows.slips)):
+            hints[name] = f"{name}: {slip}. It was scored as given."
+            warnings.warn(hints[name], stacklevel=4)
+        if traceback := next(filter(None, rows.tracebacks), ""):
+            tracebacks[name] = traceback
+    return {"hints": hints, "tracebacks": tracebacks}

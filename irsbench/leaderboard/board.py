@@ -11,7 +11,7 @@ import pandas as pd
 
 from irsbench.errors import InputError
 from irsbench.leaderboard import results_folder
-from irsbench.leaderboard.report.tables import as_text, ranking
+from irsbench.leaderboard.report.tables import as_text, ranking, remarks
 from irsbench.leaderboard.results import read_csv, write_csv
 from irsbench.leaderboard.statistics import summarise, summarise_points
 
@@ -50,4 +50,6 @@ class Leaderboard:
             write_report(out, self.results, self.summary(), self.summary(by_point=True), record)
 
     def __repr__(self) -> str:
-        return as_text(ranking(self.summary(), self.results, self.record["suite"]["tol"], brief=True))
+        table = as_text(ranking(self.summary(), self.results, self.record["suite"]["tol"], brief=True))
+        tracebacks = [f"\n{name}: {text}" for name, text in self.record.get("tracebacks", {}).items()]
+        return "\n".join([table, *remarks(self.results, self.record), *tracebacks])

@@ -29,7 +29,7 @@ def tabulate(suite: Suite, found: dict[str, References], scores: Mapping[str, li
         direct = np.concatenate([squared(s.channels().h).sum(1).numpy() for s in point.shards(TRIAL_ENTRIES)])
         continuous = references_of(point.continuous(), suite, found).lower
         for name, per_point in scores.items():
-            gains, seconds, reasons = per_point[number]
+            gains, seconds, reasons, *_ = per_point[number]
             _check_bound(name, point, gains, optima.upper)
             gap = _gap(gains, optima.lower)
             columns = {

@@ -95,3 +95,11 @@ def machine() -> str:
     model = re.search(r"model name\s*: (.+)", info.read_text()) if info.exists() else None
     processor = model[1] if model else platform.processor() or "CPU"
     return f"{processor}, {os.cpu_count()} cores, {platform.system()} {platform.machine()}"
+
+
+def default_folder(suite: Suite) -> Path:
+    """results/NAME, unless another suite of that name has it."""
+    usual = Path("results") / suite.slug
+    own = usual.with_name(f"{suite.slug}-{suite.key[:6]}")
+    taken = (usual / RECORD).exists() and read_record(usual)["suite"]["key"] != suite.key
+    return own if taken or own.exists() else usual

@@ -40,6 +40,9 @@ def summarise(results: pd.DataFrame, tol: float) -> pd.DataFrame:
             "seconds": methods["seconds"].mean(),
         }
     ).sort_values(["mean_gap", "failures"], kind="stable")
+    table.loc[table["failures"] > 0, ["loss_db", "loss_rate", "rate", "seconds"]] = (
+        np.nan
+    )  # of fewer instances
     means = _resampled_means(np.stack([methods.get_group(name)["counted"] for name in table.index], axis=1))
     low, high = np.quantile(means, LEVELS, axis=0)
     least, most = np.quantile(means[:, :, None] - means[:, None], LEVELS, axis=0)

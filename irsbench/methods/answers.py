@@ -1,4 +1,7 @@
-"""Reading what a method returned. The benchmark scores these phases, and never a method's own claim."""
+"""The one reader of answers, whether a method returned them or a file holds them.
+
+The benchmark scores what is read here, and never a method's own claim.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,44 +9,122 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from irsbench.circle import quantize
 from irsbench.errors import InputError
 from irsbench.problem.channels import Channels
+from irsbench.problem.evaluation import value
 from irsbench.problem.tensors import as_tensor
 
-SLACK = 1e-4  # room for single precision, or a text file of five digits; the phases are then made exact
+ANSWERS = (
+    "an answer is M phases for each instance, as radians, coefficients or a diagonal matrix, "
+    "perhaps with a last entry for the direct link; or it is (phases, beams)"
+)
+
+
+class Given(NamedTuple):
+    """An answer in a standard shape: (n, M) or (n, M+1) real or complex numbers, and any (n, Nt, K) beams."""
+
+    phases: Tensor
+    beams: Tensor | None = None
 
 
 class Answer(NamedTuple):
-    """(n, M) float64 radians, NaN for a failed instance, and each instance's reason for failing or ''."""
+    """(n, M) allowed coefficients and (n,) values, NaN where an instance failed; and the reasons, or ''."""
 
-    angles: Tensor
+    coefficients: Tensor
+    values: Tensor
     reasons: list[str]
 
 
-def read_answer(output: Any, channels: Channels) -> Answer:
-    """Check radians or complex coefficients e^{jθ}. An answer that is unusable as a whole raises."""
-    if isinstance(output, list | tuple) and all(isinstance(row, Tensor) for row in output):
-        output = [row.numpy(force=True) for row in output]
-    values = as_tensor("the answer", output, channels.device).detach()
-    shape = (len(channels), channels.M)
-    if values.shape != shape and not (len(channels) == 1 and values.shape == shape[1:]):
-        raise InputError(f"wrong shape: the answer has shape {tuple(values.shape)}, not (n, M) = {shape}")
-    values = values.reshape(shape).to(torch.complex128 if values.is_complex() else torch.float64)
-    problems = {"the answer holds NaN or infinity": ~values.isfinite()}
-    if values.is_complex():
-        problems["a coefficient is off the unit circle"] = (values.abs() - 1).abs() > SLACK
-    angles = values.angle() if values.is_complex() else values
-    if channels.bits is not None:
-        angles = angles.remainder(math.tau)
-        reason = (
-            f"a phase is off the grid of {2**channels.bits} levels; wrap a continuous method in `rounded`"
-        )
-        problems[reason] = (angles - quantize(angles, channels.bits)).abs() > SLACK
+def arrange(output: Any, channels: Channels) -> Given:
+    """Bring an answer into the standard shape. One that has no such reading raises."""
+    n, M = len(channels), channels.M
+    if not _is_pair(output, n, M):
+        return Given(_vectors(_numbers("the answer", output, channels), n, M))
+    beams, shape = _numbers("the beams", output[1], channels), (n, channels.Nt, channels.K)
+    if beams.squeeze().shape != tuple(size for size in shape if size > 1):
+        raise InputError(f"wrong shape: the beams have shape {tuple(beams.shape)}, not (n, Nt, K) = {shape}")
+    return Given(_vectors(_numbers("the phases", output[0], channels), n, M), beams.reshape(shape) + 0j)
+
+
+def read_coefficients(phases: Tensor, channels: Channels) -> tuple[Tensor, dict[str, Tensor]]:
+    """The (n, M) coefficients that `Given.phases` mean, and by reason the (n,) instances that fail.
+
+    Real numbers are radians, unless an instance's are all coefficients that an element can have, such as ±1.
+    MATLAB stores those with no imaginary part.
+    """
+    surface, M = channels.surface, channels.M
+    own, last = phases[:, :M], phases[:, M:].sum(1, keepdim=True)
+    as_coefficients = own / last if phases.shape[1] > M else own
+    coefficients, problems = surface.check(as_coefficients + 0j)
+    if not phases.is_complex():
+        real = surface.are_coefficients(as_coefficients).all(1, keepdim=True)
+        real &= (phases[:, M:].abs() == 1).all(1, keepdim=True)
+        from_radians, off = surface.check(own - last)
+        coefficients = torch.where(real, coefficients, from_radians)
+        problems = {reason: found & ~real for reason, found in off.items()}
+    problems = {
+        "the answer holds NaN or infinity": ~(phases.isfinite().all(1, True) & coefficients.isfinite())
+    } | problems
+    return coefficients, {reason: found.any(1) for reason, found in problems.items()}
+
+
+def read_answer(given: Given, channels: Channels) -> Answer:
+    """Check an answer against the surface, and compute its value."""
+    coefficients, problems = read_coefficients(given.phases, channels)
+    beams = given.beams
+    if beams is not None:
+        problems["the beams hold NaN or infinity"] = ~beams.isfinite().flatten(1).all(1)
+        beams = beams.nan_to_num(0, 0, 0)
     reasons = [""] * len(channels)
-    angles = quantize(angles, channels.bits).clone()
     for reason, found in reversed(problems.items()):
-        angles[found.any(1)] = math.nan
-        for index in found.any(1).nonzero()[:, 0].tolist():
+        for index in found.nonzero()[:, 0].tolist():
             reasons[index] = reason
-    return Answer(angles, reasons)
+    values = value(channels, coefficients.nan_to_num(1, 1, 1), beams)
+    failed = torch.tensor([bool(reason) for reason in reasons], device=channels.device)
+    return Answer(
+        coefficients.masked_fill(failed[:, None], math.nan), values.masked_fill(failed, math.nan), reasons
+    )
+
+
+def diagonals(matrices: Tensor) -> Tensor | None:
+    """The diagonals of (..., M, M) matrices, provided that there is nothing beside them."""
+    beside = ~torch.eye(matrices.shape[-1], dtype=torch.bool, device=matrices.device)
+    return None if matrices[..., beside].nan_to_num().any() else matrices.diagonal(dim1=-2, dim2=-1)
+
+
+def _is_pair(output: Any, n: int, M: int) -> bool:
+    """Two items are (phases, beams), unless they are the phases of two instances or of two elements."""
+    if not isinstance(output, tuple | list) or len(output) != 2:
+        return False
+    shapes = [tuple(as_tensor("the answer", _plain(part)).shape) for part in output]
+    if shapes[0] != shapes[1]:
+        return True
+    size = math.prod(shapes[0])
+    rows = n == 2 and (shapes[0] in ((M,), (M + 1,)) or (isinstance(output, list) and size in (M, M * M)))
+    return not (rows or (n == 1 and size == 1 and (M == 2 or not shapes[0])))
+
+
+def _plain(output: Any) -> Any:
+    if isinstance(output, list | tuple) and all(isinstance(row, Tensor) for row in output):
+        return [row.numpy(force=True) for row in output]
+    return output
+
+
+def _numbers(name: str, output: Any, channels: Channels) -> Tensor:
+    try:
+        values = as_tensor(name, _plain(output), channels.device).detach()
+    except InputError as error:
+        raise InputError(f"{error}; {ANSWERS}") from None
+    return values.to(torch.complex128 if values.is_complex() else torch.float64)
+
+
+def _vectors(values: Tensor, n: int, M: int) -> Tensor:
+    if n == 1 or values.shape[:1] == (n,):
+        each = values.reshape(n, *(size for size in values.shape[n > 1 :] if size != 1))
+        if each.shape[1:] == (M, M) and (found := diagonals(each)) is not None:
+            return found
+        if each.ndim <= 2 and each[0].numel() in (M, M + 1):
+            return each.reshape(n, -1)
+    raise InputError(
+        f"wrong shape: the answer has shape {tuple(values.shape)}, not (n, M) = {(n, M)}; {ANSWERS}"
+    )

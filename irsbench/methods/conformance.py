@@ -1,12 +1,16 @@
 """One test for every method, irsbench's own and anyone else's."""
 
+import contextlib
+import warnings
+
 import torch
 
-from irsbench.methods.answers import read_answer
+from irsbench.methods.answers import arrange, read_answer
 from irsbench.methods.forms import Method, as_method
+from irsbench.methods.slips import advantages, hint
 from irsbench.problem.channels import Channels
-from irsbench.problem.evaluation import gain
 from irsbench.scenarios import get_scenario
+from irsbench.user_code import summary
 
 
 def check_method(
@@ -15,7 +19,8 @@ def check_method(
     """Raise AssertionError, naming each case that fails, unless `method` behaves as a method should.
 
     It must give valid phases for ordinary and degenerate channels, and leave its input unchanged. If it
-    is `deterministic`, an instance's gain must not depend on what else is in the batch.
+    is `deterministic`, an instance's gain must not depend on what else is in the batch. It warns if the
+    answers would score far better under another sign, convention or unit.
     """
     method, sample = as_method(method), get_scenario("yu2020").sample
     usual = sample(M=8, Nt=3, count=6, device=device)
@@ -35,19 +40,25 @@ def check_method(
 
     def gains(channels: Channels) -> torch.Tensor:
         given = channels.clone().with_bits(bits)
-        answer = read_answer(method(given), given)
+        answer = read_answer(arrange(method(given), given), channels.with_bits(bits))
         if any(answer.reasons):
             raise AssertionError(next(filter(None, answer.reasons)))
         if not all(map(torch.equal, (given.G, given.h_r, given.h), (channels.G, channels.h_r, channels.h))):
             raise AssertionError("it changed its input")
-        return gain(channels, answer.angles)
+        return answer.values
 
-    failures = []
+    failures, slip = [], ""
     for name, channels in cases.items():
         try:
             gains(channels)
         except Exception as error:
-            failures.append(f"{name}: {type(error).__name__}: {error}")
+            failures.append(f"{name}: {summary(error)}")
+    with contextlib.suppress(Exception):  # the cases have reported any error
+        channels = sample(M=8, Nt=3, count=24, device=device).with_bits(bits)
+        answer = arrange(method(channels.clone()), channels)
+        slip = hint(advantages(answer, channels, read_answer(answer, channels).values))
+    if slip:
+        warnings.warn(slip, stacklevel=2)
     if deterministic and not failures and not torch.allclose(gains(usual)[3:5], gains(usual[3:5]), 1e-6, 0):
         failures.append(
             "an instance's gain depends on the rest of its batch; pass deterministic=False if it may"

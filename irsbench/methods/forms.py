@@ -1,9 +1,9 @@
-"""Turning what researchers write into a method: a function from `Channels` to (n, M) phases."""
+"""Turning what researchers write into a method: a function from `Channels` to an answer."""
 
 import functools
 import inspect
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,25 +13,92 @@ from torch import Tensor
 
 from irsbench.circle import best_rotation, quantize, to_phases
 from irsbench.errors import InputError
-from irsbench.methods.answers import read_answer
+from irsbench.methods.answers import arrange, read_coefficients
 from irsbench.problem.channels import Channels
 
 Method: TypeAlias = Callable[..., Any]
+
+SETTINGS = ("power", "noise", "weights", "sinr", "bits", "states")
+FORMS = (
+    "a method is f(channels), batched in PyTorch; or f(G, h_r, h) or f(G, h_r) on one instance in NumPy, "
+    "which "
+    f"may also ask for {', '.join(SETTINGS)}; or a module with forward(channels) or forward(G, h_r, h)"
+)
+_LINK_NAMES = {"G": "G", "h_r": "h_r", "h": "h", "h_d": "h"}
+
+
+def _parameters(function: Method) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return []
+
+
+def _required(function: Method, options: Collection[str]) -> list[str]:
+    """The positional parameters that only channels can fill."""
+    positional = [p for p in _parameters(function) if p.kind <= p.POSITIONAL_OR_KEYWORD]
+    return [p.name for p in positional if p.default is p.empty and p.name not in (*options, *SETTINGS)]
+
+
+def _links_for(function: Method, options: Collection[str]) -> list[str]:
+    """The links that a function takes, in its order.
+
+    They go by position, unless their names say otherwise.
+    """
+    names, parameters = _required(function, options), _parameters(function)
+    if len(names) > 3:
+        raise InputError(f"cannot fill the arguments ({', '.join(names)}): {FORMS}")
+    if sorted(_LINK_NAMES.get(name, "") for name in names) == ["G", "h", "h_r"]:
+        return [_LINK_NAMES[name] for name in names]
+    third = parameters[2] if len(parameters) > 2 else None
+    direct = third and third.kind <= third.VAR_POSITIONAL and third.name.lower().startswith(("h", "d", "arg"))
+    return (
+        ["G", "h_r"]
+        if len(names) == 2 and not (direct and third and third.name not in options)
+        else ["G", "h_r", "h"]
+    )
+
+
+def _settings_for(function: Method, channels: Channels) -> dict[str, object]:
+    """The settings that a function asks for. With one user, a parameter keeps a default that is not None."""
+    known = channels.objective.settings(channels.K) | {"bits": channels.bits}
+    asked = [p for p in _parameters(function) if p.name in SETTINGS]
+    if missing := [p.name for p in asked if p.name not in known and p.default is p.empty]:
+        raise InputError(f"the objective {channels.objective.name} has no {missing[0]} to give to the method")
+    own = channels.h_r.ndim == 2
+    return {
+        p.name: known[p.name]
+        for p in asked
+        if p.name in known and not (own and p.default is not None and p.default is not p.empty)
+    }
 
 
 @dataclass(frozen=True)
 class _PerInstance:
     function: Method
 
+    def bind(self, channels: Channels, **options: Any) -> list[Callable[[], Any]]:
+        """One call for each instance, with nothing left to prepare."""
+        links = [getattr(channels, name).numpy(force=True) for name in _links_for(self.function, options)]
+        options = _settings_for(self.function, channels) | options
+        return [
+            functools.partial(self.function, *instance, **options) for instance in zip(*links, strict=True)
+        ]
+
     def __call__(self, channels: Channels, **options: Any) -> Any:
-        links = (link.numpy(force=True) for link in (channels.G, channels.h_r, channels.h))
-        answers = [np.asarray(self.function(*instance, **options)) for instance in zip(*links, strict=True)]
-        return np.stack([answer.ravel() if answer.size == channels.M else answer for answer in answers])
+        one = channels[0]
+        answers = [arrange(call(), one) for call in self.bind(channels, **options)]
+        phases, beams = (
+            np.concatenate([part.numpy(force=True) for part in parts]) if parts[0] is not None else None
+            for parts in zip(*answers, strict=True)
+        )
+        return phases if beams is None else (phases, beams)
 
 
-@dataclass(frozen=True)
+@dataclass
 class _Evaluated:
     function: torch.nn.Module
+    needs_autograd: bool = False
 
     def __call__(self, channels: Channels, **options: Any) -> Any:
         module = self.function
@@ -39,13 +106,29 @@ class _Evaluated:
         weight = next((w for w in weights if w.is_floating_point() or w.is_complex()), None)
         if weight is not None:
             channels = channels.to(weight.device, weight.dtype.to_complex())
+        inputs: list[Any] = [channels]
+        if len(_required(module.forward, options)) > 1:
+            inputs = [getattr(channels, name) for name in _links_for(module.forward, options)]
+            options = _settings_for(module.forward, channels) | options
         modes = [(part, part.training) for part in module.modules()]
         try:
-            with torch.no_grad():
-                return module.eval()(channels, **options)
+            return self._forward(functools.partial(module.eval(), *inputs, **options))
         finally:
             for part, training in modes:
                 part.training = training
+
+    def _forward(self, call: Callable[[], Any]) -> Any:
+        """Without gradients, which saves time and memory, until the module turns out to take some itself."""
+        if not self.needs_autograd:
+            try:
+                with torch.no_grad():
+                    return call()
+            except RuntimeError as error:
+                if "require grad" not in str(error):
+                    raise
+        self.needs_autograd = True
+        with torch.enable_grad():
+            return call()
 
 
 @dataclass(frozen=True)
@@ -55,15 +138,15 @@ class _Rounded:
 
     def __call__(self, channels: Channels, **options: Any) -> Tensor:
         continuous = channels.with_bits(None)
-        phases = read_answer(self.function(continuous.clone(), **options), continuous).angles
-        if not self.rotate or channels.bits is None:
-            return quantize(phases, channels.bits)
-        angles, rows = (
-            torch.nn.functional.pad(-phases, (0, 1)),
-            channels.to(dtype=torch.complex128).cascaded(),
-        )
-        rotated = to_phases(best_rotation(angles.nan_to_num(), rows, channels.bits), channels.bits)
-        return torch.where(phases.isnan(), phases, rotated)
+        given = arrange(self.function(continuous.clone(), **options), continuous)
+        coefficients, problems = read_coefficients(given.phases, continuous)
+        failed = torch.stack(list(problems.values())).any(0)
+        phases = coefficients.angle().nan_to_num()
+        if self.rotate and channels.bits is not None:
+            angles = torch.nn.functional.pad(-phases, (0, 1))
+            rows = channels.to(dtype=torch.complex128).cascaded()
+            phases = to_phases(best_rotation(angles, rows, channels.bits), channels.bits)
+        return quantize(phases, channels.bits).masked_fill(failed[:, None], torch.nan)
 
 
 def from_numpy(function: Method) -> Method:
@@ -72,9 +155,10 @@ def from_numpy(function: Method) -> Method:
 
 
 def from_module(module: torch.nn.Module) -> Method:
-    """A method from a module whose `forward` takes `Channels`.
+    """A method from a module whose `forward` takes `Channels`, or the batched tensors G, h_r and h.
 
-    It runs in evaluation mode without gradients, in the precision and on the device of its weights.
+    It runs in evaluation mode, in the precision and on the device of its weights. Gradients are off,
+    unless it takes some itself.
     """
     return _Evaluated(module)
 
@@ -93,26 +177,28 @@ def rounding_of(method: Method) -> str:
 
 
 def per_instance(method: Method) -> bool:
-    """Whether the method loops over its instances, so that one can fail without the others."""
+    """Whether the method loops over its instances, so that each is a call of its own."""
     if isinstance(method, functools.partial):
         return per_instance(method.func)
     return per_instance(method.function) if isinstance(method, _Rounded) else isinstance(method, _PerInstance)
 
 
-def innermost(method: Method) -> Method:
-    """The user's own function or module inside any adapters."""
-    return innermost(method.function) if isinstance(method, _PerInstance | _Evaluated | _Rounded) else method
+def prepared(method: Method, channels: Channels) -> Callable[[], Any]:
+    """The call on these channels, without the adapter's own work where that can be left off the clock."""
+    inner, options = (method.func, method.keywords) if isinstance(method, functools.partial) else (method, {})
+    if isinstance(inner, _PerInstance) and len(channels) == 1:
+        return inner.bind(channels, **options)[0]
+    return functools.partial(method, channels)
 
 
-def as_method(candidate: object) -> Method:
-    """Adapt a module, or a function that requires three arguments. Other functions are methods already."""
+def as_method(candidate: object, options: Collection[str] = ()) -> Method:
+    """Adapt a module, or a function that requires several arguments beside `options`."""
     if isinstance(candidate, torch.nn.Module):
         return from_module(candidate)
+    if isinstance(candidate, type) and issubclass(candidate, torch.nn.Module):
+        raise InputError(
+            f"{candidate.__name__} is a class; give an instance of it, with its weights: {FORMS}"
+        )
     if not callable(candidate):
         raise InputError(f"a method must be a function or a torch.nn.Module, not {type(candidate).__name__}")
-    try:
-        parameters = inspect.signature(candidate).parameters.values()
-    except (TypeError, ValueError):
-        return candidate
-    required = [p for p in parameters if p.kind <= p.POSITIONAL_OR_KEYWORD and p.default is p.empty]
-    return from_numpy(candidate) if len(required) == 3 else candidate
+    return from_numpy(candidate) if len(_required(candidate, options)) > 1 else candidate

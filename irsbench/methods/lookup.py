@@ -4,19 +4,65 @@ import ast
 import functools
 import inspect
 import re
-import sys
-import types
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
+
+import torch
 
 from irsbench.errors import InputError, unknown
-from irsbench.methods.forms import Method, as_method, innermost, rounded
+from irsbench.methods.forms import Method, as_method, rounded
+from irsbench.user_code import load_name
 
 GROUP = "irsbench.methods"
 _SPEC = re.compile(
     r"(?:(?P<wrapper>rounded|rotated):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?"
 )
+
+
+class Spec(NamedTuple):
+    """A method's name taken apart: `[rounded:|rotated:][FILE.py:]NAME[(option=value, ...)]`."""
+
+    wrapper: str
+    file: Path | None
+    name: str
+    options: str
+
+    @staticmethod
+    def parse(text: str) -> "Spec":
+        """Check all that can be checked without running the user's code."""
+        parts = _SPEC.fullmatch(text.strip())
+        if parts is None or parts["name"].endswith(".py"):
+            raise InputError(
+                f'cannot read the method {text!r}; write NAME, FILE.py:FUNCTION or "NAME(option=value)"'
+            )
+        file = Path(parts["file"]) if parts["file"] else None
+        if file is None and parts["name"] not in registered():
+            raise unknown("method", parts["name"], [*registered(), "FILE.py:FUNCTION"])
+        if file is not None and not file.is_file():
+            raise InputError(f"the method file {file} does not exist")
+        _parse_options(parts["options"] or "()")
+        return Spec(parts["wrapper"] or "", file and file.resolve(), parts["name"], parts["options"] or "")
+
+    @property
+    def label(self) -> str:
+        """The name in reports."""
+        return f"{self.wrapper}:".lstrip(":") + self.name + self.options
+
+    @property
+    def built_in(self) -> bool:
+        """Whether it is one of irsbench's own baselines."""
+        return self.file is None and registered()[self.name].module.startswith("irsbench_baselines.")
+
+    def load(self, as_script: bool = False, /, **options: Any) -> Method:
+        """The method. `as_script` is for a process that runs nothing else."""
+        found = load_name(self.file, self.name, as_script) if self.file else _from_registry(self.name)
+        options = _parse_options(self.options or "()") | options
+        method = as_method(found, options)
+        if options:
+            _check_options(self.name, found.forward if isinstance(found, torch.nn.Module) else found, options)
+            method = functools.partial(method, **options)
+        return rounded(method, rotate=self.wrapper == "rotated") if self.wrapper else method
 
 
 def registered() -> dict[str, EntryPoint]:
@@ -26,63 +72,14 @@ def registered() -> dict[str, EntryPoint]:
 
 def get_method(name: str, **options: Any) -> Method:
     """A method from `[rounded:|rotated:][FILE.py:]NAME[(option=value, ...)]`, with `options` added."""
-    return resolve(name, **options)[1]
+    return Spec.parse(name).load(**options)
 
 
-def resolve(spec: str, **options: Any) -> tuple[str, Method]:
-    """The name under which the method `spec` is reported, and the method."""
-    parts = _SPEC.fullmatch(spec.strip())
-    if parts is None or parts["name"].endswith(".py"):
-        raise InputError(
-            f"cannot read the method {spec!r}; write NAME, FILE.py:FUNCTION or 'NAME(option=value)'"
-        )
-    name = parts["name"]
-    method = as_method(_from_file(Path(parts["file"]), name) if parts["file"] else _from_registry(name))
-    options = _parse_options(parts["options"] or "()") | options
-    if options:
-        _check_options(name, innermost(method), options)
-        method = functools.partial(method, **options)
-    label = name + (parts["options"] or "")
-    if parts["wrapper"]:
-        return f"{parts['wrapper']}:{label}", rounded(method, rotate=parts["wrapper"] == "rotated")
-    return label, method
-
-
-def _from_registry(name: str) -> object:
-    known = registered()
-    if name not in known:
-        raise unknown("method", name, [*known, "FILE.py:FUNCTION"])
+def _from_registry(name: str) -> Any:
     try:
-        return known[name].load()
+        return registered()[name].load()
     except Exception as error:
         raise InputError(f"the installed method {name!r} cannot be loaded: {error!r}") from error
-
-
-def _from_file(path: Path, name: str) -> object:
-    """Run the file as Python would a script, but not as `__main__`.
-
-    Its module is not left importable, so its functions are sent to other processes by value.
-    """
-    if not path.is_file():
-        raise InputError(f"the method file {path} does not exist")
-    path = path.resolve()
-    module = types.ModuleType(f"irsbench_method_{path.stem}")
-    module.__file__ = str(path)
-    if str(path.parent) not in sys.path:
-        sys.path.append(str(path.parent))  # for the modules beside it
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
-    except (Exception, SystemExit) as error:
-        raise InputError(f"{path.name} fails as it is imported: {type(error).__name__}: {error}") from error
-    finally:
-        del sys.modules[module.__name__]
-    if not hasattr(module, name):
-        own = [
-            key for key, value in vars(module).items() if getattr(value, "__module__", "") == module.__name__
-        ]
-        raise InputError(f"{path.name} has no function {name!r}; it defines: {', '.join(own) or 'none'}")
-    return getattr(module, name)
 
 
 def _parse_options(text: str) -> dict[str, Any]:
@@ -102,7 +99,7 @@ def _parse_options(text: str) -> dict[str, Any]:
 
 
 def _check_options(name: str, function: Method, options: dict[str, Any]) -> None:
-    parameters = inspect.signature(function).parameters.values()
+    parameters = inspect.signature(getattr(function, "function", function)).parameters.values()
     known = [parameter.name for parameter in parameters][1:]
     for option in options:
         if option not in known and all(parameter.kind != parameter.VAR_KEYWORD for parameter in parameters):

@@ -14,7 +14,7 @@ from irsbench.leaderboard.report.tables import as_markdown
 from irsbench.leaderboard.results import tabulate, write_csv
 from irsbench.paper.verdicts import CLAIMED_ITERATIONS, FIXED, SIZES, TOL, Course, Courses, judge
 from irsbench.running.participants import own_participants
-from irsbench.running.shards import run_participants
+from irsbench.running.shards import LoadedMethod, RunOptions, run_methods
 from irsbench.scenarios import get_scenario
 from irsbench.suites.catalogue import make_suite
 from irsbench.suites.references import find_references
@@ -33,7 +33,9 @@ def repeat_paper(out: Path, count: int, time_limit: float) -> str:
     workers = Workers(progress=True)
     record = results_folder.describe(suite, "cpu", workers)
     with results_folder.reserve(out, record):
-        scores = run_participants(own_participants("manifold-cg"), suite, "cpu", None, workers, out)
+        scores = run_methods(
+            [LoadedMethod(own_participants("manifold-cg")[0], RunOptions(workers))], suite, out
+        )
         results = tabulate(suite, find_references(suite, "cpu", workers), scores)
         rates = results.groupby(["M", "Nt"])[["rate_optimum", "rate", "rate_no_irs", "gap"]].mean()
         write_csv(rates.reset_index(), out / "rates.csv")

@@ -85,6 +85,11 @@ class Channels:
         return self.G.shape[2]
 
     @property
+    def K(self) -> int:
+        """The number of users."""
+        return self.h_r.shape[1] if self.h_r.ndim == 3 else 1
+
+    @property
     def device(self) -> torch.device:
         """Where the tensors live."""
         return self.G.device

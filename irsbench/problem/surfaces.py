@@ -10,6 +10,7 @@ from irsbench.circle import phasor, quantize
 from irsbench.errors import InputError, whole_number
 
 MAX_BITS = 4
+SLACK = 1e-4  # room for single precision, or a text file of five digits
 
 
 def check_bits(bits: int | None) -> int | None:
@@ -37,3 +38,21 @@ class Surface:
         """The phases and the coefficients of the allowed settings nearest to `coefficients`."""
         phases = quantize(coefficients.angle(), self.bits)
         return phases, self.coefficients(phases)
+
+    def check(self, values: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
+        """The exact coefficients that radians or coefficients mean, and by reason where they are
+        not allowed.
+        """
+        given = values if values.is_complex() else self.coefficients(values)
+        exact = self.snap(given)[1]
+        problems = {"a coefficient is off the unit circle": (given.abs() - 1).abs() > SLACK}
+        if self.bits is not None:
+            reason = (
+                f"a phase is off the grid of {2**self.bits} levels; wrap a continuous method in `rounded`"
+            )
+            problems[reason] = (given * exact.conj()).angle().abs() > SLACK
+        return exact, problems
+
+    def are_coefficients(self, values: Tensor) -> Tensor:
+        """Where a real number is a coefficient that an element can have."""
+        return values.abs() == 1

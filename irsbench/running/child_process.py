@@ -1,10 +1,11 @@
-"""A child process for methods that may hang or crash. It guards against accidents, not against attacks.
+"""A Python process that runs what it is sent. It guards against accidents, not against attacks.
 
 `multiprocessing` would run the user's script again in the child, and cannot start from a Dask worker.
 """
 
-import atexit
 import contextlib
+import io
+import math
 import os
 import pickle
 import queue
@@ -12,104 +13,124 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import IO, Any, TypeVar
+
+import psutil
+import torch
+from torch import Tensor
+
+from irsbench.terminal import escaped_output
 
 Result = TypeVar("Result")
 
-_BOOT = "import sys; sys.path[:] = sys.argv[1:]; from irsbench.running.child_process import serve; serve()"
+POLL_SECONDS = 0.2
+_BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
 class Lost(Exception):
-    """The child gave no answer. The message says why."""
+    """The child gave no answer, and has been ended. The message says why."""
 
 
-class Sandbox:
-    """Starts its child on first use, and again after a loss. The child ends when its parent does."""
+class ChildProcess:
+    """It ends when its parent does."""
 
-    def __init__(self) -> None:
-        self._child: subprocess.Popen[bytes] | None = None
-        self._path: list[str] = []
+    def __init__(self, folder: str) -> None:
+        command = [sys.executable, "-B", "-c", _BOOT, *map(os.path.abspath, sys.path)]
+        self._process = subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder, start_new_session=True
+        )
+        assert self._process.stdout
+        self._replies = _listen(self._process.stdout, lambda: None)
 
-    def call(self, task: Callable[[], Result], timeout: float) -> Result:
-        """`task()` in the child. The time that the child takes to start does not count."""
-        if self._child is None or self._child.poll() is not None or self._path != sys.path:
-            self.close()
-            self._path = list(sys.path)
-            command = [sys.executable, "-c", _BOOT, *self._path]
-            self._child = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True
-            )
-        child, expired = self._child, threading.Event()
-        assert child.stdin and child.stdout
-
-        def expire() -> None:
-            expired.set()
-            _kill(child)
-
-        timer = threading.Timer(min(timeout, threading.TIMEOUT_MAX), expire)
+    def call(self, task: Callable[[], Result], timeout: float = math.inf) -> Result:
+        """`task()` in the child. An exception that it raises is raised here."""
+        assert self._process.stdin
         try:
-            pickle.dump(pickle.dumps(task), child.stdin)
-            child.stdin.flush()
-            pickle.load(child.stdout)  # the task is loaded
-            timer.start()
-            result: Result = pickle.load(child.stdout)
-        except (EOFError, OSError, pickle.UnpicklingError):
-            self.close()
-            crash = f"the method crashed its process (exit status {child.returncode})"
-            raise Lost(f"timeout: no answer within {timeout:g} s" if expired.is_set() else crash) from None
+            with contextlib.suppress(OSError):  # a dead child is noticed below
+                _send(task, self._process.stdin)
+            result: Result = pickle.loads(self._wait(timeout))
         except BaseException:
             self.close()
             raise
-        finally:
-            timer.cancel()
         if isinstance(result, Exception):
             raise result
         return result
 
     def close(self) -> None:
         """End the child, and whatever it started."""
-        if self._child is not None:
-            with contextlib.suppress(OSError), self._child as child:
-                _kill(child)
-            self._child = None
+        if self._process.stdin and not self._process.stdin.closed:
+            _kill_tree(self._process.pid)
+            self._process.wait()
+            with contextlib.suppress(OSError):
+                self._process.stdin.close()
 
-
-def _kill(child: "subprocess.Popen[bytes]") -> None:
-    with contextlib.suppress(OSError):
-        if hasattr(os, "killpg"):
-            os.killpg(child.pid, signal.SIGKILL)
-        else:
-            child.kill()
+    def _wait(self, timeout: float) -> bytes:
+        deadline = time.monotonic() + timeout
+        while (left := deadline - time.monotonic()) > 0:
+            with contextlib.suppress(queue.Empty):
+                return self._replies.get(timeout=min(left, POLL_SECONDS))
+            if self._process.poll() is not None:
+                raise Lost(f"the method crashed its process (exit status {self._process.returncode})")
+        raise Lost(f"timeout: no answer within {timeout:g} s")
 
 
 def serve() -> None:
     """The child's loop. What a method prints goes to standard error, and it has no standard input."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    requests, replies = os.fdopen(os.dup(0), "rb", buffering=0), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    tasks: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    tasks = _listen(io.BufferedReader(requests), lambda: _kill_tree(os.getpid()))
+    with escaped_output():
+        while True:
+            try:
+                result = pickle.loads(tasks.get())()
+            except Exception as error:
+                result = error
+            sys.stdout.flush()
+            _send(result, replies)
 
-    def listen() -> None:
-        with contextlib.suppress(EOFError, pickle.UnpicklingError):
+
+class _Pickler(pickle.Pickler):
+    """Sends tensors as NumPy arrays, which is far quicker, and leaves the rest of a slice's
+    storage behind.
+    """
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, Tensor):
+            return _tensor, (value.numpy(force=True).copy(), str(value.device))
+        return NotImplemented
+
+
+def _tensor(array: Any, device: str) -> Tensor:
+    return torch.from_numpy(array).to(device)
+
+
+def _send(value: object, stream: IO[bytes]) -> None:
+    _Pickler(message := io.BytesIO()).dump(value)
+    pickle.dump(message.getvalue(), stream)
+    stream.flush()
+
+
+def _listen(stream: IO[bytes], at_end: Callable[[], None]) -> "queue.SimpleQueue[bytes]":
+    """The messages that arrive on a stream, read by a thread."""
+    messages: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+
+    def read() -> None:
+        with contextlib.suppress(EOFError, OSError, pickle.UnpicklingError), stream:
             while True:
-                tasks.put(pickle.load(requests))
-        os._exit(0)
+                messages.put(pickle.load(stream))
+        at_end()
 
-    def reply(value: Any) -> None:
-        sys.stdout.flush()
-        pickle.dump(value, replies)
-        replies.flush()
-
-    threading.Thread(target=listen, daemon=True).start()
-    while True:
-        task = pickle.loads(tasks.get())
-        reply(None)
-        try:
-            reply(task())
-        except Exception as error:
-            reply(error)
+    threading.Thread(target=read, daemon=True).start()
+    return messages
 
 
-SANDBOX = Sandbox()
-atexit.register(SANDBOX.close)
+def _kill_tree(pid: int) -> None:
+    with contextlib.suppress(OSError, psutil.Error):
+        if hasattr(os, "killpg"):
+            os.killpg(pid, signal.SIGKILL)
+        else:
+            for process in (*psutil.Process(pid).children(recursive=True), psutil.Process(pid)):
+                process.kill()

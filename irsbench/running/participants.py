@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias, cast
 
 from irsbench.errors import InputError
 from irsbench.methods.forms import Method, as_method, rounding_of
-from irsbench.methods.lookup import resolve
+from irsbench.methods.lookup import Spec
 
 Methods: TypeAlias = Mapping[str, Method | str] | Iterable[Method | str] | Method | str | None
 
@@ -23,11 +23,10 @@ DISCRETE_BASELINES = (
 
 @dataclass(frozen=True)
 class Participant:
-    """A method, the text it was named by if any, and whether it is one of the standing baselines."""
+    """A live method or the name of one, and whether it is one of the standing baselines."""
 
     name: str
-    method: Method
-    spec: str | None = None
+    method: Method | Spec
     baseline: bool = False
 
 
@@ -35,15 +34,16 @@ def own_participants(methods: Methods) -> list[Participant]:
     """The user's methods. Two files with a function of one name are told apart by their paths."""
     if isinstance(methods, Mapping):
         participants = [_participant(method, name) for name, method in methods.items()]
-    elif isinstance(methods, Iterable) and not isinstance(methods, str) and not callable(methods):
-        participants = [_participant(method) for method in dict.fromkeys(methods)]
     else:
-        participants = [] if methods is None else [_participant(methods)]
-    names = [participant.name for participant in participants]
-    participants = [
-        Participant(e.spec, e.method, e.spec) if e.spec and names.count(e.name) > 1 else e
-        for e in participants
-    ]
+        several = isinstance(methods, Iterable) and not isinstance(methods, str) and not callable(methods)
+        listed: list[Any] = (
+            list(dict.fromkeys(cast(Any, methods))) if several else [methods] * (methods is not None)
+        )
+        names = [_participant(method).name for method in listed]
+        participants = [
+            _participant(method, method if isinstance(method, str) and names.count(name) > 1 else None)
+            for method, name in zip(listed, names, strict=True)
+        ]
     if len({participant.name for participant in participants}) < len(participants):
         raise InputError("two methods have one name; pass a dict such as {'a': first, 'b': second}")
     return participants
@@ -54,12 +54,11 @@ def baseline_participants(
 ) -> list[Participant]:
     """The baselines that the user did not name already. A user's method keeps its name in a clash."""
     names = {*taken, *(participant.name for participant in own)}
-    specs = [
-        spec for spec in (DISCRETE_BASELINES if discrete else BASELINES) if spec not in {e.spec for e in own}
-    ]
+    specs = map(Spec.parse, DISCRETE_BASELINES if discrete else BASELINES)
     return [
-        Participant(f"{spec} (baseline)" if spec in names else spec, resolve(spec)[1], spec, True)
+        Participant(f"{spec.label} (baseline)" if spec.label in names else spec.label, spec, True)
         for spec in specs
+        if spec not in [participant.method for participant in own]
     ]
 
 
@@ -71,10 +70,10 @@ def check_name(name: object) -> str:
 
 
 def _participant(given: Method | str, name: str | None = None) -> Participant:
-    if isinstance(given, str):
-        label, method = resolve(given)
+    method: Method | Spec = Spec.parse(given) if isinstance(given, str) else as_method(given)
+    if isinstance(method, Spec):
+        label, rounding = method.label, method.wrapper
     else:
-        label, method = getattr(given, "__name__", type(given).__name__), as_method(given)
-    name, rounding = check_name(label if name is None else name), rounding_of(method)
-    name = name if rounding in name else f"{rounding}:{name}"
-    return Participant(name, method, given if isinstance(given, str) else None)
+        label, rounding = getattr(given, "__name__", type(given).__name__), rounding_of(method)
+    name = check_name(label if name is None else name)
+    return Participant(name if rounding in name else f"{rounding}:{name}", method)

@@ -1,112 +1,163 @@
-"""Running every method on every shard that a directory does not hold yet."""
+"""Running every method on every shard of a suite, and reusing the work that a directory holds."""
 
-import pickle
-from collections.abc import Callable, Sequence
+import contextlib
+import math
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
-import cloudpickle
 import numpy as np
 
-from irsbench.errors import InputError
-from irsbench.files.storage import load_arrays, save_arrays
-from irsbench.methods.lookup import get_method
-from irsbench.running.child_process import SANDBOX, Lost
-from irsbench.running.fingerprint import fingerprint, own_modules
+from irsbench.errors import InputError, positive_number
+from irsbench.methods import slips
+from irsbench.methods.lookup import Spec
+from irsbench.running.file_watch import Stamps
 from irsbench.running.participants import Participant
+from irsbench.running.remote import Parcel, pickled, release_worker, run_on_worker
+from irsbench.running.runners import ChildRunner, Recipe, Runner
+from irsbench.running.saved_work import SavedWork
 from irsbench.running.trial import Scores, run_trial
 from irsbench.suites.definition import Point, Suite, digest
+from irsbench.terminal import say
 from irsbench.workers import Workers
 
 TRIAL_ENTRIES = 2**18  # of G in one call of a method
+KEPT_LOADED = 3  # methods' processes that wait for their turn, instead of being started twice
 
 
-def run_participants(
-    participants: Sequence[Participant],
-    suite: Suite,
-    device: str,
-    timeout: float | None,
-    workers: Workers,
-    out: Path | None,
-) -> dict[str, list[Scores]]:
-    """Each method's scores on each point. With a `timeout`, the user's methods run in a child process."""
-    shards = [list(point.shards(TRIAL_ENTRIES)) for point in suite.points]
-    scores: dict[tuple[str, int, int], Scores] = {}
-    tasks, paths = {}, {}
+@dataclass(frozen=True)
+class RunOptions:
+    """As `benchmark` takes them."""
+
+    workers: Workers
+    device: str = "cpu"
+    timeout: float | None = None
+    in_process: bool = False
+    fresh: bool = False
+
+    def __post_init__(self) -> None:
+        if self.timeout is not None and self.timeout != math.inf:
+            object.__setattr__(self, "timeout", positive_number("method_timeout", self.timeout))
+        if self.in_process and (self.timeout is not None or not self.workers.local):
+            raise InputError("a method that runs in this process can have neither a timeout nor workers")
+
+
+class LoadedMethod:
+    """A participant that is ready to be called. Loading it reports any mistake before the long work begins.
+
+    A method that is named by its file gets a process of its own. A live function stays in this one, unless a
+    timeout or workers need it elsewhere.
+    """
+
+    def __init__(self, participant: Participant, options: RunOptions) -> None:
+        self.name, method, self._options = participant.name, participant.method, options
+        self._participant, timeout = participant, options.timeout or math.inf
+        if isinstance(method, Spec):
+            self._recipe: Recipe | None = Recipe(method, timeout)
+            trusted = method.built_in and (participant.baseline or options.timeout is None)
+            self._in_child = not (trusted or options.in_process)
+            self.runner = ChildRunner(Recipe(method, timeout)) if self._in_child else Runner(method.load())
+        elif options.timeout is None and options.workers.local:
+            self._recipe, self._in_child, self.runner = None, False, Runner(method)
+        else:
+            self._recipe, self._in_child = Recipe(pickled(self.name, method), timeout), True
+            self.runner = ChildRunner(self._recipe)
+
+    def run(self, suite: Suite, out: Path | None) -> list[Scores]:
+        """The scores on each point."""
+        shards = {
+            (number, position): shard
+            for number, point in enumerate(suite.points)
+            for position, shard in enumerate(point.shards(TRIAL_ENTRIES))
+        }
+        store = self._prepare(suite.points[0].select(0, 2), out)
+        saved = {key: store.load(shard) if store else None for key, shard in shards.items()}
+        if reused := sum(int((~np.isnan(scores.values)).sum()) for scores in saved.values() if scores):
+            total = sum(map(len, suite.points))
+            say(
+                f"{self.name}: reused the saved results of {reused} of {total} instances; --fresh runs them "
+                f"again"
+            )
+        done = {key: scores for key, scores in saved.items() if scores and not np.isnan(scores.values).any()}
+        workers, trial = self._options.workers, self._trial_here
+        if self._recipe and not workers.local:
+            trial = partial(run_on_worker, Parcel.of(self._recipe, self._in_child, self.runner.files))
+        tasks = {
+            key: partial(trial, shard, self._options.device, self._slips_for(key[1]), saved[key])
+            for key, shard in shards.items()
+            if key not in done
+        }
+
+        def lost(key: tuple[int, int]) -> tuple[Scores, Stamps]:
+            return Scores.failed(len(shards[key]), "the method crashed its Dask workers"), {}
+
+        for key, (done[key], files) in workers.run(self.name, tasks, lost):
+            if store:
+                store.save(shards[key], done[key], self.runner.files | files)
+        workers.on_each(release_worker)
+        return [Scores.join([done[key] for key in shards if key[0] == n]) for n in range(len(suite.points))]
+
+    def _trial_here(
+        self, shard: Point, device: str, slips_for: int, saved: Scores | None
+    ) -> tuple[Scores, Stamps]:
+        return run_trial(self.runner, shard, device, slips_for, saved), {}
+
+    def _slips_for(self, position: int) -> int:
+        method = self._participant.method
+        return 0 if position or (isinstance(method, Spec) and method.built_in) else slips.TRIED
+
+    def _prepare(self, first: Point, out: Path | None) -> SavedWork | None:
+        """Check the method on the first instances where that is needed, and open its saved work if
+        it has any.
+        """
+        method, options, sample = self._participant.method, self._options, None
+        device = "cpu" if options.workers.remote else options.device
+        if self._in_child and (out or not options.workers.local or not isinstance(method, Spec)):
+            sample = run_trial(self.runner, first, device)
+        if not isinstance(method, Spec):
+            if sample is not None and not any(sample.reasons):
+                self._require_the_same_here(Runner(method), first, device, sample)
+            return None
+        if out is None or not (self._in_child or method.built_in):
+            return None
+        folder = (
+            out
+            / "shards"
+            / digest(method.label, str(method.file), str(method.file and Path.cwd()), options.device)
+        )
+        store = SavedWork(folder, None if method.built_in else sample, options.fresh)
+        if store.outdated:
+            say(f"{self.name}: running again, since {store.outdated}")
+        return store
+
+    def _require_the_same_here(self, here: Runner, first: Point, device: str, there: Scores) -> None:
+        """A pickle can leave state behind. A method that does not even repeat itself cannot be checked."""
+        ours = run_trial(here, first, device)
+        if not there.agrees_with(ours.values) and run_trial(here, first, device).agrees_with(ours.values):
+            raise InputError(
+                f"{self.name} gives other values in another process, so some of its state cannot be sent "
+                f"there; "
+                'name it as "FILE.py:NAME", or leave out method_timeout and workers'
+            )
+
+
+def load_methods(
+    participants: list[Participant], options: RunOptions, exits: contextlib.ExitStack
+) -> list[LoadedMethod]:
+    """Their processes end with `exits`."""
+    loaded = []
     for participant in participants:
-        mark = fingerprint(participant.method)
-        runner = _runner(participant, mark, None if participant.baseline else timeout, workers.local)
-        for number, pieces in enumerate(shards):
-            for position, shard in enumerate(pieces):
-                key = participant.name, number, position
-                paths[key] = (
-                    out and out / "shards" / f"{digest(participant.name, mark, shard.key, device)}.npz"
-                )
-                if (path := paths[key]) and (saved := load_arrays(path)):
-                    scores[key] = Scores(
-                        saved["values"], saved["seconds"], np.full(len(shard), "", dtype=object)
-                    )
-                else:
-                    tasks[key] = partial(runner, shard, device)
-
-    def lost(key: tuple[str, int, int]) -> Scores:
-        return Scores.failed(len(shards[key[1]][key[2]]), "the method crashed its Dask workers")
-
-    try:
-        for key, result in workers.run("running methods", tasks, lost):
-            scores[key] = result
-            if (path := paths[key]) and not any(result.reasons):
-                save_arrays(path, {"values": result.values, "seconds": result.seconds})
-    finally:
-        SANDBOX.close()
-    return {
-        participant.name: [
-            Scores.join([scores[participant.name, number, position] for position in range(len(pieces))])
-            for number, pieces in enumerate(shards)
-        ]
-        for participant in participants
-    }
+        loaded.append(LoadedMethod(participant, options))
+        exits.callback(loaded[-1].runner.close)
+        if len(loaded) > KEPT_LOADED:
+            loaded[-1].runner.close()
+    return loaded
 
 
-def _runner(
-    participant: Participant, mark: str, timeout: float | None, local: bool
-) -> Callable[[Point, str], Scores]:
-    if local and timeout is None:
-        return partial(run_trial, participant.method, mark)
-    trial = partial(_unpack_and_run, _pack(participant, local), mark)
-    return trial if timeout is None else partial(_in_sandbox, trial, timeout)
-
-
-def _pack(participant: Participant, local: bool) -> bytes | str:
-    """The method by value, so that a worker needs none of the user's files; failing that, its name."""
-    modules = [] if local else own_modules(participant.method)
-    try:
-        for module in modules:
-            cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(participant.method))
-    except Exception as error:
-        if participant.spec is None:
-            raise InputError(f"{participant.name} cannot be sent to another process: {error}") from error
-        return participant.spec
-    finally:
-        for module in modules:
-            cloudpickle.unregister_pickle_by_value(module)
-
-
-_unpacked: dict[str, Callable[..., object]] = {}
-
-
-def _unpack_and_run(packed: bytes | str, mark: str, shard: Point, device: str) -> Scores:
-    if mark not in _unpacked:
-        try:
-            _unpacked[mark] = get_method(packed) if isinstance(packed, str) else pickle.loads(packed)
-        except Exception as error:
-            return Scores.failed(len(shard), f"the method cannot be loaded by its worker: {error!r}")
-    return run_trial(_unpacked[mark], mark, shard, device)
-
-
-def _in_sandbox(trial: Callable[[Point, str], Scores], timeout: float, shard: Point, device: str) -> Scores:
-    try:
-        return SANDBOX.call(partial(trial, shard, device), timeout)
-    except Lost as loss:
-        return Scores.failed(len(shard), str(loss))
+def run_methods(loaded: list[LoadedMethod], suite: Suite, out: Path | None) -> dict[str, list[Scores]]:
+    """Each method's scores on each point."""
+    scores = {}
+    for method in loaded:
+        with contextlib.closing(method.runner):
+            scores[method.name] = method.run(suite, out)
+    return scores

@@ -1,40 +1,42 @@
-"""One method on one shard: call it, time it, and score what it returns."""
+"""One method on one shard: call it, and score what it returns.
 
-import contextlib
+The scoring never runs in the method's child.
+"""
+
 import math
-import random
-import time
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import torch
 
-from irsbench.devices import resolve_device, synchronize
-from irsbench.errors import InputError
+from irsbench.devices import resolve_device
 from irsbench.files.storage import NumpyArray
-from irsbench.methods.answers import read_answer
-from irsbench.methods.forms import Method, per_instance
+from irsbench.methods import slips
+from irsbench.methods.answers import Given, read_answer
 from irsbench.problem.channels import Channels
-from irsbench.problem.evaluation import value
+from irsbench.running.calls import Reply
+from irsbench.running.runners import Runner
 from irsbench.suites.definition import Point
-
-_warm: set[str] = set()
 
 
 class Scores(NamedTuple):
-    """(n,) values, NaN where the instance failed; (n,) seconds for each; (n,) reasons for failing, or ''."""
+    """A row for each of n instances."""
 
     values: NumpyArray
+    """NaN where the instance failed."""
     seconds: NumpyArray
     reasons: NumpyArray
+    """Why it failed, or ''."""
+    tracebacks: NumpyArray
+    slips: NumpyArray
+    """As from `slips.advantages`."""
 
     @staticmethod
-    def failed(count: int, reason: str) -> "Scores":
+    def failed(count: int, reason: str, traceback: str = "") -> "Scores":
         """Every instance failed for one reason."""
-        reason = " ".join(reason.split())[:300]
+        unknown = np.full(count, math.nan)
+        reasons, tracebacks = (np.full(count, text, dtype=object) for text in (reason, traceback))
         return Scores(
-            np.full(count, math.nan), np.full(count, math.nan), np.full(count, reason, dtype=object)
+            unknown, unknown.copy(), reasons, tracebacks, np.full((count, len(slips.SLIPS)), math.nan)
         )
 
     @staticmethod
@@ -42,50 +44,55 @@ class Scores(NamedTuple):
         """Concatenate the scores of consecutive shards."""
         return Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
+    def assign(self, positions: slice, other: "Scores") -> None:
+        """Replace some rows."""
+        for ours, theirs in zip(self, other, strict=True):
+            ours[positions] = theirs
 
-def score(output: Any, channels: Channels, seconds: float = math.nan) -> Scores:
-    """The values of an answer that took `seconds` for the whole batch."""
-    answer = read_answer(output, channels)
-    values = value(channels, answer.angles).numpy(force=True)
-    return Scores(values, np.full(len(values), seconds / len(values)), np.array(answer.reasons, dtype=object))
-
-
-def run_trial(method: Method, fingerprint: str, shard: Point, device: str) -> Scores:
-    """The first call of a method in a process is an untimed warm-up, on two instances."""
-    channels = shard.channels(resolve_device(device))
-    if fingerprint not in _warm:
-        _warm.add(fingerprint)
-        with _seeded(shard):
-            _attempt(method, channels[:2])
-    with _seeded(shard):
-        return _attempt(method, channels)
+    def agrees_with(self, values: NumpyArray) -> bool:
+        """Whether these are the same values, up to rounding."""
+        return bool(np.allclose(self.values, values, rtol=1e-6, atol=0, equal_nan=True))
 
 
-def _attempt(method: Method, channels: Channels) -> Scores:
-    try:
-        given = channels.clone()
-        synchronize(channels.device)
-        began = time.perf_counter()
-        output = method(given)
-        synchronize(channels.device)
-        return score(output, channels, time.perf_counter() - began)
-    except (Exception, SystemExit) as error:
-        if per_instance(method) and len(channels) > 1:  # only the instances at fault should fail
-            return Scores.join([_attempt(method, instance) for instance in channels])
-        reason = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-        return Scores.failed(len(channels), reason)
+def score(given: Given, channels: Channels, seconds: float = math.nan, slips_for: int = 0) -> Scores:
+    """The scores of an answer that took `seconds` in all.
+
+    Slips are tried on the first `slips_for` instances.
+    """
+    answer, scores = read_answer(given, channels), Scores.failed(len(channels), "")
+    scores.values[:], scores.reasons[:] = answer.values.numpy(force=True), answer.reasons
+    scores.seconds[:] = seconds / len(channels)
+    if slips_for > 0:
+        some = Given(*(None if part is None else part[:slips_for] for part in given))  # type: ignore[arg-type]
+        table = slips.advantages(some, channels[:slips_for], answer.values[:slips_for])
+        scores.slips[:slips_for] = table.numpy(force=True)
+    return scores
 
 
-@contextlib.contextmanager
-def _seeded(shard: Point) -> Iterator[None]:
-    """Seed the global generators by the shard, so that a result depends on neither order nor machine."""
-    states, seed = (random.getstate(), np.random.get_state()), int(shard.key[:8], 16)
-    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
-        random.seed(seed)
-        np.random.seed(seed)
-        torch.manual_seed(seed)
-        try:
-            yield
-        finally:
-            random.setstate(states[0])
-            np.random.set_state(states[1])
+def run_trial(
+    runner: Runner, shard: Point, device: str, slips_for: int = 0, saved: Scores | None = None
+) -> Scores:
+    """A batched method is called once, and any other once for each instance that `saved` has no value for.
+
+    The first call in a process is repeated, so that compiling and loading are not timed.
+    """
+    channels, size = shard.channels(resolve_device(device)), 1 if runner.per_instance else len(shard)
+    scores = saved or Scores.failed(len(shard), "")
+    for start in range(0, len(shard), size):
+        place = slice(start, start + size)
+        if np.isnan(scores.values[place]).any():
+            some, seed = channels[place], (int(shard.key[:8], 16) + start) % 2**32
+            reply = _warmed_call(runner, some, seed)
+            if reply.given is None:
+                scores.assign(place, Scores.failed(size, reply.reason, reply.traceback))
+            else:
+                scores.assign(place, score(reply.given, some, reply.seconds, slips_for - start))
+    return scores
+
+
+def _warmed_call(runner: Runner, channels: Channels, seed: int) -> Reply:
+    if not runner.warm:
+        first = runner.call(channels[:2], seed)
+        if len(channels) <= 2 and (first.given is None or first.seconds > 5):  # too slow for it to matter
+            return first
+    return runner.call(channels, seed)

@@ -13,6 +13,7 @@ from torch import Tensor
 
 from irsbench.devices import resolve_device
 from irsbench.errors import InputError, whole_number
+from irsbench.memory import check_memory
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, Gain
@@ -78,6 +79,7 @@ class Scenario(ABC):
     ) -> Channels:
         """The instances of a seed at the given indices, without generating the others."""
         key = (whole_number("M", M), whole_number("Nt", Nt), whole_number("seed", seed, least=0))
+        check_memory(f"{len(indices)} instances at M={M}, Nt={Nt}", 64 * len(indices) * M * (Nt + 1))
         indices = [whole_number("an instance's index", index, least=0) for index in indices]
         draws = Draws(key, indices, resolve_device(device))
         links = zip(self.fading(draws, M, Nt), self.path_gains(draws.device), strict=True)

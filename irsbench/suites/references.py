@@ -18,10 +18,12 @@ import platformdirs
 from irsbench.devices import resolve_device
 from irsbench.errors import CertificateError, InputError
 from irsbench.exact.certify import certify
+from irsbench.exact.single_user.cost_model import expected_seconds
 from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
 from irsbench.problem.evaluation import align, gain, mrt
 from irsbench.suites.catalogue import DATA
 from irsbench.suites.definition import Point, Suite, digest
+from irsbench.terminal import say
 from irsbench.workers import Workers
 
 PROOF_ENTRIES = 8192  # of G in a shard, so that an interruption loses little
@@ -63,6 +65,7 @@ def find_references(suite: Suite, device: str, workers: Workers) -> dict[str, Re
         for key, shard in shards.items()
         if key not in found
     }
+    _say_what_to_expect([shards[key] for key in tasks], suite)
     for key, optima in workers.run("proving optima", tasks):
         found[key] = optima
         try:
@@ -104,6 +107,21 @@ def pack(path: Path, suite: Suite, found: dict[str, References]) -> None:
     if not all(optima.certified(suite.tol).all() for optima in found.values()):
         raise InputError(f"some optima of {suite.name} are not certified; raise its time_limit")
     save_arrays(path, {key: np.column_stack(found[key]) for key in shards_of(suite)})
+
+
+def _say_what_to_expect(shards: list[Point], suite: Suite) -> None:
+    sizes: dict[tuple[int, int, int | None], list[Point]] = {}
+    for shard in shards:
+        sizes.setdefault((shard.M, shard.Nt, shard.bits), []).append(shard)
+    for (M, Nt, _), some in sizes.items():
+        if expected_seconds(some[0].select(0, 1).channels()) > 3 * max(suite.time_limit, 1):
+            minutes = suite.time_limit * sum(map(len, some)) / 60
+            say(
+                f"M={M}, Nt={Nt} is beyond the reach of a proof in {suite.time_limit:g} s an instance. "
+                f"Expect gaps "
+                f"as intervals, after about {math.ceil(minutes)} minutes; --time-limit and --count shorten "
+                f"that."
+            )
 
 
 def _key(shard: Point, suite: Suite) -> str:

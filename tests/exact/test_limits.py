@@ -33,7 +33,7 @@ def test_no_time_at_all_still_gives_bounds():
 
 
 def test_out_of_reach_warns_and_shows_the_gap(capsys, monkeypatch):
-    monkeypatch.setattr("irsbench.exact.best_so_far.QUIET_SECONDS", 0)
+    monkeypatch.setattr("irsbench.terminal.QUIET_SECONDS", 0)
     deadline = time.monotonic() + 2
     with pytest.warns(UserWarning, match="beyond the measured reach"):
         best = ib.certify(sample(256, 16), stop=lambda: time.monotonic() > deadline)

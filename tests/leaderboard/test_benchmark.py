@@ -126,7 +126,7 @@ def test_a_hang_or_a_crash_fails_only_its_rows():
         return np.zeros((len(channels), channels.M))
 
     methods = {"hang": lambda c: time.sleep(600), "crash": fragile, "eigen": "eigen"}
-    results = run(methods, method_timeout=4).results.groupby(["method", "M"])["reason"].first()
+    results = run(methods, method_timeout=1).results.groupby(["method", "M"])["reason"].first()
     assert results["hang"].str.contains("timeout").all()
     assert "crashed" in results["crash", 4]
     assert results["crash", 6] == results["eigen", 4] == ""

@@ -22,9 +22,10 @@ def summary(**gaps):
 def test_figures_by_hand():
     row = summary(a=np.array([0, 5e-6, 0.5, np.nan])).loc["a"]
     assert row[["mean_gap", "worst_gap", "optimal_share", "failures"]].tolist() == [0.375, 1, 0.5, 1]
-    assert row[["loss_db", "loss_rate", "p95_gap"]].tolist() == pytest.approx(
-        [10 * np.log10(2) / 3, 1 / 3, 0.925]
-    )
+    assert row["p95_gap"] == pytest.approx(0.925)
+    assert row[["loss_db", "loss_rate", "rate", "seconds"]].isna().all()  # they would leave an instance out
+    row = summary(a=np.array([0, 5e-6, 0.5])).loc["a"]
+    assert row[["loss_db", "loss_rate"]].tolist() == pytest.approx([10 * np.log10(2) / 3, 1 / 3])
 
 
 def test_the_interval_agrees_with_scipys_bootstrap():

@@ -6,12 +6,13 @@ import torch
 from support import ROOT, enumerated, sample
 
 import irsbench as ib
-from irsbench.methods.lookup import resolve
+from irsbench.methods.lookup import Spec
 
 
 def test_options_in_the_name_equal_keywords():
     channels = sample(12, 3, 4)
-    name, method = resolve("bcd(iterations=1, start=eigen)")
+    spec = Spec.parse("bcd(iterations=1, start=eigen)")
+    name, method = spec.label, spec.load()
     assert name == "bcd(iterations=1, start=eigen)"
     assert torch.equal(method(channels), ib.get_method("bcd")(channels, iterations=1, start="eigen"))
     assert not torch.equal(method(channels), ib.get_method("bcd")(channels))

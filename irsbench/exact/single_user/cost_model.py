@@ -6,6 +6,8 @@ They only choose an engine and decide on a warning. No bound depends on them.
 import torch
 from torch import Tensor
 
+from irsbench.problem.channels import Channels
+
 PATIENCE_SECONDS = 600.0
 
 
@@ -31,3 +33,11 @@ def arc_nodes(M: int, bits: int | None, gap: Tensor) -> Tensor:
 def arc_node_seconds(M: int, rank: Tensor) -> Tensor:
     """(N,) one node."""
     return 1e-5 + (M + 1) * rank.double() * 8e-8
+
+
+def expected_seconds(channels: Channels) -> float:
+    """A rough time for proving the first instance, before anything has been solved."""
+    M, bits, rank = channels.M, channels.bits, torch.linalg.matrix_rank(channels[0].cascaded()).clamp(min=1)
+    usual_gap = torch.full_like(rank, min(0.1, 0.004 * M**0.5), dtype=torch.float64)
+    by_arc = arc_nodes(M, bits, usual_gap) * arc_node_seconds(M, rank)
+    return float(torch.minimum(beam_seconds(M, rank, bits), by_arc) * (rank > 1))

@@ -2,7 +2,6 @@
 
 import itertools
 import os
-import sys
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -17,6 +16,7 @@ from irsbench.files.readings.link_layout import CONVENTIONS, ROLE_AXES, option_o
 from irsbench.files.readings.selection import choose_reading
 from irsbench.files.readings.user_options import UserOptions, parse_variable
 from irsbench.problem.channels import Channels
+from irsbench.terminal import say
 
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -79,7 +79,9 @@ def read_dataset(paths: Sequence[Path], convention: str | None = None, **links: 
         except InputError as error:
             raise InputError(f"{title}: {error}") from None
         users = reading.sizes()[0]["u"]
-        print(f"{title}: {reading.formula()}\n  read as: {reading.options()}", file=sys.stderr)
+        say(
+            f"{title}: {reading.formula()}\n  read as: {reading.options()}\n  {reading.conversion()}".rstrip()
+        )
     return Dataset(_by_size(batches), users)
 
 

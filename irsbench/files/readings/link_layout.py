@@ -129,6 +129,14 @@ class Reading:
             facts.append("no direct link")
         return f"gain = ||{total}||^2 with {', '.join(facts)}"
 
+    def conversion(self) -> str:
+        """What a method is given and held to, where that differs from the file's own formula; else empty."""
+        links = {"irs_user": "h_r", "direct": "h"}
+        if self.convention == "hermitian" or not (changed := [role for role in links if role in self.links]):
+            return ""
+        given = ", ".join(f"{links[role]} = conj({self.links[role].name})" for role in changed)
+        return f"converted: a method gets {given}, and is held to ||h_r^H * diag(exp(j*theta)) * G + h^H||^2"
+
     def _channels(self, arrays: dict[str, NumpyArray], sizes: dict[str, int]) -> Channels:
         def instances(role: str) -> NumpyArray:
             array = np.broadcast_to(arrays[role], (sizes["s"], sizes["u"], *arrays[role].shape[2:]))

@@ -12,6 +12,8 @@ from irsbench.files.formats.variables import Variable, with_compounds
 from irsbench.files.readings.link_layout import Link
 from irsbench.files.readings.user_options import NamedVariable, listing, parse_variable
 from irsbench.files.storage import NumpyArray
+from irsbench.methods.answers import diagonals
+from irsbench.problem.tensors import as_tensor
 
 USUAL_NAMES = ("phase", "theta", "thetas", "phi", "v")
 ORDERS = ("m", "ms", "sm", "mus", "sum", "msu", "usm", "smu", "ums")
@@ -48,18 +50,22 @@ class PhaseFile:
         if any(row is not None for row in rows[len(sizes) :]):
             raise InputError(f"{self.name} has phases for {len(rows)} instances; there are only {len(sizes)}")
         for row, M in zip(rows, sizes, strict=False):
-            if row is not None and len(row) != M:
+            if row is not None and len(row) not in (M, M + np.iscomplexobj(row)):
                 raise InputError(f"{self.name} has {len(row)} phases for an instance with M={M}")
         return (rows + [None] * len(sizes))[: len(sizes)]
 
     def _rows(self, entry: NumpyArray, M: int) -> NumpyArray:
         """(instances, M), users within samples."""
-        stated, diagonals = self._wish.axes, _diagonals(entry, M)
-        if diagonals is None:
+        stated, diagonal = self._wish.axes, _diagonals(entry, M)
+        if diagonal is None:
             variable = Variable.of(entry)
             orders = [stated] if stated else self._fitting(variable, M, ORDERS)
+            if not orders and np.iscomplexobj(
+                entry
+            ):  # a real extra entry is more likely an index or a heading
+                orders = self._fitting(variable, M + 1, ORDERS)
         else:
-            variable = Variable.of(diagonals)
+            variable = Variable.of(diagonal)
             orders = (
                 [stated.replace("m", "") + "m"]
                 if stated
@@ -110,8 +116,7 @@ def _diagonals(array: NumpyArray, M: int) -> NumpyArray | None:
     """The diagonals, along the last axis, if the first or the last two axes are diagonal matrices."""
     for axes in ((0, 1), (-2, -1)) if array.ndim > 1 and M > 1 else ():
         if all(array.shape[axis] == M for axis in axes):
-            matrices = np.moveaxis(array, axes, (-2, -1))
-            diagonals = matrices.diagonal(axis1=-2, axis2=-1)
-            if diagonals.any() and not np.nan_to_num(matrices[..., ~np.eye(M, dtype=bool)]).any():
-                return diagonals
+            found = diagonals(as_tensor("the phases", np.moveaxis(array, axes, (-2, -1))))
+            if found is not None and found.any():
+                return found.numpy()
     return None

@@ -39,7 +39,7 @@ def write_report(
         "instances": int(summary["instances"].iloc[0]),
         "ranking": ranking,
         "by_point": tables.by_point(points, list(summary["method"]), tol),
-        "remarks": tables.remarks(results, tol),
+        "remarks": tables.remarks(results, record),
         "figures": plots.captions,
     }
     for name in ("report.html", "report.md"):

@@ -124,7 +124,11 @@ class Plots:
             means = rows.groupby("M")[["rate_optimum", "rate_no_irs"]].mean()
             line(axes, "optimum", means.index, means["rate_optimum"], marker="_", **OPTIMUM)
             for name, look in self._styles.items():
-                rates = rows[rows["method"] == name].groupby("M")["rate"].mean()
+                rates = (
+                    rows[rows["method"] == name]
+                    .groupby("M")["rate"]
+                    .agg(lambda rates: rates.mean(skipna=False))
+                )
                 line(axes, name, rates.index, rates, **look)
             line(axes, "no IRS", means.index, means["rate_no_irs"], marker="_", **NO_IRS)
             log_axis(axes, "x", means.index)

@@ -2,6 +2,7 @@
 
 import math
 import re
+from typing import Any
 
 import pandas as pd
 
@@ -85,8 +86,9 @@ def by_point(points: pd.DataFrame, order: list[str], tol: float) -> pd.DataFrame
     return pd.DataFrame(rows, columns=["Point", *order])
 
 
-def remarks(results: pd.DataFrame, tol: float) -> list[str]:
-    """What a reader must not miss: failures with their reasons, and references that are not certified."""
+def remarks(results: pd.DataFrame, record: dict[str, Any]) -> list[str]:
+    """What a reader must not miss: failures, likely slips, and references that are not certified."""
+    tol = record["suite"]["tol"]
     failed = results[results["status"] != "ok"].groupby(["method", "reason"], sort=False).size()
     lines = [
         f"{method} failed on {count} instance{'s' * (count > 1)}: {reason}"
@@ -99,7 +101,7 @@ def remarks(results: pd.DataFrame, tol: float) -> list[str]:
             f"The optimum of {(~once['certified']).sum()} of {len(once)} instances is not certified, "
             f"so gaps are intervals, up to {percent(widest, tol)} wide. The ranking uses their lower ends."
         )
-    return lines
+    return lines + list(record.get("hints", {}).values())
 
 
 def as_text(table: pd.DataFrame) -> str:

@@ -32,6 +32,14 @@ class Objective(ABC):
     def rate(self, values: Tensor) -> Tensor:
         """The bit/s/Hz that values stand for."""
 
+    @abstractmethod
+    def settings(self, K: int) -> dict[str, object]:
+        """What a per-instance function may ask for by name, in linear units."""
+
+    def merit(self, values: Tensor) -> Tensor:
+        """Values as numbers that are never negative, and higher where they are better."""
+        return values if self.maximised else 1 / values
+
     @property
     def rate_key(self) -> float:
         """What changes the reported rates but not the optimum, so that references are shared across it."""

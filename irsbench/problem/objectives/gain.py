@@ -26,13 +26,16 @@ class Gain(Objective):
         self._check_decibels("power_dbm", "noise_dbm")
 
     def value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
-        """With a beam, the power received through it over the power available."""
+        """With a beam, the gain in its direction: its length does not count."""
         if beams is None:
             return squared(H).sum((1, 2))
-        return squared(H @ beams)[:, 0, 0] / linear(self.power_dbm)
+        return squared(H @ normalize(beams.mT).mT)[:, 0, 0]
 
     def best_beams(self, H: Tensor) -> Tensor:
         return math.sqrt(linear(self.power_dbm)) * matched_beams(H).mT
+
+    def settings(self, K: int) -> dict[str, object]:
+        return {"power": linear(self.power_dbm), "noise": linear(self.noise_dbm)}
 
     def rate(self, values: Tensor) -> Tensor:
         return rate_of_gain(values, self.rate_key)

@@ -1,0 +1,129 @@
+"""Where a method is called: in this process, or in a child process that is the method's alone."""
+
+import math
+import os
+import pickle
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, TypeVar
+
+import torch
+
+from irsbench.errors import InputError
+from irsbench.methods.forms import Method, per_instance
+from irsbench.methods.lookup import Spec
+from irsbench.problem.channels import Channels
+from irsbench.running.calls import Reply, call
+from irsbench.running.child_process import ChildProcess, Lost
+from irsbench.running.file_watch import FileWatch, Stamps
+
+Result = TypeVar("Result")
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How any process gets a method: from its name or file, or from its pickle."""
+
+    source: Spec | bytes
+    timeout: float = math.inf
+    folder: str = field(default_factory=os.getcwd)
+    dtype: torch.dtype = field(default_factory=torch.get_default_dtype)
+
+
+class Runner:
+    """Calls a method in this process."""
+
+    def __init__(self, method: Method) -> None:
+        self._method, self.per_instance = method, per_instance(method)
+        self.warm = False
+        """Whether the method has been called since its process started."""
+        self.files: Stamps = {}
+        """The files that the method was seen to read."""
+
+    def call(self, channels: Channels, seed: int) -> Reply:
+        """A failure of the method is a reply, not an exception."""
+        self.warm = True
+        return call(self._method, channels, seed)
+
+    def close(self) -> None:
+        """Release what the runner holds. It can still be called afterwards."""
+
+
+class ChildRunner(Runner):
+    """Loads the method in a child process, and again after a hang or a crash."""
+
+    def __init__(self, recipe: Recipe) -> None:
+        self._recipe, self.warm, self.files = recipe, False, {}
+        self._child: ChildProcess | None = None
+        try:
+            self.per_instance = self._start()
+        except Lost as loss:
+            raise InputError(f"{loss} as it was loaded") from None
+
+    def call(self, channels: Channels, seed: int) -> Reply:
+        try:
+            if self._child is None:
+                self._start()
+            self.warm = True
+            return self._ask(partial(_call_loaded, channels, seed), self._recipe.timeout)
+        except (Lost, InputError) as loss:
+            self.close()
+            return Reply(None, reason=str(loss).splitlines()[0])
+
+    def close(self) -> None:
+        if self._child is not None:
+            self._child.close()
+        self._child, self.warm = None, False
+
+    def _start(self) -> bool:
+        self._child = ChildProcess(self._recipe.folder)
+        try:
+            return self._ask(partial(_load, self._recipe, torch.get_num_threads()), math.inf)
+        except BaseException:
+            self.close()
+            raise
+
+    def _ask(self, task: Callable[[], tuple[Result, Stamps]], timeout: float) -> Result:
+        assert self._child
+        result, news = self._child.call(task, timeout)
+        merge_stamps(self.files, news)
+        return result
+
+
+def merge_stamps(known: Stamps, news: Stamps) -> None:
+    """A file that was read in two states matches neither from then on."""
+    for path, state in news.items():
+        known[path] = state if known.get(path, state) == state else "changed during a run"
+
+
+# The rest runs in the child.
+
+_loaded: dict[str, Any] = {}
+
+
+def _load(recipe: Recipe, threads: int) -> tuple[bool, Stamps]:
+    torch.set_num_threads(threads)
+    sys.breakpointhook = _no_debugger
+    source = recipe.source
+    watch = _loaded["watch"] = FileWatch(
+        source.file.parent if isinstance(source, Spec) and source.file else None
+    )
+    if isinstance(source, Spec):
+        _loaded["method"] = source.load(True)
+    else:
+        torch.set_default_dtype(recipe.dtype)
+        try:
+            _loaded["method"] = pickle.loads(source)
+        except Exception as error:
+            raise InputError(f"the method cannot be loaded by another process: {error!r}") from None
+    return per_instance(_loaded["method"]), watch.news()
+
+
+def _call_loaded(channels: Channels, seed: int) -> tuple[Reply, Stamps]:
+    return call(_loaded["method"], channels, seed), _loaded["watch"].news()
+
+
+def _no_debugger(*_: object, **__: object) -> None:
+    raise InputError("breakpoint() needs the method in irsbench's own process; add --in-process")

@@ -1,0 +1,80 @@
+"""Finished shards of one method, kept for as long as the method is plainly the same.
+
+That means the same irsbench and libraries, every file that it was seen to read unchanged, and the same values
+again on two instances. The last check stands in for what cannot be seen, such as a file read by C code.
+"""
+
+import json
+import shutil
+import sys
+from functools import cache
+from importlib.metadata import version
+from importlib.util import find_spec
+from pathlib import Path
+
+import numpy as np
+
+from irsbench.files.storage import FORMAT, FORMAT_KEY, load_arrays, save_arrays, write_text
+from irsbench.running.file_watch import Stamps, changed
+from irsbench.running.runners import merge_stamps
+from irsbench.running.trial import Scores
+from irsbench.suites.definition import Point, digest
+
+MANIFEST = "method.json"
+
+
+class SavedWork:
+    """Opening it deletes what is out of date. `outdated` then says why, if there was anything."""
+
+    def __init__(self, folder: Path, sample: Scores | None, fresh: bool) -> None:
+        self._folder, self._files = folder, Stamps()
+        self._sample = None if sample is None else sample.values.tolist()
+        self.outdated = "" if fresh else self._check(sample)
+        if fresh or self.outdated or not (folder / MANIFEST).exists():
+            shutil.rmtree(folder, ignore_errors=True)
+            self._files = {}
+
+    def load(self, shard: Point) -> Scores | None:
+        """The shard's scores. An instance that failed has no value, and so is tried again."""
+        arrays, scores = load_arrays(self._folder / f"{shard.key}.npz"), Scores.failed(len(shard), "")
+        return None if arrays is None else scores._replace(**arrays)
+
+    def save(self, shard: Point, scores: Scores, files: Stamps) -> None:
+        """The list of files goes first, so that no shard is ever on disk without it."""
+        known = dict(self._files)
+        merge_stamps(self._files, files)
+        if known != self._files or not (self._folder / MANIFEST).exists():
+            manifest = {
+                FORMAT_KEY: FORMAT,
+                "setting": _setting(),
+                "sample": self._sample,
+                "files": self._files,
+            }
+            write_text(self._folder / MANIFEST, json.dumps(manifest))
+        numbers = {name: array for name, array in scores._asdict().items() if array.dtype != object}
+        save_arrays(self._folder / f"{shard.key}.npz", numbers)
+
+    def _check(self, sample: Scores | None) -> str:
+        try:
+            manifest = json.loads((self._folder / MANIFEST).read_bytes())
+            setting, values, self._files = manifest["setting"], manifest["sample"], dict(manifest["files"])
+        except FileNotFoundError:
+            return ""
+        except (OSError, ValueError, KeyError, TypeError):
+            return "its saved work is damaged"
+        if setting != _setting():
+            return "irsbench or a library has changed"
+        if path := changed(self._files):
+            return f"{path} has changed"
+        if sample is not None and (values is None or not sample.agrees_with(np.array(values))):
+            return "it no longer gives the same values on the first instances"
+        return ""
+
+
+@cache
+def _setting() -> str:
+    """irsbench's own sources, the baselines', and the libraries that were loaded before any method."""
+    packages = (find_spec(name) for name in ("irsbench", "irsbench_baselines"))
+    folders = [Path(spec.origin).parent for spec in packages if spec and spec.origin]
+    sources = [path.read_bytes() for folder in folders for path in sorted(folder.rglob("*.py"))]
+    return digest(sys.version, version("torch"), version("numpy"), version("numba"), *sources)
