@@ -10,10 +10,13 @@ from torch import Tensor
 from irsbench import Channels
 from irsbench.circle import sweep
 
+from .declaration import solves
 from .iteration import (
     ITERATIONS,
     TOLERANCE,
+    Iterates,
     State,
+    as_phases,
     effective,
     iterate,
     power,
@@ -23,6 +26,7 @@ from .iteration import (
 )
 
 
+@solves("gain")
 def alternating(
     channels: Channels,
     *,
@@ -30,7 +34,7 @@ def alternating(
     tolerance: float = TOLERANCE,
     start: str | Tensor = "zeros",
     seed: int = 0,
-) -> Tensor:
+) -> Iterates:
     """Alternate between the MRT beam and its best phases; on a discrete surface, by the exact sweep."""
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
@@ -39,4 +43,6 @@ def alternating(
         return (u, channel), 1 - power(state[1]) / power(channel)
 
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
-    return iterate(step, columns, (u, effective(columns, u)), iterations, tolerance, channels.bits)
+    yield from iterate(
+        step, columns, (u, effective(columns, u)), iterations, tolerance, as_phases(channels.bits)
+    )

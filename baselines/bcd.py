@@ -12,10 +12,13 @@ from torch import Tensor
 from irsbench import Channels
 from irsbench.circle import nearest
 
+from .declaration import solves
 from .iteration import (
     ITERATIONS,
     TOLERANCE,
+    Iterates,
     State,
+    as_phases,
     effective,
     iterate,
     power,
@@ -24,6 +27,7 @@ from .iteration import (
 )
 
 
+@solves("gain")
 def bcd(
     channels: Channels,
     *,
@@ -31,7 +35,7 @@ def bcd(
     tolerance: float = TOLERANCE,
     start: str | Tensor = "zeros",
     seed: int = 0,
-) -> Tensor:
+) -> Iterates:
     """Give each element in turn its best phase, the others fixed, at O(Nt) each. An iteration is one pass."""
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
@@ -41,7 +45,9 @@ def bcd(
         return after, 1 - power(channel) / power(after[1])
 
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
-    return iterate(step, columns, (u, effective(columns, u)), iterations, tolerance, channels.bits)
+    yield from iterate(
+        step, columns, (u, effective(columns, u)), iterations, tolerance, as_phases(channels.bits)
+    )
 
 
 def _batched_pass(columns: Tensor, u: Tensor, channel: Tensor, bits: int | None) -> State:

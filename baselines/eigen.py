@@ -5,9 +5,12 @@ from torch import Tensor
 from irsbench import Channels, align
 from irsbench.circle import normalize, squared
 
+from .declaration import solves
+
 SQUARINGS = 16
 
 
+@solves("gain")
 def eigen(channels: Channels) -> Tensor:
     """The phases of the principal eigenvector of B Bᴴ; it has no starting point and no iterations.
 

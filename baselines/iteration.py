@@ -1,7 +1,8 @@
 """What the local methods share: one starting point, one stopping rule and one loop."""
 
-from collections.abc import Callable
-from typing import TypeAlias
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, TypeAlias
 
 import torch
 from torch import Tensor
@@ -20,6 +21,9 @@ State: TypeAlias = tuple[Tensor, ...]
 """The (n, M+1) coefficients u = [e^{-jθ}, t] first, then whatever else a method carries."""
 Step: TypeAlias = Callable[[Tensor, State], tuple[State, Tensor]]
 """(columns, state) -> the next state, and the (n,) relative progress in gain that it made."""
+Iterates: TypeAlias = Iterator[Any]
+"""An answer after each step. All but the last are functions that make it, which costs nothing until one is "
+"called."""
 
 
 def unit_columns(channels: Channels) -> Tensor:
@@ -50,8 +54,13 @@ def power(channel: Tensor) -> Tensor:
 
 
 def starting_point(channels: Channels, start: str | Tensor, seed: int) -> Tensor:
-    """(n, M+1) coefficients for `zeros`, `random`, `eigen`, or (n, M) radians."""
-    like = channels.h_r.real
+    """(n, M+1) coefficients for `starting_phases`."""
+    return from_phases(quantize(starting_phases(channels, start, seed), channels.bits))
+
+
+def starting_phases(channels: Channels, start: str | Tensor, seed: int) -> Tensor:
+    """(n, M) radians for `zeros`, `random`, `eigen`, or those very radians."""
+    like = channels.G[:, :, 0].real
     if not isinstance(start, str):
         phases = torch.as_tensor(start, device=like.device).to(like.dtype)
         if phases.shape != like.shape:
@@ -64,13 +73,24 @@ def starting_point(channels: Channels, start: str | Tensor, seed: int) -> Tensor
         phases = eigen(channels)
     else:
         raise InputError(f"unknown start {start!r}; choose zeros, random or eigen, or give phases")
-    return from_phases(quantize(phases, channels.bits))
+    return phases
+
+
+def as_phases(bits: int | None = None) -> Callable[[Tensor], Tensor]:
+    """The answer of a state that begins with u."""
+    return partial(to_phases, bits=bits)
 
 
 def iterate(
-    step: Step, columns: Tensor, state: State, iterations: int, tolerance: float, bits: int | None = None
-) -> Tensor:
-    """Run `step` and return (n, M) radians.
+    step: Step,
+    columns: Tensor,
+    state: State,
+    iterations: int,
+    tolerance: float,
+    answer: Callable[..., Any],
+    parts: int = 1,
+) -> Iterates:
+    """Run `step`. The `answer` is made of the first `parts` of a state.
 
     An instance's answer is taken at its first step with a progress below `tolerance`, whatever else is
     in the batch. With a tolerance of 0 exactly `iterations` steps are unrolled and nothing synchronises.
@@ -79,17 +99,29 @@ def iterate(
         raise InputError(
             f"iterations must be a whole number and tolerance ≥ 0, not {iterations} and {tolerance}"
         )
-    if tolerance == 0:
-        for _ in range(iterations):
-            state, _ = step(columns, state)
-        return to_phases(state[0], bits)
-    result = state[0].clone()
-    index = torch.arange(len(result), device=result.device)
+    results = [part.clone() for part in state[:parts]]
+    index = torch.arange(len(columns), device=columns.device)
     running = torch.ones_like(index, dtype=torch.bool)
-    for _ in range(iterations):
+
+    def now() -> Any:
+        if tolerance == 0:
+            return answer(*state[:parts])
+        return answer(
+            *(
+                done.index_copy(0, index[running], part[running])
+                for done, part in zip(results, state, strict=False)
+            )
+        )
+
+    for number in range(iterations):
+        if number:
+            yield now
         state, progress = step(columns, state)
-        stopped = (running & (progress < tolerance)).nonzero()[:, 0]
-        result[index[stopped]] = state[0][stopped]
+        if tolerance == 0:
+            continue
+        stopped = (running & ~(progress >= tolerance)).nonzero()[:, 0]
+        for result, part in zip(results, state, strict=False):
+            result[index[stopped]] = part[stopped]
         running = running.index_fill(0, stopped, False)
         if running.sum() <= 0.8 * len(running):  # copying at every stop would cost more than it saves
             kept = running.nonzero()[:, 0]
@@ -97,5 +129,4 @@ def iterate(
             state = tuple(part.index_select(0, kept) for part in state)
             if not len(kept):
                 break
-    result[index[running]] = state[0][running]
-    return to_phases(result, bits)
+    yield now()

@@ -9,10 +9,13 @@ from torch import Tensor
 
 from irsbench import Channels
 
+from .declaration import solves
 from .iteration import (
     ITERATIONS,
     TOLERANCE,
+    Iterates,
     State,
+    as_phases,
     effective,
     iterate,
     power,
@@ -26,6 +29,7 @@ BACKTRACK = 0.3
 FLOOR = 1e-18
 
 
+@solves("gain")
 def manifold_cg(
     channels: Channels,
     *,
@@ -33,7 +37,7 @@ def manifold_cg(
     tolerance: float = TOLERANCE,
     start: str | Tensor = "zeros",
     seed: int = 0,
-) -> Tensor:
+) -> Iterates:
     """Polak-Ribière directions, vector transport by projection, and Armijo backtracking.
 
     An iteration tries one step length. If it fails, the next iteration tries a shorter one.
@@ -42,7 +46,7 @@ def manifold_cg(
     channel = effective(columns, u)
     gradient, bend = _derivatives(columns, u, channel)
     state = u, channel, gradient, bend, gradient, torch.ones_like(bend[:, 0])
-    return iterate(_step, columns, state, iterations, tolerance)
+    yield from iterate(_step, columns, state, iterations, tolerance, as_phases())
 
 
 def _derivatives(columns: Tensor, u: Tensor, channel: Tensor) -> tuple[Tensor, Tensor]:

@@ -8,6 +8,7 @@ from irsbench import Channels, InputError, align
 from .iteration import ITERATIONS, TOLERANCE, instances_at_once, unit_columns
 from .manifold_cg import manifold_cg
 from .random import gaussian
+from .several_users.multistart import race_of_starts
 
 STAGES = ((12, 3), (15, 3), (30, 1))  # steps, and the factor by which the field then shrinks
 MOMENTUM = 0.7
@@ -23,16 +24,22 @@ def multistart(
 ) -> Tensor:
     """Race `starts` random beams through the alternating iteration, and finish the winner by `manifold_cg`.
 
-    The race runs in float32 with momentum, and drops the slower two thirds twice.
+    The race runs in float32 with momentum, and drops the slower two thirds twice. For several users it is
+    a race of `joint_cg` runs instead.
     """
     if starts < 1:
         raise InputError(f"starts must be at least 1, not {starts}")
+    if channels.objective.several_users:
+        return race_of_starts(channels, starts, iterations, tolerance, seed)
     columns = unit_columns(channels).detach().to(torch.complex64)
     beams = torch.view_as_real(gaussian(starts, channels.Nt, seed=seed, like=columns)).flatten(1)
     pieces = columns.split(instances_at_once(channels, starts))
     winners = torch.cat([_race(piece, beams) for piece in pieces])
     start = align(channels.with_bits(None), torch.complex(winners[:, 0::2], winners[:, 1::2]))
-    return manifold_cg(channels.with_bits(None), iterations=iterations, tolerance=tolerance, start=start)
+    phases: Tensor = manifold_cg(
+        channels.with_bits(None), iterations=iterations, tolerance=tolerance, start=start
+    )
+    return phases
 
 
 def _race(columns: Tensor, beams: Tensor) -> Tensor:

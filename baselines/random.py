@@ -12,7 +12,7 @@ from irsbench.circle import quantize
 def random(channels: Channels, *, seed: int = 0) -> Tensor:
     """Independent uniform phases, or uniform levels on a discrete surface."""
     generator = torch.Generator().manual_seed(seed)
-    turns = torch.rand(channels.h_r.shape, generator=generator, dtype=torch.float64, device="cpu")
+    turns = torch.rand(channels.G.shape[:2], generator=generator, dtype=torch.float64, device="cpu")
     return quantize(math.tau * (turns - 0.5), channels.bits).to(channels.h_r.real)
 
 

@@ -10,10 +10,13 @@ from torch import Tensor
 from irsbench import Channels
 from irsbench.circle import phasor
 
+from .declaration import solves
 from .iteration import (
     ITERATIONS,
     TOLERANCE,
+    Iterates,
     State,
+    as_phases,
     effective,
     iterate,
     power,
@@ -23,6 +26,7 @@ from .iteration import (
 )
 
 
+@solves("gain")
 def sca(
     channels: Channels,
     *,
@@ -30,11 +34,11 @@ def sca(
     tolerance: float = TOLERANCE,
     start: str | Tensor = "zeros",
     seed: int = 0,
-) -> Tensor:
+) -> Iterates:
     """Maximise the surrogate gain + ∇·δ − ½κ‖δ‖² in each step, with κ found by backtracking."""
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
     state = u, effective(columns, u), torch.ones_like(u[:, :1].real)
-    return iterate(_step, columns, state, iterations, tolerance)
+    yield from iterate(_step, columns, state, iterations, tolerance, as_phases())
 
 
 def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:

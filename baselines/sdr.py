@@ -10,12 +10,14 @@ from torch import Tensor
 from irsbench import Channels, InputError, relax
 from irsbench.circle import squared, to_phases, unit
 
+from .declaration import solves
 from .iteration import instances_at_once, unit_columns
 from .random import gaussian
 
 DRAWS_AT_ONCE = 10
 
 
+@solves("gain")
 def sdr(
     channels: Channels, *, samples: int = 100, iterations: int = 3000, tolerance: float = 1e-5, seed: int = 0
 ) -> Tensor:

@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from irsbench.problem.evaluation import rate as rate
     from irsbench.problem.evaluation import value as value
     from irsbench.problem.objectives.gain import Gain as Gain
+    from irsbench.problem.objectives.min_power import MinPower as MinPower
+    from irsbench.problem.objectives.sum_rate import SumRate as SumRate
     from irsbench.scenarios import get_scenario as get_scenario
     from irsbench.sdp_layer import relaxation_layer as relaxation_layer
 
@@ -49,6 +51,8 @@ _MODULES = {
     "problem.channels": ["Channels"],
     "problem.evaluation": ["align", "best_beams", "gain", "mrt", "paper_matrix", "rate", "value"],
     "problem.objectives.gain": ["Gain"],
+    "problem.objectives.min_power": ["MinPower"],
+    "problem.objectives.sum_rate": ["SumRate"],
     "scenarios": ["get_scenario"],
     "sdp_layer": ["relaxation_layer"],
 }

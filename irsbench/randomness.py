@@ -21,11 +21,17 @@ class Draws:
     key: tuple[int, ...]
     indices: Sequence[int]
     device: torch.device
+    user: int = 0
+    """Each user has streams of its own."""
 
     def uniform(self, stream: str, *shape: int) -> Tensor:
         """(n, *shape) float64, uniform on the open interval (0, 1)."""
         words = math.prod(shape)
-        generator = np.random.PCG64(np.random.SeedSequence([zlib.crc32(stream.encode()), *self.key]))
+        generator = np.random.PCG64(
+            np.random.SeedSequence(
+                [zlib.crc32(stream.encode()), *self.key], spawn_key=(self.user,) * (self.user > 0)
+            )
+        )
         bits = np.empty((len(self.indices), words), dtype=np.uint64)
         position = 0
         for row, index in zip(bits, self.indices, strict=True):

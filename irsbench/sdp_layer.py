@@ -10,7 +10,7 @@ from irsbench.circle import normalize
 from irsbench.cvxpy_support import check_conic, embed
 from irsbench.devices import float64_device, returned_to
 from irsbench.errors import positive_number
-from irsbench.problem.channels import Channels
+from irsbench.problem.channels import Channels, require_one_user
 
 
 @cache
@@ -61,6 +61,7 @@ def relaxation_layer(channels: Channels, accuracy: float = 1e-9) -> tuple[Tensor
     Both are differentiable in the channels. The value is a solver's estimate; `relax` gives a proved bound,
     and is far faster. The solver runs on the CPU, and its cost grows steeply with M.
     """
+    require_one_user("relaxation_layer", channels)
     check_conic("the layer", channels.M, "relax")
     rows = channels.to(float64_device(channels.device)).to(dtype=torch.complex128).cascaded()
     size, scaled = rows.shape[1], normalize(rows.flatten(1)).reshape(rows.shape)

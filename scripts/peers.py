@@ -68,3 +68,50 @@ def cvxpy_relaxation(rows: Complexes) -> float:
     V = cp.Variable((len(rows), len(rows)), hermitian=True)
     objective = cp.Maximize(cp.real(cp.trace(rows @ rows.conj().T / scale @ V)))
     return float(cp.Problem(objective, [V >> 0, cp.diag(V) == 1]).solve(solver=cp.SCS) * scale)
+
+
+def pymanopt_wmmse(rows: Complexes, weights: npt.NDArray[np.float64], iterations: int = 100) -> float:
+    """The sum rate of WMMSE and Pymanopt's CG in turn, from θ = 0.
+
+    `rows` (K, M+1, Nt) have unit noise and power.
+    """
+    import pymanopt
+
+    K, size, Nt = rows.shape
+    manifold, u = pymanopt.manifolds.ComplexCircle(size - 1), np.ones(size - 1, dtype=complex)
+    wrap = pymanopt.function.numpy(manifold)
+    optimiser = pymanopt.optimizers.ConjugateGradient(verbosity=0, min_gradient_norm=1e-4, max_iterations=50)
+
+    def parts(received: Complexes) -> tuple[Any, Any]:
+        total = 1 + (abs(received) ** 2).sum(1)
+        return total, total - abs(received.diagonal()) ** 2
+
+    def loss(received: Complexes) -> float:
+        return float(weights @ np.log(np.divide(*parts(received)[::-1])))
+
+    def cost(u: Complexes) -> float:
+        return loss(u @ fixed[:, :-1] + fixed[:, -1])
+
+    def gradient(u: Complexes) -> Any:
+        total, noise = parts(received := u @ fixed[:, :-1] + fixed[:, -1])
+        slope = weights[:, None] * received * ((1 - np.eye(K)) / noise[:, None] - 1 / total[:, None])
+        return 2 * np.einsum("kij,kj->i", fixed[:, :-1].conj(), slope)
+
+    H, before = rows.sum(1), np.inf
+    beams = np.linalg.solve(H.conj().T @ H + K * np.eye(Nt), H.conj().T)
+    beams /= np.linalg.norm(beams, axis=0) * np.sqrt(K)
+    for _ in range(iterations):
+        for _ in range(10 if before == np.inf else 4):
+            total, noise = parts(received := H @ beams)
+            curvature = weights * (1 / noise - 1 / total)
+            system = H.conj().T @ (curvature[:, None] * H) + curvature.sum() * np.eye(Nt)
+            beams = np.linalg.solve(system, H.conj().T * (weights * received.diagonal() / noise))
+            beams /= np.linalg.norm(beams)
+        fixed = rows @ beams
+        u = optimiser.run(
+            pymanopt.Problem(manifold, wrap(cost), euclidean_gradient=wrap(gradient)), initial_point=u
+        ).point
+        H = u @ rows[:, :-1] + rows[:, -1]
+        if before - (before := cost(u)) < 1e-7 * abs(before):
+            break
+    return float(-before / np.log(2))

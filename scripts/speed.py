@@ -25,7 +25,7 @@ import torch
 from reach_map import draw_reach
 
 import irsbench as ib
-from irsbench.leaderboard.report.tables import as_markdown
+from irsbench.leaderboard.report.markup import as_markdown
 from irsbench.leaderboard.results_folder import machine
 from irsbench.suites.catalogue import make_suite
 from irsbench.suites.references import find_references, references_of
@@ -137,7 +137,7 @@ def heuristics() -> Rows:
     for point in suite.points:
         channels, optimum, peer = (
             point.channels(),
-            torch.tensor(references_of(point, suite, found).lower),
+            torch.tensor(references_of(point, suite, found).value),
             0.0,
         )
         for name, method in methods.items():

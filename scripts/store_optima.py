@@ -1,16 +1,53 @@
-"""Prove the optima of published suites and store them in the package. It resumes where it was stopped.
+"""Prove the references of published suites and store them in the package. It resumes where it was stopped.
 
 python scripts/store_optima.py quick standard
+python scripts/store_optima.py sum-rate --restarts 3
+
+Open instances of several users get that many further races of the local search, each with a seed of its own.
 """
 
-import sys
+import argparse
+import math
 
+import torch
+
+from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.certify import SOLVERS
+from irsbench.exact.search.limits import Limits
+from irsbench.exact.several_users.solver import UsersSolver
 from irsbench.suites.catalogue import DATA, load_suite
-from irsbench.suites.references import find_references, pack
+from irsbench.suites.definition import Point
+from irsbench.suites.references import References, find_references, improve, pack, shards_of
 from irsbench.workers import Workers
 
+STARTS = 256
+
+
+@torch.no_grad()
+def search_again(shard: Point, known: References, tol: float, restarts: int) -> References:
+    """The references after that many more races."""
+    if not shard.objective.several_users:
+        return known
+    best = BestSoFar(shard.channels(), torch.tensor(known.points), tol, history=False, progress=False)
+    best.record(torch.arange(len(shard)), best.coefficients, torch.tensor(known.bound))
+    solver = SOLVERS[shard.objective.name](best, "auto", True, Limits(deadline=math.inf))
+    assert isinstance(solver, UsersSolver)
+    for seed in range(1001, 1001 + restarts):
+        solver.search_locally(STARTS, seed, share=1)
+    return improve(shard, known, best.coefficients)
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:]:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("suites", nargs="+", metavar="SUITE")
+    parser.add_argument("--restarts", type=int, default=0)
+    options = parser.parse_args()
+    for name in options.suites:
         suite = load_suite(name)
-        pack(DATA / f"{name}.npz", suite, find_references(suite, "cpu", Workers(progress=True)))
-        print(f"{name}: stored {sum(map(len, suite.points))} optima", flush=True)
+        found, raised = find_references(suite, "cpu", Workers(progress=True)), 0
+        for key, shard in shards_of(suite).items():
+            before, found[key] = found[key], search_again(shard, found[key], suite.tol, options.restarts)
+            raised += int((abs(found[key].value / before.value - 1) > 1e-6).sum())
+            pack(DATA / f"{name}.npz", suite, found)
+        proved = [flag for known in found.values() for flag in known.certified(suite.tol)]
+        print(f"{name}: {sum(proved)} of {len(proved)} proved; {raised} improved by the restarts", flush=True)

@@ -14,6 +14,7 @@ SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "irsbench"]
 SMALL_OPTIMA = sorted(path.stem for path in (ROOT / "tests/data/optima").glob("*.npz"))
 LARGE_OPTIMA = ["m64_nt4", "m256_nt4", "m1024_nt3", "m4096_nt2"]
+USERS = sorted(path.stem for path in (ROOT / "tests/data/several-users").glob("*.npz"))
 
 sample = ib.get_scenario("yu2020").sample
 
@@ -34,6 +35,21 @@ def optima(name, index=slice(None)):
     return ib.Channels(stored["G"], stored["h_r"], stored["h"]), stored
 
 
+def several_users(name, index=slice(None)):
+    """Channels with their objective, and the best points that independent code found."""
+    path = ROOT / f"tests/data/several-users/{name}.npz"
+    stored = dict(np.load(path if path.exists() else shared(f"several-users/{name}.npz")))
+    levels = {
+        key: stored.pop(key) for key in ("power_dbm", "noise_dbm", "weights", "sinr_db") if key in stored
+    }
+    stored = {key: value[index] for key, value in stored.items()}
+    options = {
+        "objective": (ib.MinPower if "sinr_db" in levels else ib.SumRate)(**levels),
+        "bits": 1 if "1bit" in name else None,
+    }
+    return ib.Channels(stored["G"], stored["h_r"], stored["h"], **options), stored
+
+
 def assert_agrees(best, stored):
     lower, upper = best.lower.cpu().numpy(), best.upper.cpu().numpy()
     assert best.certified.all()
@@ -49,6 +65,16 @@ def gaussian(rng, *shape):
 def random_links(seed, n, M, Nt):
     rng = np.random.default_rng(seed)
     return gaussian(rng, n, M, Nt), gaussian(rng, n, M), gaussian(rng, n, Nt)
+
+
+def user_links(seed, n, M, Nt, K):
+    rng = np.random.default_rng(seed)
+    return gaussian(rng, n, M, Nt), gaussian(rng, n, K, M), gaussian(rng, n, K, Nt)
+
+
+def downlink_sinr(H, beams):
+    heard = abs(H @ beams) ** 2
+    return np.diag(heard) / (1 + (heard * (1 - np.eye(len(H)))).sum(1))
 
 
 def paper_gain(G, h_r, h, theta):

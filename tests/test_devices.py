@@ -6,7 +6,7 @@ from support import optima, sample
 
 import irsbench as ib
 from irsbench.devices import float64_device
-from irsbench.methods.lookup import registered
+from irsbench.running.participants import BASELINES
 from irsbench.scenarios import SCENARIOS
 
 
@@ -18,7 +18,7 @@ def test_scenarios(name):
 
 
 @pytest.mark.parametrize("bits", [None, 2])
-@pytest.mark.parametrize("name", registered())
+@pytest.mark.parametrize("name", BASELINES)
 def test_methods(name, bits):
     channels, method = sample(6, 2, 3).with_bits(bits), ib.get_method(f"rotated:{name}" if bits else name)
     expected = method(channels)

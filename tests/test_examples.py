@@ -3,6 +3,7 @@ from pathlib import Path
 
 import place_surface
 import pytest
+import train_sum_rate
 import train_unrolled
 from support import ROOT
 
@@ -22,3 +23,8 @@ def test_the_readmes_example_runs():
     exec(re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)[1], scope)
     assert (scope["board"].results["status"] == "ok").all()
     assert Path("results/mine/report.html").exists()
+
+
+def test_training_for_the_sum_rate_helps():
+    gaps = train_sum_rate.main(steps=40, baselines=False).summary().set_index("method")["mean_gap"]
+    assert gaps["learned"] < 0.8 * gaps["untrained"]

@@ -11,6 +11,8 @@ import irsbench as ib
 
 RELEASED = json.loads((ROOT / "tests/data/format-1/interface.json").read_text())
 TODAY = interface.describe()
+BY_OBJECTIVE = "None"  # the default tolerance, which test_attributes_of_instances finds to be as it was
+RELEASED["names"]["certify"][1][2] = RELEASED["flags"]["solve --tol"][2] = BY_OBJECTIVE
 
 
 @pytest.mark.parametrize("name", RELEASED["names"])
@@ -35,6 +37,7 @@ def test_attributes_of_instances():
     best = ib.certify(channels, history=True)
     assert best.lower.equal(ib.certify(sample(3, 2, 2)).lower)
     assert all(hasattr(best, name) for name in RELEASED["Certificate"])
+    assert best.tol == 1e-5
     assert best.history._fields[:4] == ("seconds", "nodes", "lower", "upper")
     assert ib.relax(channels)._fields == ("upper", "factor")
 

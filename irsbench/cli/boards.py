@@ -25,7 +25,7 @@ def run(options: Namespace) -> None:
 
 def score(options: Namespace) -> None:
     """`irsbench score`."""
-    if not given(options, "suite", "channels", "M", "Nt"):
+    if not given(options, "suite", "channels", "M", "Nt", "K"):
         raise InputError("say what the phases answer: --suite NAME, or --channels FILE")
     names = [check_name(name) for name in options.name or (path.stem for path in options.files)]
     if not len(set(names)) == len(names) == len(options.files):

@@ -2,12 +2,17 @@
 
 import math
 from argparse import Namespace
+from functools import partial
 from typing import Any
 
 from irsbench.errors import InputError, whole_number
 from irsbench.files.readings.channel_files import Dataset, Group, read_dataset
 from irsbench.files.readings.link_layout import ROLE_AXES, option_of
+from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
+from irsbench.problem.objectives.names import PARAMETERS, implied_objective, make_objective
+from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.surfaces import Surface
 from irsbench.suites.catalogue import load_suite, make_suite, suite_of
 from irsbench.suites.definition import Suite
 
@@ -16,48 +21,59 @@ READ = (*ROLE_AXES, "convention", "first")
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
-    """Those of the options that the user set."""
-    return {name: value for name in names if (value := getattr(options, name, None)) is not None}
+    """Those of the options that the user set. Lists of lists, as from `--M 4,8 16`, are flattened."""
+    found = {name: value for name in names if (value := getattr(options, name, None)) is not None}
+    nested = [name for name, value in found.items() if isinstance(value, list) and isinstance(value[0], list)]
+    return found | {name: [item for some in found[name] for item in some] for name in nested}
 
 
 def dataset_from(options: Namespace) -> Dataset:
-    """The channel files, cut to `--first`."""
+    """The channel files, cut to `--first`, with the objective and the surface that the options ask for."""
     first = math.inf if options.first is None else whole_number("--first", options.first)
-    groups, users = read_dataset(options.channels, **given(options, *ROLE_AXES, "convention"))
+    problem: dict[str, Any] = {
+        "objective": partial(_objective, options),
+        "surface": partial(_surface, options),
+    }
+    groups, users = read_dataset(options.channels, **problem | given(options, *ROLE_AXES, "convention"))
+    asked = given(options, "K").get("K")
+    if asked and (found := {group.channels.K for group in groups}) != set(asked):
+        raise InputError(f"--K is {asked[0]}, but the file has {max(found)} users in an instance")
     counts = [sum(index < first for index in group.indices) for group in groups]
-    groups = [Group(g.indices[:n], g.channels[:n]) for g, n in zip(groups, counts, strict=True) if n]
-    for group in groups:
-        group.channels.objective = Gain(**_levels(options))
-    return Dataset(groups, users)
+    return Dataset(
+        [Group(g.indices[:n], g.channels[:n]) for g, n in zip(groups, counts, strict=True) if n], users
+    )
 
 
 def suite_from(options: Namespace) -> tuple[Suite, int]:
-    """The suite, and the number of users in a sample."""
-    changes = given(options, *DRAWN, "bits", "tol", "time_limit")
-    changes |= {
-        name: [n for some in changes[name] for n in some] for name in ("M", "Nt", "bits") if name in changes
-    }
+    """The suite, and the number of instances that a sample of a file makes."""
     if getattr(options, "channels", None):
         _refuse(options, DRAWN, "cannot be combined with --channels")
-        bits, *more = changes.pop("bits", [None])
-        if more:
-            raise InputError("with --channels, --bits takes one number")
         groups, users = dataset_from(options)
-        groups = [Group(indices, channels.with_bits(bits)) for indices, channels in groups]
-        return suite_of(options.channels[0].stem, groups, **changes), users
+        return suite_of(options.channels[0].stem, groups, **given(options, "tol", "time_limit")), users
     _refuse(options, READ, "describes a file, and needs --channels")
-    if levels := _levels(options):
+    changes = given(options, *DRAWN, "K", "bits", "objective", "weights", "sinr_db", "tol", "time_limit")
+    if levels := given(options, "power_dbm", "noise_dbm"):
         changes["parameters"] = levels
-    if "suite" not in changes and changes.keys() & {"M", "Nt"}:
+    if "suite" not in changes and changes.keys() & {"M", "Nt", "K"}:
         return make_suite({"M": 32, "Nt": 4}, **changes), 1
-    return load_suite(changes.pop("suite", "quick"), **changes), 1
+    several = implied_objective(changes.get("objective"), changes) not in (None, Gain.name)
+    return load_suite(changes.pop("suite", "users-quick" if several else "quick"), **changes), 1
 
 
-def _levels(options: Namespace) -> dict[str, float]:
-    levels = given(options, "power_dbm", "noise_dbm")
-    if not all(abs(level) <= 1000 for level in levels.values()):
-        raise InputError("--power-dbm and --noise-dbm must be numbers between -1000 and 1000")
-    return levels
+def _objective(options: Namespace, stated: Objective) -> Objective:
+    """The file's own objective, or the default one, as the options change it."""
+    numbers = given(options, *PARAMETERS)
+    usual = SumRate.name if options.K and not stated.several_users else stated.name
+    name = implied_objective(options.objective, numbers) or usual
+    related = name == stated.name or (stated.several_users and name != Gain.name)
+    return make_objective(name, numbers, vars(stated) if related else {})
+
+
+def _surface(options: Namespace, stated: Surface) -> Surface:
+    bits = given(options, "bits").get("bits", [])
+    if isinstance(bits, list) and len(bits) > 1:
+        raise InputError("with --channels, --bits takes one number")
+    return stated if bits == [] else stated.with_bits(bits[0] if isinstance(bits, list) else bits)
 
 
 def _refuse(options: Namespace, names: tuple[str, ...], reason: str) -> None:

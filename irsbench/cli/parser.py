@@ -30,7 +30,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     solve.add_argument("channels", nargs="+", type=Path, metavar="FILE")
     solve.add_argument("--engine", default="auto", help="auto, arc, beam, conic or paper")
-    solve.add_argument("--tol", type=float, default=1e-5, help="relative tolerance (default 1e-5)")
+    solve.add_argument("--tol", type=float, help="relative tolerance (default 1e-5; 1e-3 for several users)")
     solve.add_argument("--time-limit", type=float, metavar="S", help="seconds for all instances together")
     solve.add_argument("--bits", type=int, help="restrict the phases to 2**BITS levels")
     solve.add_argument(
@@ -43,11 +43,13 @@ def build_parser() -> argparse.ArgumentParser:
         "--out", type=Path, metavar="FILE", help="save phases, beamformers and bounds: .mat, .npz or .json"
     )
     _device_option(solve)
+    _problem_options(solve)
     _file_options(solve)
 
     export = command("export", "suites:export", "Write a suite's channels for MATLAB, Octave or NumPy.")
     export.add_argument("--out", type=Path, metavar="FILE", help=".mat or .npz (default SUITE.mat)")
     _suite_options(export)
+    _problem_options(export)
 
     score = command("score", "boards:score", "Put files of phases on the leaderboard.", RESUME)
     score.add_argument(
@@ -93,6 +95,13 @@ def _integers(text: str) -> list[int]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
 
 
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+
+
 def _device_option(parser: Any) -> None:
     parser.add_argument("--device", default="auto", help="auto, cpu or cuda")
 
@@ -114,6 +123,26 @@ def _suite_options(parser: argparse.ArgumentParser) -> Any:
     return group
 
 
+def _problem_options(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("problem", "One user's gain by default; with --K, the sum rate.")
+    group.add_argument("--objective", help="gain, sum-rate or min-power")
+    group.add_argument(
+        "--K", type=_integers, nargs="+", action="extend", metavar="N", help="numbers of users"
+    )
+    lists: dict[str, Any] = {"type": _numbers, "nargs": "+", "action": "extend"}
+    group.add_argument("--weights", **lists, metavar="W", help="of the users' rates (default: all 1)")
+    group.add_argument("--sinr-db", **lists, metavar="DB", help="one SINR target, or one for each user")
+    group.add_argument(
+        "--power-dbm", type=float, metavar="DBM", help="transmit power (default: the scenario's, or 10)"
+    )
+    group.add_argument(
+        "--noise-dbm",
+        type=float,
+        metavar="DBM",
+        help="noise power (default: the scenario's; for a file -90, or 0 with several users)",
+    )
+
+
 def _file_options(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group(
         "channel files",
@@ -127,10 +156,6 @@ def _file_options(parser: argparse.ArgumentParser) -> Any:
     group.add_argument("--cascaded", metavar="VARIABLE[:AXES]", help="the rows of diag(h_r^H) G")
     group.add_argument("--convention", help="hermitian: h_r^H Theta G + h^H. plain: h_r Theta G + h")
     group.add_argument("--first", type=int, metavar="N", help="only the first N instances")
-    group.add_argument(
-        "--power-dbm", type=float, metavar="DBM", help="transmit power, for rates (default 10)"
-    )
-    group.add_argument("--noise-dbm", type=float, metavar="DBM", help="noise power, for rates (default -90)")
     return group
 
 
@@ -158,8 +183,14 @@ def _leaderboard_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
     _device_option(parser)
     group = _suite_options(parser)
-    group.add_argument("--tol", type=float, help="relative tolerance of the optima (default 1e-5)")
     group.add_argument(
-        "--time-limit", type=float, metavar="S", help="seconds an instance for proving (default 30)"
+        "--tol", type=float, help="relative tolerance of the optima (default 1e-5; 1e-3 for several users)"
     )
+    group.add_argument(
+        "--time-limit",
+        type=float,
+        metavar="S",
+        help="seconds an instance for proving (default 30; 2 for several users)",
+    )
+    _problem_options(parser)
     _file_options(parser).add_argument("--channels", type=Path, nargs="+", action="extend", metavar="FILE")

@@ -21,6 +21,7 @@ from irsbench.files.export import check_destination, write_batches
 from irsbench.files.readings.channel_files import Group
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, write_text
 from irsbench.problem.evaluation import mrt
+from irsbench.problem.objectives.base import Objective
 
 Row = dict[str, Any]
 
@@ -46,9 +47,10 @@ def solve(options: Namespace) -> None:
             )
             rows += _solve_group(group, options, share, interrupted)
             left -= len(group.indices)
+    objective = groups[0].channels.objective
     rows.sort(key=lambda row: row["instance"])
     try:
-        print(_as_json(rows) if options.json else _as_table(rows), flush=True)
+        print(_as_json(rows) if options.json else _as_table(rows, objective), flush=True)
     finally:  # a closed pipe must not lose the file, nor a full disk the bounds
         if options.out:
             _save(options.out, rows)
@@ -80,16 +82,16 @@ def _solve_group(group: Group, options: Namespace, seconds: float | None, stop: 
         options.tol,
         options.engine,
         seconds,
-        bits=options.bits,
         memory_gb=options.memory_gb,
         stop=stop.is_set,
     )
+    objective = group.channels.objective
     tensors = {name: getattr(best, name) for name in ("lower", "upper", "certified", "nodes")}
-    tensors |= {
-        "rate": group.channels.objective.rate(best.value),
-        "phases": best.phases,
-        "beamformers": mrt(group.channels, best.phases),
-    }
+    tensors |= {objective.column: objective.shown(best.value), "phases": best.phases, "value": best.value}
+    if objective.several_users:
+        tensors |= {"feasible": best.value.isfinite(), "beams": best.beams}
+    else:
+        tensors["beamformers"] = mrt(group.channels, best.phases)
     arrays = {name: tensor.numpy(force=True) for name, tensor in tensors.items()}
     return [
         {"instance": index} | {name: array[at] for name, array in arrays.items()}
@@ -105,16 +107,20 @@ def _as_json(rows: list[Row], **extra: int) -> str:
             else value.tolist()
         )
 
-    return "[\n" + ",\n".join(json.dumps(row | extra, default=plain) for row in rows) + "\n]"
+    known = [{key: value if np.isfinite(value).all() else None for key, value in row.items()} for row in rows]
+    return "[\n" + ",\n".join(json.dumps(row | extra, default=plain) for row in known) + "\n]"
 
 
-def _as_table(rows: list[Row]) -> str:
-    lines = [f"{'instance':>8} {'lower':>15} {'upper':>15} {'certified':>9} {'bit/s/Hz':>9} {'nodes':>10}"]
+def _as_table(rows: list[Row], objective: Objective) -> str:
+    unit = objective.quantity.partition(", ")[2]
+    lines = [f"{'instance':>8} {'lower':>15} {'upper':>15} {'certified':>9} {unit:>9} {'nodes':>10}"]
     for row in rows:
+        lower, upper, level = f"{row['lower']:.9g}", f"{row['upper']:.9g}", f"{row[objective.column]:.4f}"
+        if not row.get("feasible", True):
+            lower, upper, level = ("infeasible", "", "") if row["certified"] else (lower, "none found", "")
         certified = "yes" if row["certified"] else "no"
         lines.append(
-            f"{row['instance']:8} {row['lower']:15.9g} {row['upper']:15.9g} "
-            f"{certified:>9} {row['rate']:9.4f} {row['nodes']:10}"
+            f"{row['instance']:8} {lower:>15} {upper:>15} {certified:>9} {level:>9} {row['nodes']:10}"
         )
     return "\n".join(lines)
 

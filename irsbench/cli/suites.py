@@ -3,6 +3,7 @@
 import dataclasses
 from argparse import Namespace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -12,9 +13,12 @@ from irsbench.exact.single_user.solver import ENGINES
 from irsbench.files.export import check_destination, write_batches
 from irsbench.files.formats.variables import check_size
 from irsbench.files.storage import NumpyArray
+from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, encode
 from irsbench.leaderboard.report.tables import point_name
 from irsbench.memory import check_memory
 from irsbench.methods.lookup import registered
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.scenarios import SCENARIOS
 from irsbench.suites.catalogue import PUBLISHED, load_suite
 from irsbench.suites.references import prove_again
@@ -25,7 +29,7 @@ def export(options: Namespace) -> None:
     suite = suite_from(options)[0]
     out = options.out or Path(f"{suite.slug}.mat")
     check_destination(out, (".mat", ".npz"))
-    numbers = sum(len(point) * point.M * point.Nt for point in suite.points)
+    numbers = sum(len(point) * point.M * (point.Nt + point.K) for point in suite.points)
     check_memory(f"exporting {suite.name}", 48 * numbers)
     check_size(suite.name, numbers)
     batches = [point.channels() for point in suite.points]
@@ -34,20 +38,38 @@ def export(options: Namespace) -> None:
         name: [getattr(batch, name).numpy(force=True) for batch in batches] for name in ("G", "h_r", "h")
     }
     sizes = {
-        name: np.array([getattr(point, name) or 0 for point in suite.points]) for name in ("M", "Nt", "bits")
+        name: np.array([getattr(point, name) or 0 for point in suite.points])
+        for name in ("M", "Nt", "K", "bits")
     }
-    write_batches(out, links | sizes, suite=suite.name, suite_version=suite.version)
-    if out.suffix.lower() == ".mat":
-        layout = "G{k} is M x Nt x n, h_r{k} is M x n and h{k} is Nt x n. Save phases{k} as M x n"
-    else:
-        layout = (
-            "G_k is (n, M, Nt), h_r_k is (n, M) and h_k is (n, Nt), with k from 0. Save phases_k as (n, M)"
-        )
+    settings = [point.objective.settings(point.K) for point in suite.points]
+    for name in settings[0]:
+        values = [np.asarray(each[name]) for each in settings]
+        links[name] = [value[None] for value in values] if values[0].ndim else np.stack(values)
+    problems = {PROBLEMS_KEY: encode([Problem(point.objective, point.surface) for point in suite.points])}
+    write_batches(out, links | sizes, suite=suite.name, suite_version=suite.version, **problems)
     print(f"Wrote {out}: {len(batches)} points, {sum(map(len, batches))} instances.")
-    print(
-        f"For point k, {layout} radians\n"
-        "that maximise ||h_r^H * diag(exp(j*theta)) * G + h^H||^2; then run irsbench score."
-    )
+    print(_layout(out.suffix.lower() == ".mat", suite.objective, list(settings[0])))
+
+
+def _layout(matlab: bool, objective: Objective, settings: list[str]) -> str:
+    def shape(name: str, *axes: str) -> str:
+        return (
+            f"{name}{{k}} is {' x '.join([*axes, 'n'])}" if matlab else f"{name}_k is (n, {', '.join(axes)})"
+        )
+
+    K = ["K"] * objective.several_users
+    lines = [
+        f"For point k{'' if matlab else ', from 0'}: {shape('G', 'M', 'Nt')}, {shape('h_r', *K, 'M')} and "
+        f"{shape('h', *K, 'Nt')}.",
+        f"Save your answer in radians, where {shape('phases', 'M')}, to {objective.formula}.",
+    ]
+    if K:
+        lines.append(
+            f"A user's channel is h_r^H * diag(exp(j*theta)) * G + h^H. The file has {', '.join(settings)}, "
+            f"linear."
+        )
+        lines.append(f"To be scored on your own beams, in sqrt(mW), add them: {shape('beams', 'Nt', 'K')}.")
+    return "\n".join([*lines, "Then run irsbench score."])
 
 
 def verify(options: Namespace) -> None:
@@ -62,9 +84,17 @@ def verify(options: Namespace) -> None:
     for point in points:
         places = [at for at, index in enumerate(point.indices) if index in (options.instance or [index])]
         for at, fresh in zip(places, prove_again(suite, point, places, options.device), strict=True):
-            name = point_name(point.label, point.M, point.Nt, point.bits or 0)
+            where = SimpleNamespace(
+                scenario=point.label,
+                M=point.M,
+                Nt=point.Nt,
+                K=point.K,
+                surface=point.surface.label,
+                bits=point.bits,
+            )
+            lower, upper = fresh.interval()
             print(
-                f"{name}, instance {point.indices[at]}: [{fresh.lower[0]:.9g}, {fresh.upper[0]:.9g}] agrees",
+                f"{point_name(where)}, instance {point.indices[at]}: [{lower[0]:.9g}, {upper[0]:.9g}] agrees",
                 flush=True,
             )
 
@@ -79,4 +109,5 @@ def list_names(options: Namespace) -> None:
     }
     for title, entries in (("Methods", methods), ("Suites", suites), ("Scenarios", scenarios)):
         print(title, *(f"  {name:<12} {text}" for name, text in entries.items()), sep="\n", end="\n\n")
+    print(f"Objectives\n  {', '.join(OBJECTIVES)}\n")
     print(f"Engines\n  {', '.join(ENGINES)}")

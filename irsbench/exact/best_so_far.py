@@ -53,6 +53,10 @@ class BestSoFar:
                 int(now.certified.sum()), f"widest gap {gap.max():.3%}, {self.nodes.sum():,} nodes"
             )
 
+    def open(self) -> Tensor:
+        """The positions of the instances that are not certified yet."""
+        return (~self._certificate().certified).nonzero()[:, 0]
+
     def mark(self) -> None:
         """Add the present bounds to the history, if one is kept."""
         if self._rounds is not None:

@@ -5,6 +5,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import torch
@@ -15,19 +16,25 @@ from irsbench.errors import InputError, positive_number, whole_number
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.certificate import Certificate
 from irsbench.exact.search.limits import Limits
+from irsbench.exact.several_users.min_power import PowerCriterion
+from irsbench.exact.several_users.solver import UsersSolver
+from irsbench.exact.several_users.sum_rate import RateCriterion
 from irsbench.exact.single_user.solver import GainSolver
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import as_phases, value
-from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.tensors import Array, require_finite
 
-SOLVERS = {Gain.name: GainSolver}
+SOLVERS: dict[str, Callable[[BestSoFar, str, bool, Limits], GainSolver | UsersSolver]] = {
+    "gain": GainSolver,
+    "sum-rate": partial(UsersSolver, RateCriterion),
+    "min-power": partial(UsersSolver, PowerCriterion),
+}
 
 
 @torch.no_grad()
 def certify(
     channels: Channels,
-    tol: float = 1e-5,
+    tol: float | None = None,
     engine: str = "auto",
     time_limit: float | None = None,
     *,
@@ -44,9 +51,11 @@ def certify(
 
     Args:
         channels: the instances. The search runs in float64 on their device.
-        tol: an instance is certified once upper ≤ lower · (1 + tol).
+        tol: an instance is certified once upper ≤ lower · (1 + tol). By default it is 1e-5 for one
+            user's gain, and 1e-3 for several users.
         engine: `auto`, `arc`, `beam`, `conic` or `paper`.
-        time_limit: seconds for the whole call. The bounds are valid however the search ends.
+        time_limit: seconds for the whole call. The bounds are valid however the search ends. With no
+            limit, several users get 10 s an instance and 10 minutes at most.
         bits: restrict the phases to 2**bits levels; by default `channels.bits`.
         start: (n, M) radians to begin from.
         heuristics: with False no local search runs, and the tree alone has to find the optimum.
@@ -67,16 +76,17 @@ def certify(
     )
     channels = channels if bits is None else channels.with_bits(bits)
     channels = channels.to(float64_device(channels.device))
-    best = BestSoFar(channels, _first_point(channels, start), positive_number("tol", tol), history, progress)
+    tol = channels.objective.tol if tol is None else positive_number("tol", tol)
+    best = BestSoFar(channels, _first_point(channels, start), tol, history, progress)
     with contextlib.closing(best):
         SOLVERS[channels.objective.name](best, engine, heuristics, limits).solve()
     return best.certificate()
 
 
 def optimal_gain(channels: Channels, **options: Any) -> Tensor:
-    """The optimal gain (n,), differentiable in the channels. `options` go to `certify`.
+    """The optimal value (n,) of the objective, differentiable in the channels. `options` go to `certify`.
 
-    By the envelope theorem its gradient is that of the gain at the optimal phases, held fixed.
+    By the envelope theorem its gradient is that of the value at the optimal phases, held fixed.
     """
     best = certify(channels, **options)
     if not best.certified.all():

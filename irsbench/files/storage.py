@@ -14,7 +14,7 @@ import numpy.typing as npt
 
 from irsbench.errors import InputError
 
-FORMAT = 1
+FORMAT = 2
 FORMAT_KEY = "irsbench_format"
 
 NumpyArray: TypeAlias = npt.NDArray[Any]
@@ -22,8 +22,10 @@ NumpyArray: TypeAlias = npt.NDArray[Any]
 
 def check_format(version: object, path: Path) -> None:
     """Refuse a file that a later release wrote."""
-    if version != FORMAT:
-        raise InputError(f"{path} has format {version}, and this irsbench reads format {FORMAT}; upgrade it")
+    if version not in range(1, FORMAT + 1):
+        raise InputError(
+            f"{path} has format {version}, and this irsbench reads formats 1 to {FORMAT}; upgrade it"
+        )
 
 
 @contextlib.contextmanager

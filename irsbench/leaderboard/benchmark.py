@@ -7,12 +7,14 @@ import warnings
 from collections.abc import Mapping
 from pathlib import Path
 
+import numpy as np
 import torch
 
 from irsbench.devices import resolve_device
 from irsbench.errors import InputError
 from irsbench.leaderboard import results_folder
 from irsbench.leaderboard.board import Leaderboard
+from irsbench.leaderboard.records import find_records
 from irsbench.leaderboard.results import tabulate
 from irsbench.methods.slips import hint
 from irsbench.problem.channels import Channels
@@ -21,7 +23,7 @@ from irsbench.running.shards import RunOptions, load_methods, run_methods
 from irsbench.running.trial import Scores
 from irsbench.suites.catalogue import load_suite, suite_of
 from irsbench.suites.definition import Suite
-from irsbench.suites.references import find_references
+from irsbench.suites.references import find_references, references_of, version_of
 from irsbench.terminal import escaped_output
 from irsbench.workers import Workers
 
@@ -40,7 +42,7 @@ def benchmark(
     fresh: bool = False,
     in_process: bool = False,
 ) -> Leaderboard:
-    """Score methods against the proved optima of a suite.
+    """Score methods against the proved optima of a suite, or its best known values where they are open.
 
     Args:
         methods: {name: method}, or a list of methods. A method is a function, a module, or a name as
@@ -82,20 +84,26 @@ def compete(
     participants, workers = own_participants(methods), options.workers
     if clash := set(submitted) & {participant.name for participant in participants}:
         raise InputError(f"two methods have the name {clash.pop()}")
-    participants += baseline_participants(suite.discrete, participants, submitted) if baselines else []
+    participants += baseline_participants(suite, participants, submitted) if baselines else []
     if not participants and not submitted:
         raise InputError("there is nothing to run: give a method, or keep the baselines")
     if not workers.remote:  # a cluster's GPUs need not be on this machine
         options = dataclasses.replace(options, device=str(resolve_device(options.device)))
     record = results_folder.describe(suite, options.device, workers)
     with escaped_output(), contextlib.ExitStack() as exits:
-        loaded = load_methods(participants, options, exits)
+        loaded = load_methods(participants, suite, options, exits)
         if out:
             exits.enter_context(results_folder.reserve(out, record))
         exits.enter_context(workers)
         found = find_references(suite, options.device, workers)
-        scores = {**submitted, **run_methods(loaded, suite, out)}
-        board = Leaderboard(tabulate(suite, found, scores), record | _diagnoses(scores))
+        proved = [references_of(point, suite, found).certified(suite.tol).all() for point in suite.points]
+        scores = {
+            **submitted,
+            **run_methods(loaded, suite, out, {k for k, done in enumerate(proved) if not done}),
+        }
+        results = tabulate(suite, found, scores)
+        board = Leaderboard(results, record | {"references": version_of(found)} | _diagnoses(scores))
+        board.records = find_records(suite, results, scores)
         if out:
             board.save(out)
     return board
@@ -105,10 +113,9 @@ def _diagnoses(scores: Mapping[str, list[Scores]]) -> dict[str, dict[str, str]]:
     """By method, any likely slip and the first traceback."""
     hints, tracebacks = {}, {}
     for name, points in scores.items():
-        rows = Scores.join(points)
-        if slip := hint(torch.from_numpy(rows.slips)):
+        if slip := hint(torch.from_numpy(np.concatenate([rows.slips for rows in points]))):
             hints[name] = f"{name}: {slip}. It was scored as given."
             warnings.warn(hints[name], stacklevel=4)
-        if traceback := next(filter(None, rows.tracebacks), ""):
+        if traceback := next((text for rows in points for text in rows.tracebacks if text), ""):
             tracebacks[name] = traceback
     return {"hints": hints, "tracebacks": tracebacks}

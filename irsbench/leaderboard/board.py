@@ -10,8 +10,11 @@ from typing import Any
 import pandas as pd
 
 from irsbench.errors import InputError
+from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, load_arrays, save_arrays
 from irsbench.leaderboard import results_folder
-from irsbench.leaderboard.report.tables import as_text, ranking, remarks
+from irsbench.leaderboard.records import RECORDS
+from irsbench.leaderboard.report.markup import as_text
+from irsbench.leaderboard.report.tables import ranking, remarks
 from irsbench.leaderboard.results import read_csv, write_csv
 from irsbench.leaderboard.statistics import summarise, summarise_points
 
@@ -21,6 +24,8 @@ class Leaderboard:
 
     def __init__(self, results: pd.DataFrame, record: dict[str, Any]) -> None:
         self.results, self.record = results, record
+        self.records: dict[str, NumpyArray] = {}
+        """Answers that beat a best known value, as `save` writes them to records.npz."""
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Leaderboard:
@@ -28,7 +33,9 @@ class Leaderboard:
         record = results_folder.read_record(Path(path))
         if "results" not in record:
             raise InputError(f"the run in {path} has not finished; give the same command again to resume it")
-        return cls(read_csv(Path(path) / "results.csv", **record["results"]), record)
+        board = cls(read_csv(Path(path) / "results.csv", **record["results"]), record)
+        board.records = load_arrays(Path(path) / RECORDS) or {}
+        return board
 
     def summary(self, by_point: bool = False) -> pd.DataFrame:
         """One row per method, ranked by mean gap; with `by_point`, such a ranking for each size."""
@@ -40,12 +47,18 @@ class Leaderboard:
 
         out = Path(path)
         table = {"columns": list(self.results.columns), "rows": len(self.results)}
-        record = self.record | {"methods": list(self.results["method"].unique()), "results": table}
+        record = self.record | {
+            FORMAT_KEY: FORMAT,
+            "methods": list(self.results["method"].unique()),
+            "results": table,
+        }
         with results_folder.reserve(out, self.record):
             earlier = results_folder.read_record(out).get("methods", [])
             if dropped := [name for name in earlier if name not in record["methods"]]:
                 warnings.warn(f"{out} no longer shows {dropped}; name them again to keep them", stacklevel=2)
             write_csv(self.results, out / "results.csv")
+            if self.records:
+                save_arrays(out / RECORDS, self.records)
             results_folder.write_record(out, record)
             write_report(out, self.results, self.summary(), self.summary(by_point=True), record)
 

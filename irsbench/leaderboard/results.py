@@ -1,61 +1,138 @@
 """The long table: one row per method and instance, and its CSV file."""
 
+import json
 import re
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 import torch
 
-from irsbench.circle import squared
 from irsbench.errors import CertificateError, InputError
 from irsbench.files.storage import NumpyArray, atomically
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.running.shards import TRIAL_ENTRIES
 from irsbench.running.trial import Scores
 from irsbench.suites.definition import Point, Suite
 from irsbench.suites.references import AGREEMENT, References, references_of
 
-TEXT = ("method", "scenario", "status", "reason")
-WHOLE = ("M", "Nt", "bits", "point", "instance")
+RELEASED = (  # the columns of format 1, which stay first
+    *("method", "scenario", "M", "Nt", "bits", "point", "instance", "status", "gain", "gap", "gap_upper"),
+    *("certified", "optimum", "optimum_upper", "optimum_continuous", "rate", "rate_optimum", "rate_no_irs"),
+    *("seconds", "reason"),
+)
+TEXT = ("method", "scenario", "status", "reason", "objective", "surface", "parameters", "draws", "beams")
+WHOLE = ("M", "Nt", "K", "bits", "point", "instance")
+RECORD_MARGIN = 1e-6  # by which a value must beat the best known, so that rounding sets no record
 _FORMULA = re.compile(r"^(?=\s*[=+\-@']|[\t\r])")  # what a spreadsheet would evaluate
 
 
+def objective_of(results: pd.DataFrame) -> type[Objective]:
+    """The kind of objective that all the rows share."""
+    kind: type[Objective] = OBJECTIVES[results["objective"].iloc[0]]
+    return kind
+
+
 def tabulate(suite: Suite, found: dict[str, References], scores: Mapping[str, list[Scores]]) -> pd.DataFrame:
-    """Join the scores with the optima. A gain above a proved bound stops everything."""
+    """Join the scores with the references. A value past a proved bound stops everything."""
     tables = []
     for number, point in enumerate(suite.points):
-        optima = references_of(point, suite, found)
-        direct = np.concatenate([squared(s.channels().h).sum(1).numpy() for s in point.shards(TRIAL_ENTRIES)])
-        continuous = references_of(point.continuous(), suite, found).lower
+        known = references_of(point, suite, found)
+        shared = _reference_columns(point, known, references_of(point.ideal(), suite, found).value)
+        shared |= {"point": number, "certified": known.certified(suite.tol)}
         for name, per_point in scores.items():
-            gains, seconds, reasons, *_ = per_point[number]
-            _check_bound(name, point, gains, optima.upper)
-            gap = _gap(gains, optima.lower)
-            columns = {
-                "method": name,
-                "scenario": point.label,
-                "M": point.M,
-                "Nt": point.Nt,
-                "bits": point.bits or 0,
-                "point": number,
-                "instance": np.asarray(point.indices),
-                "status": np.where(reasons == "", "ok", "failed"),
-                "gain": gains,
-                "gap": gap,
-                "gap_upper": _gap(gains, optima.upper),
-                "certified": optima.certified(suite.tol),
-                "optimum": optima.lower,
-                "optimum_upper": optima.upper,
-                "optimum_continuous": continuous,
-                "rate": _rate(gains, point),
-                "rate_optimum": _rate(optima.lower, point),
-                "rate_no_irs": _rate(direct, point),
-                "seconds": seconds,
-                "reason": reasons.astype(str) if any(reasons) else "",
-            }
-            tables.append(pd.DataFrame(columns))
-    return pd.concat(tables, ignore_index=True)
+            own = _score_columns(name, point, per_point[number], known, shared["certified"])
+            tables.append(pd.DataFrame(shared | own))
+    table = pd.concat(tables, ignore_index=True)
+    return table.reindex(columns=[*RELEASED, *(name for name in table if name not in RELEASED)])
+
+
+def _shown(objective: Objective, **values: NumpyArray) -> dict[str, NumpyArray]:
+    """The columns of the objective's own quantity; a key is a column's suffix."""
+    shown = {key: objective.shown(torch.tensor(array, device="cpu")).numpy() for key, array in values.items()}
+    return {f"{objective.column}_{key}".removesuffix("_own"): array for key, array in shown.items()}
+
+
+def _reference_columns(point: Point, known: References, ideal: NumpyArray) -> dict[str, Any]:
+    direct = (
+        shard.channels().h.conj().reshape(len(shard), -1, point.Nt) for shard in point.shards(TRIAL_ENTRIES)
+    )
+    no_irs = np.concatenate([point.objective.value(H).numpy() for H in direct])
+    return {
+        "scenario": point.label,
+        "M": point.M,
+        "Nt": point.Nt,
+        "bits": point.bits or 0,
+        "instance": np.asarray(point.indices),
+        "objective": point.objective.name,
+        "K": point.K,
+        "surface": point.surface.label,
+        "parameters": json.dumps(dict(point.parameters)),
+        "draws": point.draws,
+        "optimum": known.value,
+        "optimum_upper": known.interval()[1],
+        "optimum_continuous": ideal,
+        "bound": known.bound,
+    } | _shown(point.objective, optimum=known.value, no_irs=no_irs, bound=known.bound, continuous=ideal)
+
+
+def _score_columns(
+    name: str, point: Point, scores: Scores, known: References, certified: NumpyArray
+) -> dict[str, Any]:
+    """An instance with no feasible point known is `infeasible` for all methods, and counts for none."""
+    values = np.where(np.isinf(scores.values), np.nan, scores.values)
+    reasons = np.where(np.isinf(scores.values), "no beams meet the targets with these phases", scores.reasons)
+    merit, best, bound = (
+        point.objective.merit(torch.tensor(part, device="cpu")).numpy() for part in (values, *known[1:])
+    )
+    for at in np.flatnonzero(merit > bound * (1 + AGREEMENT))[:1]:
+        raise CertificateError(
+            f"{name} beats a proved {'upper' if point.objective.maximised else 'lower'} bound: "
+            f"{values[at]:.17g} "
+            f"against {known.bound[at]:.17g} on instance {point.indices[at]} of {point.label} at "
+            f"M={point.M}, "
+            f"Nt={point.Nt}. The certificate is wrong; please report this as a bug"
+        )
+    gap, infeasible = _gap(merit, best), np.isinf(known.value)
+    return {
+        "method": name,
+        "status": np.where(infeasible, "infeasible", np.where(reasons == "", "ok", "failed")),
+        "gain": np.nan if point.objective.several_users else values,
+        "value": values,
+        "gap": np.where(~certified & (gap < -RECORD_MARGIN), gap, np.maximum(gap, 0)),
+        "gap_upper": np.maximum(_gap(merit, bound), 0),
+        "seconds": scores.seconds,
+        "reason": reasons.astype(str) if any(reasons) else "",
+        "beams": np.where(scores.own_beams, "own", "best"),
+    } | _shown(point.objective, own=values)
+
+
+def _gap(merit: NumpyArray, best: NumpyArray) -> NumpyArray:
+    """Zero where both are zero, and NaN where the method failed."""
+    return np.asarray((best - merit) / np.where(best > 0, best, np.where(merit > 0, merit, 1)))
+
+
+def upgrade(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of format 1, with the columns that were added since."""
+    stated = table["scenario"].map(
+        lambda label: {k: float(v) for k, v in re.findall(r"(\w+)=([-+.e\d]+)[,)]", label)}
+    )
+    snr = np.expm1(np.log(2) * table["rate_optimum"]) / table["optimum"]
+    return table.assign(
+        objective="gain",
+        K=1,
+        surface="ideal",
+        parameters=stated.map(json.dumps),
+        draws=table["M"].astype(str) + "x" + table["Nt"].astype(str),
+        bound=table["optimum_upper"],
+        rate_bound=np.log2(1 + snr * table["optimum_upper"]).fillna(0.0),
+        rate_continuous=np.log2(1 + snr * table["optimum_continuous"]).fillna(0.0),
+        value=table["gain"],
+        beams="best",
+    )
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
@@ -71,7 +148,8 @@ def read_csv(path: Path, columns: list[str], rows: int) -> pd.DataFrame:
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
         if list(table.columns) != columns or len(table) != rows:
             raise ValueError(f"it had {rows} rows of {', '.join(columns)}")
-        return pd.DataFrame({name: _parsed(name, table[name]) for name in columns})
+        table = pd.DataFrame({name: _parsed(name, table[name]) for name in columns})
+        return table if "objective" in table else upgrade(table)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is not as irsbench wrote it: {error}") from None
 
@@ -82,21 +160,3 @@ def _parsed(name: str, column: pd.Series) -> pd.Series:
     if name == "certified":
         return column == "True"
     return column.map(int if name in WHOLE else lambda text: float(text or "nan"))
-
-
-def _gap(gains: NumpyArray, best: NumpyArray) -> NumpyArray:
-    """Zero where the optimum is zero, and NaN where the gain is."""
-    return np.maximum((best - gains) / np.where(best > 0, best, 1), 0)
-
-
-def _rate(gains: NumpyArray, point: Point) -> NumpyArray:
-    return point.objective.rate(torch.tensor(gains, device="cpu")).numpy()
-
-
-def _check_bound(name: str, point: Point, gains: NumpyArray, upper: NumpyArray) -> None:
-    for at in np.flatnonzero(gains > upper * (1 + AGREEMENT))[:1]:
-        raise CertificateError(
-            f"{name} beats a proved upper bound: gain {gains[at]:.17g} > {upper[at]:.17g} "
-            f"on instance {point.indices[at]} of {point.label} at M={point.M}, Nt={point.Nt}. "
-            "The certificate is wrong; please report this as a bug"
-        )

@@ -4,73 +4,100 @@ import numpy as np
 import pandas as pd
 
 from irsbench.files.storage import NumpyArray
+from irsbench.leaderboard.results import objective_of
 
 RESAMPLES = 1000
 LEVELS = (0.025, 0.975)
+POINT_KEYS = ["point", "scenario", "M", "Nt", "bits"]
+LATER_KEYS = ["K", "surface", "parameters"]
+
+
+def counted(results: pd.DataFrame) -> pd.DataFrame:
+    """The rows that statistics count: all but those of instances with no feasible point known."""
+    return results[results["status"] != "infeasible"]
 
 
 def counted_gaps(results: pd.DataFrame, tol: float, column: str = "gap") -> pd.Series:
-    """The gaps as statistics count them: 1 for a failure, and 0 for a certified gap within the tolerance."""
+    """The gaps as statistics count them: 1 for a failure, and 0 within the tolerance."""
     gaps = results[column].where(~results["certified"], results["gap"])
-    return gaps.mask(results["certified"] & (gaps <= tol), 0.0).fillna(1.0)
+    return gaps.mask(gaps.abs() <= tol, 0.0).fillna(1.0)
 
 
 def summarise(results: pd.DataFrame, tol: float) -> pd.DataFrame:
     """One row per method, the best first. docs/leaderboard.md defines the columns."""
-    rows = results.assign(counted=counted_gaps(results, tol), widest=counted_gaps(results, tol, "gap_upper"))
+    kind, names, rows = objective_of(results), results["method"].unique(), counted(results)
+    rows = rows.assign(counted=counted_gaps(rows, tol), widest=counted_gaps(rows, tol, "gap_upper"))
     with np.errstate(divide="ignore"):
-        rows["loss_db"] = (-10 * np.log10(1 - rows["counted"]) + 0.0).where(rows["status"] == "ok")
-    rows["loss_rate"] = (rows["rate_optimum"] - rows["rate"]).clip(lower=0) * (rows["counted"] > 0)
-    rows["optimal"], rows["failed"] = rows["widest"] == 0, rows["status"] != "ok"
+        rows["loss_db"] = -10 * np.log10(1 - rows["counted"]) + 0.0 if kind.in_decibels else np.nan
+    rows["loss_rate"] = (rows["rate_optimum"] - rows["rate"]) * (rows["counted"] != 0) + 0.0
+    rows["optimal"], rows["best"], rows["failed"] = (
+        rows["widest"] == 0,
+        rows["counted"] <= 0,
+        rows["status"] != "ok",
+    )
     methods = rows.groupby("method", sort=False)
-    table = pd.DataFrame(
-        {
-            "mean_gap": methods["counted"].mean(),
-            "p95_gap": methods["counted"].quantile(0.95),
-            "worst_gap": methods["counted"].max(),
-            "mean_gap_upper": methods["widest"].mean(),
-            "p95_gap_upper": methods["widest"].quantile(0.95),
-            "worst_gap_upper": methods["widest"].max(),
-            "optimal_share": methods["optimal"].mean(),
-            "loss_db": methods["loss_db"].mean(),
-            "loss_rate": methods["loss_rate"].mean(),
-            "rate": methods["rate"].mean(),
-            "failures": methods["failed"].sum(),
-            "instances": methods.size(),
-            "seconds": methods["seconds"].mean(),
-        }
-    ).sort_values(["mean_gap", "failures"], kind="stable")
-    table.loc[table["failures"] > 0, ["loss_db", "loss_rate", "rate", "seconds"]] = (
-        np.nan
-    )  # of fewer instances
-    means = _resampled_means(np.stack([methods.get_group(name)["counted"] for name in table.index], axis=1))
+    columns = {
+        "mean_gap": methods["counted"].mean(),
+        "p95_gap": methods["counted"].quantile(0.95),
+        "worst_gap": methods["counted"].max(),
+        "mean_gap_upper": methods["widest"].mean(),
+        "p95_gap_upper": methods["widest"].quantile(0.95),
+        "worst_gap_upper": methods["widest"].max(),
+        "optimal_share": methods["optimal"].mean(),
+        "loss_db": methods["loss_db"].mean(),
+        "loss_rate": methods["loss_rate"].mean(),
+        "rate": methods["rate"].mean(),
+        "failures": methods["failed"].sum().reindex(names, fill_value=0),
+        "instances": methods.size().reindex(names, fill_value=0),
+        "seconds": methods["seconds"].mean(),
+    }
+    later = {"best_known_share": methods["best"].mean(), kind.column: methods[kind.column].mean()}
+    table = pd.DataFrame(columns | later, index=pd.Index(names, name="method"))
+    table = table.sort_values(["mean_gap", "failures"], kind="stable")
+    # These would be means over fewer instances than the others' are.
+    table.loc[table["failures"] > 0, list({"loss_db", "loss_rate", "rate", "seconds", kind.column})] = np.nan
+    means = resampled_means(rows, "counted", list(table.index))
     low, high = np.quantile(means, LEVELS, axis=0)
     least, most = np.quantile(means[:, :, None] - means[:, None], LEVELS, axis=0)
     tied = (least <= 0) & (most >= 0) & ~np.eye(len(table), dtype=bool)
     table.insert(1, "ci_low", low)
     table.insert(2, "ci_high", high)
+    table.insert(
+        len(columns) + 2, "tied_with", [tuple(int(k) + 1 for k in np.flatnonzero(row)) for row in tied]
+    )
     table = table.reset_index()
     table.insert(0, "rank", range(1, len(table) + 1))
-    return table.assign(tied_with=[tuple(int(k) + 1 for k in np.flatnonzero(row)) for row in tied])
+    return table
 
 
 def summarise_points(results: pd.DataFrame, tol: float) -> pd.DataFrame:
     """`summarise` for each point by itself."""
-    keys = ["point", "scenario", "M", "Nt", "bits"]
+    keys = POINT_KEYS + LATER_KEYS
     tables = [
         summarise(rows, tol).assign(**dict(zip(keys, key, strict=True)))
         for key, rows in results.groupby(keys)
     ]
     table = pd.concat(tables, ignore_index=True)
-    return table[keys + [name for name in table.columns if name not in keys]]
+    return table[POINT_KEYS + [name for name in table.columns if name not in POINT_KEYS]]
 
 
-def _resampled_means(gaps: NumpyArray) -> NumpyArray:
-    """(RESAMPLES, methods) from (instances, methods). Shared resamples keep differences paired.
+def by_draw(rows: pd.DataFrame, column: str, methods: list[str]) -> tuple[NumpyArray, NumpyArray]:
+    """For each independent draw of channels, the (draws, methods) sums of a column, and how many
+    rows each has.
+    """
+    groups = rows.groupby(["draws", "instance", "method"], sort=False)[column]
+    sums, sizes = (part.unstack(sort=False)[methods].to_numpy() for part in (groups.sum(), groups.size()))
+    return sums, sizes[:, 0]
+
+
+def resampled_means(rows: pd.DataFrame, column: str, methods: list[str]) -> NumpyArray:
+    """(RESAMPLES, methods). Shared resamples keep differences paired, and channels that recur move together.
 
     A few bad instances carry the mean, which makes the bootstrap a better fit than Student's interval.
     """
-    count, generator = len(gaps), np.random.default_rng(0)
-    columns = np.ascontiguousarray(gaps.T)
-    picks = (generator.integers(count, size=count) for _ in range(RESAMPLES))
-    return np.stack([columns.take(pick, axis=1).mean(1) for pick in picks])
+    if rows.empty:
+        return np.full((1, len(methods)), np.nan)
+    (sums, sizes), generator = by_draw(rows, column, methods), np.random.default_rng(0)
+    columns = np.ascontiguousarray(sums.T)
+    picks = (generator.integers(len(sizes), size=len(sizes)) for _ in range(RESAMPLES))
+    return np.stack([columns.take(pick, axis=1).sum(1) / sizes.take(pick).sum() for pick in picks])

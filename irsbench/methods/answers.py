@@ -11,7 +11,7 @@ from torch import Tensor
 
 from irsbench.errors import InputError
 from irsbench.problem.channels import Channels
-from irsbench.problem.evaluation import value
+from irsbench.problem.evaluation import effective_channels
 from irsbench.problem.tensors import as_tensor
 
 ANSWERS = (
@@ -28,7 +28,10 @@ class Given(NamedTuple):
 
 
 class Answer(NamedTuple):
-    """(n, M) allowed coefficients and (n,) values, NaN where an instance failed; and the reasons, or ''."""
+    """(n, M) allowed coefficients and (n,) values, NaN where an instance failed; and the reasons, or ''.
+
+    An infinite value is no failure of the answer's form: no beams meet the targets with those phases.
+    """
 
     coefficients: Tensor
     values: Tensor
@@ -69,7 +72,7 @@ def read_coefficients(phases: Tensor, channels: Channels) -> tuple[Tensor, dict[
 
 
 def read_answer(given: Given, channels: Channels) -> Answer:
-    """Check an answer against the surface, and compute its value."""
+    """Check an answer against the surface and the objective's constraints, and compute its value."""
     coefficients, problems = read_coefficients(given.phases, channels)
     beams = given.beams
     if beams is not None:
@@ -79,7 +82,11 @@ def read_answer(given: Given, channels: Channels) -> Answer:
     for reason, found in reversed(problems.items()):
         for index in found.nonzero()[:, 0].tolist():
             reasons[index] = reason
-    values = value(channels, coefficients.nan_to_num(1, 1, 1), beams)
+    H = effective_channels(channels, coefficients.nan_to_num(1, 1, 1))
+    if beams is not None:
+        beams, faults = channels.objective.check_beams(H, beams)
+        reasons = [reason or fault for reason, fault in zip(reasons, faults, strict=True)]
+    values = channels.objective.value(H, beams)
     failed = torch.tensor([bool(reason) for reason in reasons], device=channels.device)
     return Answer(
         coefficients.masked_fill(failed[:, None], math.nan), values.masked_fill(failed, math.nan), reasons

@@ -1,46 +1,50 @@
 """One test for every method, irsbench's own and anyone else's."""
 
 import contextlib
+import functools
 import warnings
 
 import torch
+from torch import Tensor
 
 from irsbench.methods.answers import arrange, read_answer
-from irsbench.methods.forms import Method, as_method
+from irsbench.methods.forms import Method, as_method, objectives_of
 from irsbench.methods.slips import advantages, hint
 from irsbench.problem.channels import Channels
+from irsbench.problem.evaluation import value
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.surfaces import Surface
 from irsbench.scenarios import get_scenario
 from irsbench.user_code import summary
 
 
 def check_method(
-    method: Method, *, deterministic: bool = True, bits: int | None = None, device: str | torch.device = "cpu"
+    method: Method,
+    *,
+    deterministic: bool = True,
+    bits: int | None = None,
+    device: str | torch.device = "cpu",
+    objective: Objective | None = None,
+    surface: Surface | None = None,
 ) -> None:
     """Raise AssertionError, naming each case that fails, unless `method` behaves as a method should.
 
-    It must give valid phases for ordinary and degenerate channels, and leave its input unchanged. If it
-    is `deterministic`, an instance's gain must not depend on what else is in the batch. It warns if the
+    It must give valid answers for ordinary and degenerate channels, and leave its input unchanged. If it
+    is `deterministic`, an instance's value must not depend on what else is in the batch. It warns if the
     answers would score far better under another sign, convention or unit.
-    """
-    method, sample = as_method(method), get_scenario("yu2020").sample
-    usual = sample(M=8, Nt=3, count=6, device=device)
-    dead = usual.h_r * (torch.arange(usual.M, device=usual.device) % 3 > 0)
-    cases = {
-        "ordinary channels": usual,
-        "one instance": usual[0],
-        "one element": sample(M=1, Nt=3, count=2, device=device),
-        "one antenna": sample(M=8, Nt=1, count=2, device=device),
-        "more antennas than elements": sample(M=2, Nt=5, count=2, device=device),
-        "no direct link": Channels(usual.G, usual.h_r),
-        "dead elements": Channels(usual.G, dead, usual.h),
-        "zero channels": Channels(0 * usual.G, 0 * usual.h_r),
-        "physical scale": Channels(1e-4 * usual.G, 1e-4 * usual.h_r, 1e-8 * usual.h),
-        "single precision": usual.to(dtype=torch.complex64),
-    }
 
-    def gains(channels: Channels) -> torch.Tensor:
-        given = channels.clone().with_bits(bits)
-        answer = read_answer(arrange(method(given), given), channels.with_bits(bits))
+    The objective is by default the first that the method names in its attribute `objectives`, or else
+    `Gain()`.
+    """
+    method = as_method(method)
+    objective = objective or get_scenario("rayleigh").objective(name=(objectives_of(method) or ["gain"])[0])
+    surface = (surface or Surface()).with_bits(bits) if bits else surface
+    cases = _cases(objective, surface, device)
+    usual, many = cases["ordinary channels"], cases.pop("many")
+
+    def values(channels: Channels) -> Tensor:
+        given = channels.clone()
+        answer = read_answer(arrange(method(given), given), channels.to(dtype=torch.complex128))
         if any(answer.reasons):
             raise AssertionError(next(filter(None, answer.reasons)))
         if not all(map(torch.equal, (given.G, given.h_r, given.h), (channels.G, channels.h_r, channels.h))):
@@ -50,18 +54,47 @@ def check_method(
     failures, slip = [], ""
     for name, channels in cases.items():
         try:
-            gains(channels)
+            values(channels)
         except Exception as error:
             failures.append(f"{name}: {summary(error)}")
     with contextlib.suppress(Exception):  # the cases have reported any error
-        channels = sample(M=8, Nt=3, count=24, device=device).with_bits(bits)
-        answer = arrange(method(channels.clone()), channels)
-        slip = hint(advantages(answer, channels, read_answer(answer, channels).values))
+        answer = arrange(method(many.clone()), many)
+        slip = hint(advantages(answer, many, read_answer(answer, many).values))
     if slip:
         warnings.warn(slip, stacklevel=2)
-    if deterministic and not failures and not torch.allclose(gains(usual)[3:5], gains(usual[3:5]), 1e-6, 0):
+    agreement = 1e-3 if objective.several_users else 1e-6  # slow iterations amplify the rounding of a batch
+    if (
+        deterministic
+        and not failures
+        and not torch.allclose(values(usual)[3:5], values(usual[3:5]), agreement, 0)
+    ):
         failures.append(
             "an instance's gain depends on the rest of its batch; pass deterministic=False if it may"
         )
     if failures:
         raise AssertionError("the method fails on\n  " + "\n  ".join(failures))
+
+
+def _cases(objective: Objective, surface: Surface | None, device: str | torch.device) -> dict[str, Channels]:
+    """Without the degenerate channels on which the objective has no feasible answer."""
+    scenario = get_scenario("rayleigh" if objective.several_users else "yu2020")
+    K = scenario.user_count(None, objective)
+    K = 2 if K == 1 and objective.several_users else K
+    sample = functools.partial(scenario.sample, device=device, K=K, objective=objective, surface=surface)
+    make, Nt = functools.partial(Channels, objective=objective, surface=surface), max(3, K)
+    usual = sample(M=8, Nt=Nt, count=6)
+    G, h_r, h = usual.G, usual.h_r, usual.h
+    cases = {
+        "ordinary channels": usual,
+        "one instance": usual[0],
+        "one element": sample(M=1, Nt=Nt, count=2),
+        "one antenna": sample(M=8, Nt=1, count=2),
+        "more antennas than elements": sample(M=2, Nt=Nt + 2, count=2),
+        "no direct link": make(G, h_r),
+        "dead elements": make(G, h_r * (torch.arange(8, device=usual.device) % 3 > 0), h),
+        "zero channels": make(0 * G, 0 * h_r),
+        "physical scale": make(1e-4 * G, 1e-4 * h_r, 1e-8 * h),
+        "single precision": usual.to(dtype=torch.complex64),
+        "many": sample(M=8, Nt=Nt, count=24),
+    }
+    return {name: c for name, c in cases.items() if value(c, torch.ones_like(c.G[:, :, 0])).isfinite().all()}

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import itertools
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -15,9 +16,11 @@ from irsbench.circle import best_rotation, quantize, to_phases
 from irsbench.errors import InputError
 from irsbench.methods.answers import arrange, read_coefficients
 from irsbench.problem.channels import Channels
+from irsbench.problem.evaluation import value
 
 Method: TypeAlias = Callable[..., Any]
 
+TURNS = 61  # a prime, so that they fall differently on every grid of levels
 SETTINGS = ("power", "noise", "weights", "sinr", "bits", "states")
 FORMS = (
     "a method is f(channels), batched in PyTorch; or f(G, h_r, h) or f(G, h_r) on one instance in NumPy, "
@@ -65,7 +68,7 @@ def _settings_for(function: Method, channels: Channels) -> dict[str, object]:
     asked = [p for p in _parameters(function) if p.name in SETTINGS]
     if missing := [p.name for p in asked if p.name not in known and p.default is p.empty]:
         raise InputError(f"the objective {channels.objective.name} has no {missing[0]} to give to the method")
-    own = channels.h_r.ndim == 2
+    own = not channels.objective.several_users
     return {
         p.name: known[p.name]
         for p in asked
@@ -143,10 +146,21 @@ class _Rounded:
         failed = torch.stack(list(problems.values())).any(0)
         phases = coefficients.angle().nan_to_num()
         if self.rotate and channels.bits is not None:
-            angles = torch.nn.functional.pad(-phases, (0, 1))
-            rows = channels.to(dtype=torch.complex128).cascaded()
-            phases = to_phases(best_rotation(angles, rows, channels.bits), channels.bits)
+            phases = _best_turn(channels.to(dtype=torch.complex128), phases)
         return quantize(phases, channels.bits).masked_fill(failed[:, None], torch.nan)
+
+
+def _best_turn(channels: Channels, phases: Tensor) -> Tensor:
+    """The phases after the common turn that is best once they are rounded.
+
+    For one user it is found exactly.
+    """
+    if channels.bits is not None and not channels.objective.several_users:
+        angles = torch.nn.functional.pad(-phases, (0, 1))
+        return to_phases(best_rotation(angles, channels.cascaded(), channels.bits), channels.bits)
+    turns = torch.arange(TURNS, device=phases.device) * (math.tau / TURNS)
+    values = torch.stack([value(channels, channels.surface.mapped(phases + turn)) for turn in turns])
+    return phases + turns[channels.objective.merit(values).argmax(0), None]
 
 
 def from_numpy(function: Method) -> Method:
@@ -166,7 +180,7 @@ def from_module(module: torch.nn.Module) -> Method:
 def rounded(method: Method, rotate: bool = False) -> Method:
     """A method for discrete surfaces that rounds a continuous method's phases to the nearest levels.
 
-    With `rotate`, they are first turned by the common angle that gives the highest gain after rounding.
+    With `rotate`, they are first turned by the common angle that gives the best value after rounding.
     """
     return _Rounded(as_method(method), rotate)
 
@@ -181,6 +195,16 @@ def per_instance(method: Method) -> bool:
     if isinstance(method, functools.partial):
         return per_instance(method.func)
     return per_instance(method.function) if isinstance(method, _Rounded) else isinstance(method, _PerInstance)
+
+
+def objectives_of(method: Method) -> tuple[str, ...] | None:
+    """The objectives that a method names in its attribute `objectives`; None if it takes any."""
+    if isinstance(method, functools.partial | _Rounded | _PerInstance | _Evaluated):
+        return objectives_of(method.func if isinstance(method, functools.partial) else method.function)
+    named = getattr(method, "objectives", None)
+    return (
+        tuple(named) if isinstance(named, tuple | list) and all(isinstance(n, str) for n in named) else None
+    )
 
 
 def prepared(method: Method, channels: Channels) -> Callable[[], Any]:

@@ -9,8 +9,8 @@ from irsbench.exact.certify import certify
 from irsbench.exact.relaxation.low_rank import relax
 from irsbench.files.storage import load_arrays, save_arrays, write_text
 from irsbench.leaderboard import results_folder
-from irsbench.leaderboard.report.drawing import NO_IRS, figure, line, log_axis
-from irsbench.leaderboard.report.tables import as_markdown
+from irsbench.leaderboard.report.drawing import REFERENCE_LOOKS, figure, line, log_axis
+from irsbench.leaderboard.report.markup import as_markdown
 from irsbench.leaderboard.results import tabulate, write_csv
 from irsbench.paper.verdicts import CLAIMED_ITERATIONS, FIXED, SIZES, TOL, Course, Courses, judge
 from irsbench.running.participants import own_participants
@@ -101,5 +101,5 @@ def _draw_rates(out: Path, rates: pd.DataFrame) -> None:
             dots = {"marker": marker, "linestyle": "", "markerfacecolor": "none"}
             line(axes, f"optimum against {name}", SIZES, sweep["rate_optimum"], color=colour)
             line(axes, f"manifold-cg against {name}", SIZES, sweep["rate"], color=colour, **dots)
-        line(axes, "no IRS against Nt", SIZES, by_Nt["rate_no_irs"], **NO_IRS)
+        line(axes, "no IRS against Nt", SIZES, by_Nt["rate_no_irs"], **REFERENCE_LOOKS["no_irs"])
         axes.set_xticks(SIZES)

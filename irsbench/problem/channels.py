@@ -19,12 +19,12 @@ Part = TypeVar("Part")
 
 
 class Channels:
-    """n instances of: maximise ‖h_rᴴ diag(e^{jθ}) G + hᴴ‖² over the phases θ.
+    """n instances, in which a user's effective channel is h_rᴴ diag(e^{jθ}) G + hᴴ.
 
     Args:
         G: (n, M, Nt), access point to surface.
-        h_r: (n, M), surface to user.
-        h: (n, Nt), the direct link; None where it is blocked.
+        h_r: (n, M), surface to user; (n, K, M) for an objective of several users.
+        h: (n, Nt) or (n, K, Nt), the direct link; None where it is blocked.
         bits: the phases must be multiples of 2π / 2**bits; None for continuous phases.
         objective: what is wanted; `Gain()` by default.
         surface: what an element can do; unit modulus by default.
@@ -52,7 +52,8 @@ class Channels:
         links = {"G": as_tensor("G", G, device), "h_r": as_tensor("h_r", h_r, device)}
         if h is not None:
             links["h"] = as_tensor("h", h, device)
-        _check_shapes(links)
+        links = _with_users(links) if self.objective.several_users else links
+        _check_shapes(links, self.objective.several_users)
         for name, link in links.items():
             require_finite(name, link)
         if links["G"].ndim == 2:
@@ -61,7 +62,8 @@ class Channels:
         dtype = torch.complex64 if single else torch.complex128
         self.G = links["G"].to(dtype)
         self.h_r = links["h_r"].to(dtype)
-        self.h = links["h"].to(dtype) if h is not None else self.G.new_zeros(len(self), self.Nt)
+        self.h = links["h"].to(dtype) if h is not None else self.G.new_zeros(*self.h_r.shape[:-1], self.Nt)
+        self.objective.check_users(self.K)
         if bits is not None:
             self.bits = bits
 
@@ -95,8 +97,12 @@ class Channels:
         return self.G.device
 
     def cascaded(self) -> Tensor:
-        """B = [diag(h_rᴴ) G ; hᴴ], (n, M+1, Nt) complex, so that gain = ‖[e^{jθ}, 1] B‖²."""
-        return torch.cat([self.h_r.conj()[:, :, None] * self.G, self.h.conj()[:, None]], dim=1)
+        """B = [diag(h_rᴴ) G ; hᴴ], (n, M+1, Nt) complex, so that the effective channel is [e^{jθ}, 1] B.
+
+        With several users it is (n, K, M+1, Nt).
+        """
+        G = self.G[:, None] if self.objective.several_users else self.G
+        return torch.cat([self.h_r.conj()[..., None] * G, self.h.conj()[..., None, :]], dim=-2)
 
     def to(self, device: str | torch.device | None = None, dtype: torch.dtype | None = None) -> Channels:
         """The same instances on another device or in another complex dtype."""
@@ -130,7 +136,9 @@ class Channels:
         return (self[i] for i in range(len(self)))
 
     def __repr__(self) -> str:
-        return f"Channels(n={len(self)}, M={self.M}, Nt={self.Nt}, bits={self.bits}, device='{self.device}')"
+        users = f"K={self.K}, objective={self.objective}, " * self.objective.several_users
+        sizes = f"n={len(self)}, M={self.M}, Nt={self.Nt}"
+        return f"Channels({sizes}, {users}bits={self.bits}, device='{self.device}')"
 
     def _map(self, change: Callable[[Tensor], Tensor]) -> Channels:
         other = copy.copy(self)
@@ -144,7 +152,16 @@ def _checked(name: str, value: Part | None, kind: type, example: str) -> Part | 
     return value
 
 
-def _check_shapes(links: dict[str, Tensor]) -> None:
+def _with_users(links: dict[str, Tensor]) -> dict[str, Tensor]:
+    """Links with no axis of users have one user."""
+    if links["h_r"].ndim != links["G"].ndim - 1:
+        return links
+    return {
+        name: link if name == "G" or not link.ndim else link[..., None, :] for name, link in links.items()
+    }
+
+
+def _check_shapes(links: dict[str, Tensor], several_users: bool) -> None:
     shape = tuple(links["G"].shape)
     if len(shape) not in (2, 3):
         raise InputError(f"G must have shape (n, M, Nt) or (M, Nt), not {shape}")
@@ -152,8 +169,22 @@ def _check_shapes(links: dict[str, Tensor]) -> None:
         raise InputError(
             f"G is empty, with shape {shape}: at least one instance, element and antenna are needed"
         )
-    for name, expected in (("h_r", shape[:-1]), ("h", shape[:-2] + shape[-1:])):
+    has_users = links["h_r"].ndim == len(shape)
+    front = shape[:-2] + ((max(1, links["h_r"].shape[-2]) if has_users else 1,) if several_users else ())
+    for name, expected in (("h_r", (*front, shape[-2])), ("h", (*front, shape[-1]))):
         if name in links and tuple(links[name].shape) != expected:
-            raise InputError(
-                f"{name} has shape {tuple(links[name].shape)}, but G of shape {shape} needs {expected}"
+            advice = "; several users need objective=ib.SumRate() or ib.MinPower()" * (
+                has_users > several_users
             )
+            raise InputError(
+                f"{name} has shape {tuple(links[name].shape)}, but G of shape {shape} needs "
+                f"{expected}{advice}"
+            )
+
+
+def require_one_user(what: str, channels: Channels) -> None:
+    """Refuse channels with an axis of users."""
+    if channels.objective.several_users:
+        raise InputError(
+            f"{what} is for one user's gain, and these channels ask for {channels.objective.name}"
+        )

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from irsbench.circle import normalize, squared, sweep, to_phases
 from irsbench.errors import InputError
-from irsbench.problem.channels import Channels
+from irsbench.problem.channels import Channels, require_one_user
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, matched_beams, rate_of_gain
 from irsbench.problem.tensors import Array, as_tensor
 
@@ -38,7 +38,8 @@ def effective_channels(channels: Channels, phases: Array) -> Tensor:
 def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tensor:
     """The channels' objective, (n,) real, for (n, M) radians or complex coefficients.
 
-    `beams` are (n, Nt, K) complex in √mW; without them the best beams are used.
+    `beams` are (n, Nt, K) complex in √mW; without them the best beams are used. Given beams are taken as they
+    are, whether or not they keep to the power or meet the targets.
     """
     H = effective_channels(channels, phases)
     if beams is None:
@@ -54,6 +55,8 @@ def best_beams(channels: Channels, phases: Array) -> Tensor:
 
 
 def _one_row(channels: Channels, phases: Array) -> Tensor:
+    if channels.K > 1:
+        raise InputError(f"these channels have K={channels.K} users; use ib.value and ib.best_beams")
     return effective_channels(channels, as_phases("phases", phases, channels))[:, 0]
 
 
@@ -79,6 +82,7 @@ def mrt(channels: Channels, phases: Array) -> Tensor:
 
 def align(channels: Channels, beams: Array) -> Tensor:
     """The best phases for fixed (n, Nt) beams, (n, M) radians; exact on a grid of levels too."""
+    require_one_user("align", channels)
     rows = channels.cascaded()
     beams = normalize(_per_instance("beams", beams, channels, channels.Nt).to(rows.dtype))
     return to_phases(sweep(normalize((rows @ beams[:, :, None])[:, :, 0]), channels.bits), channels.bits)
@@ -86,6 +90,7 @@ def align(channels: Channels, beams: Array) -> Tensor:
 
 def paper_matrix(channels: Channels) -> Tensor:
     """The paper's R, (n, M+1, M+1) complex: gain = ‖h‖² − vᴴRv for v = [e^{-jθ}, 1]."""
+    require_one_user("paper_matrix", channels)
     rows = channels.cascaded()
     direct = torch.nn.functional.pad(squared(channels.h).sum(-1, keepdim=True), (channels.M, 0))
     return torch.diag_embed(direct) - rows @ rows.mH

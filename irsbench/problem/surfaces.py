@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from typing import Any
 
+import torch
 from torch import Tensor
 
 from irsbench.circle import phasor, quantize
 from irsbench.errors import InputError, whole_number
+from irsbench.problem.objectives.base import SLACK
 
 MAX_BITS = 4
-SLACK = 1e-4  # room for single precision, or a text file of five digits
 
 
 def check_bits(bits: int | None) -> int | None:
@@ -56,3 +59,30 @@ class Surface:
     def are_coefficients(self, values: Tensor) -> Tensor:
         """Where a real number is a coefficient that an element can have."""
         return values.abs() == 1
+
+    @property
+    def states(self) -> Tensor | None:
+        """(Q,) complex128 on the CPU: the coefficients of a discrete surface."""
+        if self.bits is None:
+            return None
+        return self.coefficients(
+            torch.arange(2**self.bits, dtype=torch.float64, device="cpu") * math.tau / 2**self.bits
+        )
+
+    @property
+    def label(self) -> str:
+        """Its name in reports, without the bits."""
+        return "ideal"
+
+    def describe(self) -> dict[str, Any]:
+        """Plain data that tells it from any other surface, but for the bits. Empty for ideal elements."""
+        return {}
+
+    def mapped(self, phases: Tensor) -> Tensor:
+        """The coefficients that a design for ideal elements gets on this surface."""
+        return self.coefficients(quantize(phases, self.bits))
+
+    def curve(self, phases: Tensor) -> tuple[Tensor, Tensor]:
+        """The coefficients, and their derivatives in the phases."""
+        coefficients = self.coefficients(phases)
+        return coefficients, 1j * coefficients

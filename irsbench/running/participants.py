@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, cast
 from irsbench.errors import InputError
 from irsbench.methods.forms import Method, as_method, rounding_of
 from irsbench.methods.lookup import Spec
+from irsbench.suites.definition import Suite
 
 Methods: TypeAlias = Mapping[str, Method | str] | Iterable[Method | str] | Method | str | None
 
@@ -19,6 +20,17 @@ DISCRETE_BASELINES = (
     "alternating",
     "random",
 )
+STANDING = {  # by objective: for ideal continuous elements, and for any others
+    "gain": (BASELINES, DISCRETE_BASELINES),
+    "sum-rate": (
+        ("multistart", "wmmse-cg", "fp", "zf", "elementwise", "random"),
+        ("rotated:multistart", "rounded:wmmse-cg", "elementwise", "random"),
+    ),
+    "min-power": (
+        ("multistart", "joint-cg", "sdr-ao", "random"),
+        ("rotated:multistart", "rounded:joint-cg", "random"),
+    ),
+}
 
 
 @dataclass(frozen=True)
@@ -50,11 +62,11 @@ def own_participants(methods: Methods) -> list[Participant]:
 
 
 def baseline_participants(
-    discrete: bool, own: list[Participant], taken: Iterable[str] = ()
+    suite: Suite, own: list[Participant], taken: Iterable[str] = ()
 ) -> list[Participant]:
     """The baselines that the user did not name already. A user's method keeps its name in a clash."""
     names = {*taken, *(participant.name for participant in own)}
-    specs = map(Spec.parse, DISCRETE_BASELINES if discrete else BASELINES)
+    specs = map(Spec.parse, STANDING[suite.objective.name][not suite.ideal])
     return [
         Participant(f"{spec.label} (baseline)" if spec.label in names else spec.label, spec, True)
         for spec in specs

@@ -16,8 +16,7 @@ from irsbench.methods.forms import Method
 from irsbench.methods.lookup import Spec
 from irsbench.running.file_watch import Stamps, changed
 from irsbench.running.runners import ChildRunner, Recipe, Runner
-from irsbench.running.trial import Scores, run_trial
-from irsbench.suites.definition import Point
+from irsbench.running.trial import Scores, Trial
 from irsbench.user_code import is_users
 
 MOST_SENT_BYTES = 2**26
@@ -96,20 +95,16 @@ _opened: dict[str, Runner] = {}
 _exits = contextlib.ExitStack()
 
 
-def run_on_worker(
-    parcel: Parcel, shard: Point, device: str, slips_for: int, saved: Scores | None
-) -> tuple[Scores, Stamps]:
-    """`run_trial`, and the user's files that it read. A worker keeps one method loaded."""
+def run_on_worker(parcel: Parcel, trial: Trial, saved: Scores | None) -> tuple[Scores, Stamps]:
+    """The trial's scores, and the user's files that it read. A worker keeps one method loaded."""
     if parcel.token not in _opened:
         release_worker()
         try:
             _opened[parcel.token] = parcel.open(_exits)
         except InputError as error:
-            return Scores.failed(len(shard), f"on its worker: {str(error).splitlines()[0]}"), {}
+            return trial.failed(f"on its worker: {str(error).splitlines()[0]}"), {}
     runner = _opened[parcel.token]
-    scores = run_trial(
-        runner, shard, device, slips_for, saved and Scores.join([saved])
-    )  # Dask's arrays are read-only
+    scores = trial.run(runner, saved and Scores.join([saved]))  # a copy, since Dask's arrays are read-only
     return scores, {
         path: state for path, state in runner.files.items() if is_users(path) and COPIES not in path
     }

@@ -7,12 +7,12 @@ import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import torch
 
 from irsbench.errors import InputError
-from irsbench.methods.forms import Method, per_instance
+from irsbench.methods.forms import Method, objectives_of, per_instance
 from irsbench.methods.lookup import Spec
 from irsbench.problem.channels import Channels
 from irsbench.running.calls import Reply, call
@@ -32,11 +32,23 @@ class Recipe:
     dtype: torch.dtype = field(default_factory=torch.get_default_dtype)
 
 
+class Traits(NamedTuple):
+    """What the caller must know of a method that another process may hold."""
+
+    per_instance: bool
+    objectives: tuple[str, ...] | None
+
+    @staticmethod
+    def of(method: Method) -> "Traits":
+        """Read them off the method."""
+        return Traits(per_instance(method), objectives_of(method))
+
+
 class Runner:
     """Calls a method in this process."""
 
     def __init__(self, method: Method) -> None:
-        self._method, self.per_instance = method, per_instance(method)
+        self._method, self.traits = method, Traits.of(method)
         self.warm = False
         """Whether the method has been called since its process started."""
         self.files: Stamps = {}
@@ -58,7 +70,7 @@ class ChildRunner(Runner):
         self._recipe, self.warm, self.files = recipe, False, {}
         self._child: ChildProcess | None = None
         try:
-            self.per_instance = self._start()
+            self.traits = self._start()
         except Lost as loss:
             raise InputError(f"{loss} as it was loaded") from None
 
@@ -77,7 +89,7 @@ class ChildRunner(Runner):
             self._child.close()
         self._child, self.warm = None, False
 
-    def _start(self) -> bool:
+    def _start(self) -> Traits:
         self._child = ChildProcess(self._recipe.folder)
         try:
             return self._ask(partial(_load, self._recipe, torch.get_num_threads()), math.inf)
@@ -103,7 +115,7 @@ def merge_stamps(known: Stamps, news: Stamps) -> None:
 _loaded: dict[str, Any] = {}
 
 
-def _load(recipe: Recipe, threads: int) -> tuple[bool, Stamps]:
+def _load(recipe: Recipe, threads: int) -> tuple[Traits, Stamps]:
     torch.set_num_threads(threads)
     sys.breakpointhook = _no_debugger
     source = recipe.source
@@ -118,7 +130,7 @@ def _load(recipe: Recipe, threads: int) -> tuple[bool, Stamps]:
             _loaded["method"] = pickle.loads(source)
         except Exception as error:
             raise InputError(f"the method cannot be loaded by another process: {error!r}") from None
-    return per_instance(_loaded["method"]), watch.news()
+    return Traits.of(_loaded["method"]), watch.news()
 
 
 def _call_loaded(channels: Channels, seed: int) -> tuple[Reply, Stamps]:

@@ -17,7 +17,7 @@ import numpy as np
 from irsbench.files.storage import FORMAT, FORMAT_KEY, load_arrays, save_arrays, write_text
 from irsbench.running.file_watch import Stamps, changed
 from irsbench.running.runners import merge_stamps
-from irsbench.running.trial import Scores
+from irsbench.running.trial import Scores, Trial
 from irsbench.suites.definition import Point, digest
 
 MANIFEST = "method.json"
@@ -34,10 +34,11 @@ class SavedWork:
             shutil.rmtree(folder, ignore_errors=True)
             self._files = {}
 
-    def load(self, shard: Point) -> Scores | None:
+    def load(self, trial: Trial) -> Scores | None:
         """The shard's scores. An instance that failed has no value, and so is tried again."""
-        arrays, scores = load_arrays(self._folder / f"{shard.key}.npz"), Scores.failed(len(shard), "")
-        return None if arrays is None else scores._replace(**arrays)
+        arrays, blank = load_arrays(self._path(trial.shard)), trial.failed("")
+        fits = arrays and all(array.shape == getattr(blank, name).shape for name, array in arrays.items())
+        return blank._replace(**arrays) if arrays and fits else None
 
     def save(self, shard: Point, scores: Scores, files: Stamps) -> None:
         """The list of files goes first, so that no shard is ever on disk without it."""
@@ -52,7 +53,10 @@ class SavedWork:
             }
             write_text(self._folder / MANIFEST, json.dumps(manifest))
         numbers = {name: array for name, array in scores._asdict().items() if array.dtype != object}
-        save_arrays(self._folder / f"{shard.key}.npz", numbers)
+        save_arrays(self._path(shard), numbers)
+
+    def _path(self, shard: Point) -> Path:
+        return self._folder / f"{digest(shard.key, shard.objective.rate_key)}.npz"
 
     def _check(self, sample: Scores | None) -> str:
         try:

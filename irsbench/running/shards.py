@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+from collections.abc import Container
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -16,7 +17,7 @@ from irsbench.running.participants import Participant
 from irsbench.running.remote import Parcel, pickled, release_worker, run_on_worker
 from irsbench.running.runners import ChildRunner, Recipe, Runner
 from irsbench.running.saved_work import SavedWork
-from irsbench.running.trial import Scores, run_trial
+from irsbench.running.trial import Scores, Trial
 from irsbench.suites.definition import Point, Suite, digest
 from irsbench.terminal import say
 from irsbench.workers import Workers
@@ -63,15 +64,19 @@ class LoadedMethod:
             self._recipe, self._in_child = Recipe(pickled(self.name, method), timeout), True
             self.runner = ChildRunner(self._recipe)
 
-    def run(self, suite: Suite, out: Path | None) -> list[Scores]:
-        """The scores on each point."""
-        shards = {
-            (number, position): shard
+    def run(self, suite: Suite, out: Path | None, open_points: Container[int] = ()) -> list[Scores]:
+        """The scores on each point. Answers are kept on `open_points`, where one could be a record."""
+        method, options = self._participant.method, self._options
+        slips_for = 0 if isinstance(method, Spec) and method.built_in else slips.TRIED
+        trials = {
+            (number, position): Trial(
+                shard, options.device, 0 if position else slips_for, number in open_points
+            )
             for number, point in enumerate(suite.points)
             for position, shard in enumerate(point.shards(TRIAL_ENTRIES))
         }
         store = self._prepare(suite.points[0].select(0, 2), out)
-        saved = {key: store.load(shard) if store else None for key, shard in shards.items()}
+        saved = {key: store.load(trial) if store else None for key, trial in trials.items()}
         if reused := sum(int((~np.isnan(scores.values)).sum()) for scores in saved.values() if scores):
             total = sum(map(len, suite.points))
             say(
@@ -79,44 +84,34 @@ class LoadedMethod:
                 f"again"
             )
         done = {key: scores for key, scores in saved.items() if scores and not np.isnan(scores.values).any()}
-        workers, trial = self._options.workers, self._trial_here
-        if self._recipe and not workers.local:
-            trial = partial(run_on_worker, Parcel.of(self._recipe, self._in_child, self.runner.files))
-        tasks = {
-            key: partial(trial, shard, self._options.device, self._slips_for(key[1]), saved[key])
-            for key, shard in shards.items()
-            if key not in done
-        }
+        work = self._run_here
+        if self._recipe and not options.workers.local:
+            work = partial(run_on_worker, Parcel.of(self._recipe, self._in_child, self.runner.files))
+        tasks = {key: partial(work, trial, saved[key]) for key, trial in trials.items() if key not in done}
 
         def lost(key: tuple[int, int]) -> tuple[Scores, Stamps]:
-            return Scores.failed(len(shards[key]), "the method crashed its Dask workers"), {}
+            return trials[key].failed("the method crashed its Dask workers"), {}
 
-        for key, (done[key], files) in workers.run(self.name, tasks, lost):
+        for key, (done[key], files) in options.workers.run(self.name, tasks, lost):
             if store:
-                store.save(shards[key], done[key], self.runner.files | files)
-        workers.on_each(release_worker)
-        return [Scores.join([done[key] for key in shards if key[0] == n]) for n in range(len(suite.points))]
+                store.save(trials[key].shard, done[key], self.runner.files | files)
+        options.workers.on_each(release_worker)
+        return [Scores.join([done[key] for key in trials if key[0] == n]) for n in range(len(suite.points))]
 
-    def _trial_here(
-        self, shard: Point, device: str, slips_for: int, saved: Scores | None
-    ) -> tuple[Scores, Stamps]:
-        return run_trial(self.runner, shard, device, slips_for, saved), {}
-
-    def _slips_for(self, position: int) -> int:
-        method = self._participant.method
-        return 0 if position or (isinstance(method, Spec) and method.built_in) else slips.TRIED
+    def _run_here(self, trial: Trial, saved: Scores | None) -> tuple[Scores, Stamps]:
+        return trial.run(self.runner, saved), {}
 
     def _prepare(self, first: Point, out: Path | None) -> SavedWork | None:
         """Check the method on the first instances where that is needed, and open its saved work if
         it has any.
         """
         method, options, sample = self._participant.method, self._options, None
-        device = "cpu" if options.workers.remote else options.device
+        trial = Trial(first, "cpu" if options.workers.remote else options.device)
         if self._in_child and (out or not options.workers.local or not isinstance(method, Spec)):
-            sample = run_trial(self.runner, first, device)
+            sample = trial.run(self.runner)
         if not isinstance(method, Spec):
             if sample is not None and not any(sample.reasons):
-                self._require_the_same_here(Runner(method), first, device, sample)
+                self._require_the_same_here(Runner(method), trial, sample)
             return None
         if out is None or not (self._in_child or method.built_in):
             return None
@@ -130,10 +125,10 @@ class LoadedMethod:
             say(f"{self.name}: running again, since {store.outdated}")
         return store
 
-    def _require_the_same_here(self, here: Runner, first: Point, device: str, there: Scores) -> None:
+    def _require_the_same_here(self, here: Runner, trial: Trial, there: Scores) -> None:
         """A pickle can leave state behind. A method that does not even repeat itself cannot be checked."""
-        ours = run_trial(here, first, device)
-        if not there.agrees_with(ours.values) and run_trial(here, first, device).agrees_with(ours.values):
+        ours = trial.run(here)
+        if not there.agrees_with(ours.values) and trial.run(here).agrees_with(ours.values):
             raise InputError(
                 f"{self.name} gives other values in another process, so some of its state cannot be sent "
                 f"there; "
@@ -142,22 +137,26 @@ class LoadedMethod:
 
 
 def load_methods(
-    participants: list[Participant], options: RunOptions, exits: contextlib.ExitStack
+    participants: list[Participant], suite: Suite, options: RunOptions, exits: contextlib.ExitStack
 ) -> list[LoadedMethod]:
     """Their processes end with `exits`."""
     loaded = []
     for participant in participants:
-        loaded.append(LoadedMethod(participant, options))
-        exits.callback(loaded[-1].runner.close)
+        loaded.append(method := LoadedMethod(participant, options))
+        exits.callback(method.runner.close)
+        if (solved := method.runner.traits.objectives) and suite.objective.name not in solved:
+            raise InputError(f"{method.name} solves {' and '.join(solved)}, not {suite.objective.name}")
         if len(loaded) > KEPT_LOADED:
-            loaded[-1].runner.close()
+            method.runner.close()
     return loaded
 
 
-def run_methods(loaded: list[LoadedMethod], suite: Suite, out: Path | None) -> dict[str, list[Scores]]:
+def run_methods(
+    loaded: list[LoadedMethod], suite: Suite, out: Path | None, open_points: Container[int] = ()
+) -> dict[str, list[Scores]]:
     """Each method's scores on each point."""
     scores = {}
     for method in loaded:
         with contextlib.closing(method.runner):
-            scores[method.name] = method.run(suite, out)
+            scores[method.name] = method.run(suite, out, open_points)
     return scores

@@ -3,17 +3,19 @@
 import itertools
 import math
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from irsbench.errors import InputError
-from irsbench.files.readings.phase_files import PhaseFile, Rows
+from irsbench.files.readings.phase_files import BeamFile, PhaseFile, Rows
+from irsbench.files.storage import NumpyArray
 from irsbench.methods import slips
 from irsbench.methods.answers import arrange
 from irsbench.problem.channels import Channels
 from irsbench.running.shards import TRIAL_ENTRIES
-from irsbench.running.trial import Scores, score
+from irsbench.running.trial import Scores, Trial
 from irsbench.suites.definition import Point, Suite
 from irsbench.terminal import say
 
@@ -34,29 +36,41 @@ def score_file(path: Path, suite: Suite, option: str | None, degrees: bool, user
     if unit == "radians" and 45 <= np.abs(values).max(initial=0) <= 720:
         warnings.warn(f"{path.name}: the values look like degrees; add --degrees if they are", stacklevel=2)
     factor = math.tau / 360 if degrees else 1.0
-    return [_score(point, some, factor) for point, some in zip(suite.points, rows, strict=True)]
+    beams: Sequence[Rows | None] = [None] * len(rows)
+    if suite.objective.several_users and (found := file.beams()):
+        say(f"{found.name} read as the beams, in sqrt(mW)")
+        beams = _rows_by_point(found, suite)
+    return [_score(*parts, factor) for parts in zip(suite.points, rows, beams, strict=True)]
 
 
-def _rows_by_point(file: PhaseFile, suite: Suite) -> list[Rows]:
+def _rows_by_point(file: PhaseFile | BeamFile, suite: Suite) -> list[Rows]:
     """A suite's points are answered entry by entry, and the user's own channels in their file's order."""
     points, own = suite.points, isinstance(suite.points[0].source, Channels)
+    shapes = [(point.M,) if isinstance(file, PhaseFile) else (point.Nt, point.K) for point in points]
     if file.listed and len(points) > 1 and not own:
-        return file.by_point([(len(point), point.M) for point in points])
+        return file.by_point([(len(point), shape) for point, shape in zip(points, shapes, strict=True)])
     counter = itertools.count()
     places = [point.indices if own else [next(counter) for _ in point.indices] for point in points]
-    sizes = {place: point.M for point, some in zip(points, places, strict=True) for place in some}
+    sizes = {place: shape for shape, some in zip(shapes, places, strict=True) for place in some}
     rows = file.in_order([sizes[place] for place in range(len(sizes))])
     return [[rows[place] for place in some] for some in places]
 
 
-def _score(point: Point, rows: Rows, factor: float) -> Scores:
+def _score(point: Point, rows: Rows, beams: Rows | None, factor: float) -> Scores:
     length = max((len(row) for row in rows if row is not None), default=point.M)
-    answers, parts = (np.full(length, math.nan) if row is None else row for row in rows), list[Scores]()
+    parts, start = [], 0
     for shard in point.shards(TRIAL_ENTRIES):
-        channels, answer = shard.channels(), np.stack(list(itertools.islice(answers, len(shard))))
-        parts.append(
-            score(arrange(factor * answer, channels), channels, slips_for=0 if parts else slips.TRIED)
+        channels, place = shard.channels(), slice(start, start + len(shard))
+        answer = factor * _stacked(rows[place], (length,))
+        given = arrange(
+            answer if beams is None else (answer, _stacked(beams[place], (point.Nt, point.K))), channels
         )
+        parts.append(Trial(shard, "cpu", 0 if start else slips.TRIED, keep=True).score(given, channels))
+        start += len(shard)
     scores = Scores.join(parts)
     scores.reasons[[row is None for row in rows]] = "the file has no phases for this instance"
     return scores
+
+
+def _stacked(rows: Rows, shape: tuple[int, ...]) -> NumpyArray:
+    return np.stack([np.full(shape, math.nan) if row is None else row for row in rows])

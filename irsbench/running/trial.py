@@ -1,6 +1,6 @@
 """One method on one shard: call it, and score what it returns.
 
-The scoring never runs in the method's child.
+No score is computed in the method's process.
 """
 
 import math
@@ -17,6 +17,8 @@ from irsbench.running.calls import Reply
 from irsbench.running.runners import Runner
 from irsbench.suites.definition import Point
 
+SLOW_SECONDS = 5.0  # past which a call is not repeated for the sake of its timing
+
 
 class Scores(NamedTuple):
     """A row for each of n instances."""
@@ -27,21 +29,27 @@ class Scores(NamedTuple):
     reasons: NumpyArray
     """Why it failed, or ''."""
     tracebacks: NumpyArray
+    own_beams: NumpyArray
+    """Whether the answer had beams."""
     slips: NumpyArray
     """As from `slips.advantages`."""
+    coefficients: NumpyArray
+    """(n, M) where an answer could be a record, and else (n, 0), which keeps memory flat."""
 
     @staticmethod
-    def failed(count: int, reason: str, traceback: str = "") -> "Scores":
+    def failed(count: int, reason: str, traceback: str = "", kept: int = 0) -> "Scores":
         """Every instance failed for one reason."""
-        unknown = np.full(count, math.nan)
+        values, seconds = np.full((2, count), math.nan)
         reasons, tracebacks = (np.full(count, text, dtype=object) for text in (reason, traceback))
-        return Scores(
-            unknown, unknown.copy(), reasons, tracebacks, np.full((count, len(slips.SLIPS)), math.nan)
+        unknown, nothing = (
+            np.full((count, len(slips.SLIPS)), math.nan),
+            np.zeros((count, kept), dtype=complex),
         )
+        return Scores(values, seconds, reasons, tracebacks, np.zeros(count, dtype=bool), unknown, nothing)
 
     @staticmethod
     def join(parts: list["Scores"]) -> "Scores":
-        """Concatenate the scores of consecutive shards."""
+        """Concatenate the scores of consecutive shards of a point."""
         return Scores(*map(np.concatenate, zip(*parts, strict=True)))
 
     def assign(self, positions: slice, other: "Scores") -> None:
@@ -54,45 +62,56 @@ class Scores(NamedTuple):
         return bool(np.allclose(self.values, values, rtol=1e-6, atol=0, equal_nan=True))
 
 
-def score(given: Given, channels: Channels, seconds: float = math.nan, slips_for: int = 0) -> Scores:
-    """The scores of an answer that took `seconds` in all.
+class Trial(NamedTuple):
+    """A shard, on how many of its first instances to try slips, and whether to keep the coefficients."""
 
-    Slips are tried on the first `slips_for` instances.
-    """
-    answer, scores = read_answer(given, channels), Scores.failed(len(channels), "")
-    scores.values[:], scores.reasons[:] = answer.values.numpy(force=True), answer.reasons
-    scores.seconds[:] = seconds / len(channels)
-    if slips_for > 0:
-        some = Given(*(None if part is None else part[:slips_for] for part in given))  # type: ignore[arg-type]
-        table = slips.advantages(some, channels[:slips_for], answer.values[:slips_for])
-        scores.slips[:slips_for] = table.numpy(force=True)
-    return scores
+    shard: Point
+    device: str
+    slips_for: int = 0
+    keep: bool = False
 
+    def failed(self, reason: str, traceback: str = "", count: int | None = None) -> Scores:
+        """The scores of a failure, on the whole shard unless `count` says otherwise."""
+        return Scores.failed(count or len(self.shard), reason, traceback, self.keep * self.shard.M)
 
-def run_trial(
-    runner: Runner, shard: Point, device: str, slips_for: int = 0, saved: Scores | None = None
-) -> Scores:
-    """A batched method is called once, and any other once for each instance that `saved` has no value for.
+    def score(self, given: Given, channels: Channels, seconds: float = math.nan, start: int = 0) -> Scores:
+        """The scores of an answer to the instances from `start` on, which took `seconds` in all."""
+        answer, scores = read_answer(given, channels), self.failed("", count=len(channels))
+        scores.values[:], scores.reasons[:] = answer.values.numpy(force=True), answer.reasons
+        scores.seconds[:], scores.own_beams[:] = seconds / len(channels), given.beams is not None
+        if self.keep:
+            scores.coefficients[:] = answer.coefficients.numpy(force=True)
+        if (tried := self.slips_for - start) > 0:
+            some = Given(given.phases[:tried], None if given.beams is None else given.beams[:tried])
+            scores.slips[:tried] = slips.advantages(some, channels[:tried], answer.values[:tried]).numpy(
+                force=True
+            )
+        return scores
 
-    The first call in a process is repeated, so that compiling and loading are not timed.
-    """
-    channels, size = shard.channels(resolve_device(device)), 1 if runner.per_instance else len(shard)
-    scores = saved or Scores.failed(len(shard), "")
-    for start in range(0, len(shard), size):
-        place = slice(start, start + size)
-        if np.isnan(scores.values[place]).any():
-            some, seed = channels[place], (int(shard.key[:8], 16) + start) % 2**32
-            reply = _warmed_call(runner, some, seed)
-            if reply.given is None:
-                scores.assign(place, Scores.failed(size, reply.reason, reply.traceback))
-            else:
-                scores.assign(place, score(reply.given, some, reply.seconds, slips_for - start))
-    return scores
+    def run(self, runner: Runner, saved: Scores | None = None) -> Scores:
+        """A batched method is called once, and any other once for each instance that `saved` has
+        no value for.
+        """
+        shard, scores = self.shard, saved or self.failed("")
+        channels, size = (
+            shard.channels(resolve_device(self.device)),
+            1 if runner.traits.per_instance else len(shard),
+        )
+        for start in range(0, len(shard), size):
+            place = slice(start, start + size)
+            if np.isnan(scores.values[place]).any():
+                reply = _warmed_call(runner, channels[place], (int(shard.key[:8], 16) + start) % 2**32)
+                if reply.given is None:
+                    scores.assign(place, self.failed(reply.reason, reply.traceback, size))
+                else:
+                    scores.assign(place, self.score(reply.given, channels[place], reply.seconds, start))
+        return scores
 
 
 def _warmed_call(runner: Runner, channels: Channels, seed: int) -> Reply:
+    """The first call in a process is repeated, so that compiling and loading are not timed."""
     if not runner.warm:
         first = runner.call(channels[:2], seed)
-        if len(channels) <= 2 and (first.given is None or first.seconds > 5):  # too slow for it to matter
+        if len(channels) <= 2 and (first.given is None or first.seconds > SLOW_SECONDS):
             return first
     return runner.call(channels, seed)

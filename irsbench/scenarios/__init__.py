@@ -5,7 +5,8 @@ from typing import Any
 
 from irsbench.errors import unknown
 from irsbench.scenarios.base import Scenario
-from irsbench.scenarios.models import Blocked, Correlated, MillimetreWave, Rician, Wu2019, Yu2020
+from irsbench.scenarios.models import Blocked, Correlated, MillimetreWave, Rayleigh, Rician, Wu2019, Yu2020
+from irsbench.scenarios.several_users import Guo2020, Kumar2023
 
 __all__ = ["SCENARIOS", "Scenario", "get_scenario"]
 
@@ -16,6 +17,9 @@ SCENARIOS: dict[str, type[Scenario]] = {
     "correlated": Correlated,
     "mmwave": MillimetreWave,
     "blocked": Blocked,
+    "rayleigh": Rayleigh,
+    "guo2020": Guo2020,
+    "kumar2023": Kumar2023,
 }
 
 

@@ -41,3 +41,9 @@ def random_paths(draws: Draws, paths: int, M: int, Nt: int) -> tuple[Tensor, Ten
         planar_steering(M, angles[3], angles[4] / 2),
         linear_steering(Nt, angles[5]),
     )
+
+
+def rician(sight: Tensor, scattered: Tensor, k_factor_db: float | Tensor) -> Tensor:
+    """Unit mean power, with the line of sight that many dB above the scattered part."""
+    k = 10 ** (torch.as_tensor(k_factor_db, dtype=torch.float64, device=scattered.device) / 10)
+    return (k / (1 + k)).sqrt() * sight + (1 + k).rsqrt() * scattered

@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 import torch
@@ -17,6 +17,9 @@ from irsbench.memory import check_memory
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, Gain
+from irsbench.problem.objectives.names import implied_objective, make_objective
+from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.surfaces import Surface
 from irsbench.problem.tensors import require_finite
 from irsbench.randomness import Draws
 
@@ -43,6 +46,10 @@ class Scenario(ABC):
     power_dbm: float = POWER_DBM
     noise_dbm: float = NOISE_DBM
 
+    users: ClassVar[int | None] = None
+    """The K of a published set-up for several users."""
+    usual: ClassVar[type[Objective]] = SumRate
+
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
@@ -55,10 +62,31 @@ class Scenario(ABC):
             if field.name.endswith(("distance", "spacing")) and not value > 0:
                 raise InputError(f"{field.name} must be positive, not {value}")
 
-    @property
-    def objective(self) -> Objective:
-        """What its channels ask for."""
-        return Gain(self.power_dbm, self.noise_dbm)
+    def objective(self, K: int | None = None, name: str | None = None, **stated: Any) -> Objective:
+        """What its channels ask for: unless `name` says otherwise, one user's gain, or for K users
+        `usual`.
+        """
+        name = implied_objective(name, stated) or (self.usual.name if K or self.users else Gain.name)
+        return make_objective(name, stated, self.levels(K or self.users or 1))
+
+    def identity(self) -> tuple[str, dict[str, Any]]:
+        """Plain data that is equal for scenarios that draw equal channels."""
+        parameters = {name: float(value) for name, value in vars(self).items()}
+        del parameters["power_dbm"], parameters["noise_dbm"]
+        return type(self).__name__, parameters
+
+    def levels(self, K: int) -> dict[str, Any]:
+        """The parameters that it gives an objective."""
+        return {"power_dbm": self.power_dbm, "noise_dbm": self.noise_dbm}
+
+    def user_count(self, K: int | None, objective: Objective) -> int:
+        """K if it is given. Else as many users as the objective has numbers for, or as the scenario has."""
+        if K is not None:
+            if whole_number("K", K) > 1 and not objective.several_users:
+                raise InputError(f"the objective {objective.name} has one user, not K={K}")
+            return int(K)
+        listed = [len(value) for value in vars(objective).values() if isinstance(value, tuple)]
+        return max(listed, default=self.users or 1) if objective.several_users else 1
 
     @abstractmethod
     def path_gains(self, device: torch.device) -> Links:
@@ -68,19 +96,52 @@ class Scenario(ABC):
         """(n, M, Nt), (n, M) and (n, Nt) complex128 with unit mean power; independent Rayleigh by default."""
         return Links(draws.normal("G", M, Nt), draws.normal("h_r", M), draws.normal("h", Nt))
 
+    def user_links(self, draws: Draws, M: int, Nt: int) -> Links:
+        """The links of the user `draws.user`. By default all users have the same path gains."""
+        links = zip(self.fading(draws, M, Nt), self.path_gains(draws.device), strict=True)
+        return Links(*(fading * power.sqrt() for fading, power in links))
+
     def sample(
-        self, M: int, Nt: int, count: int = 1, seed: int = 0, device: str | torch.device = "cpu"
+        self,
+        M: int,
+        Nt: int,
+        count: int = 1,
+        seed: int = 0,
+        device: str | torch.device = "cpu",
+        *,
+        K: int | None = None,
+        objective: Objective | None = None,
+        surface: Surface | None = None,
     ) -> Channels:
-        """Instances 0 to count − 1 of a seed. Instance i is the same whatever the count or the device."""
-        return self.instances(M, Nt, range(whole_number("count", count)), seed, device)
+        """Instances 0 to count − 1 of a seed. Instance i is the same whatever the count or the device.
+
+        With `K` users they ask for the sum rate, unless `objective` is given. User k is the same whatever K.
+        """
+        indices = range(whole_number("count", count))
+        return self.instances(M, Nt, indices, seed, device, K=K, objective=objective, surface=surface)
 
     def instances(
-        self, M: int, Nt: int, indices: Sequence[int], seed: int = 0, device: str | torch.device = "cpu"
+        self,
+        M: int,
+        Nt: int,
+        indices: Sequence[int],
+        seed: int = 0,
+        device: str | torch.device = "cpu",
+        *,
+        K: int | None = None,
+        objective: Objective | None = None,
+        surface: Surface | None = None,
     ) -> Channels:
         """The instances of a seed at the given indices, without generating the others."""
         key = (whole_number("M", M), whole_number("Nt", Nt), whole_number("seed", seed, least=0))
-        check_memory(f"{len(indices)} instances at M={M}, Nt={Nt}", 64 * len(indices) * M * (Nt + 1))
+        if not isinstance(objective, Objective):
+            objective = self.objective(None if K is None else whole_number("K", K), objective)
+        K = self.user_count(K, objective)
+        check_memory(f"{len(indices)} instances at M={M}, Nt={Nt}", 64 * len(indices) * M * (Nt + K))
         indices = [whole_number("an instance's index", index, least=0) for index in indices]
         draws = Draws(key, indices, resolve_device(device))
-        links = zip(self.fading(draws, M, Nt), self.path_gains(draws.device), strict=True)
-        return Channels(*(fading * power.sqrt() for fading, power in links), objective=self.objective)
+        G, h_r, h = self.user_links(draws, M, Nt)
+        if objective.several_users:
+            others = [self.user_links(dataclasses.replace(draws, user=k), M, Nt)[1:] for k in range(1, K)]
+            h_r, h = (torch.stack(links, dim=1) for links in zip((h_r, h), *others, strict=True))
+        return Channels(G, h_r, h, objective=objective, surface=surface)

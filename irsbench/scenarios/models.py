@@ -8,7 +8,7 @@ from torch import Tensor
 
 from irsbench.errors import InputError, whole_number
 from irsbench.randomness import Draws
-from irsbench.scenarios.arrays import linear_steering, planar_grid, planar_steering, random_paths
+from irsbench.scenarios.arrays import linear_steering, planar_grid, planar_steering, random_paths, rician
 from irsbench.scenarios.base import Links, Scalar, Scenario, scalar
 
 
@@ -49,11 +49,8 @@ class Rician(Yu2020):
     def fading(self, draws: Draws, M: int, Nt: int) -> Links:
         G, h_r, h = super().fading(draws, M, Nt)
         arrival, departure, to_user, _ = random_paths(draws, 1, M, Nt)
-        k = 10 ** (scalar(self.k_factor_db, draws.device) / 10)
-        seen, scattered = (k / (1 + k)).sqrt(), (1 + k).rsqrt()
-        return Links(
-            seen * (arrival.mT @ departure.conj()) + scattered * G, seen * to_user[:, 0] + scattered * h_r, h
-        )
+        k = self.k_factor_db
+        return Links(rician(arrival.mT @ departure.conj(), G, k), rician(to_user[:, 0], h_r, k), h)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -137,3 +134,16 @@ class Wu2019(Scenario):
         broadside = scalar(0.0, draws.device)
         G = planar_steering(M, broadside, broadside)[:, None] * linear_steering(Nt, broadside)
         return Links(G.repeat(len(draws.indices), 1, 1), draws.normal("h_r", M), draws.normal("h", Nt))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rayleigh(Scenario):
+    """Every entry has unit variance, as in most learning papers.
+
+    The noise is 1 mW, so `power_dbm` is the SNR.
+    """
+
+    noise_dbm: float = 0.0
+
+    def path_gains(self, device: torch.device) -> Links:
+        return Links(*[scalar(1.0, device)] * 3)

@@ -8,17 +8,42 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from irsbench.errors import InputError, unknown, whole_number
+from irsbench.errors import InputError, real_number, unknown, whole_number
 from irsbench.files.formats.text import decode
 from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.names import PARAMETERS
 from irsbench.problem.surfaces import Surface
 from irsbench.scenarios import get_scenario
 from irsbench.suites.definition import Point, Suite
 
 DATA = Path(__file__).parent / "data"
-PUBLISHED = ("quick", "standard", "large", "scenarios", "hard", "discrete")
+PUBLISHED = (
+    "quick",
+    "standard",
+    "large",
+    "scenarios",
+    "hard",
+    "discrete",
+    "users-quick",
+    "users-exact",
+    "sum-rate",
+    "min-power",
+)
 SUITE_KEYS = ("name", "version", "description", "tol", "time_limit")
-POINT_KEYS = ("scenario", "parameters", "M", "Nt", "bits", "count", "indices", "seed")
+POINT_KEYS = (
+    "scenario",
+    "parameters",
+    "M",
+    "Nt",
+    "K",
+    "bits",
+    "objective",
+    "weights",
+    "sinr_db",
+    "count",
+    "indices",
+    "seed",
+)
 MAX_COUNT, MAX_ENTRIES = 10**7, 10**7
 
 
@@ -56,15 +81,16 @@ def make_suite(table: Mapping[str, Any], **changes: Any) -> Suite:
     for key in ("name", "description"):
         if not isinstance(settings.get(key, ""), str):
             raise InputError(f"{key} must be text in quotes, not {settings[key]!r}")
-    return Suite(points=tuple(points.values()), **settings)
+    return Suite.of(points=points.values(), **settings)
 
 
 def suite_of(name: str, groups: Sequence[tuple[Sequence[int], Channels]], **settings: Any) -> Suite:
     """The user's own channels: a point for each batch, with the numbers of its instances."""
     points = (
-        Point(name, c.clone().to("cpu"), c.M, c.Nt, c.surface, indices, c.objective) for indices, c in groups
+        Point(name, c.clone().to("cpu"), c.M, c.Nt, c.surface, indices, c.objective, K=c.K)
+        for indices, c in groups
     )
-    return Suite(name, tuple(points), **settings)
+    return Suite.of(name, points, **settings)
 
 
 def _check_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:
@@ -74,7 +100,7 @@ def _check_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:
 
 
 def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> list[Point]:
-    """Every combination of the scenarios, bits and sizes."""
+    """Every combination of the scenarios, parameters, bits and sizes."""
     table = {**stated, **changes}
 
     def values(key: str, default: object) -> list[Any]:
@@ -93,15 +119,36 @@ def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> list[Point]
     if "indices" in table:
         indices = tuple(whole_number("an index", index, least=0) for index in values("indices", []))
         indices = indices[: table.get("count")]
-    points = []
-    for name, bits, Nt, M in itertools.product(
-        values("scenario", "yu2020"), values("bits", None), values("Nt", []), values("M", [])
+    points, listed = (
+        [],
+        {key: value if isinstance(value, list | tuple) else [value] for key, value in parameters.items()},
+    )
+    if empty := [key for key, value in listed.items() if not value]:
+        raise InputError(f"the parameter {empty[0]} is an empty list")
+    for name, numbers, bits, K, Nt, M in itertools.product(
+        values("scenario", "yu2020"),
+        itertools.product(*listed.values()),
+        values("bits", None),
+        values("K", None),
+        values("Nt", []),
+        values("M", []),
     ):
-        if whole_number("M", M) * whole_number("Nt", Nt) > MAX_ENTRIES:
+        K = None if K is None else whole_number("K", K)
+        if whole_number("M", M) * whole_number("Nt", Nt) * (K or 1) > MAX_ENTRIES:
             raise InputError(f"M={M} times Nt={Nt} is past the limit of {MAX_ENTRIES:,} entries an instance")
-        scenario = get_scenario(str(name), **parameters)
-        label = name + (f"({', '.join(f'{k}={v}' for k, v in parameters.items())})" if parameters else "")
+        chosen = dict(zip(listed, numbers, strict=True))
+        wanted = {key: value for key, value in chosen.items() if key in PARAMETERS}
+        scenario = get_scenario(str(name), **{key: chosen[key] for key in chosen if key not in wanted})
+        wanted = {key: table[key] for key in PARAMETERS if key in table} | wanted
+        objective = scenario.objective(K, table.get("objective"), **wanted)
+        objective.check_users(K := scenario.user_count(K, objective))
+        label = name + (f"({', '.join(f'{k}={v}' for k, v in chosen.items())})" if chosen else "")
+        numeric = {
+            key: real_number(key, value)
+            for key, value in chosen.items()
+            if not isinstance(value, list | tuple)
+        }
         points.append(
-            Point(label, scenario, M, Nt, Surface().with_bits(bits), indices, scenario.objective, seed)
+            Point(label, scenario, M, Nt, Surface().with_bits(bits), indices, objective, seed, K, numeric)
         )
     return points

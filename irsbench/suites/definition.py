@@ -6,9 +6,10 @@ import dataclasses
 import hashlib
 import json
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import torch
 
@@ -42,6 +43,9 @@ class Point:
     indices: Sequence[int]
     objective: Objective
     seed: int = 0
+    K: int = 1
+    parameters: Mapping[str, float] = dataclasses.field(default_factory=dict)
+    """Those of the scenario and the objective that were stated, which a report can draw against."""
 
     @property
     def bits(self) -> int | None:
@@ -53,22 +57,33 @@ class Point:
 
     @cached_property
     def key(self) -> str:
-        """Equal for equal instances."""
+        """Equal for equal instances with equal optima. What is the default adds nothing, so old keys hold."""
+        problem: list[object] = [self.surface.describe()] if self.surface.describe() else []
+        if self.objective.several_users:
+            problem += [self.K, self.objective.name, vars(self.objective)]
         if isinstance(self.source, Channels):
-            links = (self.source.G, self.source.h_r, self.source.h)
-            return digest(self.M, self.Nt, self.bits, *(link.numpy(force=True).tobytes() for link in links))
-        parameters = {name: float(value) for name, value in vars(self.source).items()}
-        del parameters["power_dbm"], parameters["noise_dbm"]
-        identity = type(self.source).__name__, parameters, self.seed, list(self.indices)
-        return digest(self.M, self.Nt, self.bits, *identity)
+            links = (
+                link.numpy(force=True).tobytes() for link in (self.source.G, self.source.h_r, self.source.h)
+            )
+            return digest(self.M, self.Nt, self.bits, *links, *problem)
+        return digest(
+            self.M, self.Nt, self.bits, *self.source.identity(), self.seed, list(self.indices), *problem
+        )
+
+    @cached_property
+    def draws(self) -> str:
+        """Equal for points whose instances of one number come from the same random draw."""
+        if isinstance(self.source, Channels):
+            return digest(self.source.G.numpy(force=True).tobytes())[:8]
+        return f"{self.M}x{self.Nt}/{self.seed}"
 
     def channels(self, device: str | torch.device = "cpu") -> Channels:
         """The instances themselves, in complex128."""
+        problem: dict[str, Any] = {"objective": self.objective, "surface": self.surface}
         if isinstance(self.source, Channels):
             links = self.source.to(device, torch.complex128)
-        else:
-            links = self.source.instances(self.M, self.Nt, self.indices, self.seed, device)
-        return Channels(links.G, links.h_r, links.h, objective=self.objective, surface=self.surface)
+            return Channels(links.G, links.h_r, links.h, **problem)
+        return self.source.instances(self.M, self.Nt, self.indices, self.seed, device, K=self.K, **problem)
 
     def select(self, start: int, stop: int) -> Point:
         """The instances at those positions."""
@@ -77,12 +92,12 @@ class Point:
 
     def shards(self, entries: int) -> Iterator[Point]:
         """Consecutive pieces with about that many entries of G, which keeps memory flat in the count."""
-        size = min(SHARD_INSTANCES, max(1, entries // (self.M * self.Nt)))
+        size = min(SHARD_INSTANCES, max(1, entries // (self.M * self.Nt * self.K)))
         return (self.select(start, start + size) for start in range(0, len(self), size))
 
-    def continuous(self) -> Point:
-        """The same channels with continuous phases."""
-        return dataclasses.replace(self, surface=self.surface.with_bits(None))
+    def ideal(self) -> Point:
+        """The same channels with continuous phases of unit modulus."""
+        return dataclasses.replace(self, surface=Surface())
 
 
 @dataclass(frozen=True)
@@ -96,6 +111,13 @@ class Suite:
     tol: float = 1e-5
     time_limit: float = 30.0
 
+    @staticmethod
+    def of(name: str, points: Iterable[Point], **settings: Any) -> Suite:
+        """With the objective's own tolerance and time limit, unless `settings` has others."""
+        points = tuple(points)
+        usual = {"tol": points[0].objective.tol, "time_limit": points[0].objective.seconds} if points else {}
+        return Suite(name, points, **usual | settings)
+
     def __post_init__(self) -> None:
         for point in self.points:
             check_tolerance(self.tol, point.M, point.Nt, point.bits)
@@ -103,8 +125,12 @@ class Suite:
         object.__setattr__(self, "time_limit", positive_number("time_limit", self.time_limit, zero=True))
         if not self.points:
             raise InputError(f"the suite {self.name} has no points")
-        if len({point.bits is None for point in self.points}) > 1:
-            raise InputError("a suite's points must be all continuous or all discrete")
+        if len({point.surface == Surface() for point in self.points}) > 1:
+            raise InputError(
+                "a suite's points must be all continuous or all discrete; a real surface counts as discrete"
+            )
+        if len({point.objective.name for point in self.points}) > 1:
+            raise InputError("a suite's points must all have the same kind of objective")
 
     @property
     def slug(self) -> str:
@@ -112,9 +138,14 @@ class Suite:
         return re.sub(r"\W+", "-", self.name).strip("-")[:60] or "suite"
 
     @property
-    def discrete(self) -> bool:
-        """Whether the phases are on a grid."""
-        return self.points[0].bits is not None
+    def objective(self) -> Objective:
+        """That of the first point. The others differ from it in their numbers only."""
+        return self.points[0].objective
+
+    @property
+    def ideal(self) -> bool:
+        """Whether the phases are continuous, and of unit modulus."""
+        return self.points[0].surface == Surface()
 
     @property
     def key(self) -> str:

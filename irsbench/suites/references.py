@@ -1,6 +1,7 @@
 """The reference of a point: shipped with the package, cached on disk, or proved now.
 
-An optimum is stored as its beam, since the best phases for a beam are closed-form.
+A reference is the best point known and a proved bound. For one user and ideal elements the point is stored
+as its beam, since the best phases for a beam are closed-form; otherwise as its coefficients.
 """
 
 import math
@@ -14,13 +15,16 @@ from typing import NamedTuple
 
 import numpy as np
 import platformdirs
+import torch
+from torch import Tensor
 
 from irsbench.devices import resolve_device
 from irsbench.errors import CertificateError, InputError
 from irsbench.exact.certify import certify
 from irsbench.exact.single_user.cost_model import expected_seconds
 from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
-from irsbench.problem.evaluation import align, gain, mrt
+from irsbench.problem.channels import Channels
+from irsbench.problem.evaluation import align, mrt, value
 from irsbench.suites.catalogue import DATA
 from irsbench.suites.definition import Point, Suite, digest
 from irsbench.terminal import say
@@ -31,32 +35,51 @@ AGREEMENT = 1e-9  # channels that are drawn again on another machine differ in t
 
 
 class References(NamedTuple):
-    """(n, Nt) beams, the (n,) gains that they reach, and the (n,) proved bounds."""
+    """(n, ...) stored points, the (n,) values that they reach, and the (n,) bounds that no value passes."""
 
-    beams: NumpyArray
-    lower: NumpyArray
-    upper: NumpyArray
+    points: NumpyArray
+    value: NumpyArray
+    bound: NumpyArray
+
+    @staticmethod
+    def of(channels: Channels, coefficients: Tensor, bound: Tensor) -> "References":
+        """The values are those of the points as they are stored."""
+        if _stored_as_beams(channels):
+            points = mrt(channels, coefficients.angle())
+        else:
+            points = coefficients.to(torch.complex64).to(torch.complex128)
+        return References(*(part.numpy(force=True) for part in (points, _value(channels, points), bound)))
+
+    @staticmethod
+    def from_table(table: NumpyArray) -> "References":
+        """From the three parts side by side."""
+        return References(table[:, :-2], table[:, -2].real, table[:, -1].real)
+
+    def interval(self) -> tuple[NumpyArray, NumpyArray]:
+        """(n,) each: the optimum lies between them."""
+        return np.minimum(self.value, self.bound), np.maximum(self.value, self.bound)
 
     def certified(self, tol: float) -> NumpyArray:
         """(n,) bool."""
-        return np.less_equal(self.upper, self.lower * (1 + tol))
+        lower, upper = self.interval()
+        return np.less_equal(upper, lower * (1 + tol))
 
 
 def shards_of(suite: Suite) -> dict[str, Point]:
-    """All that needs a proof, by key. Discrete points are also proved with continuous phases."""
-    points = [*suite.points, *(point.continuous() for point in suite.points if suite.discrete)]
+    """All that needs a proof, by key. A point with another surface is also proved with the ideal one."""
+    points = [*suite.points, *(point.ideal() for point in suite.points if not suite.ideal)]
     return {_key(shard, suite): shard for point in points for shard in point.shards(PROOF_ENTRIES)}
 
 
 def find_references(suite: Suite, device: str, workers: Workers) -> dict[str, References]:
-    """The optima of `shards_of(suite)`. Each one that is read from disk must reproduce its gain."""
+    """The references of `shards_of(suite)`. Each one that is read from disk must reproduce its value."""
     shards, found = shards_of(suite), {}
     for key, shard in shards.items():
         if key in _shipped():
             found[key] = _shipped()[key]
             if not _reproduces(shard, found[key]):
                 raise CertificateError(
-                    f"a stored optimum of {suite.name} does not reproduce its gain; reinstall"
+                    f"a stored optimum of {suite.name} does not reproduce its value; reinstall"
                 )
         elif (cached := _cached(key, shard, suite)) is not None:
             found[key] = cached
@@ -66,47 +89,84 @@ def find_references(suite: Suite, device: str, workers: Workers) -> dict[str, Re
         if key not in found
     }
     _say_what_to_expect([shards[key] for key in tasks], suite)
-    for key, optima in workers.run("proving optima", tasks):
-        found[key] = optima
+    for key, found[key] in workers.run("proving optima", tasks):
         try:
-            save_arrays(_cache_path(key), {**optima._asdict(), "time_limit": suite.time_limit})
+            save_arrays(
+                _cache_path(key), {"table": np.column_stack(found[key]), "time_limit": suite.time_limit}
+            )
         except InputError as error:
             warnings.warn(f"the optima are not cached: {error}", stacklevel=2)
     return found
 
 
 def references_of(point: Point, suite: Suite, found: dict[str, References]) -> References:
-    """One point's optima, joined from its shards."""
+    """One point's references, joined from its shards."""
     parts = [found[_key(shard, suite)] for shard in point.shards(PROOF_ENTRIES)]
     return References(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def version_of(found: dict[str, References]) -> str:
+    """A short name that changes with any value or bound."""
+    return digest(*(np.stack(found[key][1:]).tobytes() for key in sorted(found)))[:8]
 
 
 def prove(point: Point, tol: float, time_limit: float, device: str, progress: bool) -> References:
     """Search for at most `time_limit` seconds an instance."""
     channels, seconds = point.channels(resolve_device(device)), time_limit * len(point)
     best = certify(channels, tol, time_limit=seconds if seconds < math.inf else None, progress=progress)
-    beams = mrt(channels, best.phases)
-    lower = gain(channels, align(channels, beams))
-    return References(*(part.numpy(force=True) for part in (beams, lower, best.upper)))
+    return References.of(channels, best.coefficients, best.upper if best.maximised else best.lower)
 
 
 def prove_again(suite: Suite, point: Point, positions: Iterable[int], device: str) -> Iterator[References]:
-    """Prove stored entries from scratch; the two intervals must overlap."""
+    """Prove stored entries from scratch; the two intervals must overlap.
+
+    An open one gets the suite's time.
+    """
     stored = references_of(point, suite, find_references(replace(suite, points=(point,)), device, Workers()))
+    (lower, upper), certified = stored.interval(), stored.certified(suite.tol)
     for at in positions:
-        fresh = prove(point.select(at, at + 1), suite.tol, math.inf, device, progress=True)
-        if max(fresh.lower[0], stored.lower[at]) > min(fresh.upper[0], stored.upper[at]) * (1 + AGREEMENT):
+        fresh = prove(
+            point.select(at, at + 1), suite.tol, math.inf if certified[at] else suite.time_limit, device, True
+        )
+        low, high = fresh.interval()
+        if max(low[0], lower[at]) > min(high[0], upper[at]) * (1 + AGREEMENT):
             raise CertificateError(
                 f"instance {point.indices[at]} at M={point.M}, Nt={point.Nt} contradicts its entry"
             )
         yield fresh
 
 
+def improve(shard: Point, known: References, coefficients: Tensor) -> References:
+    """The references with any of the (n, M) coefficients that do better. They are evaluated here."""
+    channels = shard.channels()
+    fresh = References.of(channels, channels.surface.snap(coefficients)[1], torch.tensor(known.bound))
+    merit = shard.objective.merit
+    better = (merit(torch.tensor(fresh.value)) > merit(torch.tensor(known.value))).numpy()
+    merged = References(
+        np.where(better[:, None], fresh.points, known.points),
+        np.where(better, fresh.value, known.value),
+        known.bound,
+    )
+    if not _reproduces(shard, merged):
+        raise CertificateError(
+            f"a point beats a proved bound at M={shard.M}, Nt={shard.Nt}; please report this as a bug"
+        )
+    return merged
+
+
 def pack(path: Path, suite: Suite, found: dict[str, References]) -> None:
-    """Write a suite's optima in the form that the package ships."""
-    if not all(optima.certified(suite.tol).all() for optima in found.values()):
-        raise InputError(f"some optima of {suite.name} are not certified; raise its time_limit")
+    """Write a suite's references in the form that the package ships."""
     save_arrays(path, {key: np.column_stack(found[key]) for key in shards_of(suite)})
+
+
+def _stored_as_beams(channels: Channels) -> bool:
+    return not (channels.objective.several_users or channels.surface.describe())
+
+
+def _value(channels: Channels, points: Tensor) -> Tensor:
+    return value(
+        channels, align(channels, points) if _stored_as_beams(channels) else channels.surface.snap(points)[1]
+    )
 
 
 def _say_what_to_expect(shards: list[Point], suite: Suite) -> None:
@@ -115,12 +175,11 @@ def _say_what_to_expect(shards: list[Point], suite: Suite) -> None:
         sizes.setdefault((shard.M, shard.Nt, shard.bits), []).append(shard)
     for (M, Nt, _), some in sizes.items():
         if expected_seconds(some[0].select(0, 1).channels()) > 3 * max(suite.time_limit, 1):
-            minutes = suite.time_limit * sum(map(len, some)) / 60
+            minutes = math.ceil(suite.time_limit * sum(map(len, some)) / 60)
             say(
                 f"M={M}, Nt={Nt} is beyond the reach of a proof in {suite.time_limit:g} s an instance. "
                 f"Expect gaps "
-                f"as intervals, after about {math.ceil(minutes)} minutes; --time-limit and --count shorten "
-                f"that."
+                f"to the best known values, after about {minutes} min; --time-limit and --count shorten that."
             )
 
 
@@ -131,9 +190,7 @@ def _key(shard: Point, suite: Suite) -> str:
 @cache
 def _shipped() -> dict[str, References]:
     tables = {key: table for path in DATA.glob("*.npz") for key, table in (load_arrays(path) or {}).items()}
-    return {
-        key: References(table[:, :-2], table[:, -2].real, table[:, -1].real) for key, table in tables.items()
-    }
+    return {key: References.from_table(table) for key, table in tables.items()}
 
 
 def _cache_path(key: str) -> Path:
@@ -146,12 +203,14 @@ def _cached(key: str, shard: Point, suite: Suite) -> References | None:
     arrays = load_arrays(_cache_path(key))
     if arrays is None:
         return None
-    optima = References(*(arrays[field] for field in References._fields))
-    final = optima.certified(suite.tol).all() or arrays["time_limit"] >= suite.time_limit
-    return optima if final and _reproduces(shard, optima) else None
+    if "table" not in arrays:  # format 1
+        arrays["table"] = np.column_stack([arrays[name] for name in ("beams", "lower", "upper")])
+    cached = References.from_table(arrays["table"])
+    final = cached.certified(suite.tol).all() or arrays["time_limit"] >= suite.time_limit
+    return cached if final and _reproduces(shard, cached) else None
 
 
-def _reproduces(shard: Point, optima: References) -> bool:
-    channels = shard.channels()
-    reached = gain(channels, align(channels, optima.beams)).numpy()
-    return bool(np.allclose(reached, optima.lower, AGREEMENT, 0) and (optima.lower <= optima.upper).all())
+def _reproduces(shard: Point, known: References) -> bool:
+    reached = _value(shard.channels(), torch.tensor(known.points, device="cpu")).numpy()
+    ordered = known.value <= known.bound if shard.objective.maximised else known.value >= known.bound
+    return bool(np.allclose(reached, known.value, AGREEMENT, 0) and ordered.all())

@@ -5,8 +5,7 @@ import torch
 from support import optima, random_links, sample
 
 import irsbench as ib
-from irsbench.methods.lookup import registered
-from irsbench.running.participants import DISCRETE_BASELINES
+from irsbench.running.participants import BASELINES, DISCRETE_BASELINES
 
 LOCAL = ["manifold-cg", "bcd", "alternating", "sca"]
 
@@ -15,7 +14,7 @@ def leaves(*arrays):
     return [torch.tensor(array, requires_grad=True) for array in arrays]
 
 
-@pytest.mark.parametrize("name", registered())
+@pytest.mark.parametrize("name", [*BASELINES, "mm"])
 def test_conformance(name, device):
     ib.check_method(ib.get_method(name), deterministic=name != "random", device=device)
 

@@ -91,14 +91,14 @@ def test_zero_channels_have_gain_and_gap_zero():
 def test_an_uncertified_reference_gives_intervals():
     board = run("eigen", make_suite({"M": 128, "Nt": 16, "count": 2, "time_limit": 0.1}))
     assert (board.results["gap_upper"] > board.results["gap"] + 0.01).all()
-    assert "% to " in repr(board)
+    assert "Proved at most" in repr(board)
 
 
 def test_beating_a_bound_stops_the_run(monkeypatch, cli):
     find = benchmark_module.find_references
 
     def lowered(*arguments):
-        return {key: o._replace(lower=o.lower / 2, upper=o.upper / 2) for key, o in find(*arguments).items()}
+        return {key: o._replace(value=o.value / 2, bound=o.bound / 2) for key, o in find(*arguments).items()}
 
     monkeypatch.setattr(benchmark_module, "find_references", lowered)
     assert "beats a proved upper bound" in cli("run", "--M", 4, "--count", 2, "--out", "out", status=3).err

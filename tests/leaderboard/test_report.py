@@ -69,7 +69,12 @@ def test_stored_results_come_back_exactly_and_redraw_the_same_report(saved, cli)
 def test_results_of_format_1_open():
     board = ib.Leaderboard.load(ROOT / "tests/data/format-1")
     assert board.summary()["method"].tolist() == ["eigen"]
-    assert len(board.results) == 2
+    stored = pd.read_csv(ROOT / "tests/data/format-1/results.csv", float_precision="round_trip").drop(
+        columns="reason"
+    )
+    pd.testing.assert_frame_equal(board.results[stored.columns], stored, check_exact=True)
+    board.save("again")
+    pd.testing.assert_frame_equal(ib.Leaderboard.load("again").results, board.results)
 
 
 def test_a_later_format_or_a_cut_table_is_refused(saved, cli):
@@ -77,8 +82,8 @@ def test_a_later_format_or_a_cut_table_is_refused(saved, cli):
     table, record = Path("copy/results.csv"), Path("copy/run.json")
     table.write_text("".join(table.read_text().splitlines(keepends=True)[:-1]))
     assert "not as irsbench wrote it" in cli("report", "copy", status=2).err
-    record.write_text(json.dumps(json.loads(record.read_text()) | {"irsbench_format": 2}))
-    assert "has format 2" in cli("report", "copy", status=2).err
+    record.write_text(json.dumps(json.loads(record.read_text()) | {"irsbench_format": 99}))
+    assert "has format 99" in cli("report", "copy", status=2).err
 
 
 def test_a_baseline_looks_the_same_in_any_company():

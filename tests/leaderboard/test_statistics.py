@@ -8,12 +8,12 @@ from irsbench.leaderboard.statistics import summarise
 
 
 def summary(**gaps):
-    common = {"certified": True, "rate_optimum": 10.0, "seconds": 0.1}
+    common = {"certified": True, "rate_optimum": 10.0, "seconds": 0.1, "objective": "gain", "draws": "all"}
     tables = [
         pd.DataFrame({"method": name, "gap": g, "gap_upper": g + 1e-5, "rate": 10 + np.log2(1 - g)} | common)
         for name, g in gaps.items()
     ]
-    table = pd.concat(tables, ignore_index=True)
+    table = pd.concat(tables).rename_axis("instance").reset_index()
     return summarise(table.assign(status=np.where(table["gap"].isna(), "failed", "ok")), 1e-5).set_index(
         "method"
     )

@@ -205,4 +205,4 @@ def test_two_custom_runs_get_a_folder_each(cli):
 def test_sizes_out_of_reach(cli, monkeypatch):
     assert "GB of memory" in cli("export", "--M", 10**6, "--Nt", 4, "--count", 10**6, status=2).err
     monkeypatch.setattr("irsbench.suites.references.prove", lambda *_: sys.exit(9))
-    assert "Expect gaps as intervals" in cli("run", "--M", 256, "--Nt", 16, "--count", 1, status=9).err
+    assert "Expect gaps to the best known" in cli("run", "--M", 256, "--Nt", 16, "--count", 1, status=9).err

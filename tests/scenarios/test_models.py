@@ -3,19 +3,31 @@ import pytest
 import torch
 from hypothesis import given
 from hypothesis import strategies as st
+from support import several_users
 
 import irsbench as ib
 from irsbench.scenarios import SCENARIOS
 
 YU = (5.0**-3, 2.0**-3, 5.0**-3)
 POWERS = dict.fromkeys(SCENARIOS, YU) | {
+    "rayleigh": (1, 1, 1),
+    "guo2020": (
+        10**-3.56 / 200**2.2,
+        10**-3.56 / np.hypot(5.65, 34.48) ** 2.2,
+        10**-3.26 / np.hypot(205.65, 34.48) ** 3.67,
+    ),
+    "kumar2023": (
+        40 * (0.15 / 4) ** 2 / 1325**1.5,
+        20 * (0.15 / 4 / np.pi) ** 2 / 102509**1.5,
+        (0.15 / 4 / np.pi) ** 2 / 122664**1.5,
+    ),
     "blocked": (*YU[:2], 0),
     "wu2019": (1e-3 / 51**2, 1e-3 / np.hypot(3, 2) ** 2.8, 1e-3 / np.hypot(48, 2) ** 3.5),
 }
 
 
 def links(name, M, Nt, count, **parameters):
-    channels = ib.get_scenario(name, **parameters).sample(M, Nt, count)
+    channels = ib.get_scenario(name, **parameters).sample(M, Nt, count, objective=ib.Gain())
     return channels.G.numpy(), channels.h_r.numpy(), channels.h.numpy()
 
 
@@ -58,16 +70,15 @@ def test_the_square_law(M):
     assert gains.mean().item() == pytest.approx(YU[0] * YU[1] * (M + M * (M - 1) * np.pi**2 / 16), rel=0.03)
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", [name for name in SCENARIOS if name != "rayleigh"])
 def test_gradients_in_the_geometry(name):
-    keys = (
-        ("irs_x", "user_x", "user_y")
-        if name == "wu2019"
-        else ("ap_irs_distance", "irs_user_distance", "exponent")
-    )
+    own = {"wu2019": "irs_x user_x user_y", "guo2020": "irs_x k_factor_db", "kumar2023": "k_factor_db user_x"}
+    keys = own.get(name, "ap_irs_distance irs_user_distance exponent").split()
 
     def draw(values):
-        channels = ib.get_scenario(name, **dict(zip(keys, values, strict=True))).sample(4, 2, 2)
+        channels = ib.get_scenario(name, **dict(zip(keys, values, strict=False))).sample(
+            4, 2, 2, objective=ib.Gain()
+        )
         return 1e3 * channels.G, 1e3 * channels.h_r, 1e3 * channels.h
 
     assert torch.autograd.gradcheck(
@@ -87,3 +98,26 @@ def test_gradients_in_the_geometry(name):
 def test_mistakes_are_named(name, parameters, message):
     with pytest.raises(ib.InputError, match=message):
         ib.get_scenario(name, **parameters)
+
+
+@pytest.mark.parametrize("name", SCENARIOS)
+def test_every_scenario_takes_users(name):
+    scenario = ib.get_scenario(name)
+    alone, three, six = (
+        scenario.sample(4, 2, 3, objective=ib.Gain()),
+        *(scenario.sample(4, 2, 3, K=K) for K in (3, 6)),
+    )
+    assert (six.K, six.objective.name) == (6, "min-power" if name == "kumar2023" else "sum-rate")
+    assert torch.equal(six.cascaded()[:, :3], three.cascaded())
+    assert torch.equal(three.cascaded()[:, 0], alone.cascaded())
+    assert six.h_r[0, :, 0].abs().unique().numel() == 6
+
+
+def test_guo2020_is_the_authors_set_up():
+    theirs, ours = several_users("guo2020_fig4")[0], ib.get_scenario("guo2020").sample(100, 4, 1000)
+    assert ours.objective.weights == pytest.approx(theirs.objective.weights, rel=1e-3)
+    snr = [
+        (c.cascaded().abs() ** 2).mean((0, 3)) * 10 ** (-c.objective.noise_dbm / 10) for c in (ours, theirs)
+    ]
+    assert torch.allclose(snr[0][:, :-1].mean(1), snr[1][:, :-1].mean(1), rtol=0.03, atol=0)
+    assert torch.allclose(snr[0][:, -1], snr[1][:, -1], rtol=0.15, atol=0)

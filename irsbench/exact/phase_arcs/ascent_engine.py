@@ -91,8 +91,7 @@ class ArcEngine:
     def bound(self, instance: Tensor, cells: Tensor, target: Tensor, seconds: float) -> Evaluation:
         # A column that has shrunk to zero would never grow again, so each start is stirred a little.
         beams = as_beams(cells[:, 2 * self.size :]).unflatten(1, (COLUMNS, -1)) + STIR * self._stir
-        solve = partial(self._solve_compiled, self._kernel) if self._kernel else self._solve_batched
-        upper, beams, means = solve(instance, cells, target, beams)
+        upper, beams, means = self._solve(instance, cells, target, beams)
         notes = torch.cat([means, beams.flatten(1)], dim=1)
         rows = self._true_rows[instance]
         lower = squared(self._round(rows, notes).conj()[:, None] @ rows).sum((1, 2)).sqrt()
@@ -105,6 +104,15 @@ class ArcEngine:
         means, beams = notes[:, : self.size], torch.view_as_real(notes[:, self.size :]).flatten(1)
         row = doubtful_row(cells, means, self._strength[instance], self._bits)
         return bisect(torch.cat([cells[:, : 2 * self.size], beams], dim=1), row, means, self._bits)
+
+    def solve(self, instance: Tensor, arcs: Tensor, target: Tensor, beams: Tensor) -> Tensor:
+        """Only the bounds (N,), from a start of (N, columns, r) beams for the rows as they were given."""
+        if self._bits == 1:
+            beams = -torch.view_as_real(beams).flatten(2).to(beams.dtype)  # as `sign_rows` turns them
+        return self._solve(instance, arcs, target, beams.contiguous())[0]
+
+    def _solve(self, *cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        return self._solve_compiled(self._kernel, *cells) if self._kernel else self._solve_batched(*cells)
 
     def _round(self, rows: Tensor, notes: Tensor) -> Tensor:
         """The best coefficients for the mean beam."""

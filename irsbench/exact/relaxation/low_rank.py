@@ -12,7 +12,7 @@ from irsbench.exact.numerics.ascent import ascend, onto_sphere, project, scatter
 from irsbench.exact.numerics.rounding import normalised_rows, rounding_allowance
 from irsbench.exact.relaxation.bound import weighted_bound
 from irsbench.exact.search.limits import Limits
-from irsbench.problem.channels import Channels
+from irsbench.problem.channels import Channels, require_one_user
 
 BLOCK = 15
 
@@ -45,6 +45,7 @@ def solve_relaxation(rows: Tensor, steps: int, tol: float, limits: Limits) -> tu
 @torch.no_grad()
 def relax(channels: Channels, tol: float = 1e-5, iterations: int = 3000) -> Relaxation:
     """Solve the semidefinite relaxation until its bound is within `tol` of its value, relatively."""
+    require_one_user("relax", channels)
     rows, scale = normalised_rows(channels.to(float64_device(channels.device)))
     steps, tol = whole_number("iterations", iterations), positive_number("tol", tol)
     upper, beams = solve_relaxation(rows, steps, tol, Limits())

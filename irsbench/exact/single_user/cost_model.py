@@ -37,7 +37,13 @@ def arc_node_seconds(M: int, rank: Tensor) -> Tensor:
 
 def expected_seconds(channels: Channels) -> float:
     """A rough time for proving the first instance, before anything has been solved."""
-    M, bits, rank = channels.M, channels.bits, torch.linalg.matrix_rank(channels[0].cascaded()).clamp(min=1)
+    if channels.K > 1:
+        return float(2 ** min(channels.M * channels.K / 5 - 8, 100))
+    M, bits, rank = (
+        channels.M,
+        channels.bits,
+        torch.linalg.matrix_rank(channels[0].cascaded().reshape(1, channels.M + 1, -1)).clamp(min=1),
+    )
     usual_gap = torch.full_like(rank, min(0.1, 0.004 * M**0.5), dtype=torch.float64)
     by_arc = arc_nodes(M, bits, usual_gap) * arc_node_seconds(M, rank)
     return float(torch.minimum(beam_seconds(M, rank, bits), by_arc) * (rank > 1))

@@ -44,7 +44,7 @@ class GainSolver:
         """Work until every instance is certified, or a limit is reached."""
         jobs = self._settle_roots()
         self._warn_if_out_of_reach(jobs)
-        while jobs and self._limits.seconds_left() > 0:
+        while jobs and self._limits.nodes and self._limits.seconds_left() > 0:
             jobs = self._run_jobs(jobs)
 
     def _batch(self, index: Tensor) -> ScaledBatch:

@@ -3,7 +3,7 @@
 import pickle
 import sys
 import zipfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import IO, NamedTuple
@@ -15,6 +15,7 @@ from irsbench.errors import InputError
 from irsbench.files.formats.text import read_matrix
 from irsbench.files.formats.variables import Tree, Variable, check_size, flatten
 from irsbench.files.storage import FORMAT_KEY, NumpyArray, check_format
+from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, decode
 
 _SAVE_V7 = "in Octave or MATLAB, save it again with: save -v7 FILE.mat VARIABLES"
 _REFUSED = {
@@ -30,10 +31,11 @@ _LEGACY_TORCH = b"\x80\x02\x8a\x0a"
 
 
 class Contents(NamedTuple):
-    """A file's variables, and whether irsbench exported it."""
+    """A file's variables, whether irsbench wrote it, and if so any problems that it states."""
 
     variables: dict[str, Variable]
     exported: bool
+    problems: Sequence[Problem] = ()
 
 
 def open_file(path: Path) -> Contents:
@@ -49,7 +51,8 @@ def open_file(path: Path) -> Contents:
     variables = flatten(tree, "" if isinstance(tree, Mapping) else path.stem)
     if stamp := variables.pop(FORMAT_KEY, None):
         check_format(next(iter(stamp.arrays(FORMAT_KEY)[0].flat), None), path)
-    return Contents(variables, stamp is not None)
+    stated = variables.pop(PROBLEMS_KEY, None)
+    return Contents(variables, stamp is not None, decode(stated.arrays(PROBLEMS_KEY)[0]) if stated else ())
 
 
 def _read(path: Path) -> Tree:

@@ -22,10 +22,12 @@ def native_reading(request: UserOptions, sample_axis_last: bool) -> Reading | No
     if overruled or request.cascaded or not set(names.values()) <= set(variables):
         return None
     layout = "{}s" if sample_axis_last else "s{}" if len(variables["G"].padded[0]) == 3 else "{}"
-    axes = {"ap_irs": "mt", "irs_user": "m", "direct": "t"}
-    links = {role: Link(name, variables[name], layout.format(axes[role])) for role, name in names.items()}
-    reading = Reading(links, request.convention or "hermitian")
-    return reading if reading.fits() else None
+    for user in ("u", "") if request.together else ("",):
+        axes = {"ap_irs": "mt", "irs_user": user + "m", "direct": user + "t"}
+        links = {role: Link(name, variables[name], layout.format(axes[role])) for role, name in names.items()}
+        if (reading := Reading(links, request.convention or "hermitian")).fits():
+            return reading
+    return None
 
 
 def separate_readings(request: UserOptions) -> Iterator[Reading]:

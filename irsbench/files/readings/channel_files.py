@@ -3,22 +3,30 @@
 import itertools
 import os
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
-from typing import Literal, NamedTuple, TypeAlias, overload
+from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, overload
 
 import torch
 
 from irsbench.errors import InputError, unknown
 from irsbench.files.formats.detection import Contents, open_file
-from irsbench.files.formats.variables import Variable, with_compounds
+from irsbench.files.formats.variables import with_compounds
 from irsbench.files.readings.link_layout import CONVENTIONS, ROLE_AXES, option_of
 from irsbench.files.readings.selection import choose_reading
 from irsbench.files.readings.user_options import UserOptions, parse_variable
+from irsbench.files.stored_problems import Problem
 from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.gain import Gain
+from irsbench.problem.surfaces import Surface
 from irsbench.terminal import say
 
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
+Part = TypeVar("Part", Objective, Surface)
+Change: TypeAlias = Callable[[Part], Part]
+
+DEFAULT = Problem(Gain(), Surface())
 
 
 class Group(NamedTuple):
@@ -36,14 +44,15 @@ class Dataset(NamedTuple):
 
 
 @overload
-def load_channels(*paths: Paths, by_size: Literal[False] = False, **options: str | None) -> Channels: ...
+def load_channels(*paths: Paths, by_size: Literal[False] = False, **options: Any) -> Channels: ...
 @overload
-def load_channels(*paths: Paths, by_size: Literal[True], **options: str | None) -> list[Channels]: ...
-def load_channels(*paths: Paths, by_size: bool = False, **options: str | None) -> Channels | list[Channels]:
+def load_channels(*paths: Paths, by_size: Literal[True], **options: Any) -> list[Channels]: ...
+def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Channels | list[Channels]:
     """Read channels from `.mat`, `.npz`, `.npy`, HDF5, `.pt` or text files, and print the reading used.
 
     The options `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`, and `convention` is
-    `hermitian` or `plain`, as on the command line. Phases for the result fit the file's own formula.
+    as on the command line. Phases for the result fit the file's own formula. `objective` and `surface` are as
+    in `Channels`; with an objective for several users, the file's users are the K users of each instance.
     A file whose samples differ in size needs `by_size`, which returns a list with one batch for each size.
     """
     files = [
@@ -58,14 +67,28 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: str | None) -
     return batches if by_size else batches[0]
 
 
-def read_dataset(paths: Sequence[Path], convention: str | None = None, **links: str | None) -> Dataset:
-    """Files are parts of one set of links, unless each has all of them: then their samples are joined."""
+def read_dataset(
+    paths: Sequence[Path],
+    convention: str | None = None,
+    objective: Objective | Change[Objective] | None = None,
+    surface: Surface | Change[Surface] | None = None,
+    **links: str | None,
+) -> Dataset:
+    """Files are parts of one set of links, unless each has all of them: then their samples are joined.
+
+    The objective and the surface replace those that an export states, or are functions that change them.
+    """
     if not paths:
         raise InputError("no file was given")
     named = _check_options(convention, links)
     files = [open_file(path) for path in paths]
     batches, users = [], 1
-    for title, variables, exported in _sets_of_links(paths, files, named.values()):
+    for title, (variables, exported, stated) in _sets_of_links(paths, files, named.values()):
+        problems = [
+            Problem(_changed(objective, old.objective), _changed(surface, old.surface))
+            for old in stated or [DEFAULT]
+        ]
+        together = problems[0].objective.several_users
         try:
             direct = named.get("direct") if named.get("direct") in ("last", "none") else None
             wishes = {
@@ -73,22 +96,38 @@ def read_dataset(paths: Sequence[Path], convention: str | None = None, **links: 
                 for role, text in named.items()
                 if not (role == "direct" and direct)
             }
-            request = UserOptions(variables, wishes, direct, convention)
+            request = UserOptions(
+                variables,
+                wishes,
+                direct,
+                convention,
+                together or bool(stated and stated[0].objective.several_users),
+            )
             reading = choose_reading(request, sample_axis_last=exported and "sample_axis_last" in variables)
-            batches += reading.batches()
+            batches += [
+                Channels(c.G, c.h_r, c.h, **problem._asdict())
+                for c, problem in zip(reading.batches(together), itertools.cycle(problems))
+            ]
         except InputError as error:
             raise InputError(f"{title}: {error}") from None
-        users = reading.sizes()[0]["u"]
-        say(
-            f"{title}: {reading.formula()}\n  read as: {reading.options()}\n  {reading.conversion()}".rstrip()
-        )
+        users = 1 if together else reading.sizes()[0]["u"]
+        lines = f"{title}: {reading.formula(together)}", f"read as: {reading.options()}", reading.conversion()
+        say("\n  ".join(filter(None, lines)))
     return Dataset(_by_size(batches), users)
+
+
+def _changed(change: Part | Change[Part] | None, old: Part) -> Part:
+    if change is not None and not callable(change) and not isinstance(change, Objective | Surface):
+        raise InputError(
+            f"the objective and the surface must be objects such as ib.SumRate(), not {change!r}"
+        )
+    return old if change is None else change(old) if callable(change) else change
 
 
 def _check_options(convention: str | None, links: dict[str, str | None]) -> dict[str, str]:
     for role in links:
         if role not in ROLE_AXES:
-            raise unknown("option", role, [*ROLE_AXES, "convention", "by_size"])
+            raise unknown("option", role, [*ROLE_AXES, "convention", "by_size", "objective", "surface"])
     if convention not in (None, *CONVENTIONS):
         raise unknown("convention", convention, CONVENTIONS)
     named = {role: text for role, text in links.items() if text is not None}
@@ -99,14 +138,14 @@ def _check_options(convention: str | None, links: dict[str, str | None]) -> dict
 
 def _sets_of_links(
     paths: Sequence[Path], files: list[Contents], wanted: Iterable[str]
-) -> list[tuple[str, dict[str, Variable], bool]]:
+) -> list[tuple[str, Contents]]:
     each = [with_compounds(file.variables) for file in files]
     names = {text.partition(":")[0] for text in wanted} - {"last", "none"}
     counts = Counter(name for file in files for name in file.variables)
     shared = [name for name in each[0] if all(name in other and other[name].long_axes for other in each)]
     if len(files) == 1 or (all(names <= set(variables) for variables in each) if names else len(shared) > 1):
         return [
-            (path.name, variables, file.exported)
+            (path.name, file._replace(variables=variables))
             for path, variables, file in zip(paths, each, files, strict=True)
         ]
     merged = {
@@ -116,13 +155,20 @@ def _sets_of_links(
     }
     if len(merged) < counts.total():
         raise InputError("two of the files have one name and the same variables; rename one")
-    return [(", ".join(path.name for path in paths), with_compounds(merged), False)]
+    return [(", ".join(path.name for path in paths), Contents(with_compounds(merged), False))]
 
 
 def _by_size(batches: list[Channels]) -> list[Group]:
-    indices, parts = defaultdict[tuple[int, int], list[int]](list), defaultdict(list)
+    indices, parts = defaultdict[tuple[Any, ...], list[int]](list), defaultdict(list)
     counter = itertools.count()
     for batch in batches:
-        indices[batch.M, batch.Nt] += itertools.islice(counter, len(batch))
-        parts[batch.M, batch.Nt].append((batch.G, batch.h_r, batch.h))
-    return [Group(indices[size], Channels(*map(torch.cat, zip(*parts[size], strict=True)))) for size in parts]
+        kind = batch.objective, batch.surface, batch.M, batch.Nt, batch.K
+        indices[kind] += itertools.islice(counter, len(batch))
+        parts[kind].append((batch.G, batch.h_r, batch.h))
+    return [
+        Group(
+            indices[kind],
+            Channels(*map(torch.cat, zip(*links, strict=True)), objective=kind[0], surface=kind[1]),
+        )
+        for kind, links in parts.items()
+    ]

@@ -8,10 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from irsbench.circle import squared
 from irsbench.errors import InputError
 from irsbench.files.formats.variables import Variable, check_size
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.tensors import as_tensor, require_finite
 
 LETTERS = {"s": "samples", "u": "users", "m": "elements", "t": "antennas", "c": "parts"}
@@ -79,8 +81,11 @@ class Reading:
         except InputError:
             return False
 
-    def batches(self) -> list[Channels]:
-        """One batch for each entry, users within samples."""
+    def batches(self, together: bool = False) -> list[Channels]:
+        """One batch for each entry.
+
+        Each user is an instance, within its sample, unless they are `together`.
+        """
         entries = self.sizes()
         for link in self.links.values():
             link.variable.check(link.name)
@@ -92,10 +97,15 @@ class Reading:
                         f"entry {number} of {name}" if variable.listed else name, as_tensor(name, array)
                     )
         arranged = {role: list(link.arranged()) for role, link in self.links.items()}
-        return [
+        batches = [
             self._channels({role: arrays[number % len(arrays)] for role, arrays in arranged.items()}, sizes)
             for number, sizes in enumerate(entries)
         ]
+        return (
+            [_together(c, sizes["u"]) for c, sizes in zip(batches, entries, strict=True)]
+            if together
+            else batches
+        )
 
     def options(self) -> str:
         """The command-line options that select this reading."""
@@ -108,7 +118,7 @@ class Reading:
             words += ["--convention", self.convention]
         return " ".join(words)
 
-    def formula(self) -> str:
+    def formula(self, together: bool = False) -> str:
         """The gain in the file's own names, with the sizes."""
         name, entries = {role: link.name for role, link in self.links.items()}, self.sizes()
         mark = "^H" if self.convention == "hermitian" else ""
@@ -127,7 +137,9 @@ class Reading:
         facts = [f"{title}={'/'.join(map(str, sorted(values)))}" for title, values in sizes.items()]
         if "direct" not in name and not self.direct_last:
             facts.append("no direct link")
-        return f"gain = ||{total}||^2 with {', '.join(facts)}"
+        return (
+            f"a user's channel = {total}" if together else f"gain = ||{total}||^2"
+        ) + f" with {', '.join(facts)}"
 
     def conversion(self) -> str:
         """What a method is given and held to, where that differs from the file's own formula; else empty."""
@@ -150,6 +162,21 @@ class Reading:
         if self.direct_last:
             rows, h = rows[:, :-1], rows[:, -1].conj()
         return Channels(rows, np.ones(rows.shape[:2]), h)
+
+
+def _together(each: Channels, K: int) -> Channels:
+    """K users of one surface. Rows that are given for each user must be multiples of one row of G."""
+    G, h_r, h = (link.unflatten(0, (-1, K)) for link in (each.G, each.h_r, each.h))
+    shared = G[:, 0]
+    if not (shared[:, None] == G).all():
+        strongest = G.take_along_dim(squared(G).sum(3, keepdim=True).argmax(1, keepdim=True), dim=1)
+        factors = ((G * strongest.conj()).sum(3) / squared(strongest).sum(3)).nan_to_num()
+        if (squared(G - factors[..., None] * strongest).sum(3) > 1e-12 * squared(strongest).sum(3)).any():
+            raise InputError(
+                "the users do not share one AP-IRS link, so they cannot be served by one surface"
+            )
+        shared, h_r = strongest[:, 0], h_r * factors.conj()
+    return Channels(shared, h_r, h, objective=SumRate())
 
 
 def _agree(known: dict[str, tuple[int, str]], name: str, sizes: dict[str, int]) -> None:

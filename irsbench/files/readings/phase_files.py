@@ -1,5 +1,6 @@
 """Phases that were computed elsewhere."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -8,7 +9,7 @@ import numpy as np
 
 from irsbench.errors import InputError
 from irsbench.files.formats.detection import open_file
-from irsbench.files.formats.variables import Variable, with_compounds
+from irsbench.files.formats.variables import Shape, Variable, with_compounds
 from irsbench.files.readings.link_layout import Link
 from irsbench.files.readings.user_options import NamedVariable, listing, parse_variable
 from irsbench.files.storage import NumpyArray
@@ -19,40 +20,90 @@ USUAL_NAMES = ("phase", "theta", "thetas", "phi", "v")
 ORDERS = ("m", "ms", "sm", "mus", "sum", "msu", "usm", "smu", "ums")
 
 Rows: TypeAlias = list[NumpyArray | None]
-"""The (M,) values of each instance; None where the file has none."""
+"""The answer for each instance; None where the file has none."""
 
 
-class PhaseFile:
-    """One variable of a file. Each of its entries holds vectors of M phases, or M×M diagonal matrices."""
+class AnswerVariable(ABC):
+    """One variable of a file. Each of its entries holds the answers for some instances."""
 
-    def __init__(self, path: Path, option: str | None, users: int) -> None:
-        variables = with_compounds(open_file(path).variables)
-        wish = parse_variable("--phases", option, "musc", variables) if option else _find(path, variables)
-        self._wish, self._users = wish, users
-        self.name, self.listed = f"{path.name}: {wish.name}", wish.variable.listed
-        self._entries = wish.variable.arrays(self.name)
+    def __init__(self, path: Path, found: NamedVariable, users: int) -> None:
+        self._wish, self._users = found, users
+        self.name, self.listed = f"{path.name}: {found.name}", found.variable.listed
+        self._entries = found.variable.arrays(self.name)
 
-    def by_point(self, points: Sequence[tuple[int, int]]) -> list[Rows]:
-        """Entry k answers point k, which is given as (count, M)."""
+    def by_point(self, points: Sequence[tuple[int, Shape]]) -> list[Rows]:
+        """Entry k answers point k, which is given as its count and the shape of one answer."""
         if len(self._entries) > len(points):
             raise InputError(f"{self.name} has {len(self._entries)} entries, for {len(points)} points")
-        return [self._fill(self._entries[k : k + 1], [M] * count) for k, (count, M) in enumerate(points)]
+        return [
+            self._fill(self._entries[k : k + 1], [shape] * count) for k, (count, shape) in enumerate(points)
+        ]
 
-    def in_order(self, sizes: Sequence[int]) -> Rows:
-        """The entries answer instances of the given M in turn. An empty entry skips a sample."""
-        return self._fill(self._entries, sizes)
+    def in_order(self, shapes: Sequence[Shape]) -> Rows:
+        """The entries answer the instances in turn. An empty entry skips a sample."""
+        return self._fill(self._entries, shapes)
 
-    def _fill(self, entries: list[NumpyArray], sizes: Sequence[int]) -> Rows:
+    @abstractmethod
+    def _split(self, entry: NumpyArray, shape: Shape) -> NumpyArray:
+        """An entry with its instances first."""
+
+    def _fill(self, entries: list[NumpyArray], shapes: Sequence[Shape]) -> Rows:
         rows: Rows = []
         for entry in entries:
-            M = sizes[min(len(rows), len(sizes) - 1)]
-            rows += list(self._rows(entry, M)) if entry.size else [None] * self._users
-        if any(row is not None for row in rows[len(sizes) :]):
-            raise InputError(f"{self.name} has phases for {len(rows)} instances; there are only {len(sizes)}")
-        for row, M in zip(rows, sizes, strict=False):
-            if row is not None and len(row) not in (M, M + np.iscomplexobj(row)):
-                raise InputError(f"{self.name} has {len(row)} phases for an instance with M={M}")
-        return (rows + [None] * len(sizes))[: len(sizes)]
+            shape = shapes[min(len(rows), len(shapes) - 1)]
+            rows += list(self._split(entry, shape)) if entry.size else [None] * self._users
+        if any(row is not None for row in rows[len(shapes) :]):
+            raise InputError(
+                f"{self.name} has answers for {len(rows)} instances; there are only {len(shapes)}"
+            )
+        for row, shape in zip(rows, shapes, strict=False):
+            if row is not None and row.shape not in (shape, (shape[0] + np.iscomplexobj(row),)):
+                raise InputError(
+                    f"{self.name} has an answer of shape {row.shape} for an instance that needs {shape}"
+                )
+        return (rows + [None] * len(shapes))[: len(shapes)]
+
+
+class BeamFile(AnswerVariable):
+    """Matrices of Nt × K.
+
+    Where the sizes leave it open, the samples are last in a MAT file, and else first.
+    """
+
+    def __init__(self, path: Path, found: NamedVariable) -> None:
+        super().__init__(path, found, 1)
+        self._matlab = path.suffix.lower() == ".mat"
+
+    def _split(self, entry: NumpyArray, shape: Shape) -> NumpyArray:
+        last = np.moveaxis(entry.reshape(entry.shape + (1,) * (3 - entry.ndim)), -1, 0)
+        for layout in (last, entry) if self._matlab else (entry, last):
+            if layout.shape[1:] == shape:
+                return layout
+        raise InputError(
+            f"{self.name} is {Variable.of(entry).describe()}, not matrices of Nt × K = {shape[0]} × "
+            f"{shape[1]}"
+        )
+
+
+class PhaseFile(AnswerVariable):
+    """Vectors of M phases, or M×M diagonal matrices."""
+
+    def __init__(self, path: Path, option: str | None, users: int) -> None:
+        self._path, self._variables = path, with_compounds(open_file(path).variables)
+        found = (
+            parse_variable("--phases", option, "musc", self._variables)
+            if option
+            else _find(path, self._variables)
+        )
+        super().__init__(path, found, users)
+
+    def beams(self) -> BeamFile | None:
+        """The same file's variable `beams`, if it has one."""
+        found = self._variables.get("beams")
+        return BeamFile(self._path, NamedVariable("beams", found)) if found else None
+
+    def _split(self, entry: NumpyArray, shape: Shape) -> NumpyArray:
+        return self._rows(entry, shape[0])
 
     def _rows(self, entry: NumpyArray, M: int) -> NumpyArray:
         """(instances, M), users within samples."""

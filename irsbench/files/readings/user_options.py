@@ -31,6 +31,8 @@ class UserOptions:
     wishes: Mapping[str, NamedVariable]
     direct: str | None
     convention: str | None
+    together: bool = False
+    """Whether the users of a sample share the surface, instead of being an instance each."""
 
     @property
     def cascaded(self) -> bool:

@@ -14,12 +14,15 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
 
 from irsbench.files.storage import atomically
-from irsbench.running.participants import BASELINES, DISCRETE_BASELINES
 
 WIDTH, HEIGHT, LEGEND_ROW = 3.5, 2.5, 0.14  # inches
 LONGEST_LABEL = 26
-OPTIMUM = {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 5}
-NO_IRS = {"color": "0.3", "linestyle": ":", "linewidth": 1.1}
+REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
+    "optimum": {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 5},
+    "bound": {"color": "0.55", "linewidth": 0.8},
+    "continuous": {"color": "black", "linestyle": "-.", "linewidth": 0.7},
+    "no_irs": {"color": "0.3", "linestyle": ":", "linewidth": 1.1},
+}
 
 _SETTINGS: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
@@ -34,14 +37,35 @@ _SETTINGS: dict[Any, Any] = {
     "text.parse_math": False,  # a method's name stays text
     "text.usetex": False,
 }
-_STANDING = list(dict.fromkeys((*BASELINES, *DISCRETE_BASELINES)))
-_COLOURS = [sns.color_palette("colorblind")[k] for k in (2, 0, 1, 4, 9, 5, 3, 7, 2, 0, 9)]
+_BASELINE_LOOKS = {  # a place in the palette, and a marker
+    "multistart": (2, "o"),
+    "manifold-cg": (0, "s"),
+    "bcd": (1, "^"),
+    "alternating": (4, "v"),
+    "sca": (9, "D"),
+    "sdr": (5, "P"),
+    "eigen": (3, "X"),
+    "random": (7, "h"),
+    "rotated:multistart": (2, "o"),
+    "rotated:manifold-cg": (0, "s"),
+    "rounded:manifold-cg": (9, "D"),
+    "wmmse-cg": (0, "s"),
+    "fp": (1, "^"),
+    "zf": (3, "X"),
+    "elementwise": (4, "v"),
+    "joint-cg": (9, "D"),
+    "sdr-ao": (5, "P"),
+    "rounded:wmmse-cg": (0, "s"),
+    "rounded:joint-cg": (9, "D"),
+}
 _OWN_COLOURS = ("#9d0208", "#5a189a", "#003049", "#6a994e", "#ff5d8f")
 
 
 def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     """Baselines have open markers, and look the same in every report. Other methods have filled ones."""
-    standing = dict(zip(_STANDING, zip(_COLOURS, "os^vDPXhosD", strict=True), strict=True))
+    standing = {
+        name: (sns.color_palette("colorblind")[k], marker) for name, (k, marker) in _BASELINE_LOOKS.items()
+    }
     own = zip(itertools.cycle(_OWN_COLOURS), itertools.cycle("*p<>dH"))
     looks = {}
     for name in names:

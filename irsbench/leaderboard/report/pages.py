@@ -9,9 +9,9 @@ import jinja2
 import pandas as pd
 
 from irsbench.files.storage import write_text
-from irsbench.leaderboard.report import tables
+from irsbench.leaderboard.report import markup, tables
 from irsbench.leaderboard.report.plots import Plots
-from irsbench.leaderboard.results import write_csv
+from irsbench.leaderboard.results import objective_of, write_csv
 
 
 def write_report(
@@ -30,21 +30,23 @@ def write_report(
         keep_trailing_newline=True,
     )
     templates.filters |= {
-        "text": lambda value: tables.markdown_text(" ".join(str(value).split())),
-        "markdown": tables.as_markdown,
+        "text": lambda value: markup.markdown_text(" ".join(str(value).split())),
+        "markdown": markup.as_markdown,
         "number": _sort_key,
         "png": lambda stem: base64.b64encode((out / "figures" / f"{stem}.png").read_bytes()).decode(),
     }
     content = record | {
-        "instances": int(summary["instances"].iloc[0]),
+        "instances": len(tables.one_method(results)),
+        "objective": objective_of(results),
+        "references": record.get("references"),
         "ranking": ranking,
-        "by_point": tables.by_point(points, list(summary["method"]), tol),
+        "by_point": tables.by_point(points, results, list(summary["method"]), tol),
         "remarks": tables.remarks(results, record),
         "figures": plots.captions,
     }
     for name in ("report.html", "report.md"):
         write_text(out / name, templates.get_template(name).render(content))
-    write_text(out / "table.tex", "% Needs \\usepackage{booktabs}.\n" + tables.as_latex(ranking))
+    write_text(out / "table.tex", "% Needs \\usepackage{booktabs}.\n" + markup.as_latex(ranking))
     write_csv(
         points.assign(tied_with=[" ".join(map(str, ranks)) for ranks in points["tied_with"]]),
         out / "summary.csv",
@@ -53,5 +55,5 @@ def write_report(
 
 def _sort_key(cell: str) -> str:
     """The number by which the page sorts a cell; empty for none."""
-    number = re.search(r"\d+(\.\d+)?(e-\d+)?|inf", cell)
+    number = re.search(r"-?\d+(\.\d+)?(e-\d+)?|inf", cell)
     return "0" if cell == "optimal" else number[0].replace("inf", "1e300") if number else ""

@@ -1,143 +1,154 @@
-"""Numbers as a reader should see them, and tables of such text in each output's markup."""
+"""Numbers as a reader should see them, and the tables and remarks that are made of them."""
 
 import math
-import re
 from typing import Any
 
 import pandas as pd
 
-from irsbench.leaderboard.statistics import counted_gaps
-
-_LATEX = {
-    **{char: "\\" + char for char in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-}
+from irsbench.leaderboard.records import RECORDS
+from irsbench.leaderboard.results import objective_of
+from irsbench.leaderboard.statistics import counted
 
 
-def percent(gap: float, tol: float) -> str:
+def percent(gap: float, tol: float, zero: str = "optimal") -> str:
     """Three digits, but none that the certificate's tolerance cannot support."""
-    if gap <= tol:
-        return "optimal" if gap == 0 else f"<{100 * tol:g}%"
-    decimals = min(2 - math.floor(math.log10(100 * gap)), math.ceil(-math.log10(100 * tol)))
+    if math.isnan(gap) or gap == 0:
+        return zero if gap == 0 else ""
+    if abs(gap) <= tol:
+        return f"<{100 * tol:g}%" if gap > 0 else "0%"
+    decimals = min(2 - math.floor(math.log10(100 * abs(gap))), math.ceil(-math.log10(100 * tol)))
     return f"{100 * gap:.{max(0, decimals)}f}%"
 
 
-def gap_text(low: float, high: float, tol: float) -> str:
-    """One figure, or an interval where the optimum is only known to lie in one."""
-    return (
-        percent(low, tol)
-        if low == high
-        else f"{percent(low, tol).replace('optimal', '0%')} to {percent(high, tol)}"
-    )
-
-
-def point_name(scenario: str | None, M: int, Nt: int, bits: int) -> str:
-    """As in `rician, M=64, Nt=4, bits=2`."""
-    parts = scenario, f"M={M}", f"Nt={Nt}", bits and f"bits={bits}"
+def point_name(row: Any, scenario: bool = True) -> str:
+    """As in `rician, M=64, Nt=4, bits=2`, from anything with those attributes."""
+    parts = [scenario and row.scenario, f"M={row.M}", f"Nt={row.Nt}", row.K > 1 and f"K={row.K}"]
+    parts += [row.surface != "ideal" and row.surface, row.bits and f"bits={row.bits}"]
     return ", ".join(str(part) for part in parts if part)
 
 
+def one_method(results: pd.DataFrame) -> pd.DataFrame:
+    """A row for each instance."""
+    return results[results["method"] == results["method"].iloc[0]]
+
+
+def all_proved(results: pd.DataFrame) -> bool:
+    """Whether every reference that counts is an optimum, so that the word may be used."""
+    return bool(counted(results)["certified"].all())
+
+
+def reference_names(results: pd.DataFrame) -> dict[str, str]:
+    """The lines that the methods are set beside: their columns' suffixes, and their names."""
+    proved, ideal = all_proved(results), (results["surface"] == "ideal").all() and not results["bits"].any()
+    names = {"optimum": "optimum" if proved else "best known"} | ({} if proved else {"bound": "proved bound"})
+    return names | ({} if ideal else {"continuous": "ideal surface"}) | {"no_irs": "no IRS"}
+
+
 def ranking(summary: pd.DataFrame, results: pd.DataFrame, tol: float, brief: bool = False) -> pd.DataFrame:
-    """The ranked table, and under it the link with no surface. `brief` fits a terminal."""
+    """The ranked table, and under it the references. `brief` fits a terminal."""
+    kind, proved = objective_of(results), all_proved(results)
+    zero, own = "optimal" if proved else "0%", results[results["beams"] == "own"]["method"].unique()
     rows = [
         {
             "Rank": str(row.rank),
             "Method": row.method,
-            "Mean gap": gap_text(row.mean_gap, row.mean_gap_upper, tol),
-            "95% CI": f"[{percent(row.ci_low, tol)}, {percent(row.ci_high, tol)}]".replace("optimal", "0%"),
-            "95th pct": gap_text(row.p95_gap, row.p95_gap_upper, tol),
-            "Worst": gap_text(row.worst_gap, row.worst_gap_upper, tol),
-            "Optimal": f"{math.floor(1000 * row.optimal_share + 1e-9) / 10:.1f}%",
+            "Mean gap": percent(row.mean_gap, tol, zero),
+            "95% CI": f"[{percent(row.ci_low, tol, '0%')}, {percent(row.ci_high, tol, '0%')}]"
+            * bool(row.instances),
+            "Proved at most": "" if proved else percent(row.mean_gap_upper, tol, zero),
+            "95th pct": percent(row.p95_gap, tol, zero),
+            "Worst": percent(row.worst_gap, tol, zero),
+            "Optimal" if proved else "At best known": _share(row.best_known_share),
             "Loss, dB": _digits(row.loss_db, ".4f"),
             "Loss, bit/s/Hz": _digits(row.loss_rate, ".4f"),
-            "Rate, bit/s/Hz": _digits(row.rate, ".3f"),
+            kind.quantity: _digits(getattr(row, kind.column), ".3f"),
+            "Beams": ("own" if row.method in own else "best") if kind.several_users or len(own) else "",
             "Failed": str(row.failures),
-            "ms each": _digits(1000 * row.seconds, ".3f" if row.seconds < 0.01 else ".0f"),
+            "ms each": _milliseconds(row.seconds),
             "Tied with": ", ".join(map(str, row.tied_with)),
         }
         for row in summary.itertuples()
     ]
-    once = results[results["method"] == results["method"].iloc[0]]
-    for name, rates in (("(optimum)", once["rate_optimum"]), ("(no IRS)", once["rate_no_irs"])):
-        loss = (once["rate_optimum"] - rates).mean()
-        rows.append(
-            {"Method": name, "Loss, bit/s/Hz": f"{loss:.4f}", "Rate, bit/s/Hz": f"{rates.mean():.3f}"}
-        )
+    once = counted(one_method(results))
+    for suffix, name in reference_names(results).items():
+        levels = once[f"{kind.column}_{suffix}"]
+        loss, level = _digits((once["rate_optimum"] - levels).mean(), ".4f"), _digits(levels.mean(), ".3f")
+        rows.append({"Method": f"({name})", "Loss, bit/s/Hz": loss, kind.quantity: level})
     table = pd.DataFrame(rows).fillna("")
-    return table.drop(columns=["95th pct", "Loss, dB", "Loss, bit/s/Hz"]) if brief else table
+    optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams"]
+    dropped = [name for name in optional if not table[name].any()]
+    return table.drop(columns=[*dropped, *(["95th pct", "Loss, dB", "Loss, bit/s/Hz"] if brief else [])])
 
 
-def by_point(points: pd.DataFrame, order: list[str], tol: float) -> pd.DataFrame:
-    """Mean gaps, with a row for each point and a column for each method."""
-    several = points["scenario"].nunique() > 1
-    rows = []
-    for _, point in points.groupby("point"):
-        first, gaps = point.iloc[0], point.set_index("method").loc[order]
-        name = point_name(first["scenario"] if several else None, first["M"], first["Nt"], first["bits"])
-        rows.append([name, *(gap_text(row.mean_gap, row.mean_gap_upper, tol) for row in gaps.itertuples())])
-    return pd.DataFrame(rows, columns=["Point", *order])
+def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], tol: float) -> pd.DataFrame:
+    """Mean gaps, with a row for each point and a column for each method; and how open each point is."""
+    several, rows = points["scenario"].nunique() > 1, []
+    for (_, point), (_, own) in zip(
+        points.groupby("point"), one_method(results).groupby("point"), strict=True
+    ):
+        proved, gaps = own["certified"], point.set_index("method").loc[order, "mean_gap"]
+        width = (own[["optimum", "bound"]].max(axis=1) / own[["optimum", "bound"]].min(axis=1) - 1).where(
+            ~proved, 0
+        )
+        state = [
+            f"{proved.sum()} of {len(own)}",
+            percent(counted(own.assign(width=width))["width"].mean(), tol, ""),
+        ]
+        cells = [percent(gap, tol, "optimal" if proved.all() else "0%") for gap in gaps]
+        rows.append([point_name(point.iloc[0], several), *cells, *state])
+    table = pd.DataFrame(rows, columns=["Point", *order, "Proved", "Interval"])
+    return table.iloc[:, :-2] if results["certified"].all() else table
 
 
 def remarks(results: pd.DataFrame, record: dict[str, Any]) -> list[str]:
-    """What a reader must not miss: failures, likely slips, and references that are not certified."""
-    tol = record["suite"]["tol"]
-    failed = results[results["status"] != "ok"].groupby(["method", "reason"], sort=False).size()
+    """What a reader must not miss: failures, likely slips, open and infeasible instances, and records."""
+    failed, once = results[results["status"] == "failed"], one_method(results)
+    kinds = failed["reason"].str.replace(
+        r"(?<=user )\d+|(?<= by )[-+.e\d]+", "", regex=True
+    )  # whatever the amount
+    groups = failed.groupby(["method", kinds], sort=False)["reason"].agg(["size", "first", "nunique"])
     lines = [
-        f"{method} failed on {count} instance{'s' * (count > 1)}: {reason}"
-        for (method, reason), count in failed.groupby(level=0, sort=False).head(5).items()
+        f"{method} failed on {_instances(count)}{', as in' * (different > 1)}: {reason}"
+        for (method, _), (count, reason, different) in groups.groupby(level=0, sort=False).head(5).iterrows()
     ]
-    once = results[results["method"] == results["method"].iloc[0]]
-    if not once["certified"].all():
-        widest = (counted_gaps(results, tol, "gap_upper") - counted_gaps(results, tol)).max()
+    if len(impossible := once[once["status"] == "infeasible"]):
         lines.append(
-            f"The optimum of {(~once['certified']).sum()} of {len(once)} instances is not certified, "
-            f"so gaps are intervals, up to {percent(widest, tol)} wide. The ranking uses their lower ends."
+            f"The targets cannot be met on {_instances(impossible['certified'].sum())}, and on "
+            f"{(~impossible['certified']).sum()} more no way to meet them is known. These count for no "
+            f"method."
+        )
+    if not all_proved(results):
+        lines.append(
+            f"{(~counted(once)['certified']).sum()} of {len(once)} instances are open: their optimum is not "
+            f"proved. "
+            'Gaps there are to the best known value, and "Proved at most" is the gap to the proved bound.'
+        )
+    for method, gaps in results[results["gap"] < 0].groupby("method", sort=False)["gap"]:
+        lines.append(
+            f"Record: {method} beats the best known value on {_instances(len(gaps))}, by up to "
+            f"{-100 * gaps.min():.3g}%. "
+            f"The saved board holds its answers in {RECORDS}."
         )
     return lines + list(record.get("hints", {}).values())
 
 
-def as_text(table: pd.DataFrame) -> str:
-    """For a terminal."""
-    rows = [list(table.columns), *table.to_numpy().tolist()]
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    justify = [str.ljust if name in ("Method", "Point") else str.rjust for name in table.columns]
-    lines = (
-        "  ".join(fit(cell, n) for fit, cell, n in zip(justify, row, widths, strict=True)) for row in rows
-    )
-    return "\n".join(line.rstrip() for line in lines)
+def _instances(count: int) -> str:
+    return f"{count} instance{'s' * int(count != 1)}"
 
 
-def markdown_text(text: str) -> str:
-    """Text in which no character is markup."""
-    text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return re.sub(r"([\\`*_|$~#]|\](?=[(\[])|:(?=//))", r"\\\1", text)
+def _share(share: float) -> str:
+    return "" if math.isnan(share) else f"{math.floor(1000 * share + 1e-9) / 10:.1f}%"
 
 
-def as_markdown(table: pd.DataFrame) -> str:
-    """A pipe table."""
-    rule = [":--" if name in ("Method", "Point") else "--:" for name in table.columns]
-    rows = [map(markdown_text, row) for row in (table.columns, *table.to_numpy())]
-    return "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))
-
-
-def as_latex(table: pd.DataFrame) -> str:
-    """A `tabular` for the booktabs package."""
-    rows = [
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
-        for row in (table.columns, *table.to_numpy())
-    ]
-    layout = "".join("l" if name == "Method" else "r" for name in table.columns)
-    body = [r"\toprule", rows[0], r"\midrule", *rows[1:], r"\bottomrule"]
-    return "\n".join([rf"\begin{{tabular}}{{{layout}}}", *body, r"\end{tabular}", ""])
+def _milliseconds(seconds: float) -> str:
+    return _digits(1000 * seconds, ".3f" if seconds < 0.01 else ".0f")
 
 
 def _digits(value: float, layout: str) -> str:
-    return "" if math.isnan(value) else format(value, layout)
+    return (
+        ""
+        if math.isnan(value)
+        else "infeasible"
+        if math.isinf(value) and layout == ".3f"
+        else format(value, layout)
+    )

@@ -20,7 +20,8 @@ class Gain(Objective):
     power_dbm: float = POWER_DBM
     noise_dbm: float = NOISE_DBM
 
-    name = "gain"
+    name, quantity, several_users, tol, seconds = "gain", "Rate, bit/s/Hz", False, 1e-5, 30.0
+    formula = "maximise ||h_r^H * diag(exp(j*theta)) * G + h^H||^2"
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")
@@ -37,7 +38,7 @@ class Gain(Objective):
     def settings(self, K: int) -> dict[str, object]:
         return {"power": linear(self.power_dbm), "noise": linear(self.noise_dbm)}
 
-    def rate(self, values: Tensor) -> Tensor:
+    def shown(self, values: Tensor) -> Tensor:
         return rate_of_gain(values, self.rate_key)
 
     @property

@@ -1,0 +1,1 @@
+"""Bounds for several users: each one turns into a single-user gain, on the same arcs of phases."""

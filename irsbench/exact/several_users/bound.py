@@ -1,0 +1,105 @@
+"""What must be right for several users. Every bound here holds for any multipliers.
+
+H is over the noise amplitude, Γ = H Hᴴ, λ are the uplink powers, and D = diag(1 / λ). Then
+1 + SINR_k ≤ λ_k · tᴴ(D + Γ)t for every filter t with t_k = 1. docs/certificates.md derives the rest.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import squared
+from irsbench.exact.numerics.constants import EPSILON
+from irsbench.problem.objectives.duality import off_diagonal
+
+
+class Cut(NamedTuple):
+    """(N, K, K) filters, whose row k is t_k, and (N, K) prices p."""
+
+    filters: Tensor
+    prices: Tensor
+
+    def valid(self) -> "Cut":
+        """The same with t_kk = 1, p ≥ 0, and nothing that is not finite."""
+        identity = torch.eye(self.prices.shape[1], device=self.prices.device)
+        return Cut(
+            off_diagonal(self.filters.nan_to_num(0, 0, 0)) + identity,
+            self.prices.nan_to_num(0, 0, 0).clamp(min=0),
+        )
+
+    def mixing(self) -> Tensor:
+        """L, (N, K, K), with ‖L H‖² = Σ p_k t_kᴴ Γ t_k. Any c above that over a cell gives a bound."""
+        return self.prices.sqrt()[:, :, None] * self.filters.conj()
+
+    def leaks(self) -> Tensor:
+        """(N, K) q_j = Σ over k ≠ j of p_k |t_k[j]|²."""
+        return (self.prices[:, None] @ off_diagonal(squared(self.filters)))[:, 0]
+
+
+class Box(NamedTuple):
+    """(N, K) limits on the uplink powers, as shares of the total."""
+
+    low: Tensor
+    high: Tensor
+
+
+def mixed_rows(rows: Tensor, mixing: Tensor) -> tuple[Tensor, Tensor]:
+    """The single-user rows (N, n, K·Nt) of L H, from (N, K, n, Nt); and what rounding can take off
+    an amplitude.
+    """
+    mixed = (mixing @ rows.flatten(2)).reshape(rows.shape).transpose(1, 2).flatten(2)
+    sizes = (mixing.abs() @ squared(rows).sum(3).sqrt().sum(2, keepdim=True)).sum((1, 2))
+    return mixed, 8 * (rows.shape[1] + 4) * EPSILON * sizes
+
+
+def power_numerator(cut: Cut, targets: Tensor) -> Tensor:
+    """(N,) a number that power · c is never below.
+
+    The targets γ need Σ e_k / λ_k ≤ c with e = pγ − q. If e ≥ 0, Cauchy–Schwarz gives Σλ · c ≥ (Σ√e)².
+    """
+    margins = cut.prices * targets * (1 - 1e-14) - cut.leaks() * (1 + 1e-14)
+    return torch.where((margins >= 0).all(1), margins.clamp(min=0).sqrt().sum(1) ** 2, 0)
+
+
+def rate_term(powers: Tensor, prices: Tensor, leaks: Tensor, weights: Tensor) -> Tensor:
+    """ω ψ(p / ωλ) + q / λ, where ψ(x) = x − 1 − log x below 1, and 0 from there on."""
+    ratio = torch.where(prices < weights * powers, prices / (weights * powers), 1)
+    return weights * (ratio - 1 - ratio.log()) + torch.where(leaks > 0, leaks / powers, 0)
+
+
+def rate_excess(cut: Cut, box: Box, weights: Tensor, price: Tensor) -> tuple[Tensor, Tensor]:
+    """(N,) what the rate in nats can exceed c by within a box, and the total of the powers that reach it.
+
+    The rate is at most c + Σ `rate_term`. Add μ(1 − Σλ) ≥ 0 for a `price` μ ≥ 0, and the maximum separates by
+    user. A user's part falls up to λ = p / ω. Past that its only local maximum is the larger root of
+    μλ² − ωλ + p + q.
+    """
+    price, leaks = price.clamp(min=0)[:, None], cut.leaks()
+    root = (weights + (weights**2 - 4 * price * (cut.prices + leaks)).clamp(min=0).sqrt()) / (2 * price)
+    powers = torch.stack([box.low, box.high, root.nan_to_num(nan=math.inf).clamp(box.low, box.high)])
+    terms, best = (rate_term(powers, cut.prices, leaks, weights) - price * powers).max(0)
+    excess = price[:, 0] + terms.sum(1)
+    rounding = 64 * EPSILON * (terms.abs() + price + weights).sum(1)
+    return excess + rounding, powers.gather(0, best[None])[0].sum(1)
+
+
+def rate_without_interference(gains: Tensor, weights: Tensor, Nt: int) -> Tensor:
+    """(N,) a bound in nats from (N, K) bounds on each user's own gain. It is the lesser of two.
+
+    With no interference, water-filling is best, and its dual holds for any level μ. And any k users together
+    get at most log det(I + HᴴΛH) ≤ m log(1 + gain / m), where m = min(k, Nt).
+    """
+    ordered, order = weights.sort(descending=True)
+    streams = torch.arange(1, len(weights) + 1, device=gains.device).clamp(max=Nt)
+    steps = ordered - torch.nn.functional.pad(ordered[1:], (0, 1))
+    together = (steps * streams * (gains[:, order].cummax(1).values / streams).log1p()).sum(1)
+    slopes, order = (weights * gains).sort(dim=1, descending=True)
+    levels = weights[order].cumsum(1) / (
+        1 + (1 / gains.gather(1, order)).cumsum(1)
+    )  # one for each number of users
+    above = (slopes[:, None] / levels[:, :, None] - 1).clamp(min=0)
+    duals = levels + (weights[order][:, None] * (above.log1p() - above / (1 + above))).sum(2)
+    alone = (weights * gains.log1p()).sum(1)
+    return torch.minimum(duals.nan_to_num(nan=math.inf).amin(1), torch.minimum(together, alone))

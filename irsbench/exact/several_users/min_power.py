@@ -1,0 +1,48 @@
+"""The least power in the search. The score is 1 / power in mW, and 0 where the targets cannot be met."""
+
+import math
+
+import torch
+from torch import Tensor
+
+from irsbench.exact.several_users.bound import Box, Cut, power_numerator
+from irsbench.exact.several_users.criterion import Criterion, best_filters
+from irsbench.problem.objectives.base import linear
+from irsbench.problem.objectives.duality import diagonal
+from irsbench.problem.objectives.min_power import MinPower, least_uplink_powers, too_many_users
+
+
+class PowerCriterion(Criterion):
+    """The relaxation is convex as it stands, so the box is never split."""
+
+    maximised = False
+
+    def __init__(self, objective: MinPower, K: int, device: torch.device) -> None:
+        self.scale = 1 / math.sqrt(linear(objective.noise_dbm))
+        self.numbers = self._targets = torch.tensor(objective.targets(K), dtype=torch.float64, device=device)
+
+    def climb(self, H: Tensor, amplitudes: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        powers, errors, prices, feasible = least_uplink_powers(H, self._targets)
+        roots, total = powers.sqrt()[:, :, None], powers.sum(1)
+        slope = 2 * roots * ((errors * (prices / total[:, None])[:, None]) @ (errors @ (roots * H)))
+        return torch.where(feasible, -total.log(), -math.inf), slope * feasible[:, None, None], 0 * amplitudes
+
+    def score(self, H: Tensor, powers: Tensor) -> Tensor:
+        uplink = least_uplink_powers(H, self._targets)
+        return uplink.feasible / uplink.powers.sum(1)
+
+    def bound_from_gains(self, gains: Tensor, Nt: int) -> Tensor:
+        """Each user needs at least what it would alone."""
+        return (not too_many_users(self._targets, Nt)) / (self._targets / gains).sum(1)
+
+    def root_box(self, count: int) -> Box:
+        return Box(*self._targets.new_zeros(2, count, len(self._targets)))
+
+    def choose_cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[Cut, Tensor]:
+        powers, errors, prices, _ = least_uplink_powers(H, self._targets)
+        prices = prices * diagonal(errors) ** 2 * powers / powers.sum(1, keepdim=True)
+        return Cut(best_filters(errors, powers), prices), powers
+
+    def line(self, cut: Cut, box: Box) -> tuple[Tensor, Tensor]:
+        slope = 1 / power_numerator(cut, self._targets)
+        return torch.zeros_like(slope), slope

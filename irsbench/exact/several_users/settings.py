@@ -1,0 +1,10 @@
+"""What tunes the relaxation of a cell for several users. No bound's validity depends on it."""
+
+STEPS = 24  # of the ascent in PyTorch
+MIN_STEPS, MAX_STEPS = 8, 80  # in the kernel
+CAUTION = 8.0  # how far the residual must be below the distance to the target for the kernel to stop
+DAMPING, INERTIA = 0.8, 0.3
+POWER_STEP = 0.7
+BOX_FIRST = 0.3  # how readily a box is split rather than an arc
+WIDTH_BLAME = 0.3  # how much a side's width counts in choosing it
+WEAK_SINR = 0.3  # below which a user's price is set by balancing the ends of its side

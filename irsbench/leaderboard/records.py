@@ -1,0 +1,60 @@
+"""Answers that beat the best known value of an open instance, and the small file that carries them."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import torch
+
+from irsbench.errors import InputError
+from irsbench.files.storage import NumpyArray, load_arrays
+from irsbench.running.trial import Scores
+from irsbench.suites.definition import Suite
+from irsbench.suites.references import References, improve, shards_of
+
+RECORDS = "records.npz"
+
+
+def find_records(
+    suite: Suite, results: pd.DataFrame, scores: Mapping[str, list[Scores]]
+) -> dict[str, NumpyArray]:
+    """The best record on each instance: `suite`, its key; and `POINT_INSTANCE`, each (M,) coefficients."""
+    rows = results[results["gap"] < 0].sort_values("gap", ascending=False)
+    records = {
+        f"{point}_{instance}": scores[method][point].coefficients[
+            list(suite.points[point].indices).index(instance)
+        ]
+        for method, point, instance in rows[["method", "point", "instance"]].to_numpy()
+    }
+    return records and records | {"suite": np.array(suite.key)}
+
+
+def merge_records(path: Path, suite: Suite, found: dict[str, References]) -> int:
+    """Evaluate a file's records, and put those that hold into `found`. Returns how many did."""
+    records = load_arrays(path)
+    if not records or str(records.get("suite")) != suite.key:
+        raise InputError(f"{path} holds no records of the suite {suite.name}")
+    merged, names = (
+        0,
+        {
+            part.key: [f"{number}_{index}" for index in part.indices]
+            for number, point in enumerate(suite.points)
+            for part in shards_of(Suite(suite.name, (point,), tol=suite.tol)).values()
+            if part.surface == point.surface
+        },
+    )
+    for key, shard in shards_of(suite).items():
+        rows = [records.get(name, np.ones(shard.M)) for name in names.get(shard.key, [])]
+        if any(
+            row.shape != (shard.M,) or row.dtype.kind not in "fc" or not np.isfinite(row).all()
+            for row in rows
+        ):
+            raise InputError(f"{path} has a record that is not M={shard.M} coefficients")
+        if records.keys() & set(names.get(shard.key, [])):
+            before, found[key] = (
+                found[key],
+                improve(shard, found[key], torch.tensor(np.stack(rows).astype(complex))),
+            )
+            merged += int((found[key].value != before.value).sum())
+    return merged

@@ -1,0 +1,130 @@
+"""The least transmit power that meets every user's SINR target."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from irsbench.circle import squared
+from irsbench.devices import float64_device, returned_to
+from irsbench.errors import InputError
+from irsbench.problem.objectives import duality
+from irsbench.problem.objectives.base import SLACK, Objective, for_each_user, linear, numbers
+
+STEPS = 60
+HOPELESS = 1e12  # times the power that a user would need alone; float64 cannot tell more from infinity
+LARGEST_TARGET_DB = 150
+
+
+@dataclass(frozen=True)
+class MinPower(Objective):
+    """Minimise the total power of linear beams, in mW, with every SINR at least `sinr_db`.
+
+    That is one target, or one for each user. Where the targets cannot be met, the value is infinite and the
+    beams are NaN.
+    """
+
+    sinr_db: float | Sequence[float] = 10.0
+    noise_dbm: float = 0.0
+
+    name, quantity, column, maximised = "min-power", "Power, dBm", "needed_dbm", False
+    formula = "minimise the power of the beams, with every SINR_k at its target"
+
+    def __post_init__(self) -> None:
+        self._check_decibels("noise_dbm")
+        targets = numbers("sinr_db", self.sinr_db)
+        if not targets or max(map(abs, targets)) > LARGEST_TARGET_DB:
+            raise InputError(
+                f"sinr_db must be one or more numbers within ±{LARGEST_TARGET_DB}, not {targets}"
+            )
+        object.__setattr__(self, "sinr_db", targets if len(targets) > 1 else targets[0])
+
+    def targets(self, K: int) -> tuple[float, ...]:
+        """One for each user, linear."""
+        return tuple(map(linear, for_each_user("sinr_db", numbers("sinr_db", self.sinr_db), K)))
+
+    def value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
+        if beams is not None:
+            return squared(beams).sum((1, 2))
+        return returned_to(H.device, self._solve(H)[1].sum(1)).to(H.real.dtype)
+
+    @torch.no_grad()
+    def best_beams(self, H: Tensor) -> Tensor:
+        units, powers = self._solve(H)
+        beams = units * powers.nan_to_num(posinf=math.nan).sqrt()[:, None]
+        return beams.to(H.dtype).to(H.device)
+
+    def shown(self, values: Tensor) -> Tensor:
+        return 10 * values.log10()
+
+    def settings(self, K: int) -> dict[str, object]:
+        return {"noise": linear(self.noise_dbm), "sinr": np.array(self.targets(K))}
+
+    def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
+        H, targets = H / math.sqrt(linear(self.noise_dbm)), H.real.new_tensor(self.targets(H.shape[1]))
+        received = squared(H @ beams)
+        surplus = (duality.diagonal(received) / targets - duality.off_diagonal(received).sum(2)).amin(1)
+        reached, user = (duality.sinr(H, beams) / targets).min(1)
+        missed = (reached < 1 - SLACK) | (surplus <= 0)
+        faults = [
+            f"user {k} misses its SINR target by {short:.3g} dB" if fault else ""
+            for fault, k, short in zip(
+                missed.tolist(), user.tolist(), (-10 * reached.log10()).tolist(), strict=True
+            )
+        ]
+        return beams / torch.where(missed, 1, surplus.clamp(max=1)).sqrt()[:, None, None], faults
+
+    def _solve(self, H: Tensor) -> tuple[Tensor, Tensor]:
+        """Unit beams, and powers that are differentiable in H. The beams' own change is of second order."""
+        scaled = H.to(float64_device(H.device)).to(torch.complex128) / math.sqrt(linear(self.noise_dbm))
+        targets = scaled.real.new_tensor(self.targets(H.shape[1]))
+        with torch.no_grad():
+            uplink = least_uplink_powers(scaled, targets)
+            units = duality.directions(scaled, uplink.powers).nan_to_num()
+        powers = duality.downlink_powers(scaled * uplink.feasible[:, None, None], units, targets)
+        feasible = uplink.feasible[:, None] & (powers > 0).all(1, keepdim=True)
+        return units, torch.where(feasible, powers, math.inf)
+
+
+class Uplink(NamedTuple):
+    """(n, K) powers λ, their error matrices E, and (n,) whether they meet the targets.
+
+    The total power changes by −tr(E diag(`prices`) E · d(X Xᴴ)) with the channels.
+    """
+
+    powers: Tensor
+    errors: Tensor
+    prices: Tensor
+    feasible: Tensor
+
+
+def too_many_users(targets: Tensor, Nt: int) -> bool:
+    """Σ SINR / (1 + SINR) is K − tr E, which is below the rank of H whatever the channels and powers are."""
+    return bool((targets / (1 + targets)).sum() >= Nt)
+
+
+def least_uplink_powers(H: Tensor, targets: Tensor) -> Uplink:
+    """For fixed receivers the targets are linear in 1 / λ. Solving that in turn is Newton's method.
+
+    The powers rise from those that each user would need alone, without end if the targets cannot be met.
+    """
+    alone = targets / squared(H).sum(2)
+    feasible = (alone.isfinite() & (alone > 0)).all(1) & (not too_many_users(targets, H.shape[2]))
+    powers = torch.where(feasible[:, None], alone, 1)
+    for _ in range(STEPS):
+        X = powers.sqrt()[:, :, None] * H
+        errors = duality.error_matrix(X)
+        system = torch.diag_embed(targets * duality.diagonal(errors) ** 2) - duality.off_diagonal(
+            squared(errors)
+        )
+        ratios = torch.linalg.solve_ex(system, squared(errors @ X).sum(2))[0]
+        feasible = feasible & ((ratios > 0) & (powers < HOPELESS * alone * ratios)).all(1)
+        moving = feasible[:, None] & (ratios < 1 - 1e-10).any(1, keepdim=True)
+        if not moving.any():
+            break
+        powers = torch.where(moving, powers / ratios, powers)
+    return Uplink(powers, errors, torch.linalg.solve_ex(system.mT, powers)[0], feasible)

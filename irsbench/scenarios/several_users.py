@@ -1,0 +1,124 @@
+"""Published set-ups for several users, with the values of their authors' code. Distances are in metres."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import phasor
+from irsbench.problem.objectives.min_power import MinPower
+from irsbench.randomness import Draws
+from irsbench.scenarios.arrays import linear_steering, planar_grid, rician
+from irsbench.scenarios.base import Links, Scalar, Scenario, scalar
+
+WAVELENGTH = 0.15  # at 2 GHz
+GUO_USERS = ((205.65, 34.48), (193.47, 30.24), (198.30, 22.40), (207.00, 24.28))
+
+
+def _drawn_once(user: int, stream: str, count: int, device: torch.device) -> Tensor:
+    """Uniform numbers that every instance and seed shares."""
+    return Draws((), [0], device, user).uniform(stream, count)[0]
+
+
+def _in_disc(uniform: Tensor, radius: Scalar) -> Tensor:
+    """(..., 2) points spread evenly over a disc, from (..., 2) uniform numbers."""
+    return torch.view_as_real(radius * uniform[..., 0].sqrt() * phasor(math.tau * uniform[..., 1]))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Guo2020(Scenario):
+    """Guo, Liang, Chen and Larsson (2020), arXiv:1912.11999. Their sizes are M=100, Nt=4 and K=4.
+
+    The access point is at (0, 0) and the surface at (`irs_x`, 0). Users past their four are placed once,
+    within 10 m of (200, 30). The weights are inverse to the direct links' mean gains, and add up to 1.
+    """
+
+    power_dbm: float = 0.0
+    noise_dbm: float = -170 + 10 * math.log10(180e3)
+    irs_x: Scalar = 200.0
+    k_factor_db: Scalar = 10.0
+
+    users = 4
+
+    def levels(self, K: int) -> dict[str, Any]:
+        losses = [1 / float(self._gains(user, torch.device("cpu")).direct) for user in range(K)]
+        return super().levels(K) | {"weights": [round(loss / sum(losses), 12) for loss in losses]}
+
+    def path_gains(self, device: torch.device) -> Links:
+        return self._gains(0, device)
+
+    def user_links(self, draws: Draws, M: int, Nt: int) -> Links:
+        G, h_r, h = self.fading(draws, M, Nt)
+        at_surface, at_access_point = _drawn_once(0, "ap_irs", 2, draws.device)
+        sight = linear_steering(M, at_surface)[:, None] * linear_steering(Nt, at_access_point).conj()
+        to_user = linear_steering(M, _drawn_once(draws.user, "irs_user", 1, draws.device)[0])
+        fading = rician(sight, G, self.k_factor_db), rician(to_user, h_r, self.k_factor_db), h
+        gains = self._gains(draws.user, draws.device)
+        return Links(*(link * gain.sqrt() for link, gain in zip(fading, gains, strict=True)))
+
+    def _gains(self, user: int, device: torch.device) -> Links:
+        place = torch.tensor(GUO_USERS[user] if user < 4 else (200, 30), dtype=torch.float64, device=device)
+        x, y = place if user < 4 else place + _in_disc(_drawn_once(user, "place", 2, device), 10)
+        irs = scalar(self.irs_x, device)
+        first, second = (10**-3.56 / distance**2.2 for distance in (irs.abs(), (x - irs).hypot(y)))
+        return Links(first, second, 10**-3.26 / x.hypot(y) ** 3.67)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Kumar2023(Scenario):
+    """Kumar, Zhang, Di Renzo and Tran, doi:10.1109/LWC.2022.3224316. Their sizes are M=144 and Nt=K=4.
+
+    A linear array along y at (0, 20, 10) serves users within 5 m of (`user_x`, 10, 2), who move with each
+    instance. The surface stands in the x-z plane at (30, 0, 5). Every link is Rician, with the phases and
+    losses of the exact distances between elements. It asks for the least power at 20 dB.
+    """
+
+    power_dbm: float = 30.0
+    noise_dbm: float = -174 + 10 * math.log10(20e6)
+    user_x: Scalar = 350.0
+    k_factor_db: Scalar = 0.0
+
+    users, usual = 4, MinPower
+
+    def levels(self, K: int) -> dict[str, Any]:
+        return super().levels(K) | {"sinr_db": 20.0}
+
+    def path_gains(self, device: torch.device) -> Links:
+        """Between the centres."""
+        return Links(*(gain.squeeze() for gain in self._geometry(1, 1, torch.zeros(1, 2, device=device))[1]))
+
+    def user_links(self, draws: Draws, M: int, Nt: int) -> Links:
+        distances, gains = self._geometry(M, Nt, _in_disc(draws.uniform("place", 2), 5))
+        turns = (-math.tau, math.tau, math.tau)  # h_r and h enter conjugated
+        links = zip(self.fading(draws, M, Nt), distances, gains, turns, strict=True)
+        return Links(
+            *(
+                gain.sqrt() * rician(phasor(turn * distance / WAVELENGTH), scattered, self.k_factor_db)
+                for scattered, distance, gain, turn in links
+            )
+        )
+
+    def _geometry(self, M: int, Nt: int, offsets: Tensor) -> tuple[Links, Links]:
+        """The distances and the mean gains, for users at (n, 2) offsets from their centre."""
+        device = offsets.device
+        x, y, z = torch.eye(3, dtype=torch.float64, device=device)
+        grid = planar_grid(M, device)
+        grid = (grid - grid.mean(0)) * WAVELENGTH / 2
+        elements = (30 + grid[:, :1]) * x + (5 + grid[:, 1:]) * z
+        along = (
+            (torch.arange(Nt, dtype=torch.float64, device=device)[:, None] - (Nt - 1) / 2) * WAVELENGTH / 2
+        )
+        antennas = (20 + along) * y + 10 * z
+        users = ((self.user_x + offsets[:, :1].double()) * x + (10 + offsets[:, 1:]) * y + 2 * z)[:, None]
+        first, second, direct = (
+            (a - b).norm(dim=-1)
+            for a, b in ((elements[:, None], antennas), (users, elements), (users, antennas))
+        )
+        # Each hop has a gain of 2, and the cosine of its angle to the surface's normal.
+        free = (WAVELENGTH / (4 * math.pi)) ** 2
+        gains = Links(
+            2 * 20 * math.pi**2 * free / first**3, 2 * users[:, :, 1] * free / second**3, free / direct**3
+        )
+        return Links(first, second, direct), gains
