@@ -16,14 +16,15 @@ from .iteration import (
     TOLERANCE,
     Iterates,
     State,
-    as_phases,
     effective,
     iterate,
+    on_surface,
     power,
     responses,
     starting_point,
     unit_columns,
 )
+from .real_surfaces import best_state
 
 
 @solves("gain")
@@ -35,14 +36,15 @@ def alternating(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """Alternate between the MRT beam and its best phases; on a discrete surface, by the exact sweep."""
+    """Alternate between the MRT beam and its best phases; on a grid of levels, by the exact sweep."""
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
-        u = sweep(responses(columns, state[1]), channels.bits)
+        z = responses(columns, state[1])
+        u = sweep(z, channels.bits) if channels.surface.ideal else best_state(channels.surface, z)
         channel = effective(columns, u)
         return (u, channel), 1 - power(state[1]) / power(channel)
 
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
     yield from iterate(
-        step, columns, (u, effective(columns, u)), iterations, tolerance, as_phases(channels.bits)
+        step, columns, (u, effective(columns, u)), iterations, tolerance, on_surface(channels.surface)
     )

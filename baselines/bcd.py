@@ -18,13 +18,14 @@ from .iteration import (
     TOLERANCE,
     Iterates,
     State,
-    as_phases,
     effective,
     iterate,
+    on_surface,
     power,
     starting_point,
     unit_columns,
 )
+from .real_surfaces import element_pass
 
 
 @solves("gain")
@@ -41,12 +42,15 @@ def bcd(
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
         u, channel = state
         plain = columns.device.type == "cpu" and not (columns.requires_grad or u.requires_grad)
-        after = (_fused_pass if plain else _batched_pass)(columns, u, channel, channels.bits)
+        if channels.surface.ideal:
+            after = (_fused_pass if plain else _batched_pass)(columns, u, channel, channels.bits)
+        else:
+            after = element_pass(channels.surface, columns, u, channel)
         return after, 1 - power(channel) / power(after[1])
 
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
     yield from iterate(
-        step, columns, (u, effective(columns, u)), iterations, tolerance, as_phases(channels.bits)
+        step, columns, (u, effective(columns, u)), iterations, tolerance, on_surface(channels.surface)
     )
 
 

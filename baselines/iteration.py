@@ -7,11 +7,12 @@ from typing import Any, TypeAlias
 import torch
 from torch import Tensor
 
-from irsbench import Channels, InputError
-from irsbench.circle import from_phases, normalize, quantize, squared, to_phases
+from irsbench import Channels, InputError, Surface
+from irsbench.circle import normalize, squared, to_phases
 
 from .eigen import eigen
-from .random import random
+from .random import random_phases
+from .real_surfaces import to_answer, to_state
 
 ITERATIONS = 1000
 TOLERANCE = 1e-8
@@ -54,8 +55,14 @@ def power(channel: Tensor) -> Tensor:
 
 
 def starting_point(channels: Channels, start: str | Tensor, seed: int) -> Tensor:
-    """(n, M+1) coefficients for `starting_phases`."""
-    return from_phases(quantize(starting_phases(channels, start, seed), channels.bits))
+    """(n, M+1) coefficients for `starting_phases`, or for (n, M) complex coefficients of the surface."""
+    if isinstance(start, Tensor) and start.is_complex():
+        return to_state(start.to(channels.G)).resolve_conj()
+    return (
+        to_state(channels.surface.mapped(starting_phases(channels, start, seed)))
+        .to(channels.G.dtype)
+        .resolve_conj()
+    )
 
 
 def starting_phases(channels: Channels, start: str | Tensor, seed: int) -> Tensor:
@@ -68,9 +75,9 @@ def starting_phases(channels: Channels, start: str | Tensor, seed: int) -> Tenso
     elif start == "zeros":
         phases = torch.zeros_like(like)
     elif start == "random":
-        phases = random(channels, seed=seed)
+        phases = random_phases(channels, seed)
     elif start == "eigen":
-        phases = eigen(channels)
+        phases = eigen(Channels(channels.G, channels.h_r, channels.h, bits=channels.bits))
     else:
         raise InputError(f"unknown start {start!r}; choose zeros, random or eigen, or give phases")
     return phases
@@ -79,6 +86,11 @@ def starting_phases(channels: Channels, start: str | Tensor, seed: int) -> Tenso
 def as_phases(bits: int | None = None) -> Callable[[Tensor], Tensor]:
     """The answer of a state that begins with u."""
     return partial(to_phases, bits=bits)
+
+
+def on_surface(surface: Surface) -> Callable[[Tensor], Tensor]:
+    """As `as_phases`, for a method that respects the surface."""
+    return as_phases(surface.bits) if surface.ideal else partial(to_answer, surface)
 
 
 def iterate(

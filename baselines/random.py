@@ -10,10 +10,18 @@ from irsbench.circle import quantize
 
 
 def random(channels: Channels, *, seed: int = 0) -> Tensor:
-    """Independent uniform phases, or uniform levels on a discrete surface."""
+    """Independent uniform phases, or uniform states on a discrete surface."""
+    phases, states = random_phases(channels, seed), channels.surface.states
+    if states is None or channels.surface.curve:
+        return quantize(phases, channels.bits)
+    return states.to(channels.G)[((phases / math.tau + 0.5) * len(states)).long().clamp(0, len(states) - 1)]
+
+
+def random_phases(channels: Channels, seed: int) -> Tensor:
+    """(n, M) radians from −π to π."""
     generator = torch.Generator().manual_seed(seed)
     turns = torch.rand(channels.G.shape[:2], generator=generator, dtype=torch.float64, device="cpu")
-    return quantize(math.tau * (turns - 0.5), channels.bits).to(channels.h_r.real)
+    return (math.tau * (turns - 0.5)).to(channels.G.real)
 
 
 def gaussian(*shape: int, seed: int, like: Tensor) -> Tensor:

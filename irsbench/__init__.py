@@ -32,6 +32,7 @@ if TYPE_CHECKING:
     from irsbench.problem.objectives.gain import Gain as Gain
     from irsbench.problem.objectives.min_power import MinPower as MinPower
     from irsbench.problem.objectives.sum_rate import SumRate as SumRate
+    from irsbench.problem.surfaces.surface import Surface as Surface
     from irsbench.scenarios import get_scenario as get_scenario
     from irsbench.sdp_layer import relaxation_layer as relaxation_layer
 
@@ -53,6 +54,7 @@ _MODULES = {
     "problem.objectives.gain": ["Gain"],
     "problem.objectives.min_power": ["MinPower"],
     "problem.objectives.sum_rate": ["SumRate"],
+    "problem.surfaces.surface": ["Surface"],
     "scenarios": ["get_scenario"],
     "sdp_layer": ["relaxation_layer"],
 }

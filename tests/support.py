@@ -82,8 +82,8 @@ def paper_gain(G, h_r, h, theta):
 
 
 def enumerated(channels, levels):
-    """The best gain of each instance over all levels**M settings, by meeting in the middle."""
-    points = np.exp(2j * np.pi * np.arange(levels) / levels)
+    """The best gain of each instance over all settings of some levels or states, by meeting in the middle."""
+    points = levels if np.ndim(levels) else np.exp(2j * np.pi * np.arange(levels) / levels)
 
     def sums(rows, start):
         for row in rows:

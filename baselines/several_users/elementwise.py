@@ -1,7 +1,7 @@
 """Element-wise search with the beams fixed, and WMMSE for the beams, in turn.
 
 It is the successive refinement of Wu and Zhang, arXiv:1906.03165, applied to the sum rate. On a continuous
-surface an element tries twelve turns of its phase, from a half turn down to a hundredth of a radian.
+surface an element tries twelve turns of its phase, from a half turn down to 0.02 radians.
 """
 
 import torch
@@ -11,9 +11,10 @@ from irsbench import Channels
 
 from ..declaration import solves
 from ..iteration import Iterates, State, iterate
+from ..real_surfaces import choices
 from .downlink import TOLERANCE, Downlink, progress
 
-TURNS = (0, 3.14, 1.6, -1.6, 0.6, -0.6, 0.2, -0.2, 0.05, -0.05, 0.01, -0.01)
+TURNS = 12
 PASSES, BEAM_STEPS = 30, 8
 
 
@@ -32,10 +33,7 @@ def elementwise(
     def step(rows: Tensor, state: State) -> tuple[State, Tensor]:
         coefficients, beams, before = state
         fixed = link.through(rows, beams)
-        if surface.states is None:
-            options = surface.coefficients(coefficients.angle()[:, :, None] + before.new_tensor(TURNS))
-        else:
-            options = surface.states.to(rows.device).expand(*coefficients.shape, -1)
+        options = choices(surface, coefficients, TURNS)
         received, coefficients = link.combine(fixed, coefficients), coefficients.clone()
         every = torch.arange(len(rows), device=rows.device)
         for element in range(channels.M):

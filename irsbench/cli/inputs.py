@@ -8,11 +8,12 @@ from typing import Any
 from irsbench.errors import InputError, whole_number
 from irsbench.files.readings.channel_files import Dataset, Group, read_dataset
 from irsbench.files.readings.link_layout import ROLE_AXES, option_of
+from irsbench.files.readings.surface_tables import get_surface
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.objectives.names import PARAMETERS, implied_objective, make_objective
 from irsbench.problem.objectives.sum_rate import SumRate
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.suites.catalogue import load_suite, make_suite, suite_of
 from irsbench.suites.definition import Suite
 
@@ -52,6 +53,8 @@ def suite_from(options: Namespace) -> tuple[Suite, int]:
         return suite_of(options.channels[0].stem, groups, **given(options, "tol", "time_limit")), users
     _refuse(options, READ, "describes a file, and needs --channels")
     changes = given(options, *DRAWN, "K", "bits", "objective", "weights", "sinr_db", "tol", "time_limit")
+    if options.surface:
+        changes["surface"] = get_surface(options.surface)
     if levels := given(options, "power_dbm", "noise_dbm"):
         changes["parameters"] = levels
     if "suite" not in changes and changes.keys() & {"M", "Nt", "K"}:
@@ -70,6 +73,7 @@ def _objective(options: Namespace, stated: Objective) -> Objective:
 
 
 def _surface(options: Namespace, stated: Surface) -> Surface:
+    stated = get_surface(options.surface) if options.surface else stated
     bits = given(options, "bits").get("bits", [])
     if isinstance(bits, list) and len(bits) > 1:
         raise InputError("with --channels, --bits takes one number")

@@ -129,6 +129,11 @@ def _problem_options(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--K", type=_integers, nargs="+", action="extend", metavar="N", help="numbers of users"
     )
+    group.add_argument(
+        "--surface",
+        metavar="NAME|FILE",
+        help='ideal, coupled, "coupled(beta_min=0.3)", or a table of states as FILE[:UNITS]',
+    )
     lists: dict[str, Any] = {"type": _numbers, "nargs": "+", "action": "extend"}
     group.add_argument("--weights", **lists, metavar="W", help="of the users' rates (default: all 1)")
     group.add_argument("--sinr-db", **lists, metavar="DB", help="one SINR target, or one for each user")

@@ -20,6 +20,7 @@ from irsbench.exact.certify import certify
 from irsbench.files.export import check_destination, write_batches
 from irsbench.files.readings.channel_files import Group
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, write_text
+from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, encode, surface_arrays
 from irsbench.problem.evaluation import mrt
 from irsbench.problem.objectives.base import Objective
 
@@ -53,7 +54,7 @@ def solve(options: Namespace) -> None:
         print(_as_json(rows) if options.json else _as_table(rows, objective), flush=True)
     finally:  # a closed pipe must not lose the file, nor a full disk the bounds
         if options.out:
-            _save(options.out, rows)
+            _save(options.out, rows, [Problem(g.channels.objective, g.channels.surface) for g in groups])
     certified = sum(row["certified"] for row in rows)
     print(f"certified {certified} of {len(rows)} in {time.monotonic() - began:.1f} s", file=sys.stderr)
     if interrupted.is_set():
@@ -91,7 +92,11 @@ def _solve_group(group: Group, options: Namespace, seconds: float | None, stop: 
     if objective.several_users:
         tensors |= {"feasible": best.value.isfinite(), "beams": best.beams}
     else:
-        tensors["beamformers"] = mrt(group.channels, best.phases)
+        tensors["beamformers"] = mrt(
+            group.channels, best.phases if group.channels.surface.ideal else best.coefficients
+        )
+    if not group.channels.surface.ideal:
+        tensors["coefficients"] = best.coefficients
     arrays = {name: tensor.numpy(force=True) for name, tensor in tensors.items()}
     return [
         {"instance": index} | {name: array[at] for name, array in arrays.items()}
@@ -99,7 +104,7 @@ def _solve_group(group: Group, options: Namespace, seconds: float | None, stop: 
     ]
 
 
-def _as_json(rows: list[Row], **extra: int) -> str:
+def _as_json(rows: list[Row], **extra: object) -> str:
     def plain(value: NumpyArray) -> object:
         return (
             {"real": value.real.tolist(), "imag": value.imag.tolist()}
@@ -125,12 +130,18 @@ def _as_table(rows: list[Row], objective: Objective) -> str:
     return "\n".join(lines)
 
 
-def _save(path: Path, rows: list[Row]) -> None:
+def _save(path: Path, rows: list[Row], problems: list[Problem]) -> None:
     """Where the instances differ in size, phases and beamformers get one entry each."""
     if path.suffix.lower() == ".json":
-        write_text(path, _as_json(rows, **{FORMAT_KEY: FORMAT}) + "\n")
+        write_text(
+            path, _as_json(rows, **{FORMAT_KEY: FORMAT}, surface=problems[0].surface.describe()) + "\n"
+        )
         return
-    columns = {name: [row[name] for row in rows] for name in rows[0] if name != "instance"}
+    columns = {
+        name: [row[name] for row in rows]
+        for name in rows[0]
+        if name != "instance" and all(name in row for row in rows)
+    }
     write_batches(
         path,
         {
@@ -139,4 +150,6 @@ def _save(path: Path, rows: list[Row]) -> None:
             else [value[None] for value in values]
             for name, values in columns.items()
         },
+        **surface_arrays(problems[0].surface),
+        **{PROBLEMS_KEY: encode(problems)},
     )

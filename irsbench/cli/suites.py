@@ -13,7 +13,7 @@ from irsbench.exact.single_user.solver import ENGINES
 from irsbench.files.export import check_destination, write_batches
 from irsbench.files.formats.variables import check_size
 from irsbench.files.storage import NumpyArray
-from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, encode
+from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, encode, surface_arrays
 from irsbench.leaderboard.report.tables import point_name
 from irsbench.memory import check_memory
 from irsbench.methods.lookup import registered
@@ -45,10 +45,18 @@ def export(options: Namespace) -> None:
     for name in settings[0]:
         values = [np.asarray(each[name]) for each in settings]
         links[name] = [value[None] for value in values] if values[0].ndim else np.stack(values)
+    surfaces = [surface_arrays(point.surface) for point in suite.points]
+    for name in {name: 0 for arrays in surfaces for name in arrays}:
+        links[name] = [arrays.get(name, np.empty(0))[None] for arrays in surfaces]
     problems = {PROBLEMS_KEY: encode([Problem(point.objective, point.surface) for point in suite.points])}
     write_batches(out, links | sizes, suite=suite.name, suite_version=suite.version, **problems)
     print(f"Wrote {out}: {len(batches)} points, {sum(map(len, batches))} instances.")
     print(_layout(out.suffix.lower() == ".mat", suite.objective, list(settings[0])))
+    if any(surfaces):
+        print(
+            "The surface is in `states`, or in beta_min, alpha and phi. For states, save complex "
+            "coefficients."
+        )
 
 
 def _layout(matlab: bool, objective: Objective, settings: list[str]) -> str:

@@ -21,8 +21,8 @@ from irsbench.exact.several_users.solver import UsersSolver
 from irsbench.exact.several_users.sum_rate import RateCriterion
 from irsbench.exact.single_user.solver import GainSolver
 from irsbench.problem.channels import Channels
-from irsbench.problem.evaluation import as_phases, value
-from irsbench.problem.tensors import Array, require_finite
+from irsbench.problem.evaluation import as_phases, effective_channels, value
+from irsbench.problem.tensors import Array, as_tensor, require_finite
 
 SOLVERS: dict[str, Callable[[BestSoFar, str, bool, Limits], GainSolver | UsersSolver]] = {
     "gain": GainSolver,
@@ -57,7 +57,7 @@ def certify(
         time_limit: seconds for the whole call. The bounds are valid however the search ends. With no
             limit, several users get 10 s an instance and 10 minutes at most.
         bits: restrict the phases to 2**bits levels; by default `channels.bits`.
-        start: (n, M) radians to begin from.
+        start: (n, M) radians or coefficients to begin from.
         heuristics: with False no local search runs, and the tree alone has to find the optimum.
         node_limit: an instance gets no further batch of nodes once it has had this many.
         memory_gb: the working memory, beside the channels and the result.
@@ -99,6 +99,10 @@ def optimal_gain(channels: Channels, **options: Any) -> Tensor:
 def _first_point(channels: Channels, start: Array | None) -> Tensor:
     if start is None:
         return torch.ones(len(channels), channels.M, dtype=torch.complex128, device=channels.device)
-    phases = as_phases("start", start, channels).double()
-    require_finite("start", phases)
-    return channels.surface.coefficients(phases)
+    point = as_tensor("start", start, channels.device)
+    if not point.is_complex():
+        point = as_phases("start", point, channels).double()
+    require_finite("start", point)
+    effective_channels(channels, point if point.is_complex() else point + 0j)  # checks the shape
+    point = point.to(torch.complex128) if point.is_complex() else channels.surface.mapped(point)
+    return point.expand(len(channels), -1)

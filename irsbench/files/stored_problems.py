@@ -12,7 +12,7 @@ from irsbench.errors import InputError
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.names import make_objective
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 
 PROBLEMS_KEY = "irsbench_problems"
 
@@ -38,13 +38,22 @@ def encode(problems: Sequence[Problem]) -> NumpyArray:
     return np.frombuffer(json.dumps(entries).encode(), dtype=np.uint8)
 
 
+def surface_arrays(surface: Surface) -> dict[str, NumpyArray]:
+    """For other programs: the `states` of a discrete surface, and any parameters of its curve.
+
+    None if it is ideal.
+    """
+    arrays = {name: np.array([value]) for name, value in surface.describe().items() if name != "states"}
+    return arrays | ({} if surface.states is None or surface.ideal else {"states": surface.states.numpy()})
+
+
 def decode(array: NumpyArray) -> list[Problem]:
     """What `encode` wrote."""
     try:
         return [
             Problem(
                 make_objective(entry["objective"], entry["parameters"], {}),
-                Surface().with_bits(entry["bits"]),
+                Surface.described(entry["surface"]).with_bits(entry["bits"]),
             )
             for entry in json.loads(array.astype(np.uint8).tobytes())
         ]

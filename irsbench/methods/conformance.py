@@ -13,7 +13,7 @@ from irsbench.methods.slips import advantages, hint
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
 from irsbench.problem.objectives.base import Objective
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import get_scenario
 from irsbench.user_code import summary
 

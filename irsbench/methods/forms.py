@@ -1,5 +1,6 @@
 """Turning what researchers write into a method: a function from `Channels` to an answer."""
 
+import copy
 import functools
 import inspect
 import itertools
@@ -17,6 +18,7 @@ from irsbench.errors import InputError
 from irsbench.methods.answers import arrange, read_coefficients
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
+from irsbench.problem.surfaces.surface import Surface
 
 Method: TypeAlias = Callable[..., Any]
 
@@ -64,7 +66,9 @@ def _links_for(function: Method, options: Collection[str]) -> list[str]:
 
 def _settings_for(function: Method, channels: Channels) -> dict[str, object]:
     """The settings that a function asks for. With one user, a parameter keeps a default that is not None."""
+    states = channels.surface.states
     known = channels.objective.settings(channels.K) | {"bits": channels.bits}
+    known["states"] = None if states is None else states.numpy()
     asked = [p for p in _parameters(function) if p.name in SETTINGS]
     if missing := [p.name for p in asked if p.name not in known and p.default is p.empty]:
         raise InputError(f"the objective {channels.objective.name} has no {missing[0]} to give to the method")
@@ -140,22 +144,25 @@ class _Rounded:
     rotate: bool
 
     def __call__(self, channels: Channels, **options: Any) -> Tensor:
-        continuous = channels.with_bits(None)
+        continuous, surface = copy.copy(channels), channels.surface
+        continuous.surface = Surface()
         given = arrange(self.function(continuous.clone(), **options), continuous)
         coefficients, problems = read_coefficients(given.phases, continuous)
         failed = torch.stack(list(problems.values())).any(0)
         phases = coefficients.angle().nan_to_num()
-        if self.rotate and channels.bits is not None:
+        if self.rotate and surface != Surface():
             phases = _best_turn(channels.to(dtype=torch.complex128), phases)
-        return quantize(phases, channels.bits).masked_fill(failed[:, None], torch.nan)
+        return (quantize(phases, channels.bits) if surface.curve else surface.mapped(phases)).masked_fill(
+            failed[:, None], torch.nan
+        )
 
 
 def _best_turn(channels: Channels, phases: Tensor) -> Tensor:
     """The phases after the common turn that is best once they are rounded.
 
-    For one user it is found exactly.
+    It is exact for one user's levels.
     """
-    if channels.bits is not None and not channels.objective.several_users:
+    if channels.bits is not None and channels.surface.ideal and not channels.objective.several_users:
         angles = torch.nn.functional.pad(-phases, (0, 1))
         return to_phases(best_rotation(angles, channels.cascaded(), channels.bits), channels.bits)
     turns = torch.arange(TURNS, device=phases.device) * (math.tau / TURNS)
@@ -178,7 +185,7 @@ def from_module(module: torch.nn.Module) -> Method:
 
 
 def rounded(method: Method, rotate: bool = False) -> Method:
-    """A method for discrete surfaces that rounds a continuous method's phases to the nearest levels.
+    """A method that designs for ideal continuous elements, and maps the phases onto the real surface.
 
     With `rotate`, they are first turned by the common angle that gives the best value after rounding.
     """

@@ -41,7 +41,7 @@ class Spec(NamedTuple):
             raise unknown("method", parts["name"], [*registered(), "FILE.py:FUNCTION"])
         if file is not None and not file.is_file():
             raise InputError(f"the method file {file} does not exist")
-        _parse_options(parts["options"] or "()")
+        parse_options(parts["options"] or "()")
         return Spec(parts["wrapper"] or "", file and file.resolve(), parts["name"], parts["options"] or "")
 
     @property
@@ -57,7 +57,7 @@ class Spec(NamedTuple):
     def load(self, as_script: bool = False, /, **options: Any) -> Method:
         """The method. `as_script` is for a process that runs nothing else."""
         found = load_name(self.file, self.name, as_script) if self.file else _from_registry(self.name)
-        options = _parse_options(self.options or "()") | options
+        options = parse_options(self.options or "()") | options
         method = as_method(found, options)
         if options:
             _check_options(self.name, found.forward if isinstance(found, torch.nn.Module) else found, options)
@@ -82,7 +82,7 @@ def _from_registry(name: str) -> Any:
         raise InputError(f"the installed method {name!r} cannot be loaded: {error!r}") from error
 
 
-def _parse_options(text: str) -> dict[str, Any]:
+def parse_options(text: str) -> dict[str, Any]:
     """Python literals, or bare words as strings. Nothing is evaluated."""
     try:
         call = ast.parse(f"method{text}", mode="eval").body

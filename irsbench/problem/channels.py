@@ -12,7 +12,7 @@ from torch import Tensor
 from irsbench.errors import InputError
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.tensors import Array, as_tensor, require_finite
 
 Part = TypeVar("Part")
@@ -44,7 +44,7 @@ class Channels:
         surface: Surface | None = None,
     ) -> None:
         self.objective = _checked("objective", objective, Objective, "ib.Gain()") or Gain()
-        self.surface = _checked("surface", surface, Surface, "another batch's `surface`") or Surface()
+        self.surface = _checked("surface", surface, Surface, "ib.Surface(states)") or Surface()
         devices = {link.device for link in (G, h_r, h) if isinstance(link, Tensor)}
         if len(devices) > 1:
             raise InputError(f"G, h_r and h must be on one device, not on {sorted(map(str, devices))}")
@@ -137,6 +137,7 @@ class Channels:
 
     def __repr__(self) -> str:
         users = f"K={self.K}, objective={self.objective}, " * self.objective.several_users
+        users += f"surface={self.surface}, " * (not self.surface.ideal)
         sizes = f"n={len(self)}, M={self.M}, Nt={self.Nt}"
         return f"Channels({sizes}, {users}bits={self.bits}, device='{self.device}')"
 

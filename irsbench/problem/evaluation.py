@@ -57,11 +57,16 @@ def best_beams(channels: Channels, phases: Array) -> Tensor:
 def _one_row(channels: Channels, phases: Array) -> Tensor:
     if channels.K > 1:
         raise InputError(f"these channels have K={channels.K} users; use ib.value and ib.best_beams")
-    return effective_channels(channels, as_phases("phases", phases, channels))[:, 0]
+    return effective_channels(
+        channels, as_phases("phases", phases, channels) if channels.surface.ideal else phases
+    )[:, 0]
 
 
 def gain(channels: Channels, phases: Array) -> Tensor:
-    """‖h_rᴴ diag(e^{jθ}) G + hᴴ‖², (n,) real and linear, for (n, M) phases in radians."""
+    """‖h_rᴴ diag(e^{jθ}) G + hᴴ‖², (n,) real and linear, for (n, M) phases in radians.
+
+    On a surface that is not ideal the phases set its own coefficients, which may also be given directly.
+    """
     return squared(_one_row(channels, phases)).sum(-1)
 
 
@@ -81,11 +86,18 @@ def mrt(channels: Channels, phases: Array) -> Tensor:
 
 
 def align(channels: Channels, beams: Array) -> Tensor:
-    """The best phases for fixed (n, Nt) beams, (n, M) radians; exact on a grid of levels too."""
+    """The best phases for fixed (n, Nt) beams, (n, M) radians; exact on a discrete surface too.
+
+    For a list of states it returns their coefficients, since a phase need not tell them apart.
+    """
     require_one_user("align", channels)
-    rows = channels.cascaded()
+    rows, surface = channels.cascaded(), channels.surface
     beams = normalize(_per_instance("beams", beams, channels, channels.Nt).to(rows.dtype))
-    return to_phases(sweep(normalize((rows @ beams[:, :, None])[:, :, 0]), channels.bits), channels.bits)
+    z = normalize((rows @ beams[:, :, None])[:, :, 0])
+    if surface.ideal:
+        return to_phases(sweep(z, channels.bits), channels.bits)
+    coefficients = surface.hull.sweep(z[:, :-1], z[:, -1])
+    return surface.snap(coefficients)[0] if surface.curve else coefficients
 
 
 def paper_matrix(channels: Channels) -> Tensor:

@@ -20,8 +20,16 @@ DISCRETE_BASELINES = (
     "alternating",
     "random",
 )
-STANDING = {  # by objective: for ideal continuous elements, and for any others
-    "gain": (BASELINES, DISCRETE_BASELINES),
+HARDWARE_BASELINES = (
+    "multistart",
+    "bcd",
+    "alternating",
+    "rotated:multistart",
+    "rounded:multistart",
+    "random",
+)
+STANDING = {  # by objective: for ideal continuous elements, for ideal levels, and for any others
+    "gain": (BASELINES, DISCRETE_BASELINES, HARDWARE_BASELINES),
     "sum-rate": (
         ("multistart", "wmmse-cg", "fp", "zf", "elementwise", "random"),
         ("rotated:multistart", "rounded:wmmse-cg", "elementwise", "random"),
@@ -66,7 +74,9 @@ def baseline_participants(
 ) -> list[Participant]:
     """The baselines that the user did not name already. A user's method keeps its name in a clash."""
     names = {*taken, *(participant.name for participant in own)}
-    specs = map(Spec.parse, STANDING[suite.objective.name][not suite.ideal])
+    lists = STANDING[suite.objective.name]
+    on_levels = all(point.surface.ideal for point in suite.points)
+    specs = map(Spec.parse, lists[0 if suite.ideal else 1 if on_levels else -1])
     return [
         Participant(f"{spec.label} (baseline)" if spec.label in names else spec.label, spec, True)
         for spec in specs

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+import torch
 
 from irsbench.errors import InputError
 from irsbench.files.readings.phase_files import BeamFile, PhaseFile, Rows
@@ -28,26 +29,29 @@ def score_file(path: Path, suite: Suite, option: str | None, degrees: bool, user
     values = np.concatenate([np.empty(0), *given])
     values = values[np.isfinite(values)]
     unit = "degrees" if degrees else "radians"
-    if np.iscomplexobj(values) or (len(values) and np.isin(values, (-1, 1)).all()):
+    surface = suite.points[0].surface
+    if np.iscomplexobj(values) or (len(values) and surface.are_coefficients(torch.tensor(values)).all()):
         if degrees:
             raise InputError(f"{path.name} holds complex coefficients, so --degrees does not apply")
-        unit = "coefficients exp(j*theta)"
+        unit = "coefficients" + " exp(j*theta)" * surface.ideal
     say(f"{file.name} read as {unit}, for {len(given)} of {sum(map(len, rows))} instances")
     if unit == "radians" and 45 <= np.abs(values).max(initial=0) <= 720:
         warnings.warn(f"{path.name}: the values look like degrees; add --degrees if they are", stacklevel=2)
     factor = math.tau / 360 if degrees else 1.0
     beams: Sequence[Rows | None] = [None] * len(rows)
-    if suite.objective.several_users and (found := file.beams()):
+    if suite.objective.several_users and (found := file.beams()) is not None:
         say(f"{found.name} read as the beams, in sqrt(mW)")
         beams = _rows_by_point(found, suite)
     return [_score(*parts, factor) for parts in zip(suite.points, rows, beams, strict=True)]
 
 
 def _rows_by_point(file: PhaseFile | BeamFile, suite: Suite) -> list[Rows]:
-    """A suite's points are answered entry by entry, and the user's own channels in their file's order."""
+    """A suite's points are answered entry by entry, and the user's own channels in their file's order. So
+    are a suite's, if each instance has an entry.
+    """
     points, own = suite.points, isinstance(suite.points[0].source, Channels)
     shapes = [(point.M,) if isinstance(file, PhaseFile) else (point.Nt, point.K) for point in points]
-    if file.listed and len(points) > 1 and not own:
+    if file.listed and len(points) > 1 and not own and len(file) != sum(map(len, points)):
         return file.by_point([(len(point), shape) for point, shape in zip(points, shapes, strict=True)])
     counter = itertools.count()
     places = [point.indices if own else [next(counter) for _ in point.indices] for point in points]

@@ -19,7 +19,7 @@ from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, Gain
 from irsbench.problem.objectives.names import implied_objective, make_objective
 from irsbench.problem.objectives.sum_rate import SumRate
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.tensors import require_finite
 from irsbench.randomness import Draws
 

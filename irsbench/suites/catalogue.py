@@ -1,7 +1,9 @@
 """Making suites: from the published ones, a TOML file, sizes, or the user's own channels."""
 
+import cmath
 import dataclasses
 import itertools
+import math
 import os
 import tomllib
 from collections.abc import Mapping, Sequence
@@ -10,39 +12,23 @@ from typing import Any
 
 from irsbench.errors import InputError, real_number, unknown, whole_number
 from irsbench.files.formats.text import decode
+from irsbench.files.readings.surface_tables import get_surface
 from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.base import numbers
 from irsbench.problem.objectives.names import PARAMETERS
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import get_scenario
 from irsbench.suites.definition import Point, Suite
 
 DATA = Path(__file__).parent / "data"
 PUBLISHED = (
-    "quick",
-    "standard",
-    "large",
-    "scenarios",
-    "hard",
-    "discrete",
-    "users-quick",
-    "users-exact",
-    "sum-rate",
-    "min-power",
+    *("quick", "standard", "large", "scenarios", "hard", "discrete"),
+    *("users-quick", "users-exact", "sum-rate", "min-power", "hardware"),
 )
 SUITE_KEYS = ("name", "version", "description", "tol", "time_limit")
 POINT_KEYS = (
-    "scenario",
-    "parameters",
-    "M",
-    "Nt",
-    "K",
-    "bits",
-    "objective",
-    "weights",
-    "sinr_db",
-    "count",
-    "indices",
-    "seed",
+    *("scenario", "parameters", "M", "Nt", "K", "count", "indices", "seed"),
+    *("bits", "surface", "objective", "weights", "sinr_db"),
 )
 MAX_COUNT, MAX_ENTRIES = 10**7, 10**7
 
@@ -55,16 +41,18 @@ def load_suite(name: str | os.PathLike[str], **changes: Any) -> Suite:
     text = decode(path).replace("\xa0", " ")
     try:
         table = {"name": path.stem} | tomllib.loads(text)
-        suite = make_suite(table, **changes)
+        suite = make_suite(table, path.parent, **changes)
     except (tomllib.TOMLDecodeError, RecursionError, InputError) as error:
         raise InputError(f"{path.name}: {error}") from None
-    if changes and suite.key != make_suite(table).key:
+    if changes and suite.key != make_suite(table, path.parent).key:
         return dataclasses.replace(suite, name=f"{suite.name} (modified)", description="")
     return suite
 
 
-def make_suite(table: Mapping[str, Any], **changes: Any) -> Suite:
-    """A suite from a table as in a TOML file. Keys at its top are the defaults of its `points`."""
+def make_suite(table: Mapping[str, Any], folder: Path = Path(), **changes: Any) -> Suite:
+    """A suite from a table as in a TOML file. Keys at its top are the defaults of its `points`. Files are
+    looked for in `folder`.
+    """
     _check_keys(table, (*SUITE_KEYS, *POINT_KEYS, "points"))
     sweeps = table.get("points", [{}])
     if not isinstance(sweeps, list) or not all(isinstance(sweep, dict) for sweep in sweeps):
@@ -72,7 +60,7 @@ def make_suite(table: Mapping[str, Any], **changes: Any) -> Suite:
     points: dict[tuple[str, float], Point] = {}
     for sweep in sweeps:
         _check_keys(sweep, POINT_KEYS)
-        for point in _sweep({**table, **sweep}, changes):
+        for point in _sweep({**table, **sweep}, changes, folder):
             points.setdefault((point.key, point.objective.rate_key), point)  # two sweeps may cross
     settings = {
         key: value for key, value in {"name": "custom", **table, **changes}.items() if key in SUITE_KEYS
@@ -99,7 +87,22 @@ def _check_keys(table: Mapping[str, Any], known: Sequence[str]) -> None:
             raise unknown("key", key, known)
 
 
-def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> list[Point]:
+def _surface(given: object, folder: Path) -> Surface:
+    """From a name, a file, or a table of states."""
+    if isinstance(given, Surface | str):
+        return given if isinstance(given, Surface) else get_surface(given, folder)
+    if isinstance(given, dict) and given.keys() == {"amplitude_db", "phase_deg"}:
+        sizes, angles = (numbers(key, given[key]) for key in ("amplitude_db", "phase_deg"))
+        if len(sizes) == len(angles) and max(sizes, default=0) < 600:
+            return Surface(
+                [cmath.rect(10 ** (a / 20), math.radians(b)) for a, b in zip(sizes, angles, strict=True)]
+            )
+    raise InputError(
+        "a surface is a name, a file, or { amplitude_db = [...], phase_deg = [...] } with lists of one length"
+    )
+
+
+def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> list[Point]:
     """Every combination of the scenarios, parameters, bits and sizes."""
     table = {**stated, **changes}
 
@@ -125,9 +128,10 @@ def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> list[Point]
     )
     if empty := [key for key, value in listed.items() if not value]:
         raise InputError(f"the parameter {empty[0]} is an empty list")
-    for name, numbers, bits, K, Nt, M in itertools.product(
+    for name, swept, surface, bits, K, Nt, M in itertools.product(
         values("scenario", "yu2020"),
         itertools.product(*listed.values()),
+        [_surface(each, folder) for each in values("surface", "ideal")],
         values("bits", None),
         values("K", None),
         values("Nt", []),
@@ -136,7 +140,7 @@ def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> list[Point]
         K = None if K is None else whole_number("K", K)
         if whole_number("M", M) * whole_number("Nt", Nt) * (K or 1) > MAX_ENTRIES:
             raise InputError(f"M={M} times Nt={Nt} is past the limit of {MAX_ENTRIES:,} entries an instance")
-        chosen = dict(zip(listed, numbers, strict=True))
+        chosen = dict(zip(listed, swept, strict=True))
         wanted = {key: value for key, value in chosen.items() if key in PARAMETERS}
         scenario = get_scenario(str(name), **{key: chosen[key] for key in chosen if key not in wanted})
         wanted = {key: table[key] for key in PARAMETERS if key in table} | wanted
@@ -149,6 +153,6 @@ def _sweep(stated: Mapping[str, Any], changes: Mapping[str, Any]) -> list[Point]
             if not isinstance(value, list | tuple)
         }
         points.append(
-            Point(label, scenario, M, Nt, Surface().with_bits(bits), indices, objective, seed, K, numeric)
+            Point(label, scenario, M, Nt, surface.with_bits(bits), indices, objective, seed, K, numeric)
         )
     return points

@@ -17,7 +17,7 @@ from irsbench.errors import InputError, positive_number
 from irsbench.exact.numerics.rounding import check_tolerance
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import Scenario
 
 SHARD_INSTANCES = 250
@@ -120,7 +120,7 @@ class Suite:
 
     def __post_init__(self) -> None:
         for point in self.points:
-            check_tolerance(self.tol, point.M, point.Nt, point.bits)
+            check_tolerance(self.tol, point.M, point.Nt, point.surface)
         object.__setattr__(self, "tol", positive_number("tol", self.tol))
         object.__setattr__(self, "time_limit", positive_number("time_limit", self.time_limit, zero=True))
         if not self.points:

@@ -160,7 +160,7 @@ def pack(path: Path, suite: Suite, found: dict[str, References]) -> None:
 
 
 def _stored_as_beams(channels: Channels) -> bool:
-    return not (channels.objective.several_users or channels.surface.describe())
+    return channels.surface.ideal and not channels.objective.several_users
 
 
 def _value(channels: Channels, points: Tensor) -> Tensor:

@@ -14,6 +14,58 @@ CANCELLATION = 1 + 1e-13  # keeps ‖b‖² − |z|² above its true value
 
 
 @compiled
+def read_cap(cell: Reals, centre: Reals) -> float:
+    """Write the unit centre of a box, and return the sine of the cap that encloses it."""
+    width, length, diagonal = len(centre), 0.0, 0.0
+    for j in range(width):
+        length += cell[1 + j] ** 2
+        diagonal += cell[1 + width + j] ** 2
+    scale = 1 / math.sqrt(length)
+    for j in range(width):
+        centre[j] = cell[1 + j] * scale
+    return math.sqrt(diagonal) * scale
+
+
+@compiled
+def cap_maximum(
+    constant: float,
+    gradient: Reals,
+    hessian: Reals,
+    secant: float,
+    target: float,
+    value: float,
+    factor: Reals,
+    step: Reals,
+) -> float:
+    """As `Cap.bound`, from the lower triangle of the Hessian. `factor` and `step` are scratch space."""
+    level, steepest, curvature = max(target, value, 0.0), 0.0, 0.0
+    for j in range(len(gradient)):
+        hessian[j, j] -= 2 * level * (secant - 1)
+        steepest += gradient[j] ** 2
+        curvature += hessian[j, j] * gradient[j] ** 2
+        for k in range(j):
+            curvature += 2 * hessian[j, k] * gradient[j] * gradient[k]
+    steepest, curvature = math.sqrt(steepest), curvature / (steepest + TINY**4)
+    hopeless = steepest + curvature / 2 > target - constant  # the quadratic's value along its gradient
+    guess, trials = max(steepest + curvature, TINY), 0 if hopeless else TRIALS
+    excess = (
+        constant + ball_maximum(gradient, hessian, target - constant, guess, trials, factor, step) - level
+    )
+    return level + (excess if excess > 0 else excess / secant)
+
+
+@compiled
+def modulus_majorant(modulus: float, reach: float, share: float) -> tuple[float, float, float]:
+    """`majorants.above_modulus` for one row: along, offset and across."""
+    low, spread = modulus - reach, share * reach**2
+    weight = math.sqrt(min(low**2 + reach**2 + spread, modulus**2 + 2 * spread) + TINY)
+    offset = max(weight - modulus, share * reach)
+    inverse = 1 / (weight * (offset + reach))
+    slope, across = (weight - low) * weight * inverse, (offset + reach) * inverse
+    return slope**2 * across, offset, across
+
+
+@compiled
 def _complex_model(
     rows: Reals, centre: Reals, pivot: int, radius: float, work: Reals, gradient: Reals, hessian: Reals
 ) -> tuple[float, float]:
@@ -37,12 +89,8 @@ def _complex_model(
     for i in range(size):
         modulus = along[i]
         reach = radius * math.sqrt(max(rows[width, i] * CANCELLATION - modulus**2, 0.0)) + LEAST_REACH
-        low, spread = modulus - reach, share * reach**2
-        weight = math.sqrt(min(low**2 + reach**2 + spread, modulus**2 + 2 * spread) + TINY)
-        offset = max(weight - modulus, share * reach)
-        inverse = 1 / weight
-        bend = ((weight - low) / (offset + reach)) ** 2 * inverse
-        along[i], across[i], linear[i] = bend, inverse, 1 - bend * offset
+        bend, offset, across[i] = modulus_majorant(modulus, reach, share)
+        along[i], linear[i] = bend, 1 - bend * offset
         value += modulus
         constant += bend * offset**2 / 2
     for j in range(0, width - 2, 2):
@@ -123,31 +171,13 @@ def bound_cells(
     gradient, hessian = np.empty(order), np.empty((order, order))
     step, factor = np.empty(order), np.empty((order, order))
     for cell in range(len(cells)):
-        length = diagonal = 0.0
-        for j in range(width):
-            length += cells[cell, 1 + j] ** 2
-            diagonal += cells[cell, 1 + width + j] ** 2
-        sine = math.sqrt(diagonal / length)
-        if sine > WIDEST_SINE:
-            upper[cell], lower[cell] = math.inf, 0.0
-            continue
-        for j in range(width):
-            centre[j] = cells[cell, 1 + j] / math.sqrt(length)
-        secant, rows, pivot = 1 / math.sqrt(1 - sine**2), planes[instance[cell]], int(cells[cell, 0])
-        if parts == 2:
-            constant, value = _complex_model(rows, centre, pivot, sine * secant, work, gradient, hessian)
-        else:
-            constant, value = _real_model(rows, centre, pivot, sine * secant, work, gradient, hessian)
-        level, steepest, curvature = max(target[cell], value), 0.0, 0.0
-        for j in range(order):
-            hessian[j, j] -= 2 * level * (secant - 1)
-            steepest += gradient[j] ** 2
-            curvature += hessian[j, j] * gradient[j] ** 2
-            for k in range(j):
-                curvature += 2 * hessian[j, k] * gradient[j] * gradient[k]
-        steepest, curvature = math.sqrt(steepest), curvature / (steepest + TINY**4)
-        goal = target[cell] - constant
-        hopeless = steepest + curvature / 2 > goal  # the quadratic's value along its gradient
-        guess, trials = max(steepest + curvature, TINY), 0 if hopeless else TRIALS
-        excess = constant + ball_maximum(gradient, hessian, goal, guess, trials, factor, step) - level
-        upper[cell], lower[cell] = level + (excess if excess > 0 else excess / secant), value
+        sine, pivot = read_cap(cells[cell], centre), int(cells[cell, 0])
+        upper[cell], lower[cell] = math.inf, 0.0
+        if sine <= WIDEST_SINE:
+            secant, rows = 1 / math.sqrt(1 - sine**2), planes[instance[cell]]
+            if parts == 2:
+                constant, value = _complex_model(rows, centre, pivot, sine * secant, work, gradient, hessian)
+            else:
+                constant, value = _real_model(rows, centre, pivot, sine * secant, work, gradient, hessian)
+            upper[cell] = cap_maximum(constant, gradient, hessian, secant, target[cell], value, factor, step)
+            lower[cell] = value

@@ -8,12 +8,14 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import nearest
-from irsbench.exact.beam_boxes.bound import cap_bound
+from irsbench.exact.beam_boxes.bound import cap_bound, disc_bound
 from irsbench.exact.beam_boxes.cells import charts, halve, unpack
+from irsbench.exact.beam_boxes.discs import DiscTable, disc_table
 from irsbench.exact.numerics import kernels
 from irsbench.exact.numerics.ascent import project
 from irsbench.exact.numerics.sign_rows import as_beams, sign_rows
 from irsbench.exact.search.engine import Evaluation
+from irsbench.problem.surfaces.surface import Surface
 
 
 class BeamEngine:
@@ -25,10 +27,9 @@ class BeamEngine:
         self.rows = rows if bits is None else sign_rows(rows, bits)
         self._parts = 2 if bits is None else 1
         self._planes = kernels.planes(self.rows)
-        size, width = self.rows.shape[1], 2 * rows.shape[2]
-        self.cell_bytes = 64 * width if self._kernel else 8 * size * (8 * width + 16) + 32 * width**2
-        self.batch = max(2, (40_000_000 if self._kernel else 1_000_000) // ((size + 8 * width) * width))
-        self.batch = min(self.batch, 32768) * kernels.batch_factor(rows.device)
+        self.cell_bytes, self.batch = _sizes(
+            self.rows.shape[1], 2 * rows.shape[2], bool(self._kernel), rows.device
+        )
 
     def roots(self) -> tuple[Tensor, Tensor]:
         count, _, rank = self._true_rows.shape
@@ -51,3 +52,49 @@ class BeamEngine:
 
     def split(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Tensor]:
         return halve(cells, self._parts)
+
+
+class DiscEngine:
+    """`beam` for any other surface. No turn of the beam is free, so it searches the whole real sphere."""
+
+    def __init__(self, rows: Tensor, surface: Surface, seconds: float) -> None:
+        self.rows, self._hull = rows, surface.hull
+        self._table = DiscTable(*(part.to(rows.device) for part in disc_table(surface)))
+        self._kernel = kernels.load("exact.beam_boxes.disc_kernel", "bound_cells", rows.device, seconds)
+        self._planes = kernels.planes(rows)
+        self.cell_bytes, self.batch = _sizes(
+            rows.shape[1], 2 * rows.shape[2], bool(self._kernel), rows.device
+        )
+
+    def roots(self) -> tuple[Tensor, Tensor]:
+        count, width = len(self.rows), 2 * self.rows.shape[2]
+        cells = charts(list(range(width)), width, 1, self.rows.device).repeat(2, 1)
+        cells[width:, 1 : 1 + width] *= -1
+        return torch.arange(count, device=cells.device).repeat_interleave(len(cells)), cells.repeat(count, 1)
+
+    def bound(self, instance: Tensor, cells: Tensor, target: Tensor, seconds: float) -> Evaluation:
+        if self._kernel is None:
+            rows, points = self.rows[instance], self.point(instance, cells, cells)
+            upper, lower = (
+                disc_bound(rows, self._table, cells, target),
+                (points.conj()[:, None] @ rows).norm(dim=(1, 2)),
+            )
+        else:
+            upper, lower = torch.empty_like(target), torch.empty_like(target)
+            kernels.run(self._kernel, (self._planes, *self._table), (instance, cells, target), (upper, lower))
+        return Evaluation(upper, lower, cells[:, :0])
+
+    def point(self, instance: Tensor, cells: Tensor, notes: Tensor) -> Tensor:
+        z = project(self.rows[instance], as_beams(unpack(cells)[1])[:, None])[:, 0]
+        return torch.nn.functional.pad(self._hull.best(z[:, :-1]).conj(), (0, 1), value=1.0)
+
+    def split(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Tensor]:
+        return halve(cells, 1)
+
+
+def _sizes(size: int, width: int, compiled: bool, device: torch.device) -> tuple[int, int]:
+    """The bytes for bounding a cell, and the cells in a batch."""
+    batch = max(2, (40_000_000 if compiled else 1_000_000) // ((size + 8 * width) * width))
+    return 64 * width if compiled else 8 * size * (8 * width + 16) + 32 * width**2, min(
+        batch, 32768
+    ) * kernels.batch_factor(device)

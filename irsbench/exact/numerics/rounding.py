@@ -7,12 +7,19 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.errors import InputError, positive_number
+from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.numerics.constants import EPSILON
 from irsbench.problem.channels import Channels
+from irsbench.problem.surfaces.surface import Surface
+
+LEAST_TOL_OF_DISCS = 2e-6  # their table resolves directions to 4e-4 radians
 
 
 def normalised_rows(channels: Channels) -> tuple[Tensor, Tensor]:
-    """B / Σ‖b_i‖ in complex128, and that sum (N,). All-zero instances stay zero."""
+    """B / Σ‖b_i‖ in complex128, and that sum (N,). All-zero instances stay zero.
+
+    In the sum, an element's row counts with the largest modulus of a coefficient.
+    """
     rows = channels.to(dtype=torch.complex128).cascaded()
     largest = torch.view_as_real(rows).abs().amax((1, 2, 3))
     reflects = ((channels.G != 0).any(2) & (channels.h_r != 0)).any(1)
@@ -20,7 +27,8 @@ def normalised_rows(channels: Channels) -> tuple[Tensor, Tensor]:
         raise InputError(
             "the gain of these channels is outside 1e-260 to 1e260, too far for float64; rescale them"
         )
-    scale = squared(rows).sum(2).sqrt().sum(1)
+    sizes = squared(rows).sum(2).sqrt()
+    scale = circle_form(channels.surface).largest * sizes[:, :-1].sum(1) + sizes[:, -1]
     return rows / torch.where(scale > 0, scale, 1)[:, None, None], scale
 
 
@@ -34,9 +42,16 @@ def rounding_allowance(M: int, Nt: int, bits: int | None) -> float:
     return float(4 * rank * (terms + Nt + 16 * rank + 16) * EPSILON)
 
 
-def check_tolerance(tol: float, M: int, Nt: int, bits: int | None) -> float:
-    """`tol` as a float, provided that the allowance for rounding leaves enough room to finish."""
-    least = max(1e-10, 16 * rounding_allowance(M, Nt, bits) * math.sqrt(min(M + 1, Nt)))
+def least_gain(surface: Surface, rank: int) -> float:
+    """The optimal gain of scaled rows is at least this, even with one bit."""
+    form = circle_form(surface)
+    return 0.25 / rank * (abs(form.radius) / form.largest * (1 if form.exact else 0.5)) ** 2
+
+
+def check_tolerance(tol: float, M: int, Nt: int, surface: Surface) -> None:
+    """Refuse a tolerance at which the allowance for rounding would leave too little room to finish."""
+    form = circle_form(surface)
+    least = 8 * rounding_allowance(M, Nt, form.bits) / math.sqrt(least_gain(surface, min(M + 1, Nt)))
+    least = max(least, 1e-10 if form.exact else LEAST_TOL_OF_DISCS)
     if positive_number("tol", tol) < least:
         raise InputError(f"tol={tol:g} is below what float64 can prove here; use {1.05 * least:.1e} or more")
-    return float(tol)

@@ -9,6 +9,7 @@ from torch import Tensor
 from irsbench.devices import float64_device
 from irsbench.errors import positive_number, whole_number
 from irsbench.exact.numerics.ascent import ascend, onto_sphere, project, scattered
+from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.numerics.rounding import normalised_rows, rounding_allowance
 from irsbench.exact.relaxation.bound import weighted_bound
 from irsbench.exact.search.limits import Limits
@@ -44,9 +45,12 @@ def solve_relaxation(rows: Tensor, steps: int, tol: float, limits: Limits) -> tu
 
 @torch.no_grad()
 def relax(channels: Channels, tol: float = 1e-5, iterations: int = 3000) -> Relaxation:
-    """Solve the semidefinite relaxation until its bound is within `tol` of its value, relatively."""
+    """Solve the semidefinite relaxation until its bound is within `tol` of its value, relatively. A surface
+    that is not ideal is first replaced by a circle round its coefficients.
+    """
     require_one_user("relax", channels)
     rows, scale = normalised_rows(channels.to(float64_device(channels.device)))
+    rows = circle_form(channels.surface).rows(rows)
     steps, tol = whole_number("iterations", iterations), positive_number("tol", tol)
     upper, beams = solve_relaxation(rows, steps, tol, Limits())
     z = project(rows, beams)

@@ -14,6 +14,8 @@ class Evaluation(NamedTuple):
     """(N,) a score that the cell's `point` reaches."""
     notes: Tensor
     """(N, ...) whatever the engine wants back in `point` and `split`."""
+    final: Tensor | None = None
+    """(N,) bool: the cells that no split can help. Their bounds stand as they are."""
 
 
 class Engine(Protocol):

@@ -56,7 +56,7 @@ class Search:
 
     def _expand(self, nodes: Nodes) -> None:
         batch = self.batch
-        nodes = nodes.take(self._retire(nodes, exhausted=self.nodes >= self.limits.nodes))
+        nodes = nodes.take(self._retire(nodes, (self.nodes >= self.limits.nodes)[nodes.instance]))
         if not len(nodes):
             return
         instance = nodes.instance
@@ -67,17 +67,17 @@ class Search:
         self._improve(nodes, found)
         upper = torch.fmin(nodes.upper, self.margin.widen(instance, found.upper))
         nodes = Nodes(instance, upper, nodes.cells)
-        kept = self._retire(nodes)
+        kept = self._retire(nodes, found.final)
         if len(kept):
             nodes = nodes.take(kept)
             parent, cells = self.engine.split(nodes.instance, nodes.cells, found.notes[kept])
             self._pool.push(Nodes(nodes.instance[parent], nodes.upper[parent], cells))
 
-    def _retire(self, nodes: Nodes, exhausted: Tensor | None = None) -> Tensor:
+    def _retire(self, nodes: Nodes, given_up: Tensor | None) -> Tensor:
         """Record the bounds of the nodes that need no more work; return the positions of the others."""
         done = nodes.upper <= self.batch.goal()[nodes.instance]
-        if exhausted is not None:
-            done |= exhausted[nodes.instance]
+        if given_up is not None:
+            done |= given_up
         self._retired.scatter_reduce_(0, nodes.instance, nodes.upper * done, "amax")
         return (~done).nonzero()[:, 0]
 

@@ -12,6 +12,7 @@ from torch import Tensor
 from irsbench.circle import nearest, squared
 from irsbench.exact.numerics import kernels
 from irsbench.exact.numerics.ascent import frobenius, project, scattered
+from irsbench.exact.numerics.circle_form import CircleForm
 from irsbench.exact.numerics.rounding import rounding_allowance
 from irsbench.exact.numerics.sign_rows import as_beams
 from irsbench.exact.phase_arcs.ascent_engine import STIR, ArcEngine, answer
@@ -21,7 +22,15 @@ from irsbench.exact.search.engine import Evaluation
 from irsbench.exact.several_users.bound import Box, Cut, mixed_rows
 from irsbench.exact.several_users.cells import halve
 from irsbench.exact.several_users.criterion import Criterion
-from irsbench.exact.several_users.settings import BOX_FIRST, DAMPING, INERTIA, STEPS, WIDTH_BLAME
+from irsbench.exact.several_users.settings import (
+    BOX_FIRST,
+    DAMPING,
+    ENOUGH,
+    INERTIA,
+    NARROWEST,
+    STEPS,
+    WIDTH_BLAME,
+)
 
 
 class Cell(NamedTuple):
@@ -35,10 +44,15 @@ class Cell(NamedTuple):
 
 
 class UsersEngine:
-    """`rows` are (N, K, n, Nt), already times the criterion's scale."""
+    """`rows` are (N, K, n, Nt), in the surface's circle form and times the criterion's scale.
 
-    def __init__(self, rows: Tensor, bits: int | None, criterion: Criterion, seconds: float) -> None:
-        self.rows, self._bits, self._criterion, self._seconds = rows, bits, criterion, seconds
+    Unless that form is complete, states lie inside its circle and so outside any narrow arc. Only boxes
+    are split then.
+    """
+
+    def __init__(self, rows: Tensor, form: CircleForm, criterion: Criterion, seconds: float) -> None:
+        self.rows, self._bits, self._criterion, self._seconds = rows, form.bits, criterion, seconds
+        self._split_arcs = form.complete
         self._kernel = kernels.load("exact.several_users.ascent_kernel", "tune", rows.device, seconds)
         _, self._users, self.size, antennas = rows.shape
         wide, width = rows.transpose(1, 2).flatten(2), self._users * antennas
@@ -84,15 +98,15 @@ class UsersEngine:
         gap = (
             intercept + slope * squared(cut.mixing() @ relaxed).sum((1, 2)) - criterion.score(relaxed, powers)
         )
-        on_box = ~(gap * (1 + BOX_FIRST * free) < upper - target) | (free == 0)
-        on_box = (on_box & (box.high > box.low).any(1)).nonzero()[:, 0]
+        has_arc, has_box = (free > 0) & self._split_arcs, (box.high - box.low > NARROWEST * box.high).any(1)
+        has_box &= self._split_arcs | ~(gap < ENOUGH * (upper - target))
+        on_box = (has_box & ~(has_arc & (gap * (1 + BOX_FIRST * free) < upper - target))).nonzero()[:, 0]
         if len(on_box):
             sides = Box(box.low[on_box], box.high[on_box])
             choice[on_box] = -1 - self._side_to_split(relaxed[on_box], sides, powers[on_box], gap[on_box])
         warm = cell._replace(powers=powers, sums=torch.view_as_real(sums).flatten(1))
-        return Evaluation(
-            upper, reached, torch.cat([choice[:, None], torch.view_as_real(means).flatten(1), *warm], dim=1)
-        )
+        notes = torch.cat([choice[:, None], torch.view_as_real(means).flatten(1), *warm], dim=1)
+        return Evaluation(upper, reached * self._split_arcs, notes, final=~(has_arc | has_box))
 
     def point(self, instance: Tensor, cells: Tensor, notes: Tensor) -> Tensor:
         return nearest(as_beams(notes[:, 1 : 1 + 2 * self.size]), self._bits)

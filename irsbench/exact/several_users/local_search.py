@@ -5,10 +5,12 @@ import math
 import torch
 from torch import Tensor
 
+from irsbench.circle import phasor
+from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.numerics.lbfgs import Ascent
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users.criterion import Criterion
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.randomness import Draws
 
 STAGES = ((25, 6), (40, 6), (200, 1))  # steps, and the factor by which the field then shrinks
@@ -41,7 +43,7 @@ class LocalSearch:
         for steps, shrink in STAGES[: 2 if discrete else 3]:
             points, scores = self._climb(points, steps)
             points = _best(points, scores, max(DISCRETE_FIELD if discrete else 2, points.shape[1] // shrink))
-        coefficients = self._surface.snap(self._surface.coefficients(points[..., : self._M]))[1]
+        coefficients = self._surface.mapped(points[..., : self._M])
         return (
             self.refine(coefficients, points[..., self._M :])
             if discrete
@@ -82,6 +84,19 @@ class LocalSearch:
             coefficients = coefficients.scatter_add(2, element, moves[move] * jump * better[..., None])
         return self._surface.snap(coefficients)[1]
 
+    def _on_curve(self, phases: Tensor) -> tuple[Tensor, Tensor]:
+        """Coefficients, and their derivatives in the phases.
+
+        For a list of states, a circle round them stands in.
+        """
+        surface, turn = self._surface, phasor(phases)
+        if surface.curve is None or surface.ideal:
+            form = circle_form(surface)
+            return form.centre + abs(form.radius) * turn, 1j * abs(form.radius) * turn
+        slope = (surface.curve.amplitude(phases + 1e-5) - surface.curve.amplitude(phases - 1e-5)) / 2e-5
+        coefficients = surface.coefficients(phases)
+        return coefficients, 1j * coefficients + slope * turn
+
     def _channels(self, coefficients: Tensor) -> Tensor:
         return coefficients @ self._rows[:, :-1] + self._rows[:, -1:]
 
@@ -95,7 +110,7 @@ class LocalSearch:
     def _climb(self, points: Tensor, steps: int) -> tuple[Tensor, Tensor]:
         def slope(flat: Tensor) -> tuple[Tensor, Tensor]:
             phases, amplitudes = flat.reshape(points.shape).split([self._M, self._users], dim=2)
-            coefficients, tangents = self._surface.curve(phases)
+            coefficients, tangents = self._on_curve(phases)
             score, in_channels, in_amplitudes = self._evaluate(self._channels(coefficients), amplitudes)
             in_phases = ((in_channels.conj() @ self._rows[:, :-1].mT) * tangents).real
             return score.flatten(), torch.cat([in_phases, in_amplitudes], dim=2).flatten(0, 1)

@@ -8,3 +8,5 @@ POWER_STEP = 0.7
 BOX_FIRST = 0.3  # how readily a box is split rather than an arc
 WIDTH_BLAME = 0.3  # how much a side's width counts in choosing it
 WEAK_SINR = 0.3  # below which a user's price is set by balancing the ends of its side
+NARROWEST = 1e-9  # a side that is split no further, relative to its end
+ENOUGH = 0.02  # the box's share of a gap at which it is left, if no arc can be split

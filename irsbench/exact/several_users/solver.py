@@ -12,7 +12,9 @@ from torch import Tensor
 from irsbench.circle import normalize, squared
 from irsbench.errors import InputError
 from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.numerics.kernels import COMPILE_SECONDS
+from irsbench.exact.numerics.rounding import LEAST_TOL_OF_DISCS
 from irsbench.exact.search.incumbents import Incumbents, Margin
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.search.loop import Search
@@ -22,6 +24,7 @@ from irsbench.exact.several_users.local_search import LocalSearch
 from irsbench.exact.single_user.solver import GainSolver
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams, value
+from irsbench.problem.surfaces.surface import Surface
 
 SECONDS_EACH, MOST_SECONDS = 10.0, 600.0  # with no limit given
 LEAST_TOL = 1e-7
@@ -49,8 +52,8 @@ class UsersBatch(Incumbents):
         return self.lower * (1 + 0.98 * self._best.tol)
 
     def offer(self, instance: Tensor, points: Tensor) -> None:
-        before = self.lower[instance]
-        self.keep_better(instance, (points[:, :-1].conj() * points[:, -1:])[:, None])
+        before, surface = self.lower[instance], self.channels.surface
+        self.keep_better(instance, surface.snap(circle_form(surface).coefficients(points))[1][:, None])
         instance = instance[self.lower[instance] > before * (1 + 0.01 * self._best.tol)]
         if len(instance) and self._limits:
             coefficients = self.coefficients[instance]
@@ -129,9 +132,9 @@ class UsersSolver:
         if self._heuristics:
             self.search_locally(min(MOST_STARTS, 2 * channels.K * channels.M), seed=0, share=LOCAL_SHARE)
         best.mark()
-        entries = channels.K * (channels.M + 1) * channels.Nt
+        entries, form = channels.K * (channels.M + 1) * channels.Nt, circle_form(channels.surface)
         for batch, limits in self._turns(min(64, 1 + ENTRIES_AT_ONCE // entries), 1.0):
-            engine = UsersEngine(batch.rows, channels.bits, self._criterion, self._compile_seconds)
+            engine = UsersEngine(form.rows(batch.rows), form, self._criterion, self._compile_seconds)
             Search(batch, engine, Margin(0.0, torch.zeros_like(batch.lower)), limits, batch.nodes).run(
                 batch.report
             )
@@ -173,7 +176,11 @@ class UsersSolver:
                 surface=some.surface,
             )
             alone = BestSoFar(
-                users, best.coefficients[index].repeat_interleave(K, 0), best.tol / 2, False, False
+                users,
+                best.coefficients[index].repeat_interleave(K, 0),
+                max(best.tol / 2, LEAST_TOL_OF_DISCS * (not some.surface.ideal)),
+                False,
+                False,
             )
             limits = self._limits if K == 1 else dataclasses.replace(self._limits, nodes=0)
             GainSolver(alone, "auto", self._heuristics, limits).solve()
@@ -187,5 +194,7 @@ class UsersSolver:
     def _compile(self) -> None:
         """Load the kernels before a time limit of our own begins."""
         rows = self._best.channels[0].to(dtype=torch.complex128).cascaded()[:, :, -2:]
-        engine = UsersEngine(self._criterion.scale * rows, None, self._criterion, COMPILE_SECONDS)
+        engine = UsersEngine(
+            self._criterion.scale * rows, circle_form(Surface()), self._criterion, COMPILE_SECONDS
+        )
         engine.bound(*engine.roots(), rows.real.new_zeros(1), math.inf)

@@ -6,6 +6,7 @@ They only choose an engine and decide on a warning. No bound depends on them.
 import torch
 from torch import Tensor
 
+from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.problem.channels import Channels
 
 PATIENCE_SECONDS = 600.0
@@ -39,11 +40,14 @@ def expected_seconds(channels: Channels) -> float:
     """A rough time for proving the first instance, before anything has been solved."""
     if channels.K > 1:
         return float(2 ** min(channels.M * channels.K / 5 - 8, 100))
+    form = circle_form(channels.surface)
     M, bits, rank = (
         channels.M,
-        channels.bits,
+        form.bits if form.exact else 2,
         torch.linalg.matrix_rank(channels[0].cascaded().reshape(1, channels.M + 1, -1)).clamp(min=1),
     )
     usual_gap = torch.full_like(rank, min(0.1, 0.004 * M**0.5), dtype=torch.float64)
     by_arc = arc_nodes(M, bits, usual_gap) * arc_node_seconds(M, rank)
-    return float(torch.minimum(beam_seconds(M, rank, bits), by_arc) * (rank > 1))
+    return float(
+        torch.minimum(beam_seconds(M, rank, bits), by_arc if form.exact else by_arc * torch.inf) * (rank > 1)
+    )

@@ -17,7 +17,9 @@ def search_locally(batch: ScaledBatch) -> None:
     instance = batch.open.nonzero()[:, 0]
     if len(instance):
         rows = batch.rows[instance]
-        beams = scattered(STARTS, rows.shape[2], rows.device)[None, :, None].expand(len(rows), -1, -1, -1)
+        beams = scattered(STARTS * (1 if batch.form.exact else 4), rows.shape[2], rows.device)[
+            None, :, None
+        ].expand(len(rows), -1, -1, -1)
         batch.keep_better(instance, batch.climb(rows, beams, steps=12))
         batch.polish(instance)
 
@@ -25,6 +27,8 @@ def search_locally(batch: ScaledBatch) -> None:
 def solve_rank_one(batch: ScaledBatch) -> None:
     """Close the instances whose rows are all parallel: there is one beam, and `sweep` is exact for it."""
     instance = (batch.ranks() == 1).nonzero()[:, 0]
+    if not (batch.form.exact and len(instance)):
+        return
     rows, margin = batch.leading_axes(1)
     column = rows[instance, :, 0]
     points = sweep(column, batch.bits)
@@ -33,8 +37,9 @@ def solve_rank_one(batch: ScaledBatch) -> None:
 
 
 def bound_by_relaxation(batch: ScaledBatch, limits: Limits) -> None:
-    """Bound the open instances by the relaxation, which holds for discrete phases too."""
+    """Bound the open instances by the relaxation, which holds for any surface within its circle."""
     rows, margin = batch.leading_axes(batch.rows.shape[2])
+    rows = rows if batch.form.exact else batch.form.rows(rows)
     # Where the relaxation is tight, the incumbent's own beam gives the best weights.
     instance = batch.open.nonzero()[:, 0]
     beams = torch.einsum("ni,nir->nr", batch.points[instance], rows[instance].conj())

@@ -12,7 +12,8 @@ from torch import Tensor
 
 from irsbench.circle import nearest, squared
 from irsbench.exact.numerics.ascent import ascend, project
-from irsbench.exact.numerics.rounding import normalised_rows, rounding_allowance
+from irsbench.exact.numerics.circle_form import circle_form
+from irsbench.exact.numerics.rounding import least_gain, normalised_rows, rounding_allowance
 from irsbench.exact.search.incumbents import Incumbents, Margin
 from irsbench.exact.search.limits import Limits
 from irsbench.problem.channels import Channels
@@ -28,26 +29,38 @@ class LeadingAxes(NamedTuple):
 class ScaledBatch(Incumbents):
     """Scaled rows (N, n, r) and the incumbents `points` (N, n), which are conjugated coefficients.
 
+    A surface with an exact circle form is replaced by it. For any other, a point's last entry stays 1.
+
     With `limits`, every new incumbent is polished by a local search for as long as they allow.
     """
 
     def __init__(
         self, channels: Channels, coefficients: Tensor, bound: Tensor, tol: float, limits: Limits | None
     ) -> None:
-        self.bits, self.tol, self._limits = channels.bits, tol, limits
-        self._rounding = rounding_allowance(channels.M, channels.Nt, channels.bits)
+        self.surface, self.form = channels.surface, circle_form(channels.surface)
+        self.bits, self.tol, self._limits = self.form.bits, tol, limits
+        self._rounding = rounding_allowance(channels.M, channels.Nt, self.bits)
         rows, self._scale = normalised_rows(channels)
-        _, singular, axes = torch.linalg.svd(rows, full_matrices=False)
-        self.rows: Tensor = rows @ axes.mH
-        # ‖Bᴴu‖² splits over the axes, and those from r on add at most n σ_r² to it.
-        self._tails = torch.nn.functional.pad(rows.shape[1] * singular**2, (0, 1))
         self.points = torch.nn.functional.pad(coefficients.conj(), (0, 1), value=1.0)
+        if self.form.exact:
+            rows, self.points = self.form.rows(rows), self.form.points(coefficients)
+        _, singular, self.axes = torch.linalg.svd(rows, full_matrices=False)
+        self.rows: Tensor = rows @ self.axes.mH
+        # ‖Bᴴu‖² splits over the axes, and those from r on add at most ‖u‖² σ_r² to it.
+        length = rows.shape[1] * (1 if self.form.exact else max(1, self.form.largest) ** 2)
+        self._tails = torch.nn.functional.pad(length * singular**2, (0, 1))
         self.lower = _amplitude(self.rows, self.points)
         self.upper = torch.fmin((self._scale > 0).double() * (1 + self._rounding), bound.sqrt() / self._scale)
 
     def coefficients(self) -> Tensor:
         """(N, M) the incumbents' reflection coefficients."""
-        return self.points[:, :-1].conj() * self.points[:, -1:]
+        return self.form.coefficients(self.points) if self.form.exact else self.points[:, :-1].conj()
+
+    def answer(self, z: Tensor) -> Tensor:
+        """The allowed points u (..., n) that maximise Re(conj(u) z)."""
+        if self.form.exact:
+            return nearest(z, self.bits)
+        return torch.nn.functional.pad(self.surface.hull.best(z[..., :-1]).conj(), (0, 1), value=1.0)
 
     def gain_bound(self) -> Tensor:
         """(N,) `upper` as a true gain."""
@@ -58,8 +71,9 @@ class ScaledBatch(Incumbents):
 
     def ranks(self) -> Tensor:
         """(N,) the axes needed so that leaving out the rest costs under a tenth of the tolerance."""
-        least_gain = 0.25 / self.rows.shape[2]  # Σ‖b_i‖ = 1 guarantees this, even with one bit
-        return (self._tails > 0.1 * self.tol * least_gain).sum(1).clamp(min=1)
+        return (
+            (self._tails > 0.1 * self.tol * least_gain(self.surface, self.rows.shape[2])).sum(1).clamp(min=1)
+        )
 
     def leading_axes(self, rank: int) -> LeadingAxes:
         """The rows on their first `rank` axes."""
@@ -92,10 +106,10 @@ class ScaledBatch(Incumbents):
 
     def climb(self, rows: Tensor, beams: Tensor, steps: int) -> Tensor:
         """The best (K, n) points after a local search from each of the (K, starts, 1, r) beams."""
-        options = {} if self.bits is None else {"momentum": 0.0}
-        beams, amplitudes = ascend(rows, beams, lambda z: nearest(z, self.bits), steps, **options)
+        options = {} if self.surface.states is None else {"momentum": 0.0}
+        beams, amplitudes = ascend(rows, beams, self.answer, steps, **options)
         best = beams[torch.arange(len(rows), device=rows.device), amplitudes.argmax(1)]
-        return nearest(project(rows, best)[:, 0], self.bits)
+        return self.answer(project(rows, best)[:, 0])
 
 
 def _amplitude(rows: Tensor, points: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.single_user import cost_model, root
 from irsbench.problem.channels import Channels
 
@@ -29,7 +30,7 @@ def chunks(channels: Channels, index: Tensor, memory_bytes: float) -> tuple[Tens
     """`index` in pieces that fit in memory, and that are quick to prepare."""
     entries = (channels.M + 1) * (channels.Nt + root.STARTS)
     entries *= 1 + min(channels.M, channels.Nt) // 32  # the SVD's cost grows with the rank
-    fitting = memory_bytes / 3 / (200 * 2 ** (channels.bits or 0))
+    fitting = memory_bytes / 3 / (200 * 2 ** (circle_form(channels.surface).bits or 0))
     return torch.split(index, max(1, int(min(CHUNK_ENTRIES, fitting) // entries)))
 
 
@@ -44,7 +45,8 @@ def schedule(
     The cost of `beam` is predictable, but that of `arc` has a long tail. So `auto` lets `arc` spend no
     more on an instance than `beam` would.
     """
-    M, bits = channels.M, channels.bits
+    M, form = channels.M, circle_form(channels.surface)
+    bits, engine = (form.bits, engine) if form.exact else (2, "beam")
     costs = {"beam": cost_model.beam_seconds(M, ranks, bits)}
     if gap is not None:
         costs["arc"] = cost_model.arc_nodes(M, bits, gap) * cost_model.arc_node_seconds(M, ranks)

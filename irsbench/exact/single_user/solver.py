@@ -9,9 +9,10 @@ import torch
 from torch import Tensor
 
 from irsbench.cvxpy_support import check_conic
-from irsbench.errors import unknown
-from irsbench.exact.beam_boxes.engine import BeamEngine
+from irsbench.errors import InputError, unknown
+from irsbench.exact.beam_boxes.engine import BeamEngine, DiscEngine
 from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.numerics.rounding import check_tolerance, normalised_rows, rounding_allowance
 from irsbench.exact.phase_arcs.ascent_engine import ArcEngine
 from irsbench.exact.phase_arcs.conic_engine import ConicEngine
@@ -36,7 +37,11 @@ class GainSolver:
             raise unknown("engine", engine, ENGINES)
         if engine in CONIC_ENGINES:
             check_conic(f"the {engine} engine", channels.M, "auto")
-        check_tolerance(best.tol, channels.M, channels.Nt, channels.bits)
+        if engine not in ("auto", "beam") and not circle_form(channels.surface).exact:
+            raise InputError(
+                f"the {engine} engine needs states on a line or a regular polygon; use auto or beam"
+            )
+        check_tolerance(best.tol, channels.M, channels.Nt, channels.surface)
         self._best, self._engine, self._limits = best, engine, limits
         self._heuristics = heuristics and engine != "paper"
 
@@ -120,6 +125,8 @@ class GainSolver:
 
 def make_engine(name: str, rows: Tensor, batch: ScaledBatch, seconds: float) -> Engine:
     """The engine of that name, on some leading axes of the batch."""
+    if not batch.form.exact:
+        return DiscEngine(rows, batch.surface, seconds)
     if name in CONIC_ENGINES:
         return CONIC_ENGINES[name](rows, batch.bits, accuracy=min(batch.tol / 10, 1e-5))
     return (ArcEngine if name == "arc" else BeamEngine)(rows, batch.bits, seconds)

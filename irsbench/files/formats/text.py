@@ -4,6 +4,7 @@ import codecs
 import csv
 import re
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,12 +20,32 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
-_COMPLEX_SPACES = re.compile(r"(?<=[\d.]) {0,9}([+-]) {1,9}(?=[\d.][\d.,eE+-]{0,40}[ijIJ]\b)")  # as in 1 + 2i
+_IMAGINARY = r"[\d.][\d.,eE+-]{0,40}(?:[ijIJ]|im)\b"
+_SPACED = re.compile(rf"(?<=[\d.]) {{0,9}}([+-]) {{1,20}}(?=-?{_IMAGINARY})")  # as in 1 + 2i, or 1+ -2j
+_SIGNED = re.compile(rf"(?<=[\d.]) {{1,20}}(?=[+-]{_IMAGINARY})")  # as in 1 -2i
+_COMPACT = re.compile(rf"[\d.][+-]{_IMAGINARY}")
 _NO_VALUE = r"#[A-Z/0]+[!?]|#?[nN]/?[aA]\b"  # a spreadsheet's #DIV/0! or n/a is a bad number, not a remark
 _IGNORED = re.compile(rf"\s*(?!{_NO_VALUE})($|[#%])")
 _STARTS_AS_NUMBER = re.compile(rf"[\s\"'(\[]*([-+－]?\.?\d|{_NO_VALUE})")
 _COMMA_NUMBER = r"\d+(,\d+)?([eE][-+]?\d+)?"
-_PARTS = [("re", "im"), ("real", "imag"), ("real", "imaginary")]
+_REAL_WORD = re.compile(r"(?<![a-z])(real|re)(?![a-z])")
+
+
+class Table(NamedTuple):
+    """A text file's cells by line number, and the lines above them that are not numbers."""
+
+    rows: dict[int, list[str]]
+    above: dict[int, list[str]]
+
+    def headings(self) -> list[str]:
+        """For each column, its cells in the lines above that are as wide as the table."""
+        width = len(self.rows[max(self.rows)])
+        lines = [
+            cells + [""] * (width - len(cells))
+            for cells in self.above.values()
+            if width - 1 <= len(cells) <= width
+        ]
+        return [" ".join(cells).strip() for cells in zip(*lines, strict=True)] if lines else [""] * width
 
 
 def decode(path: Path, numbers_only: bool = False) -> str:
@@ -51,35 +72,78 @@ def decode(path: Path, numbers_only: bool = False) -> str:
     return re.sub(r"\r{1,2}\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x1a")
 
 
-def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
-    """The one matrix in a text file, and notes on what was skipped."""
+def read_table(path: Path, labelled: bool = False) -> Table:
+    """The cells of a text file. With `labelled`, a row of data may begin with a word."""
     text = decode(path, numbers_only=True).replace("\u2212", "-").replace("\xa0", " ")
-    text = _COMPLEX_SPACES.sub(r"\1", text)
+    text = _SPACED.sub(r"\1", re.sub(r"\( +", "(", text))
+    if not _COMPACT.search(text):  # beside 1+2i, the pair 1 -2i is two numbers
+        text = _SIGNED.sub("", text)
     lines = {number: line.rstrip(" ;,\t") for number, line in enumerate(text.split("\n"), 1)}
     lines = {number: line for number, line in lines.items() if not _IGNORED.match(line)}
     numeric = [line.strip() for line in lines.values() if _STARTS_AS_NUMBER.match(line)]
     if not lines:
         raise InputError(f"{path.name} is empty")
-    delimiter = _delimiter(numeric or list(lines.values()), path)
+    delimiter = _delimiter(numeric or list(lines.values())[-1:], lines[min(lines)], path)
     rows = {number: _cells(line, delimiter) for number, line in lines.items()}
-    notes, header, last = [], list[str](), rows[max(rows)]
+    above, last = dict[int, list[str]](), rows[max(rows)]
     for number in lines:
-        if not (_is_header(rows[number], last) if any(rows[number]) else header):
+        data = labelled and len(rows[number]) == len(last) and parse_number(rows[number][-1]) is not None
+        if data or not (_is_header(rows[number], last) if any(rows[number]) else above):
             break
-        header = rows.pop(number)
-        notes.append(f"{path.name}: line {number} is taken as a heading")
+        above[number] = rows.pop(number)
     if not rows:
         raise InputError(f"{path.name} holds no numbers; its first line is {lines[min(lines)][:60]!r}")
-    if header[:1] == [""] and len(header) == len(last) > 1:
-        rows, header = {number: cells[1:] for number, cells in rows.items()}, header[1:]
+    return Table(rows, above)
+
+
+def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
+    """The one matrix in a text file, and notes on what was skipped or joined."""
+    table = read_table(path)
+    rows, headings = table.rows, table.headings()
+    notes = [f"{path.name}: line {number} is taken as a heading" for number in table.above]
+    if _has_labels(table):
+        rows, headings = {number: cells[1:] for number, cells in rows.items()}, headings[1:]
         notes.append(f"{path.name}: the first column is taken as row labels")
     matrix = _numbers(rows, path)
-    if tuple(name.lower() for name in header) in _PARTS and matrix.shape[1] == 2:
-        matrix = matrix[:, :1] + 1j * matrix[:, 1:]
+    if pairs := _real_and_imaginary(headings):
+        matrix = matrix[:, pairs[0]] + 1j * matrix[:, pairs[1]]
+        notes.append(f"{path.name}: columns of real and imaginary parts are joined")
     return matrix if matrix.imag.any() else matrix.real, notes
 
 
-def _delimiter(lines: list[str], path: Path) -> str | None:
+def _has_labels(table: Table) -> bool:
+    """The first column stands before numbered ones or has no heading, or it counts beside numbers
+    that do not.
+    """
+    rows = list(table.rows.values())
+    width = len(rows[-1])
+    for cells in table.above.values():
+        if len(cells) == width > 1 and (cells[0] == "" or _counts(cells[1:], 2)) and not _counts(cells, 2):
+            return True
+    return _counts([cells[0] for cells in rows], 3) and not all(
+        cell.lstrip("-").isdigit() for cell in rows[-1][1:]
+    )
+
+
+def _counts(cells: list[str], least: int) -> bool:
+    """0, 1, 2, … or 1, 2, 3, …"""
+    return len(cells) >= least and any(
+        cells == [str(k + first) for k in range(len(cells))] for first in (0, 1)
+    )
+
+
+def _real_and_imaginary(headings: list[str]) -> tuple[list[int], list[int]] | None:
+    """The columns of each part, if every heading is one of a pair such as re0 and im0."""
+    names = [heading.lower().replace("imaginary", "imag") for heading in headings]
+    real = [k for k, name in enumerate(names) if _REAL_WORD.search(name)]
+    partners = [_REAL_WORD.sub(lambda word: "imag"[: len(word[0])], names[k]) for k in real]
+    imag = [k for k, name in enumerate(names) if name in partners]
+    if len(set(partners)) == len(partners) == len(imag):
+        imag = [names.index(partner) for partner in partners]
+    return (real, imag) if real and len(real) == len(imag) == len(names) / 2 else None
+
+
+def _delimiter(lines: list[str], top: str, path: Path) -> str | None:
     """None stands for white space. Commas are decimal wherever something else separates the cells."""
     sample = "\n".join(lines[-20:])
     if ";" in sample:
@@ -96,6 +160,8 @@ def _delimiter(lines: list[str], path: Path) -> str | None:
         return ","
     if re.search(r",(0\d|\d{4})|\"", sample):
         return ";"  # one column with decimal commas
+    if re.fullmatch(r"[^\W\d]\S*,\S+", top):
+        return ","  # under two headings
     raise InputError(f"{path.name}: {lines[-1]!r} may be one number with a decimal comma, or two numbers")
 
 
@@ -107,30 +173,32 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
     return [cell.strip(" \t\"'[]") for cell in cells]
 
 
-def _number(cell: str) -> complex | None:
+def parse_number(cell: str) -> complex | None:
     """As Python reads it, except where it would misread: 1_0, j, the pair (1,2), the negative (1)."""
     if "_" in cell or cell.lower() == "j" or re.fullmatch(r"\([^ijIJ]*\)", cell):
         return None
     try:
-        return complex(re.sub(r"(?<=[\d.])[iI](?=\)?$)", "j", cell.replace(",", ".").replace("+-", "-")))
+        return complex(
+            re.sub(r"(?<=[\d.])(?:im|[iI])(?=\)?$)", "j", cell.replace(",", ".").replace("+-", "-"))
+        )
     except ValueError:
         return None
 
 
 def _is_header(cells: list[str], last: list[str]) -> bool:
     """Words, or the column numbers 0, 1, 2 … that pandas writes, above numbers that are not whole."""
-    counted = cells[1:] if cells[0] == "" else cells
-    if len(cells) > 1 and counted == [str(k) for k in range(len(counted))]:
-        return cells[0] == "" or not all(cell.lstrip("-").isdigit() for cell in last)
-    if _STARTS_AS_NUMBER.match(cells[0]) or _number(cells[0]) is not None:
-        return False
-    return len(cells) != len(last) or all(_number(cell) is None for cell in cells)
+    word = parse_number(cells[0]) is None and not _STARTS_AS_NUMBER.match(cells[0])
+    if len(cells) > 1 + word and _counts(cells[word:], 2) and (word or cells[0] == "0"):
+        return word or not all(cell.lstrip("-").isdigit() for cell in last)
+    if cells in (["0"], ["", "0"]):  # pandas would write a complex zero as 0j
+        return cells[0] == "" or last[0].endswith("j)")
+    return word and (len(cells) != len(last) or all(parse_number(cell) is None for cell in cells))
 
 
 def _numbers(rows: dict[int, list[str]], path: Path) -> NumpyArray:
     matrix: list[NumpyArray] = []
     for number, cells in rows.items():
-        values, place = [_number(cell) for cell in cells], f"{path.name}, line {number}"
+        values, place = [parse_number(cell) for cell in cells], f"{path.name}, line {number}"
         if None in values:
             column = values.index(None)
             raise InputError(f"{place}, column {column + 1}: {cells[column][:40]!r} is not a number")

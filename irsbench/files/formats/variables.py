@@ -143,7 +143,7 @@ def _join_parts(variables: dict[str, Variable]) -> dict[str, Variable]:
 def _join_numbered(variables: dict[str, Variable]) -> dict[str, Variable]:
     """Only the names that an export and its answer use, since H_0, H_1 and H_2 are usually three links."""
     joined, gap = dict(variables), Variable.of(np.empty(0))
-    for stem in ("phases", "beams", *(("G", "h_r", "h") if "h_r_0" in variables else ())):
+    for stem in ("phases", "coefficients", "beams", *(("G", "h_r", "h") if "h_r_0" in variables else ())):
         numbers = [int(found[1]) for name in variables if (found := re.fullmatch(stem + r"_(\d{1,5})", name))]
         if numbers and stem not in joined:
             joined[stem] = _listed([joined.pop(f"{stem}_{k}", gap) for k in range(max(numbers) + 1)])

@@ -19,7 +19,7 @@ from irsbench.files.stored_problems import Problem
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
-from irsbench.problem.surfaces import Surface
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.terminal import say
 
 Paths: TypeAlias = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]

@@ -16,7 +16,7 @@ from irsbench.files.storage import NumpyArray
 from irsbench.methods.answers import diagonals
 from irsbench.problem.tensors import as_tensor
 
-USUAL_NAMES = ("phase", "theta", "thetas", "phi", "v")
+USUAL_NAMES = ("coefficients", "phase", "theta", "thetas", "phi", "v")
 ORDERS = ("m", "ms", "sm", "mus", "sum", "msu", "usm", "smu", "ums")
 
 Rows: TypeAlias = list[NumpyArray | None]
@@ -30,6 +30,9 @@ class AnswerVariable(ABC):
         self._wish, self._users = found, users
         self.name, self.listed = f"{path.name}: {found.name}", found.variable.listed
         self._entries = found.variable.arrays(self.name)
+
+    def __len__(self) -> int:
+        return len(self._entries)
 
     def by_point(self, points: Sequence[tuple[int, Shape]]) -> list[Rows]:
         """Entry k answers point k, which is given as its count and the shape of one answer."""
@@ -89,11 +92,12 @@ class PhaseFile(AnswerVariable):
     """Vectors of M phases, or M×M diagonal matrices."""
 
     def __init__(self, path: Path, option: str | None, users: int) -> None:
-        self._path, self._variables = path, with_compounds(open_file(path).variables)
+        contents = open_file(path)
+        self._path, self._variables = path, with_compounds(contents.variables)
         found = (
             parse_variable("--phases", option, "musc", self._variables)
             if option
-            else _find(path, self._variables)
+            else _find(path, self._variables, contents.exported)
         )
         super().__init__(path, found, users)
 
@@ -148,11 +152,12 @@ class PhaseFile(AnswerVariable):
         ]
 
 
-def _find(path: Path, variables: dict[str, Variable]) -> NamedVariable:
-    """The variable called `phases`; or the only one with a usual name; or the only array."""
+def _find(path: Path, variables: dict[str, Variable], exported: bool) -> NamedVariable:
+    """irsbench's own `coefficients`; or `phases`; or the only one with a usual name; or the only array."""
     fields = {name: name.rpartition(".")[2].lower() for name in variables}
     names = (
-        [name for name, field in fields.items() if field == "phases"]
+        [name for name, field in fields.items() if field == "coefficients" and exported]
+        or [name for name, field in fields.items() if field == "phases"]
         or [name for name, field in fields.items() if field in USUAL_NAMES]
         or [name for name, variable in variables.items() if variable.long_axes or len(variables) == 1]
     )

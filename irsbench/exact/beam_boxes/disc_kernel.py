@@ -1,0 +1,136 @@
+"""The inequality of `bound.disc_bound`, compiled for one cell."""
+
+import math
+
+import numpy as np
+
+from irsbench.exact.beam_boxes.bound_kernel import CANCELLATION, cap_maximum, modulus_majorant, read_cap
+from irsbench.exact.beam_boxes.majorants import LEAST_REACH, WIDEST_SINE
+from irsbench.exact.numerics.constants import TINY
+from irsbench.exact.numerics.kernels import Indices, Reals, compiled
+
+ARCTAN_ERROR = 2e-5  # radians; the polynomial is within 1.2e-5 (Abramowitz and Stegun, 4.4.49)
+
+
+@compiled
+def arctan(y: float, x: float) -> float:
+    """The angle of (x, y) in the first quadrant. Unlike the library's, it uses vector instructions."""
+    t = min(x, y) / (max(x, y) + TINY**4)
+    s = t * t
+    angle = t * (0.9998660 + s * (-0.3302995 + s * (0.1801410 + s * (-0.0851330 + s * 0.0208351))))
+    return angle if y <= x else math.pi / 2 - angle
+
+
+@compiled
+def bound_cells(
+    planes: Reals,
+    starts: Indices,
+    shifts: Indices,
+    discs: Reals,
+    vertices: Reals,
+    instance: Indices,
+    cells: Reals,
+    target: Reals,
+    upper: Reals,
+    lower: Reals,
+) -> None:
+    """Write each cell's bound to `upper`, and an amplitude that its centre reaches to `lower`."""
+    width, size, bins = planes.shape[1] - 1, planes.shape[2], len(vertices)
+    order, per_radian = width - 1, bins / math.tau
+    real, imag, modulus, reach = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
+    centre_real, centre_imag, radius = np.empty(size), np.empty(size), np.empty(size)
+    along, across = np.empty(size), np.empty(size)
+    place, level = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
+    x, y, centre = np.empty((order, size)), np.empty((order, size)), np.empty(width)
+    gradient, hessian, step, factor = (
+        np.empty(order),
+        np.empty((order, order)),
+        np.empty(order),
+        np.empty((order, order)),
+    )
+    for cell in range(len(cells)):
+        sine, pivot, rows = read_cap(cells[cell], centre), int(cells[cell, 0]), planes[instance[cell]]
+        upper[cell], lower[cell] = math.inf, 0.0
+        if sine > WIDEST_SINE:
+            continue
+        secant = 1 / math.sqrt(1 - sine**2)
+        tangent = sine * secant
+
+        # Each row's response, and the window of directions that it stays in.
+        real.fill(TINY)  # gives z = 0 a direction
+        imag.fill(0.0)
+        for j in range(0, width, 2):
+            p, q = centre[j], centre[j + 1]
+            for i in range(size):
+                real[i] += rows[j, i] * p - rows[j + 1, i] * q
+                imag[i] += rows[j, i] * q + rows[j + 1, i] * p
+        for i in range(size):
+            power = real[i] ** 2 + imag[i] ** 2 + TINY**4
+            modulus[i] = math.sqrt(power)
+            reach[i] = tangent * math.sqrt(max(rows[width, i] * CANCELLATION - power, 0.0)) + LEAST_REACH
+            room = power - reach[i] ** 2
+            window = (
+                arctan(tangent * math.sqrt(rows[width, i]), math.sqrt(max(room, 0.0)))
+                if room > 0
+                else math.pi
+            )
+            angle = arctan(abs(imag[i]), abs(real[i]))
+            angle = math.copysign(angle if real[i] > 0 else math.pi - angle, imag[i])
+            place[i] = np.int32(angle * per_radian + bins) & (bins - 1)
+            level[i] = np.int32(min((window + 2 * ARCTAN_ERROR) * per_radian + 1, bins / 2))
+
+        value = real[size - 1]
+        for i in range(size - 1):
+            entry = starts[level[i]] + (place[i] >> shifts[level[i]])
+            centre_real[i], centre_imag[i], radius[i] = discs[entry, 0], discs[entry, 1], discs[entry, 2]
+            value += vertices[place[i], 0] * real[i] - vertices[place[i], 1] * imag[i]
+        centre_real[size - 1], centre_imag[size - 1], radius[size - 1] = 1.0, 0.0, 0.0
+
+        # Each row's quadratic, in steps x along its response and y across it. The centre becomes its slope.
+        constant = 0.0
+        for i in range(size):
+            bend, offset, inverse = modulus_majorant(modulus[i], reach[i], 1 / order)
+            p, q = (
+                centre_real[i] * real[i] - centre_imag[i] * imag[i],
+                centre_real[i] * imag[i] + centre_imag[i] * real[i],
+            )
+            constant += p + radius[i] * (modulus[i] + bend * offset**2 / 2)
+            along[i], across[i], scale = radius[i] * bend, radius[i] * inverse, 1 / modulus[i]
+            centre_real[i], centre_imag[i], reach[i] = (
+                p * scale + radius[i] * (1 - bend * offset),
+                q * scale,
+                tangent * scale,
+            )
+        _fill_steps(rows, centre, pivot, real, imag, reach, x, y)
+        for j in range(order):
+            total = 0.0
+            for i in range(size):
+                total += centre_real[i] * x[j, i] - centre_imag[i] * y[j, i]
+            gradient[j] = total
+            for k in range(j + 1):
+                total = 0.0
+                for i in range(size):
+                    total += along[i] * x[j, i] * x[k, i] + across[i] * y[j, i] * y[k, i]
+                hessian[j, k] = total
+        upper[cell], lower[cell] = (
+            cap_maximum(constant, gradient, hessian, secant, target[cell], value, factor, step),
+            value,
+        )
+
+
+@compiled
+def _fill_steps(
+    rows: Reals, centre: Reals, pivot: int, real: Reals, imag: Reals, scale: Reals, x: Reals, y: Reals
+) -> None:
+    """x + jy ← scale · conj(z) · b_i t, for the columns t of the Householder reflection of `bound`."""
+    sign = math.copysign(1.0, centre[pivot])
+    pivot_real, pivot_imag, pivot_sign = rows[pivot], rows[pivot ^ 1], sign * (1 - 2 * (pivot & 1))
+    for j in range(len(x)):
+        source = j if j < pivot else j + 1
+        # A real coordinate of the beam multiplies b, and an imaginary one j·b.
+        own_real, own_imag, own_sign = rows[source], rows[source ^ 1], 1.0 - 2 * (source & 1)
+        share = centre[source] / (1 + abs(centre[pivot]))
+        for i in range(len(real)):
+            a = own_sign * own_real[i] - share * (real[i] + pivot_sign * pivot_real[i])
+            b = own_imag[i] - share * (imag[i] + sign * pivot_imag[i])
+            x[j, i], y[j, i] = scale[i] * (a * real[i] + b * imag[i]), scale[i] * (b * real[i] - a * imag[i])

@@ -1,0 +1,1 @@
+"""What an element of the surface can do."""

@@ -1,0 +1,63 @@
+"""The convex hull of some reflection coefficients. For one user, nothing else about them matters."""
+
+import cmath
+import math
+from collections.abc import Iterable
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import phasor, squared
+
+SWEPT_VERTICES = 256
+
+
+class Hull:
+    """`vertices` (V,) complex128 on the CPU, anticlockwise. Collinear points leave two."""
+
+    def __init__(self, points: Iterable[complex]) -> None:
+        ordered = sorted(set(points), key=lambda point: (point.real, point.imag))
+        corners = _chain(ordered) + _chain(ordered[::-1])
+        normals = [
+            cmath.phase(-1j * (after - before))
+            for before, after in zip(corners[-1:] + corners, corners, strict=False)
+        ]
+        first = normals.index(min(normals))
+        self.vertices = torch.tensor(corners[first:] + corners[:first], dtype=torch.complex128, device="cpu")
+        # Vertex k lies farthest in the directions from normal k to normal k + 1.
+        self._normals = torch.tensor(normals[first:] + normals[:first], dtype=torch.float64, device="cpu")
+
+    def best(self, z: Tensor) -> Tensor:
+        """The vertex s that maximises Re(s z), entry by entry."""
+        place = torch.searchsorted(
+            self._normals.to(z.device), -z.detach().angle().double().contiguous(), right=True
+        )
+        return self.vertices.to(z.device)[place - 1].to(z.dtype)
+
+    def sweep(self, z: Tensor, offset: Tensor) -> Tensor:
+        """The vertices (..., M) that maximise |offset + Σ s_i z_i|. It is exact for up to 256 vertices.
+
+        At the optimum each s_i is best for z_i e^{jφ}, for a common φ. As φ goes round, each element crosses
+        each edge once, so the optimum is among the partial sums of those steps.
+        """
+        step = -(-len(self.vertices) // SWEPT_VERTICES)
+        hull = self if step == 1 else Hull(self.vertices[:: 4 * step].tolist())
+        vertices, normals = hull.vertices.to(z.device), hull._normals.to(z.device)
+        order = ((-z.angle()[..., None] - normals) % math.tau).flatten(-2).argsort(dim=-1, stable=True)
+        steps = (z[..., None] * (vertices.roll(1) - vertices)).flatten(-2).take_along_dim(order, dim=-1)
+        totals = (offset + (hull.best(z) * z).sum(-1))[..., None] + steps.cumsum(-1)
+        total = totals.take_along_dim(squared(totals).argmax(-1, keepdim=True), dim=-1)
+        for _ in range(1 if step == 1 else 20):
+            chosen = self.best(z * phasor(-total.angle()))
+            total = (offset + (chosen * z).sum(-1))[..., None]
+        return chosen
+
+
+def _chain(points: list[complex]) -> list[complex]:
+    """One side of the hull, without its last point (Andrew's monotone chain)."""
+    chain: list[complex] = []
+    for point in points:
+        while len(chain) > 1 and ((chain[-1] - chain[-2]).conjugate() * (point - chain[-1])).imag <= 0:
+            chain.pop()
+        chain.append(point)
+    return chain[:-1]
