@@ -14,13 +14,12 @@ from irsbench.circle import nearest
 
 from .declaration import solves
 from .iteration import (
-    ITERATIONS,
-    TOLERANCE,
     Iterates,
     State,
     effective,
     iterate,
     on_surface,
+    patient_limits,
     power,
     starting_point,
     unit_columns,
@@ -32,8 +31,8 @@ from .real_surfaces import element_pass
 def bcd(
     channels: Channels,
     *,
-    iterations: int = ITERATIONS,
-    tolerance: float = TOLERANCE,
+    iterations: int | None = None,
+    tolerance: float | None = None,
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
@@ -50,7 +49,11 @@ def bcd(
 
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
     yield from iterate(
-        step, columns, (u, effective(columns, u)), iterations, tolerance, on_surface(channels.surface)
+        step,
+        columns,
+        (u, effective(columns, u)),
+        *patient_limits(channels.M, iterations, tolerance),
+        on_surface(channels.surface),
     )
 
 

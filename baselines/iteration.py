@@ -23,8 +23,13 @@ State: TypeAlias = tuple[Tensor, ...]
 Step: TypeAlias = Callable[[Tensor, State], tuple[State, Tensor]]
 """(columns, state) -> the next state, and the (n,) relative progress in gain that it made."""
 Iterates: TypeAlias = Iterator[Any]
-"""An answer after each step. All but the last are functions that make it, which costs nothing until one is "
-"called."""
+"""An answer after each step. All but the last are functions that make it, and cost nothing until called."""
+
+
+def patient_limits(M: int, iterations: int | None, tolerance: float | None) -> tuple[int, float]:
+    """The default stopping rule of a method whose step gains about 1/M of what is left to gain."""
+    tolerance = TOLERANCE * min(1, 128 / M) if tolerance is None else tolerance
+    return max(ITERATIONS, 20 * M * (tolerance != 0)) if iterations is None else iterations, tolerance
 
 
 def unit_columns(channels: Channels) -> Tensor:

@@ -12,13 +12,12 @@ from irsbench.circle import phasor
 
 from .declaration import solves
 from .iteration import (
-    ITERATIONS,
-    TOLERANCE,
     Iterates,
     State,
     as_phases,
     effective,
     iterate,
+    patient_limits,
     power,
     responses,
     starting_point,
@@ -30,15 +29,15 @@ from .iteration import (
 def sca(
     channels: Channels,
     *,
-    iterations: int = ITERATIONS,
-    tolerance: float = TOLERANCE,
+    iterations: int | None = None,
+    tolerance: float | None = None,
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
     """Maximise the surrogate gain + ∇·δ − ½κ‖δ‖² in each step, with κ found by backtracking."""
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
     state = u, effective(columns, u), torch.ones_like(u[:, :1].real)
-    yield from iterate(_step, columns, state, iterations, tolerance, as_phases())
+    yield from iterate(_step, columns, state, *patient_limits(channels.M, iterations, tolerance), as_phases())
 
 
 def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:

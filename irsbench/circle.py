@@ -11,7 +11,7 @@ from torch import Tensor
 
 def squared(z: Tensor) -> Tensor:
     """|z|² of a real or complex tensor; unlike abs(z)**2 it takes no root and is smooth at 0."""
-    return z.real**2 + z.imag**2 if z.is_complex() else z**2
+    return z.real.square() + z.imag.square() if z.is_complex() else z.square()
 
 
 def unit(z: Tensor) -> Tensor:

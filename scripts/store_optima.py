@@ -3,7 +3,7 @@
 python scripts/store_optima.py quick standard
 python scripts/store_optima.py sum-rate --restarts 3
 
-Open instances of several users get that many further races of the local search, each with a seed of its own.
+Open instances get that many further rounds of local searches, each with a seed of its own.
 """
 
 import argparse
@@ -11,10 +11,13 @@ import math
 
 import torch
 
+from irsbench.circle import phasor, to_phases, unit
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.certify import SOLVERS
+from irsbench.exact.numerics.ascent import ascend, project
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users.solver import UsersSolver
+from irsbench.randomness import Draws
 from irsbench.suites.catalogue import DATA, load_suite
 from irsbench.suites.definition import Point
 from irsbench.suites.references import References, find_references, improve, pack, shards_of
@@ -25,8 +28,16 @@ STARTS = 256
 
 @torch.no_grad()
 def search_again(shard: Point, known: References, tol: float, restarts: int) -> References:
-    """The references after that many more races."""
+    """The references after that many more rounds."""
+    if known.certified(tol).all():
+        return known
     if not shard.objective.several_users:
+        rows = shard.channels().cascaded()
+        for seed in range(1001, 1001 + restarts):
+            starts = Draws((seed,), shard.indices, rows.device).normal("beams", STARTS, 1, shard.Nt)
+            beams, amplitudes = ascend(rows, starts, unit, 400)
+            best_beams = beams[torch.arange(len(rows)), amplitudes.argmax(1)]
+            known = improve(shard, known, phasor(to_phases(unit(project(rows, best_beams)[:, 0]))))
         return known
     best = BestSoFar(shard.channels(), torch.tensor(known.points), tol, history=False, progress=False)
     best.record(torch.arange(len(shard)), best.coefficients, torch.tensor(known.bound))

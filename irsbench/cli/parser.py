@@ -29,7 +29,7 @@ def build_parser() -> argparse.ArgumentParser:
         "solve", "solve:solve", "Prove the optima of your own channels.", "The bounds shown are valid."
     )
     solve.add_argument("channels", nargs="+", type=Path, metavar="FILE")
-    solve.add_argument("--engine", default="auto", help="auto, arc, beam, conic or paper")
+    solve.add_argument("--engine", default="auto", help="auto, arc, beam, lifted, conic or paper")
     solve.add_argument("--tol", type=float, help="relative tolerance (default 1e-5; 1e-3 for several users)")
     solve.add_argument("--time-limit", type=float, metavar="S", help="seconds for all instances together")
     solve.add_argument("--bits", type=int, help="restrict the phases to 2**BITS levels")
@@ -42,9 +42,15 @@ def build_parser() -> argparse.ArgumentParser:
     solve.add_argument(
         "--out", type=Path, metavar="FILE", help="save phases, beamformers and bounds: .mat, .npz or .json"
     )
+    solve.add_argument("--proof", type=Path, metavar="FILE", help="write a proof of the bounds: .npz")
     _device_option(solve)
     _problem_options(solve)
     _file_options(solve)
+
+    check = command(
+        "check", "check:check", "Check a proof. Exits 0 if it holds, 1 if not, and 2 if it is unreadable."
+    )
+    check.add_argument("proof", metavar="PROOF.npz")
 
     export = command("export", "suites:export", "Write a suite's channels for MATLAB, Octave or NumPy.")
     export.add_argument("--out", type=Path, metavar="FILE", help=".mat or .npz (default SUITE.mat)")
@@ -75,6 +81,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--point", type=int, nargs="+", metavar="K", help="as numbered in results.csv (default: all)"
     )
     verify.add_argument("--instance", type=int, nargs="+", metavar="I", help="likewise (default: all)")
+    verify.add_argument("--check", action="store_true", help="also pass each fresh proof through the checker")
     _device_option(verify)
 
     paper = command(

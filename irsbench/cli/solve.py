@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
+from irsbench import check_proof
 from irsbench.cli.inputs import dataset_from
 from irsbench.devices import resolve_device
-from irsbench.errors import positive_number
+from irsbench.errors import InputError, positive_number
 from irsbench.exact.certify import certify
 from irsbench.files.export import check_destination, write_batches
 from irsbench.files.readings.channel_files import Group
@@ -31,6 +32,10 @@ def solve(options: Namespace) -> None:
     """Ctrl-C ends the search, and the bounds so far are printed and saved as usual."""
     if options.out:
         check_destination(options.out, (".mat", ".npz", ".json"), options.channels)
+    if options.proof:
+        check_destination(options.proof, (".npz",), options.channels, "--proof")
+        if options.out and options.out.resolve() == options.proof.resolve():
+            raise InputError("--out and --proof need files of their own")
     device = resolve_device(options.device)
     limit = (
         options.time_limit
@@ -38,6 +43,10 @@ def solve(options: Namespace) -> None:
         else positive_number("--time-limit", options.time_limit, True)
     )
     groups = [Group(indices, channels.to(device)) for indices, channels in dataset_from(options).groups]
+    if options.proof and len(groups) > 1:
+        raise InputError(
+            "a proof holds instances of one size and one surface, and these channels have several"
+        )
     began, left, rows = time.monotonic(), sum(len(group.indices) for group in groups), []
     with _interruptible() as interrupted, contextlib.redirect_stdout(sys.stderr):  # a solver may print
         for group in groups:
@@ -57,6 +66,12 @@ def solve(options: Namespace) -> None:
             _save(options.out, rows, [Problem(g.channels.objective, g.channels.surface) for g in groups])
     certified = sum(row["certified"] for row in rows)
     print(f"certified {certified} of {len(rows)} in {time.monotonic() - began:.1f} s", file=sys.stderr)
+    if options.proof:
+        print(
+            f"To check the proof: irsbench check {options.proof}\nThe checker to send with it: "
+            f"{check_proof.__file__}",
+            file=sys.stderr,
+        )
     if interrupted.is_set():
         raise KeyboardInterrupt
 
@@ -85,6 +100,7 @@ def _solve_group(group: Group, options: Namespace, seconds: float | None, stop: 
         seconds,
         memory_gb=options.memory_gb,
         stop=stop.is_set,
+        proof=options.proof,
     )
     objective = group.channels.objective
     tensors = {name: getattr(best, name) for name in ("lower", "upper", "certified", "nodes")}

@@ -1,6 +1,7 @@
 """The commands about suites themselves."""
 
 import dataclasses
+import tempfile
 from argparse import Namespace
 from pathlib import Path
 from types import SimpleNamespace
@@ -21,6 +22,7 @@ from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.scenarios import SCENARIOS
 from irsbench.suites.catalogue import PUBLISHED, load_suite
+from irsbench.suites.definition import Point
 from irsbench.suites.references import prove_again
 
 
@@ -89,22 +91,21 @@ def verify(options: Namespace) -> None:
     points = [suite.points[number] for number in numbers]
     if absent := set(options.instance or ()).difference(*(point.indices for point in points)):
         raise InputError(f"there is no instance {min(absent)} at those points")
-    for point in points:
-        places = [at for at, index in enumerate(point.indices) if index in (options.instance or [index])]
-        for at, fresh in zip(places, prove_again(suite, point, places, options.device), strict=True):
-            where = SimpleNamespace(
-                scenario=point.label,
-                M=point.M,
-                Nt=point.Nt,
-                K=point.K,
-                surface=point.surface.label,
-                bits=point.bits,
-            )
-            lower, upper = fresh.interval()
-            print(
-                f"{point_name(where)}, instance {point.indices[at]}: [{lower[0]:.9g}, {upper[0]:.9g}] agrees",
-                flush=True,
-            )
+    with tempfile.TemporaryDirectory() as folder:
+        proof = Path(folder, "proof.npz") if options.check else None
+        for point in points:
+            places = [at for at, index in enumerate(point.indices) if index in (options.instance or [index])]
+            for at, fresh in zip(
+                places, prove_again(suite, point, places, options.device, proof), strict=True
+            ):
+                (lower,), (upper,) = fresh.interval()
+                verdict = f"[{lower:.9g}, {upper:.9g}] agrees" + ", and its proof is checked" * options.check
+                print(f"{_name(point)}, instance {point.indices[at]}: {verdict}", flush=True)
+
+
+def _name(point: Point) -> str:
+    sizes = {name: getattr(point, name) for name in ("M", "Nt", "K", "bits")}
+    return point_name(SimpleNamespace(scenario=point.label, surface=point.surface.label, **sizes))
 
 
 def list_names(options: Namespace) -> None:

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from irsbench.errors import CertificateError
 from irsbench.exact.certificate import Certificate, History
+from irsbench.exact.proofs.proof import Proof
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams, value
 from irsbench.terminal import Progress
@@ -19,7 +20,16 @@ DISPLAY_SECONDS = 0.5
 class BestSoFar:
     """For each instance: a point, its `value`, and a `bound` that no value passes."""
 
-    def __init__(self, channels: Channels, start: Tensor, tol: float, history: bool, progress: bool) -> None:
+    def __init__(
+        self,
+        channels: Channels,
+        start: Tensor,
+        tol: float,
+        history: bool,
+        progress: bool,
+        proof: Proof | None = None,
+    ) -> None:
+        self.proof = proof
         self.channels, self.tol, self._maximised = channels, tol, channels.objective.maximised
         self.phases, self.coefficients = channels.surface.snap(start)
         worst, best = (0.0, math.inf) if self._maximised else (math.inf, 0.0)
@@ -69,6 +79,8 @@ class BestSoFar:
 
     def certificate(self) -> Certificate:
         """The final bounds, with their history and the best beams."""
+        if self.proof:
+            self.bound = self.bound * (1 + min(1e-9, self.tol / 200))  # room for the checker's own rounding
         self.mark()
         history = History(*map(torch.stack, zip(*self._rounds, strict=True))) if self._rounds else None
         pieces = torch.arange(len(self.value), device=self.value.device).split(

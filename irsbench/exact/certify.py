@@ -2,10 +2,12 @@
 
 import contextlib
 import math
+import os
 import time
 import warnings
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import torch
@@ -15,6 +17,7 @@ from irsbench.devices import float64_device, returned_to
 from irsbench.errors import InputError, positive_number, whole_number
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.certificate import Certificate
+from irsbench.exact.proofs.proof import Proof
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users.min_power import PowerCriterion
 from irsbench.exact.several_users.solver import UsersSolver
@@ -46,6 +49,7 @@ def certify(
     history: bool = False,
     progress: bool = True,
     stop: Callable[[], bool] | None = None,
+    proof: str | os.PathLike[str] | None = None,
 ) -> Certificate:
     """Find the best phases of each instance, and prove how good they are.
 
@@ -53,7 +57,7 @@ def certify(
         channels: the instances. The search runs in float64 on their device.
         tol: an instance is certified once upper ≤ lower · (1 + tol). By default it is 1e-5 for one
             user's gain, and 1e-3 for several users.
-        engine: `auto`, `arc`, `beam`, `conic` or `paper`.
+        engine: `auto`, `arc`, `beam`, `lifted`, `conic` or `paper`.
         time_limit: seconds for the whole call. The bounds are valid however the search ends. With no
             limit, several users get 10 s an instance and 10 minutes at most.
         bits: restrict the phases to 2**bits levels; by default `channels.bits`.
@@ -64,6 +68,7 @@ def certify(
         history: record both bounds after every round, in `Certificate.history`.
         progress: show the closing gap on standard error, once the call has taken two seconds.
         stop: polled between batches; the search ends with its bounds so far when it returns True.
+        proof: write a proof of the bounds to this `.npz` file, for `irsbench check`.
     """
     if not isinstance(channels, Channels):
         raise InputError(f"certify needs Channels(G, h_r, h), not {type(channels).__name__}")
@@ -77,10 +82,14 @@ def certify(
     channels = channels if bits is None else channels.with_bits(bits)
     channels = channels.to(float64_device(channels.device))
     tol = channels.objective.tol if tol is None else positive_number("tol", tol)
-    best = BestSoFar(channels, _first_point(channels, start), tol, history, progress)
+    record = None if proof is None else Proof(Path(proof), channels, engine)
+    best = BestSoFar(channels, _first_point(channels, start), tol, history, progress, record)
     with contextlib.closing(best):
         SOLVERS[channels.objective.name](best, engine, heuristics, limits).solve()
-    return best.certificate()
+    certificate = best.certificate()
+    if record:
+        record.save(certificate)
+    return certificate
 
 
 def optimal_gain(channels: Channels, **options: Any) -> Tensor:

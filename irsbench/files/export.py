@@ -9,12 +9,14 @@ from irsbench.errors import InputError
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, atomically, save_arrays
 
 
-def check_destination(path: Path, suffixes: Sequence[str], inputs: Sequence[Path] = ()) -> None:
+def check_destination(
+    path: Path, suffixes: Sequence[str], inputs: Sequence[Path] = (), option: str = "--out"
+) -> None:
     """Fail before the work, not after it."""
     if path.suffix.lower() not in suffixes:
-        raise InputError(f"--out must end in {' or '.join(suffixes)}, not {path.name!r}")
+        raise InputError(f"{option} must end in {' or '.join(suffixes)}, not {path.name!r}")
     if path.is_dir() or any(path.exists() and source.exists() and path.samefile(source) for source in inputs):
-        raise InputError(f"--out {path} is a directory or one of the input files; choose another name")
+        raise InputError(f"{option} {path} is a directory or one of the input files; choose another name")
     with atomically(probe := path.with_name(f".{path.name}.probe")) as temporary:
         temporary.touch()
     probe.unlink()

@@ -23,7 +23,7 @@ from irsbench.suites.definition import Point, Suite
 DATA = Path(__file__).parent / "data"
 PUBLISHED = (
     *("quick", "standard", "large", "scenarios", "hard", "discrete"),
-    *("users-quick", "users-exact", "sum-rate", "min-power", "hardware"),
+    *("users-quick", "users-exact", "sum-rate", "min-power", "hardware", "frontier"),
 )
 SUITE_KEYS = ("name", "version", "description", "tol", "time_limit")
 POINT_KEYS = (

@@ -18,6 +18,7 @@ import platformdirs
 import torch
 from torch import Tensor
 
+from irsbench import check_proof
 from irsbench.devices import resolve_device
 from irsbench.errors import CertificateError, InputError
 from irsbench.exact.certify import certify
@@ -110,29 +111,47 @@ def version_of(found: dict[str, References]) -> str:
     return digest(*(np.stack(found[key][1:]).tobytes() for key in sorted(found)))[:8]
 
 
-def prove(point: Point, tol: float, time_limit: float, device: str, progress: bool) -> References:
+def prove(
+    point: Point, tol: float, time_limit: float, device: str, progress: bool, proof: Path | None = None
+) -> References:
     """Search for at most `time_limit` seconds an instance."""
     channels, seconds = point.channels(resolve_device(device)), time_limit * len(point)
-    best = certify(channels, tol, time_limit=seconds if seconds < math.inf else None, progress=progress)
+    best = certify(
+        channels, tol, time_limit=seconds if seconds < math.inf else None, progress=progress, proof=proof
+    )
     return References.of(channels, best.coefficients, best.upper if best.maximised else best.lower)
 
 
-def prove_again(suite: Suite, point: Point, positions: Iterable[int], device: str) -> Iterator[References]:
+def prove_again(
+    suite: Suite, point: Point, positions: Iterable[int], device: str, proof: Path | None
+) -> Iterator[References]:
     """Prove stored entries from scratch; the two intervals must overlap.
 
-    An open one gets the suite's time.
+    An open one gets the suite's time. With `proof`, each is written there and must pass the checker.
     """
     stored = references_of(point, suite, find_references(replace(suite, points=(point,)), device, Workers()))
     (lower, upper), certified = stored.interval(), stored.certified(suite.tol)
     for at in positions:
         fresh = prove(
-            point.select(at, at + 1), suite.tol, math.inf if certified[at] else suite.time_limit, device, True
+            point.select(at, at + 1),
+            suite.tol,
+            math.inf if certified[at] else suite.time_limit,
+            device,
+            True,
+            proof,
         )
         low, high = fresh.interval()
         if max(low[0], lower[at]) > min(high[0], upper[at]) * (1 + AGREEMENT):
             raise CertificateError(
                 f"instance {point.indices[at]} at M={point.M}, Nt={point.Nt} contradicts its entry"
             )
+        try:
+            if proof:
+                check_proof.check(str(proof))
+        except check_proof.Refuted as error:
+            raise CertificateError(
+                f"the checker refuses instance {point.indices[at]} at M={point.M}, Nt={point.Nt}: {error}"
+            ) from None
         yield fresh
 
 

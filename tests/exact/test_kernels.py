@@ -42,7 +42,9 @@ def descend(kind, bits, levels):
 @pytest.mark.parametrize("bits", [None, 1, 2])
 def test_the_beam_kernel_follows_pytorch(bits):
     ours, theirs, target = zip(*descend(BeamEngine, bits, 40), strict=True)
-    ours, theirs = ([torch.cat(part) for part in zip(*side, strict=True)] for side in (ours, theirs))
+    ours, theirs = (
+        [torch.cat(part) for part in list(zip(*side, strict=True))[:2]] for side in (ours, theirs)
+    )
     bounded, target = ours[0].isfinite(), torch.cat(target)
     assert torch.equal(bounded, theirs[0].isfinite())
     assert torch.allclose(ours[1][bounded], theirs[1][bounded], rtol=1e-12)

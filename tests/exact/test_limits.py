@@ -11,7 +11,7 @@ from support import assert_agrees, optima, sample
 
 import irsbench as ib
 from irsbench.exact.search.pool import Pool
-from irsbench.exact.single_user import root, solver
+from irsbench.exact.single_user import cost_model, root, solver
 
 
 @pytest.mark.parametrize(("engine", "M", "Nt"), [("auto", 256, 16), ("beam", 64, 8), ("paper", 10, 4)])
@@ -42,13 +42,13 @@ def test_out_of_reach_warns_and_shows_the_gap(capsys, monkeypatch):
 
 
 def test_a_small_budget_bounds_the_pool_and_changes_no_result(monkeypatch):
-    channels, stored = optima("m16_nt4", [0, 1])
+    channels, stored = optima("m32_nt4", [0, 1, 2, 3])
     push, sizes = Pool.push, []
     monkeypatch.setattr(Pool, "push", lambda pool, nodes: (push(pool, nodes), sizes.append(len(pool))))
     assert_agrees(ib.certify(channels, engine="beam"), stored)
     unbounded = max(sizes)
     sizes.clear()
-    assert_agrees(ib.certify(channels, engine="beam", memory_gb=0.003), stored)
+    assert_agrees(ib.certify(channels, engine="beam", memory_gb=0.001), stored)
     assert max(sizes) < unbounded / 2
 
 
@@ -73,8 +73,8 @@ def test_arc_hands_a_long_search_over_to_beam(monkeypatch):
     monkeypatch.setattr(
         solver, "make_engine", lambda name, *rest: (used.append(name), make_engine(name, *rest))[1]
     )
-    monkeypatch.setattr("irsbench.exact.single_user.cost_model.arc_nodes", lambda M, bits, gap: 0 * gap)
-    monkeypatch.setattr("irsbench.exact.single_user.cost_model.arc_node_seconds", lambda M, rank: 1.0 + rank)
+    cheap = lambda M, rank, bits, gap: cost_model.Cost(0 * gap, 1.0 + rank)  # noqa: E731
+    monkeypatch.setattr(cost_model, "arc", cheap)
     channels, stored = optima("m32_nt4", [0])
     assert_agrees(ib.certify(channels), stored)
     assert used == ["arc", "beam"]

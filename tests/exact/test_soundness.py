@@ -76,13 +76,16 @@ class Arcs:
     def value(self, points):
         return np.linalg.norm(np.exp(-1j * points) @ self.rows, axis=1)
 
+    def largest(self, cell, points):
+        return self.value(points).max()
+
     def covered(self, cells, points):
         distance = abs(np.angle(np.exp(1j * (points[:, None] - cells[:, : self.size]))))
         return (distance <= cells[:, self.size : 2 * self.size] + 1e-12).all(2).any(1)
 
 
 class Boxes:
-    """Points are beams, as real and imaginary parts in turn."""
+    """Points are beams, as real and imaginary parts in turn. A cell bounds the channels along them."""
 
     def __init__(self, rows, bits):
         self.rows, self.bits = rows, bits
@@ -99,10 +102,40 @@ class Boxes:
         rng, half = np.random.default_rng(0), np.split(cell[1:], 2)[1]
         for step in np.geomspace(1, 0.01, 60):
             trial = self.clip(cell, points + step * half * rng.normal(size=points.shape))
-            points = np.where((self.value(trial) > self.value(points))[:, None], trial, points)
+            points = np.where((self.reach(trial) > self.reach(points))[:, None], trial, points)
         return points
 
     def value(self, points):
+        """The length of an effective channel along each beam, from coefficients within the surface's hull."""
+        beams, rows = np.ascontiguousarray(points).view(complex), self.rows
+        if self.bits:
+            sides = np.diff(np.exp(2j * np.pi * np.arange(2 ** (self.bits - 1) + 1) / 2**self.bits)) / 2
+            beams, rows = points, (sides[:, None, None] * rows).conj().reshape(-1, rows.shape[1]).view(float)
+        weights, best = np.ones((len(beams), len(rows))), 0
+        for _ in range(12):  # weighted least squares gives u with Bᴴu = beam exactly
+            normal = rows.conj().T @ (weights[:, :, None] * rows) + 1e-30 * np.eye(rows.shape[1])
+            dual = np.linalg.solve(normal * (1 + 1e-15 * np.eye(rows.shape[1])), beams[:, :, None])[:, :, 0]
+            u = weights * (dual @ rows.T)
+            exact = abs(u @ rows.conj() - beams).max(1) < 1e-14
+            best = np.maximum(best, exact * np.linalg.norm(beams, axis=1) / abs(u).max(1))
+            weights = (weights / abs(u).clip(1e-9)).clip(
+                0, 1e4 * (weights / abs(u).clip(1e-9)).min(1, keepdims=True)
+            )
+        return best
+
+    def best_inside(self, cell, points):
+        """The amplitude of the best phases for the beams, where their own effective channel is in the box."""
+        angles = np.angle(np.ascontiguousarray(points).view(complex) @ self.rows.T)
+        step = 2 * np.pi / 2 ** (self.bits or 40)
+        channels = np.exp(1j * np.round(angles / step) * step) @ self.rows.conj()
+        pivots = (channels.view(float) if self.bits else channels)[:, int(cell[0]), None]
+        beams = (channels / np.where(pivots == 0, 1e-9, pivots)).view(float)
+        return (np.linalg.norm(channels, axis=1) * (abs(beams - self.clip(cell, beams)) < 1e-15).all(1)).max()
+
+    def largest(self, cell, points):
+        return max(self.value(points).max(), self.best_inside(cell, points))
+
+    def reach(self, points):
         z = np.ascontiguousarray(points).view(complex) @ self.rows.T / np.linalg.norm(points, axis=1)[:, None]
         if self.bits is None:
             return abs(z).sum(1)
@@ -137,8 +170,8 @@ def instance(engine, bits):
 def search(monkeypatch, channels, engine, fused, factor=1.0, **options):
     watched = []
 
-    def watch(name, rows, batch, seconds):
-        engine = make_engine(name, rows, batch, seconds)
+    def watch(name, rows, batch, *rest):
+        engine = make_engine(name, rows, batch, *rest)
         watched.append(Watched(engine, rows, batch.bits, factor))
         return watched[-1]
 
@@ -168,7 +201,8 @@ def assert_bounds_hold(watched):
     for k in {*tightest, *rng.integers(len(cells), size=50)}:
         points = shape.sample(cells[k], rng)
         assert (
-            not shape.value(np.concatenate([points, shape.climb(cells[k], points)])).max() > upper[k] + 1e-13
+            not shape.largest(cells[k], np.concatenate([points, shape.climb(cells[k], points)]))
+            > upper[k] + 1e-13
         )
 
 

@@ -113,19 +113,27 @@ def test_no_beam_of_a_cell_exceeds_its_bound_and_one_too_tight_is_noticed(states
     rng, rows = np.random.default_rng(0), random_links(3, 1, 12, 2)[0] / 24
     engine = DiscEngine(torch.tensor(rows), ib.Surface(states) if states else ib.Surface.coupled(), math.inf)
     points = np.array(states) if states else curve(np.linspace(0, 2 * np.pi, 500), *CURVES[0])
-    (instance, cells), slack = engine.roots(), []
+    (instance, cells), slack, best, peak = engine.roots(), [], 0.0, 1.0
     beams = rng.normal(size=(200, 4))
     beams /= abs(beams).max(1, keepdims=True)
     assert (abs(beams[:, None] - cells[:, 1:5].numpy()) <= cells[:, 5:].numpy()).all(2).any(1).all()
     for _ in range(30):
-        found = engine.bound(instance, cells, torch.zeros(len(cells)).double(), 1.0)
+        found = engine.bound(instance, cells, torch.full((len(cells),), best).double(), 1.0)
+        best = max(best, found.lower.max().item())
         centre, half = np.split(cells[:, None, 1:].numpy(), 2, axis=2)
         beams = centre + half * rng.uniform(-2, 2, (len(cells), 30, 4)).clip(-1, 1)
-        z = beams.view(complex) @ rows[0].T / np.linalg.norm(beams, axis=2, keepdims=True)
-        reached = ((z[..., :-1, None] * points).real.max(3).sum(2) + z[..., -1].real).max(1)
-        assert (reached <= found.upper.numpy() + 1e-13).all()
-        slack.append((found.upper.numpy() / reached.clip(1e-9)).min())
-        kept = torch.cat([found.lower.argsort()[-8:], torch.tensor(rng.integers(len(cells), size=8))])
+        beams[:, 0] = peak  # which climbs to the optimum
+        z = beams.view(complex) @ rows[0].T
+        chosen = points[(z[..., :-1, None] * points).real.argmax(3)]
+        channels = (chosen @ rows[0, :-1] + rows[0, -1]).conj().view(float)
+        peak = channels.reshape(-1, 4)[np.linalg.norm(channels, axis=2).argmax()]
+        beams = channels / abs(channels).max(2, keepdims=True)  # a cell holds the channels that point into it
+        reached = (np.linalg.norm(channels, axis=2) * (abs(beams - centre) <= half).all(2)).max(1)
+        assert (reached <= found.upper.numpy().clip(0) + 1e-13).all()
+        slack.append((found.upper.numpy().clip(0.01) / reached.clip(1e-9)).min())
+        kept = torch.cat(
+            [found.lower.argsort(stable=True)[-100:], torch.tensor(rng.integers(len(cells), size=8))]
+        )
         cells = engine.split(instance[kept], cells[kept], cells[kept])[1]
         instance = instance[:1].expand(len(cells))
     assert min(slack) * math.sqrt(0.999) < 1

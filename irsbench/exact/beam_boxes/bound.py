@@ -1,4 +1,9 @@
-"""The bound on a box of beams, through the cap of the sphere that encloses it."""
+"""The bound on a box of beams, through the cap of the sphere that encloses it.
+
+A cell holds the points u whose best beam lies in its box. If that beam is at an angle δ from a unit beam f,
+then f reaches at least cos δ of u's amplitude. So a bound on an inner cap, over the cosine of the rim
+that is left, holds for the whole cell.
+"""
 
 import math
 from typing import NamedTuple
@@ -9,70 +14,82 @@ from torch import Tensor
 from irsbench.circle import normalize, squared, unit
 from irsbench.exact.beam_boxes.cells import unpack
 from irsbench.exact.beam_boxes.discs import DiscTable
-from irsbench.exact.beam_boxes.majorants import LEAST_REACH, WIDEST_SINE, above_absolute, above_modulus
+from irsbench.exact.beam_boxes.majorants import LEAST_REACH, above_absolute, above_modulus
+from irsbench.exact.beam_boxes.settings import RIM_SHARE, RIM_SLOPE, WIDEST_SINE
 from irsbench.exact.numerics.ball import ball_maximum, quadratic
 from irsbench.exact.numerics.sign_rows import as_beams
 
 
 class Cap(NamedTuple):
-    """Every beam of a box is a multiple of centre + tangents · e, for some ‖e‖ ≤ 1."""
+    """The inner cap: the multiples of centre + tangents · e with ‖e‖ ≤ 1."""
 
-    centre: Tensor
-    """(N, d) of unit length."""
     tangents: Tensor
-    """(N, d, d−1) orthogonal to it, and as long as the tangent of the cap's angle."""
-    sine: Tensor
+    """(N, d, d−1) orthogonal to the centre, and as long as the tangent of the inner cap's angle."""
     secant: Tensor
+    cosine: Tensor
+    """(N,) of the cap that encloses the box; 0 if that is too wide."""
+    rim: Tensor
+    """(N,) the cosine of the angle between the two."""
 
     @staticmethod
-    def around(cells: Tensor, complex_beams: bool) -> "Cap":
-        """The caps that enclose the boxes."""
-        pivot, centre, half = unpack(cells)
-        sine = half.norm(dim=1) / centre.norm(dim=1)
-        secant = (1 - sine.clamp(max=WIDEST_SINE) ** 2).rsqrt()
-        centre = normalize(as_beams(centre) if complex_beams else centre)
-        return Cap(centre, (sine * secant)[:, None, None] * _tangent_basis(centre, pivot), sine, secant)
+    def around(cells: Tensor, centre: Tensor, value: Tensor, target: Tensor) -> "Cap":
+        """The further the `value` at the unit centre is below the target, the wider the rim."""
+        pivot, middle, half = unpack(cells)
+        widest = half.norm(dim=1) / middle.norm(dim=1)
+        sine, slack = widest.clamp(max=WIDEST_SINE), (1 - value / target).nan_to_num().clamp(0, 1)
+        cosine, share = (1 - sine**2).sqrt(), (RIM_SLOPE * slack / sine**2).nan_to_num().clamp(max=RIM_SHARE)
+        rim = torch.where(1 - slack <= cosine, cosine, 1 - slack * share)
+        rim_sine = (1 - rim**2).sqrt()
+        radius = (sine * rim - cosine * rim_sine).clamp(min=0) / (cosine * rim + sine * rim_sine)
+        tangents = radius[:, None, None] * _tangent_basis(centre, pivot)
+        return Cap(tangents, (1 + radius**2).sqrt(), cosine * (widest <= WIDEST_SINE), rim)
 
-    def bound(self, constant: Tensor, gradient: Tensor, hessian: Tensor, level: Tensor) -> Tensor:
-        """(N,) the amplitude's bound, given a quadratic q(e) above it at centre + tangents · e.
+    def bound(
+        self, constant: Tensor, gradient: Tensor, hessian: Tensor, value: Tensor, target: Tensor
+    ) -> Tensor:
+        """(N,) the cell's bound, given a quadratic q(e) above the amplitude at centre + tangents · e.
 
         That beam's length is at least 1 + (sec − 1)‖e‖², by concavity in ‖e‖². So for any level T ≥ 0, with
-        E = max q(e) − T − T(sec − 1)‖e‖², the amplitude is at most T + E / length.
+        E = max q(e) − T − T(sec − 1)‖e‖², the amplitude on the inner cap is at most T + E / length.
         """
+        level = torch.maximum(target * self.rim, value).clamp(min=0)
         hessian.diagonal(dim1=1, dim2=2).sub_((2 * level * (self.secant - 1))[:, None])
         excess = constant + ball_maximum(gradient, hessian) - level
-        upper = level + torch.where(excess > 0, excess, excess / self.secant)
-        return torch.where(self.sine <= WIDEST_SINE, upper, math.inf)
+        inner = level + torch.where(excess > 0, excess, excess / self.secant)
+        return torch.where(self.cosine > 0, inner / self.rim, math.inf)
 
 
 def cap_bound(rows: Tensor, cells: Tensor, target: Tensor) -> tuple[Tensor, Tensor]:
-    """A bound (N,) on Σ|b_i f| over the unit beams of each box, and that sum at the box's centre."""
-    cap = Cap.around(cells, rows.is_complex())
-    z = rows @ cap.centre[:, :, None]
+    """A bound (N,) on each cell, where a unit beam f reaches Σ|b_i f|; and that sum at the box's centre."""
+    centre = normalize(as_beams(unpack(cells)[1]) if rows.is_complex() else unpack(cells)[1])
+    z = rows @ centre[:, :, None]
     size = z.abs()[:, :, 0]
+    value = size.sum(1)
     if rows.shape[2] == 1:
-        return size.sum(1), size.sum(1)
+        return value, value
+    cap = Cap.around(cells, centre, value, target)
     steps = unit(z).conj() * (rows @ cap.tangents)
     reach = squared(steps).sum(2).sqrt() + LEAST_REACH
     if rows.is_complex():
         majorant = above_modulus(size, reach, share=0.5 / steps.shape[2])
     else:
         majorant = above_absolute(size, reach, share=1 / steps.shape[2])
-    constant = (size + majorant.along * majorant.offset**2 / 2).sum(1)
+    constant = value + (majorant.along * majorant.offset**2 / 2).sum(1)
     gradient, hessian = quadratic(
         steps, 1 - majorant.along * majorant.offset, majorant.along, majorant.across
     )
-    return cap.bound(constant, gradient, hessian, torch.maximum(target, size.sum(1))), size.sum(1)
+    return cap.bound(constant, gradient, hessian, value, target).fmin(value / cap.cosine), value
 
 
-def disc_bound(rows: Tensor, table: DiscTable, cells: Tensor, level: Tensor) -> Tensor:
-    """A bound (N,) on Σ σ(b_i f) + Re(b_n f) over the unit beams of each box, as real vectors.
+def disc_bound(rows: Tensor, table: DiscTable, cells: Tensor, value: Tensor, target: Tensor) -> Tensor:
+    """A bound (N,) on each cell of real vectors, where a unit beam f reaches Σ σ(b_i f) + Re(b_n f).
 
     Turned so that it starts on the positive axis, b_i f stays in an ellipse. The angle that this subtends
-    chooses a disc (c, R), and `above_modulus` then covers R |b_i f|.
+    chooses a disc (c, R), and `above_modulus` then covers R |b_i f|. `value` is about what the centre
+    reaches.
     """
-    cap = Cap.around(cells, complex_beams=False)
-    z = (rows @ as_beams(cap.centre)[:, :, None])[:, :, 0]
+    centre = normalize(unpack(cells)[1])
+    cap, z = Cap.around(cells, centre, value, target), (rows @ as_beams(centre)[:, :, None])[:, :, 0]
     size, steps = z.abs(), unit(z).conj()[:, :, None] * (rows @ as_beams(cap.tangents.mT).mT)
     reach, sideways = steps.real.norm(dim=2) + LEAST_REACH, steps.imag.norm(dim=2)
     window = torch.where(size > reach, sideways.atan2((size**2 - reach**2).sqrt()), math.pi)
@@ -83,7 +100,7 @@ def disc_bound(rows: Tensor, table: DiscTable, cells: Tensor, level: Tensor) -> 
     slopes = centres * unit(z) + radii * (1 - majorant.along * majorant.offset)
     hessian = steps.real.mT @ ((radii * majorant.along)[:, :, None] * steps.real)
     hessian += steps.imag.mT @ ((radii * majorant.across)[:, :, None] * steps.imag)
-    return cap.bound(constant, (slopes[:, None] @ steps)[:, 0].real, hessian, level.clamp(min=0))
+    return cap.bound(constant, (slopes[:, None] @ steps)[:, 0].real, hessian, value, target)
 
 
 def _tangent_basis(centre: Tensor, pivot: Tensor) -> Tensor:

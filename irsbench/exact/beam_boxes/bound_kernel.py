@@ -4,94 +4,54 @@ import math
 
 import numpy as np
 
-from irsbench.exact.beam_boxes.majorants import LEAST_REACH, WIDEST_SINE
-from irsbench.exact.numerics.ball_kernel import ball_maximum
+from irsbench.exact.beam_boxes.cap_kernel import (
+    CANCELLATION,
+    cap_maximum,
+    is_hopeless,
+    modulus_majorant,
+    narrowed,
+    read_cap,
+    respond,
+)
+from irsbench.exact.beam_boxes.majorants import LEAST_REACH
+from irsbench.exact.beam_boxes.settings import (
+    WIDEST_SINE,
+)
 from irsbench.exact.numerics.constants import TINY
 from irsbench.exact.numerics.kernels import Indices, Reals, compiled
 
-TRIALS = 5
-CANCELLATION = 1 + 1e-13  # keeps ‖b‖² − |z|² above its true value
-
 
 @compiled
-def read_cap(cell: Reals, centre: Reals) -> float:
-    """Write the unit centre of a box, and return the sine of the cap that encloses it."""
-    width, length, diagonal = len(centre), 0.0, 0.0
-    for j in range(width):
-        length += cell[1 + j] ** 2
-        diagonal += cell[1 + width + j] ** 2
-    scale = 1 / math.sqrt(length)
-    for j in range(width):
-        centre[j] = cell[1 + j] * scale
-    return math.sqrt(diagonal) * scale
-
-
-@compiled
-def cap_maximum(
-    constant: float,
-    gradient: Reals,
-    hessian: Reals,
-    secant: float,
-    target: float,
-    value: float,
-    factor: Reals,
-    step: Reals,
-) -> float:
-    """As `Cap.bound`, from the lower triangle of the Hessian. `factor` and `step` are scratch space."""
-    level, steepest, curvature = max(target, value, 0.0), 0.0, 0.0
-    for j in range(len(gradient)):
-        hessian[j, j] -= 2 * level * (secant - 1)
-        steepest += gradient[j] ** 2
-        curvature += hessian[j, j] * gradient[j] ** 2
-        for k in range(j):
-            curvature += 2 * hessian[j, k] * gradient[j] * gradient[k]
-    steepest, curvature = math.sqrt(steepest), curvature / (steepest + TINY**4)
-    hopeless = steepest + curvature / 2 > target - constant  # the quadratic's value along its gradient
-    guess, trials = max(steepest + curvature, TINY), 0 if hopeless else TRIALS
-    excess = (
-        constant + ball_maximum(gradient, hessian, target - constant, guess, trials, factor, step) - level
-    )
-    return level + (excess if excess > 0 else excess / secant)
-
-
-@compiled
-def modulus_majorant(modulus: float, reach: float, share: float) -> tuple[float, float, float]:
-    """`majorants.above_modulus` for one row: along, offset and across."""
-    low, spread = modulus - reach, share * reach**2
-    weight = math.sqrt(min(low**2 + reach**2 + spread, modulus**2 + 2 * spread) + TINY)
-    offset = max(weight - modulus, share * reach)
-    inverse = 1 / (weight * (offset + reach))
-    slope, across = (weight - low) * weight * inverse, (offset + reach) * inverse
-    return slope**2 * across, offset, across
+def _respond_real(rows: Reals, centre: Reals, z: Reals) -> float:
+    size, value = rows.shape[1], 0.0
+    for i in range(size):
+        z[i] = 0.0
+    for j in range(0, len(centre), 2):
+        p, q = centre[j], centre[j + 1]
+        for i in range(size):
+            z[i] += rows[j, i] * p + rows[j + 1, i] * q
+    for i in range(size):
+        value += abs(z[i])
+    return value
 
 
 @compiled
 def _complex_model(
     rows: Reals, centre: Reals, pivot: int, radius: float, work: Reals, gradient: Reals, hessian: Reals
-) -> tuple[float, float]:
-    """Fill in the quadratic for continuous phases; return its constant and the value at the centre."""
+) -> float:
+    """Fill in the quadratic for continuous phases; return its constant, less the centre's value."""
     width, size = rows.shape[0] - 1, rows.shape[1]
     real, imag, turn_real, turn_imag = work[width], work[width + 1], work[width + 2], work[width + 3]
     along, across, linear = work[width + 4], work[width + 5], work[width + 6]
+    share, constant = 1 / max(1, width - 2), 0.0
     for i in range(size):
-        real[i] = imag[i] = 0.0
-    for j in range(0, width, 2):
-        p, q = centre[j], centre[j + 1]
-        for i in range(size):
-            real[i] += rows[j, i] * p - rows[j + 1, i] * q
-            imag[i] += rows[j, i] * q + rows[j + 1, i] * p
-    share, value, constant = 1 / max(1, width - 2), 0.0, 0.0
-    for i in range(size):
-        shifted = real[i] + TINY  # gives z = 0 a direction
-        modulus = math.sqrt(shifted**2 + imag[i] ** 2 + TINY**4)
-        scale = radius / modulus
-        turn_real[i], turn_imag[i], along[i] = shifted * scale, -imag[i] * scale, modulus
+        scale = radius / along[i]
+        turn_real[i], turn_imag[i] = (real[i] + TINY) * scale, -imag[i] * scale
     for i in range(size):
         modulus = along[i]
         reach = radius * math.sqrt(max(rows[width, i] * CANCELLATION - modulus**2, 0.0)) + LEAST_REACH
         bend, offset, across[i] = modulus_majorant(modulus, reach, share)
         along[i], linear[i] = bend, 1 - bend * offset
-        value += modulus
         constant += bend * offset**2 / 2
     for j in range(0, width - 2, 2):
         source = j if j < 2 * pivot else j + 2
@@ -117,23 +77,17 @@ def _complex_model(
                 ri += across[i] * (b * c) - along[i] * (a * d)
                 ir += across[i] * (a * d) - along[i] * (b * c)
             hessian[j, k], hessian[j, k + 1], hessian[j + 1, k], hessian[j + 1, k + 1] = rr, ri, ir, ii
-    return value + constant, value
+    return constant
 
 
 @compiled
 def _real_model(
     rows: Reals, centre: Reals, pivot: int, radius: float, work: Reals, gradient: Reals, hessian: Reals
-) -> tuple[float, float]:
-    """Fill in the quadratic for a choice of signs; return its constant and the value at the centre."""
+) -> float:
+    """Fill in the quadratic for a choice of signs; return its constant, less the centre's value."""
     width, size = rows.shape[0] - 1, rows.shape[1]
     z, along, linear = work[width], work[width + 1], work[width + 2]
-    for i in range(size):
-        z[i] = 0.0
-    for j in range(0, width, 2):
-        p, q = centre[j], centre[j + 1]
-        for i in range(size):
-            z[i] += rows[j, i] * p + rows[j + 1, i] * q
-    share, value, constant = 1 / (width - 1), 0.0, 0.0
+    share, constant = 1 / (width - 1), 0.0
     for i in range(size):
         modulus = abs(z[i])
         reach = radius * math.sqrt(max(rows[width, i] * CANCELLATION - modulus**2, 0.0)) + LEAST_REACH
@@ -142,7 +96,6 @@ def _real_model(
         peak = min(depth, knee)
         bend, offset = 4 * peak / (knee + peak) ** 2, knee - modulus
         along[i], linear[i] = bend, (1 - bend * offset) * math.copysign(1.0, z[i])
-        value += modulus
         constant += bend * offset**2 / 2
     for j in range(width - 1):
         source = j if j < pivot else j + 1
@@ -157,7 +110,7 @@ def _real_model(
             for i in range(size):
                 total += along[i] * work[j, i] * work[k, i]
             hessian[j, k] = total
-    return value + constant, value
+    return constant
 
 
 @compiled
@@ -174,10 +127,17 @@ def bound_cells(
         sine, pivot = read_cap(cells[cell], centre), int(cells[cell, 0])
         upper[cell], lower[cell] = math.inf, 0.0
         if sine <= WIDEST_SINE:
-            secant, rows = 1 / math.sqrt(1 - sine**2), planes[instance[cell]]
+            rows, goal = planes[instance[cell]], target[cell]
             if parts == 2:
-                constant, value = _complex_model(rows, centre, pivot, sine * secant, work, gradient, hessian)
+                value = respond(rows, centre, work[width], work[width + 1], work[width + 4])
             else:
-                constant, value = _real_model(rows, centre, pivot, sine * secant, work, gradient, hessian)
-            upper[cell] = cap_maximum(constant, gradient, hessian, secant, target[cell], value, factor, step)
-            lower[cell] = value
+                value = _respond_real(rows, centre, work[width])
+            upper[cell], lower[cell] = value / math.sqrt(1 - sine**2), value
+            radius, rim = narrowed(sine, value, goal)
+            if upper[cell] > goal and not is_hopeless(radius, value, goal):
+                if parts == 2:
+                    constant = value + _complex_model(rows, centre, pivot, radius, work, gradient, hessian)
+                else:
+                    constant = value + _real_model(rows, centre, pivot, radius, work, gradient, hessian)
+                bound = cap_maximum(constant, gradient, hessian, radius, rim, goal, value, factor, step)
+                upper[cell] = min(upper[cell], bound)

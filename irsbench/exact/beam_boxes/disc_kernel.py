@@ -4,8 +4,19 @@ import math
 
 import numpy as np
 
-from irsbench.exact.beam_boxes.bound_kernel import CANCELLATION, cap_maximum, modulus_majorant, read_cap
-from irsbench.exact.beam_boxes.majorants import LEAST_REACH, WIDEST_SINE
+from irsbench.exact.beam_boxes.cap_kernel import (
+    CANCELLATION,
+    cap_maximum,
+    is_hopeless,
+    modulus_majorant,
+    narrowed,
+    read_cap,
+    respond,
+)
+from irsbench.exact.beam_boxes.majorants import LEAST_REACH
+from irsbench.exact.beam_boxes.settings import (
+    WIDEST_SINE,
+)
 from irsbench.exact.numerics.constants import TINY
 from irsbench.exact.numerics.kernels import Indices, Reals, compiled
 
@@ -28,6 +39,7 @@ def bound_cells(
     shifts: Indices,
     discs: Reals,
     vertices: Reals,
+    loss: Reals,
     instance: Indices,
     cells: Reals,
     target: Reals,
@@ -53,37 +65,31 @@ def bound_cells(
         upper[cell], lower[cell] = math.inf, 0.0
         if sine > WIDEST_SINE:
             continue
-        secant = 1 / math.sqrt(1 - sine**2)
-        tangent = sine * secant
-
-        # Each row's response, and the window of directions that it stays in.
-        real.fill(TINY)  # gives z = 0 a direction
-        imag.fill(0.0)
-        for j in range(0, width, 2):
-            p, q = centre[j], centre[j + 1]
-            for i in range(size):
-                real[i] += rows[j, i] * p - rows[j + 1, i] * q
-                imag[i] += rows[j, i] * q + rows[j + 1, i] * p
+        respond(rows, centre, real, imag, modulus)
         for i in range(size):
-            power = real[i] ** 2 + imag[i] ** 2 + TINY**4
-            modulus[i] = math.sqrt(power)
-            reach[i] = tangent * math.sqrt(max(rows[width, i] * CANCELLATION - power, 0.0)) + LEAST_REACH
-            room = power - reach[i] ** 2
-            window = (
-                arctan(tangent * math.sqrt(rows[width, i]), math.sqrt(max(room, 0.0)))
-                if room > 0
-                else math.pi
-            )
+            real[i] += TINY  # gives z = 0 a direction
             angle = arctan(abs(imag[i]), abs(real[i]))
             angle = math.copysign(angle if real[i] > 0 else math.pi - angle, imag[i])
             place[i] = np.int32(angle * per_radian + bins) & (bins - 1)
-            level[i] = np.int32(min((window + 2 * ARCTAN_ERROR) * per_radian + 1, bins / 2))
-
         value = real[size - 1]
+        for i in range(size - 1):
+            value += vertices[place[i], 0] * real[i] - vertices[place[i], 1] * imag[i]
+        tangent, rim = narrowed(sine, value, target[cell])
+        upper[cell], lower[cell] = (value + loss[0]) / math.sqrt(1 - sine**2), value
+        if upper[cell] <= target[cell] or is_hopeless(tangent, value, target[cell]):
+            continue
+
+        # The window of directions that each row's response stays in, and its disc.
+        for i in range(size):
+            power = modulus[i] ** 2
+            reach[i] = tangent * math.sqrt(max(rows[width, i] * CANCELLATION - power, 0.0)) + LEAST_REACH
+            room = power - reach[i] ** 2
+            sideways = tangent * math.sqrt(rows[width, i])
+            window = arctan(sideways, math.sqrt(max(room, 0.0))) if room > 0 else math.pi
+            level[i] = np.int32(min((window + 2 * ARCTAN_ERROR) * per_radian + 1, bins / 2))
         for i in range(size - 1):
             entry = starts[level[i]] + (place[i] >> shifts[level[i]])
             centre_real[i], centre_imag[i], radius[i] = discs[entry, 0], discs[entry, 1], discs[entry, 2]
-            value += vertices[place[i], 0] * real[i] - vertices[place[i], 1] * imag[i]
         centre_real[size - 1], centre_imag[size - 1], radius[size - 1] = 1.0, 0.0, 0.0
 
         # Each row's quadratic, in steps x along its response and y across it. The centre becomes its slope.
@@ -112,10 +118,8 @@ def bound_cells(
                 for i in range(size):
                     total += along[i] * x[j, i] * x[k, i] + across[i] * y[j, i] * y[k, i]
                 hessian[j, k] = total
-        upper[cell], lower[cell] = (
-            cap_maximum(constant, gradient, hessian, secant, target[cell], value, factor, step),
-            value,
-        )
+        bound = cap_maximum(constant, gradient, hessian, tangent, rim, target[cell], value, factor, step)
+        upper[cell] = min(upper[cell], bound)
 
 
 @compiled

@@ -37,6 +37,8 @@ class DiscTable(NamedTuple):
     """(entries, 3) the real and imaginary part of c, and R."""
     vertices: Tensor
     """(BINS, 2) a coefficient that is nearly best in each bin."""
+    loss: Tensor
+    """(1,) what scaled rows can lose in all, if each takes the vertex of its own bin or of a neighbour."""
 
     def look_up(self, angle: Tensor, reach: Tensor) -> tuple[Tensor, Tensor]:
         """c and R for the directions within `reach` of `angle`, both in radians."""
@@ -75,10 +77,10 @@ def disc_table(surface: Surface) -> DiscTable:
                     [centres.real, centres.imag, _radii(support[window], directions[window], centres)], dim=1
                 )
             )
-        vertices = torch.view_as_real(
-            surface.hull.best(directions * complex(math.cos(STEP / 2), math.sin(STEP / 2)))
-        )
-    return DiscTable(starts, shifts, torch.cat(tables), vertices)
+        vertices = surface.hull.best(directions * complex(math.cos(STEP / 2), math.sin(STEP / 2)))
+        window = (torch.arange(BINS)[:, None] + torch.arange(-1, 3)) % BINS
+        loss = _radii(support[window], directions[window], vertices).max() / circle_form(surface).largest
+    return DiscTable(starts, shifts, torch.cat(tables), torch.view_as_real(vertices), loss[None])
 
 
 def _radii(support: Tensor, directions: Tensor, centres: Tensor) -> Tensor:

@@ -7,7 +7,7 @@ rows and a real beam (see `sign_rows`), so one search serves both.
 import torch
 from torch import Tensor
 
-from irsbench.circle import nearest
+from irsbench.circle import nearest, normalize
 from irsbench.exact.beam_boxes.bound import cap_bound, disc_bound
 from irsbench.exact.beam_boxes.cells import charts, halve, unpack
 from irsbench.exact.beam_boxes.discs import DiscTable, disc_table
@@ -75,10 +75,9 @@ class DiscEngine:
     def bound(self, instance: Tensor, cells: Tensor, target: Tensor, seconds: float) -> Evaluation:
         if self._kernel is None:
             rows, points = self.rows[instance], self.point(instance, cells, cells)
-            upper, lower = (
-                disc_bound(rows, self._table, cells, target),
-                (points.conj()[:, None] @ rows).norm(dim=(1, 2)),
-            )
+            beams = normalize(as_beams(unpack(cells)[1]))
+            lower = (points.conj()[:, None] @ rows @ beams[:, :, None]).real[:, 0, 0]
+            upper = disc_bound(rows, self._table, cells, lower, target)
         else:
             upper, lower = torch.empty_like(target), torch.empty_like(target)
             kernels.run(self._kernel, (self._planes, *self._table), (instance, cells, target), (upper, lower))

@@ -11,7 +11,6 @@ from torch import Tensor
 
 from irsbench.exact.numerics.constants import TINY
 
-WIDEST_SINE = 0.8  # a wider cap proves nothing useful
 LEAST_REACH = 1e-15
 
 

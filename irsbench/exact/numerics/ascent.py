@@ -6,6 +6,7 @@ itself; with more beams it climbs the semidefinite relaxation.
 """
 
 from collections.abc import Callable
+from functools import cache
 
 import torch
 from torch import Tensor
@@ -17,12 +18,13 @@ from irsbench.randomness import Draws
 
 def frobenius(beams: Tensor) -> Tensor:
     """The norm over the last two axes, kept away from 0."""
-    return (squared(beams).sum((-2, -1), keepdim=True) + TINY**2).sqrt()
+    norm: Tensor = torch.linalg.vector_norm(beams, dim=(-2, -1), keepdim=True)
+    return norm + TINY
 
 
 def project(rows: Tensor, beams: Tensor) -> Tensor:
     """z = b_i F as (N, ..., k, n), from rows (N, n, r) and beams (N, ..., k, r)."""
-    return (beams.flatten(1, -2) @ rows.mT).reshape(*beams.shape[:-1], rows.shape[1])
+    return beams.flatten(1, -2).bmm(rows.mT).reshape(*beams.shape[:-1], rows.shape[1])
 
 
 def onto_sphere(z: Tensor) -> Tensor:
@@ -40,12 +42,13 @@ def ascend(
         pull = project(columns, answer(project(rows, ahead)))
         amplitude = frobenius(pull)
         previous, beams = beams, pull / amplitude
-        ahead = beams + (amplitude >= last) * momentum * (beams - previous)
+        ahead = beams.addcmul(amplitude >= last, beams - previous, value=momentum)
         last = amplitude
     return beams, last[..., 0, 0]
 
 
+@cache
 def scattered(count: int, rank: int, device: torch.device) -> Tensor:
-    """(count, rank) complex128 unit vectors in general position, the same on every call."""
+    """(count, rank) complex128 unit vectors in general position, shared by all calls."""
     vectors = Draws((rank,), [0], device).normal("scattered", count, 1, rank)[0]
     return (vectors / frobenius(vectors))[:, 0]

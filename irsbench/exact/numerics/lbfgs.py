@@ -39,6 +39,12 @@ class Ascent:
         self.value, self._gradient = self._slope(self.point)
         self._length = torch.ones_like(self._length)
 
+    def keep(self, index: Tensor) -> None:
+        """Go on with some of the problems. `restate` must follow."""
+        self.point, self._scale, self._length = self.point[index], self._scale[index], self._length[index]
+        pairs = [(move[index], change[index], inverse[index]) for move, change, inverse in self._pairs]
+        self._pairs = deque(pairs, self._pairs.maxlen)
+
     def step(self) -> Tensor:
         """One iteration. Returns the (N,) gain that it expected."""
         move = self._length * self._direction()

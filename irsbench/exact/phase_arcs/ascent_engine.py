@@ -1,7 +1,6 @@
 """The `arc` engine: the anchored tree of arcs, with its relaxations solved by alternating ascent."""
 
 import math
-from functools import partial
 
 import torch
 from torch import Tensor
@@ -11,7 +10,7 @@ from irsbench.exact.numerics import kernels
 from irsbench.exact.numerics.ascent import ascend, frobenius, project, scattered
 from irsbench.exact.numerics.constants import TINY
 from irsbench.exact.numerics.sign_rows import as_beams, sign_rows
-from irsbench.exact.phase_arcs.ascent_settings import COLUMNS, MAX_STEPS, RIM_STEPS
+from irsbench.exact.phase_arcs.ascent_settings import COLUMNS, MAX_STEPS
 from irsbench.exact.phase_arcs.bound import Multipliers, arc_bound
 from irsbench.exact.phase_arcs.cells import Arcs, anchored_roots, bisect, doubtful_row, strongest_row
 from irsbench.exact.search.engine import Evaluation
@@ -20,42 +19,50 @@ BLOCK = 10  # steps between two bounds, in PyTorch
 STIR = 0.03
 
 
-def answer(z: Tensor, arcs: Arcs) -> tuple[Tensor, Multipliers]:
-    """The unit vectors w (N, k, n) best aligned with z that the arcs allow, and their multipliers.
+class Answers:
+    """The unit vectors w (N, k, n) best aligned with z that some arcs allow, and their `multipliers`.
 
     Turned to its arc's centre, w = X + jY with X and Y real. A coefficient on the arc has
     (x − cos)(1 − x) ≥ 0, which confines X to a ball whose diameter runs from cos·e₁ to e₁. If z / ‖z‖
     is not allowed, X is on that ball's rim, at an angle whose half has the cosine `near` and the sine
-    `far`. Newton's method finds it.
+    `far`. Each call takes one more step of Newton's method towards it.
     """
-    scale = (squared(z).sum(1) + TINY).rsqrt()
-    turned = z * (scale * arcs.direction.conj())[:, None]
-    mean, p, q = turned.real[:, 0], squared(turned.real[:, 1:]).sum(1), squared(turned.imag).sum(1)
-    on_rim = (p > (mean - arcs.cosine) * (1 - mean)) & (arcs.cosine > -1)
-    p, q, sag = (p + TINY).sqrt(), (q + TINY).sqrt(), arcs.sine**2 / (1 + arcs.cosine)
-    slope, near, far = q * arcs.sine / sag, torch.full_like(p, 0.6), torch.full_like(p, 0.8)
-    for _ in range(RIM_STEPS):
-        half, offset = mean - slope * far / 2, p + slope * near
-        root = (half**2 + p * offset).sqrt() + half.abs()
-        near, far = torch.where(half > 0, root, p), torch.where(half > 0, offset, root)
-        length = (near**2 + far**2).sqrt()
-        near, far = near / length, far / length
-    tangential = torch.where(on_rim, arcs.sine * far / q, 1)
-    radial = torch.where(on_rim, torch.minimum(sag * far * near / p, tangential), 1)
-    pull = torch.where(on_rim, 1 - sag * far**2 - radial * mean, 0)
-    fixed = arcs.sine == 0
-    radial, tangential, pull = (
-        radial.masked_fill(fixed, 0),
-        tangential.masked_fill(fixed, 0),
-        pull.masked_fill(fixed, 1),
-    )
-    answers = torch.complex(radial[:, None] * turned.real, tangential[:, None] * turned.imag)
-    answers[:, 0] += pull
-    return answers * arcs.direction[:, None], Multipliers(radial * scale, tangential * scale, pull)
 
+    def __init__(self, arcs: Arcs) -> None:
+        self._arcs, self._turn = arcs, arcs.direction.conj().resolve_conj()
+        self._whole, self._fixed = arcs.cosine <= -1, arcs.sine == 0
+        self._sag = arcs.sine**2 / (1 + arcs.cosine)
+        self._steepness = (arcs.sine / self._sag).nan_to_num()
+        self._near, self._far = torch.full_like(arcs.sine, 0.6), torch.full_like(arcs.sine, 0.8)
 
-def _on_arcs(z: Tensor, arcs: Arcs) -> Tensor:
-    return answer(z, arcs)[0]
+    def __call__(self, z: Tensor) -> Tensor:
+        self._scale = (squared(z).sum(1) + TINY).rsqrt()
+        turned = z * (self._scale * self._turn)[:, None]
+        mean, p, q = turned.real[:, 0], squared(turned.real[:, 1:]).sum(1), squared(turned.imag).sum(1)
+        allowed = ((p <= (mean - self._arcs.cosine) * (1 - mean)) | self._whole) > self._fixed
+        p, q = (p + TINY).sqrt(), (q + TINY).sqrt()
+        slope = q * self._steepness
+        half, offset = mean.addcmul(slope, self._far, value=-0.5), p.addcmul(slope, self._near)
+        root, ahead = half.square().addcmul(p, offset).sqrt() + half.abs(), half > 0
+        near, far = torch.where(ahead, root, p), torch.where(ahead, offset, root)
+        length = near.hypot(far)
+        self._near, self._far = near / length, far / length
+        tangential, depth = self._arcs.sine * self._far / q, self._sag * self._far
+        radial = torch.minimum(depth * self._near / p, tangential)
+        pull = 1 - (depth * self._far).addcmul(radial, mean)
+        self._parts = (
+            radial.masked_fill(allowed, 1),
+            tangential.masked_fill(allowed, 1),
+            pull.masked_fill(allowed, 0),
+        )
+        answers = torch.complex(self._parts[0][:, None] * turned.real, self._parts[1][:, None] * turned.imag)
+        answers[:, 0] += self._parts[2]
+        return answers * self._arcs.direction[:, None]
+
+    def multipliers(self) -> Multipliers:
+        """Those of the last call."""
+        radial, tangential, pull = self._parts
+        return Multipliers(radial * self._scale, tangential * self._scale, pull)
 
 
 class ArcEngine:
@@ -66,13 +73,17 @@ class ArcEngine:
     arcs count. A cell ends with its parent's beams as a warm start.
     """
 
-    def __init__(self, rows: Tensor, bits: int | None, seconds: float) -> None:
-        """`seconds` is the time that the search has, which decides whether the kernel is worth loading."""
+    def __init__(self, rows: Tensor, bits: int | None, seconds: float, keep: bool = False) -> None:
+        """`seconds` is the time that the search has, which decides whether the kernel is worth loading.
+
+        With `keep`, a cell's notes end with the 3n multipliers of its bound.
+        """
         self._kernel = kernels.load("exact.phase_arcs.ascent_kernel", "solve_cells", rows.device, seconds)
         self._true_rows, self._bits = rows, bits
         # With one bit the coefficients are real, and the real relaxation is much the tighter.
         self.rows = sign_rows(rows, 1).to(rows.dtype) if bits == 1 else rows
         _, self.size, rank = self.rows.shape
+        self._kept = 3 * self.size * keep
         self._strength = squared(self.rows).sum(2) ** 0.75
         self._stir = scattered(COLUMNS, rank, rows.device)
         if bits == 1:
@@ -91,8 +102,8 @@ class ArcEngine:
     def bound(self, instance: Tensor, cells: Tensor, target: Tensor, seconds: float) -> Evaluation:
         # A column that has shrunk to zero would never grow again, so each start is stirred a little.
         beams = as_beams(cells[:, 2 * self.size :]).unflatten(1, (COLUMNS, -1)) + STIR * self._stir
-        upper, beams, means = self._solve(instance, cells, target, beams)
-        notes = torch.cat([means, beams.flatten(1)], dim=1)
+        upper, beams, means, kept = self._solve(instance, cells, target, beams)
+        notes = torch.cat([means, beams.flatten(1), kept], dim=1)
         rows = self._true_rows[instance]
         lower = squared(self._round(rows, notes).conj()[:, None] @ rows).sum((1, 2)).sqrt()
         return Evaluation(upper, lower, notes)
@@ -101,7 +112,8 @@ class ArcEngine:
         return self._round(self._true_rows[instance], notes)
 
     def split(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Tensor]:
-        means, beams = notes[:, : self.size], torch.view_as_real(notes[:, self.size :]).flatten(1)
+        means, beams = notes[:, : notes.shape[1] - self._kept].tensor_split([self.size], dim=1)
+        beams = torch.view_as_real(beams).flatten(1)
         row = doubtful_row(cells, means, self._strength[instance], self._bits)
         return bisect(torch.cat([cells[:, : 2 * self.size], beams], dim=1), row, means, self._bits)
 
@@ -111,7 +123,7 @@ class ArcEngine:
             beams = -torch.view_as_real(beams).flatten(2).to(beams.dtype)  # as `sign_rows` turns them
         return self._solve(instance, arcs, target, beams.contiguous())[0]
 
-    def _solve(self, *cells: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def _solve(self, *cells: Tensor) -> tuple[Tensor, ...]:
         return self._solve_compiled(self._kernel, *cells) if self._kernel else self._solve_batched(*cells)
 
     def _round(self, rows: Tensor, notes: Tensor) -> Tensor:
@@ -122,27 +134,34 @@ class ArcEngine:
 
     def _solve_batched(
         self, instance: Tensor, cells: Tensor, target: Tensor, beams: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor]:
-        """Bounds (N,), beams (N, k, r) and means (N, n). A cell stops once its fate is clear."""
-        upper = torch.full_like(target, math.inf)
+    ) -> tuple[Tensor, ...]:
+        """Bounds (N,), beams (N, k, r), means (N, n) and any multipliers kept. A cell stops once its fate is
+        clear."""
+        upper, kept = torch.full_like(target, math.inf), target.new_zeros(len(cells), self._kept)
         means = beams.new_empty(len(cells), self.size)
         active = torch.arange(len(cells), device=cells.device)
         for _ in range(0, MAX_STEPS, BLOCK):
             rows, arcs = self.rows[instance[active]], Arcs.of(cells[active], self.size)
-            start = beams[active] / frobenius(beams[active])
-            beams[active], relaxed = ascend(rows, start, partial(_on_arcs, arcs=arcs), BLOCK)
-            answers, multipliers = answer(project(rows, beams[active]), arcs)
-            means[active] = answers[:, 0]
-            upper[active] = torch.fmin(upper[active], arc_bound(rows, arcs, multipliers))
+            start, answer = beams[active] / frobenius(beams[active]), Answers(arcs)
+            answer(project(rows, start))
+            beams[active], relaxed = ascend(rows, start, answer, BLOCK)
+            means[active], multipliers = answer(project(rows, beams[active]))[:, 0], answer.multipliers()
+            bound = arc_bound(rows, arcs, multipliers)
+            if self._kept:
+                kept[active] = torch.cat(multipliers, dim=1).where(
+                    (bound < upper[active])[:, None], kept[active]
+                )
+            upper[active] = torch.fmin(upper[active], bound)
             active = active[(relaxed <= target[active]) & (upper[active] > target[active])]
             if not len(active):
                 break
-        return upper, beams, means
+        return upper, beams, means, kept
 
     def _solve_compiled(
         self, kernel: kernels.Kernel, instance: Tensor, cells: Tensor, target: Tensor, beams: Tensor
-    ) -> tuple[Tensor, Tensor, Tensor]:
+    ) -> tuple[Tensor, ...]:
         upper, means = torch.empty_like(target), beams.new_empty(len(cells), self.size)
+        kept = target.new_zeros(len(cells), self._kept)
         real_beams, real_means = torch.view_as_real(beams).flatten(2), torch.view_as_real(means).flatten(1)
-        kernels.run(kernel, (self._planes,), (instance, cells, target), (real_beams, upper, real_means))
-        return upper, beams, means
+        kernels.run(kernel, (self._planes,), (instance, cells, target), (real_beams, upper, real_means, kept))
+        return upper, beams, means, kept

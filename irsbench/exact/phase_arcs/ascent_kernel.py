@@ -37,7 +37,7 @@ def project(rows: Reals, beams: Reals, z: Reals) -> None:
 
 @compiled
 def answer(z: Reals, arcs: CellArcs, multipliers: CellMultipliers) -> None:
-    """z ← the allowed unit vectors best aligned with it, as in `ascent_engine.answer`. Sets `multipliers`."""
+    """z ← the allowed unit vectors best aligned with it, as in `Answers`. Sets `multipliers`."""
     size, scale = z.shape[1], multipliers.tangential
     for i in range(size):
         length = TINY
@@ -132,10 +132,30 @@ def _outlook(step: int, relaxed: float, last: float, target: float) -> tuple[boo
 
 
 @compiled
+def _keep(arcs: CellArcs, multipliers: CellMultipliers, kept: Reals) -> None:
+    size = len(multipliers.pull)
+    for i in range(size):
+        kept[i] = kept[size + i] = multipliers.tangential[i]
+        kept[2 * size + i] = 0.0
+    for i in arcs.narrowed:
+        kept[i], kept[2 * size + i] = multipliers.radial[i], multipliers.pull[i]
+
+
+@compiled
 def solve_cells(
-    planes: Reals, instance: Indices, cells: Reals, target: Reals, beams: Reals, upper: Reals, means: Reals
+    planes: Reals,
+    instance: Indices,
+    cells: Reals,
+    target: Reals,
+    beams: Reals,
+    upper: Reals,
+    means: Reals,
+    kept: Reals,
 ) -> None:
-    """Improve each cell's `beams` in place, and write its bound to `upper` and its means to `means`."""
+    """Improve each cell's `beams` in place, and write its bound to `upper` and its means to `means`.
+
+    If `kept` has room, the bound's multipliers go there.
+    """
     width, size = planes.shape[1] - 1, planes.shape[2]
     z, ahead, fresh = np.empty((2 * COLUMNS, size)), np.empty((COLUMNS, width)), np.empty((COLUMNS, width))
     multipliers = CellMultipliers(np.empty(size), np.empty(size), np.empty(size))
@@ -154,6 +174,8 @@ def solve_cells(
             last = relaxed
             if worth_trying:
                 bound = arc_bound(rows, arcs, multipliers, goal, relaxed + 1.5 * abs(goal - relaxed))
+                if bound < best and kept.shape[1]:
+                    _keep(arcs, multipliers, kept[cell])
                 best = bound if bound < best else best
                 if hopeless or best <= goal:
                     break

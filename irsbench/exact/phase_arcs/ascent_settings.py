@@ -2,4 +2,4 @@
 
 COLUMNS = 4  # the rank of the relaxation
 MAX_STEPS = 80
-RIM_STEPS = 3  # of Newton's method, for a row that presses against its arc
+RIM_STEPS = 3  # of Newton's method in the kernel, for a row that presses against its arc

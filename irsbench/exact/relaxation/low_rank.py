@@ -11,7 +11,7 @@ from irsbench.errors import positive_number, whole_number
 from irsbench.exact.numerics.ascent import ascend, onto_sphere, project, scattered
 from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.numerics.rounding import normalised_rows, rounding_allowance
-from irsbench.exact.relaxation.bound import weighted_bound
+from irsbench.exact.relaxation.bound import weighted_bound, weights_of
 from irsbench.exact.search.limits import Limits
 from irsbench.problem.channels import Channels, require_one_user
 
@@ -36,7 +36,9 @@ def solve_relaxation(rows: Tensor, steps: int, tol: float, limits: Limits) -> tu
     active = torch.arange(count, device=rows.device)
     for _ in range(0, steps, BLOCK):
         beams[active], amplitude = ascend(rows[active], beams[active], onto_sphere, BLOCK)
-        upper[active] = torch.fmin(upper[active], weighted_bound(rows[active], beams[active]))
+        upper[active] = torch.fmin(
+            upper[active], weighted_bound(rows[active], weights_of(rows[active], beams[active]))
+        )
         active = active[upper[active] > amplitude * (1 + tol / 2)]
         if not len(active) or limits.seconds_left() <= 0:
             break

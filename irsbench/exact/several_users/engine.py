@@ -15,7 +15,7 @@ from irsbench.exact.numerics.ascent import frobenius, project, scattered
 from irsbench.exact.numerics.circle_form import CircleForm
 from irsbench.exact.numerics.rounding import rounding_allowance
 from irsbench.exact.numerics.sign_rows import as_beams
-from irsbench.exact.phase_arcs.ascent_engine import STIR, ArcEngine, answer
+from irsbench.exact.phase_arcs.ascent_engine import STIR, Answers, ArcEngine
 from irsbench.exact.phase_arcs.ascent_settings import COLUMNS
 from irsbench.exact.phase_arcs.cells import Arcs, anchored_roots, bisect, doubtful_row, strongest_row
 from irsbench.exact.search.engine import Evaluation
@@ -179,9 +179,9 @@ class UsersEngine:
             outputs = torch.view_as_real(sums).flatten(2), powers, torch.view_as_real(means).flatten(1)
             kernels.run(self._kernel, shared, (instance, cell.arcs, cell.low, cell.high, target), outputs)
             return sums, powers, means
-        rows, arcs, box, previous = (
+        rows, answer, box, previous = (
             self._wide[instance],
-            Arcs.of(cell.arcs, self.size),
+            Answers(Arcs.of(cell.arcs, self.size)),
             Box(cell.low, cell.high),
             sums,
         )
@@ -190,7 +190,7 @@ class UsersEngine:
             mixing = cut.valid().mixing().conj()
             beams = self._mixed(mixing.mH @ mixing, sums)
             z = project(rows, beams / frobenius(beams))
-            answers = answer(z.real + 0j if self._bits == 1 else z, arcs)[0]
+            answers = answer(z.real + 0j if self._bits == 1 else z)
             step = DAMPING * (project(rows.mH, answers) - sums) + INERTIA * (sums - previous)
             previous, sums = sums, sums + step
         return sums, powers, answers[:, 0]

@@ -1,10 +1,11 @@
 """What can be settled for a whole batch without a tree."""
 
 import torch
+from torch import Tensor
 
 from irsbench.circle import sweep
 from irsbench.exact.numerics.ascent import scattered
-from irsbench.exact.relaxation.bound import weighted_bound
+from irsbench.exact.relaxation.bound import weighted_bound, weights_of
 from irsbench.exact.relaxation.low_rank import solve_relaxation
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.single_user.scaled_batch import ScaledBatch
@@ -36,14 +37,24 @@ def solve_rank_one(batch: ScaledBatch) -> None:
     batch.tighten(instance, (points.conj() * column).sum(1).abs(), margin)
 
 
-def bound_by_relaxation(batch: ScaledBatch, limits: Limits) -> None:
-    """Bound the open instances by the relaxation, which holds for any surface within its circle."""
+def bound_by_relaxation(batch: ScaledBatch, limits: Limits) -> Tensor:
+    """Bound the open instances by the relaxation, which holds for any surface within its circle.
+
+    Returns the (N, n) weights of each one's bound, or zeros where that is no better than it was.
+    """
     rows, margin = batch.leading_axes(batch.rows.shape[2])
     rows = rows if batch.form.exact else batch.form.rows(rows)
+    used = torch.zeros_like(rows[:, :, 0].real)
+
+    def tighten(instance: Tensor, beams: Tensor) -> None:
+        weights, before = weights_of(rows[instance], beams), batch.upper[instance]
+        batch.tighten(instance, weighted_bound(rows[instance], weights), margin)
+        used[instance] = weights.where((batch.upper[instance] < before)[:, None], used[instance])
+
     # Where the relaxation is tight, the incumbent's own beam gives the best weights.
     instance = batch.open.nonzero()[:, 0]
-    beams = torch.einsum("ni,nir->nr", batch.points[instance], rows[instance].conj())
-    batch.tighten(instance, weighted_bound(rows[instance], beams[:, None]), margin)
+    tighten(instance, batch.points[instance, None] @ rows[instance].conj())
     instance = batch.open.nonzero()[:, 0]
     if len(instance) and limits.seconds_left() > 0:
-        batch.tighten(instance, solve_relaxation(rows[instance], 45, 1e-3, limits)[0], margin)
+        tighten(instance, solve_relaxation(rows[instance], 45, 1e-3, limits)[1])
+    return used

@@ -107,7 +107,8 @@ class ScaledBatch(Incumbents):
     def climb(self, rows: Tensor, beams: Tensor, steps: int) -> Tensor:
         """The best (K, n) points after a local search from each of the (K, starts, 1, r) beams."""
         options = {} if self.surface.states is None else {"momentum": 0.0}
-        beams, amplitudes = ascend(rows, beams, self.answer, steps, **options)
+        answer = self.answer if self.bits or not self.form.exact else torch.sgn  # which leaves 0 as it is
+        beams, amplitudes = ascend(rows, beams, answer, steps, **options)
         best = beams[torch.arange(len(rows), device=rows.device), amplitudes.argmax(1)]
         return self.answer(project(rows, best)[:, 0])
 

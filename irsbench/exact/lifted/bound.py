@@ -1,0 +1,126 @@
+"""The lifted bound on a cell of caps. It holds for any multipliers.
+
+Let x_i = |b_i f|² / ‖b_i‖², and let p_i be a cubic above √x. Let φ be the quadratic monomials of the beam,
+and χ its conjugate times φ. Then on the cell's unit beams, for any level T and any matrices L and N_c,
+
+    Σ |b_i f| − T  ≤  Σ ‖b_i‖ p_i(x_i) − T + ‖L χ‖² + Σ_c condition_c(f) · ‖N_c φ‖².
+
+Filled up with powers of ‖f‖², the right side is a Hermitian form in the cubic monomials. All monomials are
+taken of the frame's coordinates g, so that small cells are as well conditioned as large ones.
+"""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import normalize, squared
+from irsbench.exact.lifted.cells import Caps
+from irsbench.exact.lifted.monomials import DEGREES, gram, monomials, places, sides, unpacked
+from irsbench.exact.numerics.constants import EPSILON
+
+
+class Multipliers(NamedTuple):
+    """Real numbers that choose a bound. Any values give a valid one, or infinity."""
+
+    contacts: Tensor
+    """(N, 2, n) the values of √x at which each row's cubic touches."""
+    crossed: Tensor
+    """(N, 2, rows of L, len(χ)) its real and imaginary part."""
+    local: Tensor
+    """(N, C, 2, rows of N, len(φ)) likewise."""
+
+
+def above_root(contacts: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
+    """The (N, n) coefficients, from the constant up, of cubics p that touch √x at a² and b², for a, b > 0.
+
+    With s = a + b and m = ab, p(y²) − y = (y − a)² (y − b)² (y² + 2sy + s² + m) / 2ms³, which is never
+    negative for y ≥ 0. As s² ≥ 4m, no coefficient loses digits, even where the points merge.
+    """
+    a, b = contacts.unbind(1)
+    m, square = a * b, (a + b) ** 2
+    cubic = 0.5 / (m * square * (a + b))
+    return (
+        cubic * m**2 * (square + m),
+        cubic * (square * (square - m) + 3 * m**2),
+        cubic * (3 * m - 2 * square),
+        cubic,
+    )
+
+
+class Lift(NamedTuple):
+    """What the forms of N cells are made from."""
+
+    weights: Tensor
+    """(N, n) ‖b_i‖."""
+    level: Tensor
+    """(N,) T."""
+    metric: Tensor
+    """(N, r, 1) ‖f‖² = Σ metric · |g|²."""
+    conditions: Tensor
+    """(N, r², 2C) the real parts of the conditions' matrices, then the imaginary parts."""
+    powers: tuple[tuple[Tensor, Tensor], ...]
+    """For each degree k, the `sides` of the vectors v_i with x_i^k = |v_i · monomials|²."""
+
+    @staticmethod
+    def of(rows: Tensor, caps: Caps, level: Tensor, dtype: torch.dtype = torch.float64) -> "Lift":
+        """From complex rows (N, n, r)."""
+        axes, powers = caps.axes(), []
+        directions, centres, metric = normalize(rows) @ axes, caps.centre.conj() @ axes, squared(axes).sum(1)
+        plain = torch.ones_like(directions[:, :, :1])
+        for degree in DEGREES:
+            first, rest, counts, _ = monomials(rows.shape[2], degree, rows.device)
+            plain = plain.index_select(2, rest) * directions.index_select(2, first)
+            powers.append(sides((counts * torch.stack([plain.real, plain.imag], dim=1)).to(dtype)))
+        matrices = centres.conj()[..., None] * centres[:, :, None]
+        matrices = matrices - caps.floor[:, :, None, None] * metric.diag_embed()[:, None]
+        matrices = caps.side[:, :, None] * matrices.flatten(2)
+        conditions = torch.cat([matrices.real, matrices.imag], dim=1).mT
+        parts = squared(rows).sum(2).sqrt(), level, metric[:, :, None], conditions
+        weights, level, metric, conditions = (part.to(dtype) for part in parts)
+        return Lift(weights, level, metric, conditions, tuple(powers))
+
+    def select(self, index: Tensor) -> "Lift":
+        """Some of the cells."""
+        weights, level, metric, conditions = (part[index] for part in self[:4])
+        return Lift(weights, level, metric, conditions, tuple((a[index], b[index]) for a, b in self.powers))
+
+    def form(self, multipliers: Multipliers) -> Tensor:
+        """(N, D, D) the right side, over monomials that are scaled so that their squares add up to ‖g‖⁶."""
+        rank, device = self.metric.shape[1], self.level.device
+        constant, *others = (self.weights * part for part in above_root(multipliers.contacts))
+        form = (constant.sum(1) - self.level)[:, None]
+        for degree, weights, (left, right) in zip(DEGREES, others, self.powers, strict=True):
+            own = (left.mT @ (torch.cat([weights, weights], dim=1)[:, :, None] * right)).flatten(1)
+            form = own.index_add_(
+                1, places(rank, degree, device).diagonal, (self.metric * form[:, None]).flatten(1)
+            )
+        cubic, local = places(rank, 3, device), gram(multipliers.local)
+        local = self.conditions @ torch.cat([local, local.mT], dim=1).flatten(2)
+        form.index_add_(1, cubic.product, local.flatten(1))
+        form.index_add_(1, cubic.crossed, gram(multipliers.crossed).flatten(1))
+        return form.reshape(-1, *cubic.scales.shape) * cubic.scales.to(form.dtype)
+
+    def rounding(self, multipliers: Multipliers) -> Tensor:
+        """(N,) what float64 can lose in the largest eigenvalue: a share of the norms of all the terms."""
+        lengths = self.powers[0][0].unflatten(1, (2, -1)).square().sum((1, 3))
+        terms = torch.stack(
+            [part.abs() * lengths**k for k, part in enumerate(above_root(multipliers.contacts))]
+        )
+        size = (self.weights * terms).sum((0, 2)) + self.level.abs()
+        size = size + sum(part.flatten(1).square().sum(1) for part in multipliers[1:])
+        return 8 * (sum(self.powers[-1][0].shape[1:]) + 64) * EPSILON * size
+
+
+def lifted_bound(rows: Tensor, caps: Caps, level: Tensor, multipliers: Multipliers) -> Tensor:
+    """An amplitude (N,) that no beam of the cell exceeds.
+
+    The form is at most λmax · ‖g‖⁶, and on the frame's unit beams 1 ≤ ‖g‖² ≤ floor + (1 − floor) / σ².
+    """
+    lift, floor = Lift.of(rows, caps, level), caps.floor[:, 0]
+    form, rounding = lift.form(multipliers), lift.rounding(multipliers)
+    valid = (form.sum((1, 2)) + rounding).isfinite() & (multipliers.contacts > 0).flatten(1).all(1)
+    largest = torch.linalg.eigvalsh(unpacked(torch.where(valid[:, None, None], form, 0)))[:, -1] + rounding
+    stretch = torch.where(largest > 0, (floor + (1 - floor) / caps.scale**2) ** 3, 1)
+    return torch.where(valid, level + stretch * largest, math.inf)

@@ -1,0 +1,106 @@
+"""Choosing the lifted bound's multipliers, by L-BFGS on a soft maximum of the eigenvalues. It only tunes."""
+
+import math
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from irsbench.exact.lifted import settings
+from irsbench.exact.lifted.bound import Lift, Multipliers
+from irsbench.exact.lifted.cells import Caps
+from irsbench.exact.lifted.gradient import pull_back
+from irsbench.exact.lifted.monomials import monomials, unpacked
+from irsbench.exact.lifted.states import Layout, Scales
+from irsbench.exact.numerics.lbfgs import Ascent
+from irsbench.exact.search.limits import Limits
+
+
+class Progress(NamedTuple):
+    """Where the descent of N cells stands."""
+
+    states: Tensor
+    heat: Tensor
+    """(N,) the temperature to go on with; 0 if more steps would not help."""
+
+
+class SoftMaximum:
+    """The function that L-BFGS lowers. It keeps each cell's `best` state, and that one's `largest`
+    eigenvalue."""
+
+    def __init__(self, lift: Lift, scales: Scales, layout: Layout, start: Progress) -> None:
+        dtype = lift.level.dtype
+        self._lift, self._scales, self._layout = lift, Scales(*(part.to(dtype) for part in scales)), layout
+        self.best, self.heat = start.states.to(dtype), start.heat.to(dtype)
+        self.largest = torch.full_like(self.heat, math.inf)
+
+    def slope(self, states: Tensor) -> tuple[Tensor, Tensor]:
+        """Minus the value and the gradient, as `Ascent` wants them. Eigenvalues are in units of σ²."""
+        multipliers, units = self._scales.multipliers(states, self._layout), self._lift.metric[:, -1]
+        form = self._lift.form(multipliers).nan_to_num(1e9).clamp(-1e9, 1e9)
+        values, vectors = torch.linalg.eigh(unpacked(form))
+        values = values / units
+        self.best = torch.where(values[:, -1:] < self.largest[:, None], states, self.best)
+        self.largest, values = values[:, -1].fmin(self.largest), values / self.heat[:, None]
+        weights = values.softmax(1)
+        self._density: Tensor = (
+            vectors * (weights * (weights > 1e-7))[:, None]
+        ) @ vectors.mH  # no subnormal numbers
+        slopes = pull_back(
+            self._lift, multipliers, (self._density.real + self._density.imag) / -units[:, None]
+        )
+        gradient = [(slope * scale).flatten(1) for slope, scale in zip(slopes, self._scales[1:], strict=True)]
+        return -self.heat * values.logsumexp(1), torch.cat(gradient, dim=1)
+
+    def keep(self, index: Tensor) -> None:
+        """Go on with some of the cells."""
+        self._lift, self._scales = self._lift.select(index), Scales(*(part[index] for part in self._scales))
+        self.heat, self.best, self.largest = self.heat[index], self.best[index], self.largest[index]
+
+    def scatter(self) -> Tensor:
+        """(N, r, r) the mean of g gᴴ under the last weights: where the bound takes the best beams to be."""
+        *_, counts, products = monomials(self._layout.rank, 3, self.heat.device)
+        roots = (monomials(self._layout.rank, 2, self.heat.device).counts / counts[products]).sqrt()
+        return (self._density[:, products[:, None], products] * roots[:, None] * roots).sum(3)
+
+
+def descend(
+    rows: Tensor, caps: Caps, level: Tensor, start: Progress, tol: float, limits: Limits
+) -> tuple[Multipliers, Progress, Tensor]:
+    """One round; also returns the `scatter`. A cell stops once it is below its level, or stalls."""
+    layout, scales = Layout(*rows.shape[1:]), Scales.of(rows, caps)
+    dtype = torch.float32 if caps.scale.min() > settings.SINGLE_SCALE and tol > 5e-6 else torch.float64
+    soft = SoftMaximum(Lift.of(rows, caps, level, dtype), scales, layout, start)
+    ascent, active = (
+        Ascent(soft.slope, soft.best, 0.01, settings.MEMORY),
+        torch.arange(len(rows), device=rows.device),
+    )
+    (states, heat), scatter = (part.clone() for part in start), soft.scatter()
+    least = (0.15 * tol * level / caps.scale**2).to(
+        dtype
+    )  # the optimum's own eigenvalue is about 3 times as low
+    near_stall = settings.NEAR_STALL * (caps.tangent() / settings.SMALL_TANGENT).clamp(max=1)
+    for block in range(1, settings.BLOCKS + 1):
+        before = soft.largest
+        for _ in range(settings.STEPS):
+            if limits.seconds_left() > 0:
+                ascent.step()
+        distance, far = (
+            soft.largest + least[active],
+            (soft.largest > settings.FAR) & (caps.scale[active] == 1),
+        )
+        slow = before - soft.largest < torch.where(far, settings.FAR_STALL, near_stall[active]) * distance
+        can_cool = far & (soft.heat > settings.FAR_STALL * distance)
+        stopped = (distance <= 0) | (slow & ~can_cool & (block > 2))
+        cooler = torch.where(slow, soft.heat / 2, soft.heat).minimum(settings.HEAT * soft.largest)
+        soft.heat, going = cooler.maximum(least[active]), (~stopped).nonzero()[:, 0]
+        states[active], heat[active] = soft.best.double(), (soft.heat * ~stopped).double()
+        scatter[active] = soft.scatter()
+        if not len(going) or block == settings.BLOCKS or limits.seconds_left() <= 0:
+            break
+        if len(going) < len(active):
+            active = active[going]
+            soft.keep(going)
+            ascent.keep(going)
+        ascent.restate()
+    return scales.multipliers(states, layout), Progress(states, heat), scatter

@@ -1,0 +1,1 @@
+"""Recording what a search used, for `check_proof.py` to check."""
