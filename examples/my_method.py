@@ -3,6 +3,8 @@
 irsbench run --method examples/my_method.py:follow_direct --method examples/my_method.py:ten_rounds
 """
 
+from collections.abc import Iterator
+
 import numpy as np
 import numpy.typing as npt
 from torch import Tensor
@@ -24,3 +26,11 @@ def ten_rounds(G: Complexes, h_r: Complexes, h: Complexes) -> npt.NDArray[np.flo
         beam = ((h_r.conj() * np.exp(1j * theta)) @ G + h.conj()).conj()
         theta = np.angle(h.conj() @ beam) - np.angle(h_r.conj() * (G @ beam))
     return theta
+
+
+def damped(channels: ib.Channels) -> Iterator[Tensor]:
+    """A generator: the report shows how its answers improve, and ranks the last."""
+    beam = channels.h
+    for _ in range(30):
+        yield (phases := ib.align(channels, beam))
+        beam = beam / beam.norm(dim=1, keepdim=True) + ib.mrt(channels, phases)

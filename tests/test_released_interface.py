@@ -13,6 +13,10 @@ RELEASED = json.loads((ROOT / "tests/data/format-1/interface.json").read_text())
 TODAY = interface.describe()
 BY_OBJECTIVE = "None"  # the default tolerance, which test_attributes_of_instances finds to be as it was
 RELEASED["names"]["certify"][1][2] = RELEASED["flags"]["solve --tol"][2] = BY_OBJECTIVE
+RELEASED["names"]["benchmark"][1][2] = "None"  # still `quick`, unless sizes are given
+RELEASED["flags"]["report ARGUMENT"][1] = "+"
+for name in ("method sca", "method bcd"):  # their limits follow M
+    RELEASED["names"][name][1][2] = RELEASED["names"][name][2][2] = "None"
 
 
 @pytest.mark.parametrize("name", RELEASED["names"])

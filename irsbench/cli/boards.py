@@ -9,6 +9,7 @@ from irsbench.cli.inputs import given, suite_from
 from irsbench.errors import InputError
 from irsbench.leaderboard.benchmark import compete
 from irsbench.leaderboard.board import Leaderboard
+from irsbench.leaderboard.merging import merge
 from irsbench.leaderboard.results_folder import default_folder
 from irsbench.running.participants import check_name
 from irsbench.running.shards import RunOptions
@@ -28,18 +29,29 @@ def score(options: Namespace) -> None:
     if not given(options, "suite", "channels", "M", "Nt", "K"):
         raise InputError("say what the phases answer: --suite NAME, or --channels FILE")
     names = [check_name(name) for name in options.name or (path.stem for path in options.files)]
+    if options.budget is not None:
+        raise InputError("--budget needs times, and a file of phases has none")
     if not len(set(names)) == len(names) == len(options.files):
         raise InputError("each file of phases needs a --name of its own")
-    suite, users = suite_from(options)
-    scored = [score_file(path, suite, options.phases, options.degrees, users) for path in options.files]
+    suite, samples = suite_from(options)
+    scored = [score_file(path, suite, options.phases, options.degrees, samples) for path in options.files]
     _compete(options, suite, dict(zip(names, scored, strict=True)))
 
 
 def report(options: Namespace) -> None:
     """`irsbench report`."""
-    board = Leaderboard.load(options.directory)
-    board.save(options.directory)
-    _show(board, options.directory)
+    if len(options.directories) > 1 and not options.out:
+        raise InputError("say where the merged report goes, with --out DIR")
+    out, boards = (
+        options.out or options.directories[0],
+        {str(path): Leaderboard.load(path) for path in options.directories},
+    )
+    board = merge(boards)
+    comparison = options.compare and board.compare(*options.compare)
+    board.save(out)
+    _show(board, out)
+    if comparison:
+        print(f"\n{comparison}")
 
 
 def paper(options: Namespace) -> None:
@@ -52,7 +64,9 @@ def paper(options: Namespace) -> None:
 
 def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]]) -> None:
     out, workers = options.out or default_folder(suite), Workers(options.workers, options.scheduler, True)
-    running = RunOptions(workers, options.device, options.method_timeout, options.in_process, options.fresh)
+    running = RunOptions(
+        workers, options.device, options.method_timeout, options.in_process, options.fresh, options.budget
+    )
     with contextlib.redirect_stdout(sys.stderr):  # what a method prints
         board = compete(suite, options.method, submitted, not options.no_baselines, out, running)
     _show(board, out)

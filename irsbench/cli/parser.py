@@ -70,8 +70,12 @@ def build_parser() -> argparse.ArgumentParser:
     )
     _leaderboard_options(score)
 
-    report = command("report", "boards:report", "Redraw the report from stored results.")
-    report.add_argument("directory", type=Path, metavar="DIR")
+    report = command(
+        "report", "boards:report", "Redraw a report, merge runs of one suite, or compare two methods."
+    )
+    report.add_argument("directories", nargs="+", type=Path, metavar="DIR")
+    report.add_argument("--out", type=Path, metavar="DIR", help="for the report (default: the only DIR)")
+    report.add_argument("--compare", nargs=2, metavar=("X", "Y"), help="the paired difference of two methods")
 
     command("list", "suites:list_names", "List the methods, suites, scenarios and engines.")
 
@@ -109,6 +113,13 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
+def _sweep(text: str) -> tuple[str, list[float]]:
+    name, _, values = text.partition("=")
+    if not (name and values):
+        raise argparse.ArgumentTypeError(f"write {text!r} as PARAMETER=V1,V2,..., as in power_dbm=0,10,20")
+    return name.strip().replace("-", "_"), [int(x) if x.is_integer() else x for x in _numbers(values)]
+
+
 def _device_option(parser: Any) -> None:
     parser.add_argument("--device", default="auto", help="auto, cpu or cuda")
 
@@ -125,8 +136,21 @@ def _suite_options(parser: argparse.ArgumentParser) -> Any:
     ):
         group.add_argument(f"--{name}", type=_integers, nargs="+", action="extend", metavar="N", help=meaning)
     group.add_argument("--count", type=int, metavar="N", help="instances at each size")
-    group.add_argument("--scenario", nargs="+", action="extend", metavar="NAME")
+    group.add_argument(
+        "--scenario",
+        nargs="+",
+        action="extend",
+        metavar="NAME",
+        help='a name, "geometric(user_x=40)", or FILE.py:FUNCTION',
+    )
     group.add_argument("--seed", type=int)
+    group.add_argument(
+        "--sweep",
+        type=_sweep,
+        action="append",
+        metavar="PARAMETER=V1,V2,...",
+        help="of the scenario or the objective, as in power_dbm=0,10,20",
+    )
     return group
 
 
@@ -166,7 +190,10 @@ def _file_options(parser: argparse.ArgumentParser) -> Any:
         "--direct", metavar="VARIABLE[:AXES]", help="the link h; or none; or last, for a cascaded array"
     )
     group.add_argument("--cascaded", metavar="VARIABLE[:AXES]", help="the rows of diag(h_r^H) G")
-    group.add_argument("--convention", help="hermitian: h_r^H Theta G + h^H. plain: h_r Theta G + h")
+    group.add_argument(
+        "--convention",
+        help="hermitian: h_r^H Theta G + h^H. plain: h_r Theta G + h. uplink: G^H Theta h_r + h",
+    )
     group.add_argument("--first", type=int, metavar="N", help="only the first N instances")
     return group
 
@@ -188,6 +215,9 @@ def _leaderboard_options(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument(
         "--in-process", action="store_true", help="run your methods in this process, for a debugger"
+    )
+    parser.add_argument(
+        "--budget", type=float, metavar="MS", help="rank what each method has after that long an instance"
     )
     parser.add_argument("--fresh", action="store_true", help="reuse no saved work of any method")
     parser.add_argument("--strict", action="store_true", help="exit with status 1 if any instance fails")

@@ -25,7 +25,7 @@ RELEASED = (  # the columns of format 1, which stay first
     *("seconds", "reason"),
 )
 TEXT = ("method", "scenario", "status", "reason", "objective", "surface", "parameters", "draws", "beams")
-WHOLE = ("M", "Nt", "K", "bits", "point", "instance")
+WHOLE = ("M", "Nt", "K", "bits", "point", "instance", "batch")
 RECORD_MARGIN = 1e-6  # by which a value must beat the best known, so that rounding sets no record
 _FORMULA = re.compile(r"^(?=\s*[=+\-@']|[\t\r])")  # what a spreadsheet would evaluate
 
@@ -85,9 +85,7 @@ def _score_columns(
     """An instance with no feasible point known is `infeasible` for all methods, and counts for none."""
     values = np.where(np.isinf(scores.values), np.nan, scores.values)
     reasons = np.where(np.isinf(scores.values), "no beams meet the targets with these phases", scores.reasons)
-    merit, best, bound = (
-        point.objective.merit(torch.tensor(part, device="cpu")).numpy() for part in (values, *known[1:])
-    )
+    merit, bound = merits(type(point.objective), values, known.bound)
     for at in np.flatnonzero(merit > bound * (1 + AGREEMENT))[:1]:
         raise CertificateError(
             f"{name} beats a proved {'upper' if point.objective.maximised else 'lower'} bound: "
@@ -96,21 +94,37 @@ def _score_columns(
             f"M={point.M}, "
             f"Nt={point.Nt}. The certificate is wrong; please report this as a bug"
         )
-    gap, infeasible = _gap(merit, best), np.isinf(known.value)
     return {
         "method": name,
-        "status": np.where(infeasible, "infeasible", np.where(reasons == "", "ok", "failed")),
+        "status": np.where(np.isinf(known.value), "infeasible", np.where(reasons == "", "ok", "failed")),
         "gain": np.nan if point.objective.several_users else values,
         "value": values,
-        "gap": np.where(~certified & (gap < -RECORD_MARGIN), gap, np.maximum(gap, 0)),
-        "gap_upper": np.maximum(_gap(merit, bound), 0),
+        **gap_columns(type(point.objective), values, known.value, known.bound, certified),
         "seconds": scores.seconds,
+        "batch": scores.batch,
         "reason": reasons.astype(str) if any(reasons) else "",
         "beams": np.where(scores.own_beams, "own", "best"),
     } | _shown(point.objective, own=values)
 
 
-def _gap(merit: NumpyArray, best: NumpyArray) -> NumpyArray:
+def gap_columns(
+    kind: type[Objective], values: Any, best: Any, bound: Any, certified: Any
+) -> dict[str, NumpyArray]:
+    """`gap`, which is negative only for a record, and `gap_upper`."""
+    merit, best, bound = merits(kind, values, best, bound)
+    gap = relative_gap(merit, best)
+    return {
+        "gap": np.where(~certified & (gap < -RECORD_MARGIN), gap, np.maximum(gap, 0)),
+        "gap_upper": np.maximum(relative_gap(merit, bound), 0),
+    }
+
+
+def merits(kind: type[Objective], *values: Any) -> list[NumpyArray]:
+    """Each array of values as `Objective.merit` gives it."""
+    return [kind.merit(torch.tensor(np.asarray(part, dtype=float), device="cpu")).numpy() for part in values]
+
+
+def relative_gap(merit: NumpyArray, best: NumpyArray) -> NumpyArray:
     """Zero where both are zero, and NaN where the method failed."""
     return np.asarray((best - merit) / np.where(best > 0, best, np.where(merit > 0, merit, 1)))
 
@@ -132,6 +146,7 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
         rate_continuous=np.log2(1 + snr * table["optimum_continuous"]).fillna(0.0),
         value=table["gain"],
         beams="best",
+        batch=0,
     )
 
 

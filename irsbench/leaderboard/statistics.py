@@ -52,6 +52,8 @@ def summarise(results: pd.DataFrame, tol: float) -> pd.DataFrame:
         "seconds": methods["seconds"].mean(),
     }
     later = {"best_known_share": methods["best"].mean(), kind.column: methods[kind.column].mean()}
+    if "seconds_to_target" in rows:
+        later["seconds_to_target"] = methods["seconds_to_target"].quantile(0.5, interpolation="lower")
     table = pd.DataFrame(columns | later, index=pd.Index(names, name="method"))
     table = table.sort_values(["mean_gap", "failures"], kind="stable")
     # These would be means over fewer instances than the others' are.

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from irsbench.methods.answers import arrange, read_answer
 from irsbench.methods.forms import Method, as_method, objectives_of
+from irsbench.methods.iterates import last_answer
 from irsbench.methods.slips import advantages, hint
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
@@ -44,7 +45,7 @@ def check_method(
 
     def values(channels: Channels) -> Tensor:
         given = channels.clone()
-        answer = read_answer(arrange(method(given), given), channels.to(dtype=torch.complex128))
+        answer = read_answer(arrange(last_answer(method(given)), given), channels.to(dtype=torch.complex128))
         if any(answer.reasons):
             raise AssertionError(next(filter(None, answer.reasons)))
         if not all(map(torch.equal, (given.G, given.h_r, given.h), (channels.G, channels.h_r, channels.h))):
@@ -58,7 +59,7 @@ def check_method(
         except Exception as error:
             failures.append(f"{name}: {summary(error)}")
     with contextlib.suppress(Exception):  # the cases have reported any error
-        answer = arrange(method(many.clone()), many)
+        answer = arrange(last_answer(method(many.clone())), many)
         slip = hint(advantages(answer, many, read_answer(answer, many).values))
     if slip:
         warnings.warn(slip, stacklevel=2)

@@ -1,11 +1,12 @@
 """Turning what researchers write into a method: a function from `Channels` to an answer."""
 
+import contextlib
 import copy
 import functools
 import inspect
 import itertools
 import math
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -16,6 +17,7 @@ from torch import Tensor
 from irsbench.circle import best_rotation, quantize, to_phases
 from irsbench.errors import InputError
 from irsbench.methods.answers import arrange, read_coefficients
+from irsbench.methods.iterates import last_answer, stepwise
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
 from irsbench.problem.surfaces.surface import Surface
@@ -67,9 +69,10 @@ def _links_for(function: Method, options: Collection[str]) -> list[str]:
 def _settings_for(function: Method, channels: Channels) -> dict[str, object]:
     """The settings that a function asks for. With one user, a parameter keeps a default that is not None."""
     states = channels.surface.states
-    known = channels.objective.settings(channels.K) | {"bits": channels.bits}
-    known["states"] = None if states is None else states.numpy()
     asked = [p for p in _parameters(function) if p.name in SETTINGS]
+    known: dict[str, object] = {"bits": channels.bits, "states": None if states is None else states.numpy()}
+    if any(p.name not in known for p in asked):
+        known |= channels.objective.settings(channels.K)
     if missing := [p.name for p in asked if p.name not in known and p.default is p.empty]:
         raise InputError(f"the objective {channels.objective.name} has no {missing[0]} to give to the method")
     own = not channels.objective.several_users
@@ -94,12 +97,23 @@ class _PerInstance:
 
     def __call__(self, channels: Channels, **options: Any) -> Any:
         one = channels[0]
-        answers = [arrange(call(), one) for call in self.bind(channels, **options)]
+        answers = [arrange(last_answer(call()), one) for call in self.bind(channels, **options)]
         phases, beams = (
             np.concatenate([part.numpy(force=True) for part in parts]) if parts[0] is not None else None
             for parts in zip(*answers, strict=True)
         )
         return phases if beams is None else (phases, beams)
+
+
+@contextlib.contextmanager
+def _evaluating(module: torch.nn.Module) -> Iterator[None]:
+    modes = [(part, part.training) for part in module.modules()]
+    try:
+        module.eval()
+        yield
+    finally:
+        for part, training in modes:
+            part.training = training
 
 
 @dataclass
@@ -117,12 +131,16 @@ class _Evaluated:
         if len(_required(module.forward, options)) > 1:
             inputs = [getattr(channels, name) for name in _links_for(module.forward, options)]
             options = _settings_for(module.forward, channels) | options
-        modes = [(part, part.training) for part in module.modules()]
-        try:
-            return self._forward(functools.partial(module.eval(), *inputs, **options))
-        finally:
-            for part, training in modes:
-                part.training = training
+        call = functools.partial(module, *inputs, **options)
+        if inspect.isgeneratorfunction(module.forward):
+            return self._iterates(call)
+        with _evaluating(module):
+            return self._forward(call)
+
+    def _iterates(self, call: Callable[[], Any]) -> Generator[Any, None, Any]:
+        """Gradients stay on, since a generator cannot be tried twice."""
+        with _evaluating(self.function):
+            return (yield from call())
 
     def _forward(self, call: Callable[[], Any]) -> Any:
         """Without gradients, which saves time and memory, until the module turns out to take some itself."""
@@ -146,7 +164,7 @@ class _Rounded:
     def __call__(self, channels: Channels, **options: Any) -> Tensor:
         continuous, surface = copy.copy(channels), channels.surface
         continuous.surface = Surface()
-        given = arrange(self.function(continuous.clone(), **options), continuous)
+        given = arrange(last_answer(self.function(continuous.clone(), **options)), continuous)
         coefficients, problems = read_coefficients(given.phases, continuous)
         failed = torch.stack(list(problems.values())).any(0)
         phases = coefficients.angle().nan_to_num()
@@ -219,7 +237,7 @@ def prepared(method: Method, channels: Channels) -> Callable[[], Any]:
     inner, options = (method.func, method.keywords) if isinstance(method, functools.partial) else (method, {})
     if isinstance(inner, _PerInstance) and len(channels) == 1:
         return inner.bind(channels, **options)[0]
-    return functools.partial(method, channels)
+    return functools.partial(stepwise(method), channels)
 
 
 def as_method(candidate: object, options: Collection[str] = ()) -> Method:

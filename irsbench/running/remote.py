@@ -104,7 +104,7 @@ def run_on_worker(parcel: Parcel, trial: Trial, saved: Scores | None) -> tuple[S
         except InputError as error:
             return trial.failed(f"on its worker: {str(error).splitlines()[0]}"), {}
     runner = _opened[parcel.token]
-    scores = trial.run(runner, saved and Scores.join([saved]))  # a copy, since Dask's arrays are read-only
+    scores = trial.run(runner, saved)
     return scores, {
         path: state for path, state in runner.files.items() if is_users(path) and COPIES not in path
     }

@@ -15,7 +15,7 @@ from irsbench.errors import InputError
 from irsbench.methods.forms import Method, objectives_of, per_instance
 from irsbench.methods.lookup import Spec
 from irsbench.problem.channels import Channels
-from irsbench.running.calls import Reply, call
+from irsbench.running.calls import Reply, Request, call
 from irsbench.running.child_process import ChildProcess, Lost
 from irsbench.running.file_watch import FileWatch, Stamps
 
@@ -54,10 +54,10 @@ class Runner:
         self.files: Stamps = {}
         """The files that the method was seen to read."""
 
-    def call(self, channels: Channels, seed: int) -> Reply:
+    def call(self, channels: Channels, request: Request) -> Reply:
         """A failure of the method is a reply, not an exception."""
         self.warm = True
-        return call(self._method, channels, seed)
+        return call(self._method, channels, request)
 
     def close(self) -> None:
         """Release what the runner holds. It can still be called afterwards."""
@@ -74,15 +74,15 @@ class ChildRunner(Runner):
         except Lost as loss:
             raise InputError(f"{loss} as it was loaded") from None
 
-    def call(self, channels: Channels, seed: int) -> Reply:
+    def call(self, channels: Channels, request: Request) -> Reply:
         try:
             if self._child is None:
                 self._start()
             self.warm = True
-            return self._ask(partial(_call_loaded, channels, seed), self._recipe.timeout)
+            return self._ask(partial(_call_loaded, channels, request), self._recipe.timeout)
         except (Lost, InputError) as loss:
             self.close()
-            return Reply(None, reason=str(loss).splitlines()[0])
+            return Reply(reason=str(loss).splitlines()[0])
 
     def close(self) -> None:
         if self._child is not None:
@@ -133,8 +133,8 @@ def _load(recipe: Recipe, threads: int) -> tuple[Traits, Stamps]:
     return Traits.of(_loaded["method"]), watch.news()
 
 
-def _call_loaded(channels: Channels, seed: int) -> tuple[Reply, Stamps]:
-    return call(_loaded["method"], channels, seed), _loaded["watch"].news()
+def _call_loaded(channels: Channels, request: Request) -> tuple[Reply, Stamps]:
+    return call(_loaded["method"], channels, request), _loaded["watch"].news()
 
 
 def _no_debugger(*_: object, **__: object) -> None:

@@ -37,7 +37,9 @@ class SavedWork:
     def load(self, trial: Trial) -> Scores | None:
         """The shard's scores. An instance that failed has no value, and so is tried again."""
         arrays, blank = load_arrays(self._path(trial.shard)), trial.failed("")
-        fits = arrays and all(array.shape == getattr(blank, name).shape for name, array in arrays.items())
+        fits = arrays and all(
+            a.shape == getattr(blank, name).shape for name, a in arrays.items() if name != "traces"
+        )
         return blank._replace(**arrays) if arrays and fits else None
 
     def save(self, shard: Point, scores: Scores, files: Stamps) -> None:

@@ -2,16 +2,19 @@
 
 import contextlib
 import math
-from collections.abc import Container
+from collections import Counter
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 
 from irsbench.errors import InputError, positive_number
 from irsbench.methods import slips
 from irsbench.methods.lookup import Spec
+from irsbench.problem.objectives.gain import Gain
 from irsbench.running.file_watch import Stamps
 from irsbench.running.participants import Participant
 from irsbench.running.remote import Parcel, pickled, release_worker, run_on_worker
@@ -25,6 +28,9 @@ from irsbench.workers import Workers
 TRIAL_ENTRIES = 2**18  # of G in one call of a method
 KEPT_LOADED = 3  # methods' processes that wait for their turn, instead of being started twice
 
+Place: TypeAlias = tuple[int, int]
+"""The number of a point, and of a shard within it."""
+
 
 @dataclass(frozen=True)
 class RunOptions:
@@ -35,10 +41,13 @@ class RunOptions:
     timeout: float | None = None
     in_process: bool = False
     fresh: bool = False
+    budget_ms: float | None = None
 
     def __post_init__(self) -> None:
         if self.timeout is not None and self.timeout != math.inf:
             object.__setattr__(self, "timeout", positive_number("method_timeout", self.timeout))
+        if self.budget_ms is not None:
+            object.__setattr__(self, "budget_ms", positive_number("the budget", self.budget_ms))
         if self.in_process and (self.timeout is not None or not self.workers.local):
             raise InputError("a method that runs in this process can have neither a timeout nor workers")
 
@@ -66,16 +75,7 @@ class LoadedMethod:
 
     def run(self, suite: Suite, out: Path | None, open_points: Container[int] = ()) -> list[Scores]:
         """The scores on each point. Answers are kept on `open_points`, where one could be a record."""
-        method, options = self._participant.method, self._options
-        slips_for = 0 if isinstance(method, Spec) and method.built_in else slips.TRIED
-        trials = {
-            (number, position): Trial(
-                shard, options.device, 0 if position else slips_for, number in open_points
-            )
-            for number, point in enumerate(suite.points)
-            for position, shard in enumerate(point.shards(TRIAL_ENTRIES))
-        }
-        store = self._prepare(suite.points[0].select(0, 2), out)
+        trials, store = self._trials(suite, open_points), self._prepare(suite.points[0].select(0, 2), out)
         saved = {key: store.load(trial) if store else None for key, trial in trials.items()}
         if reused := sum(int((~np.isnan(scores.values)).sum()) for scores in saved.values() if scores):
             total = sum(map(len, suite.points))
@@ -84,19 +84,50 @@ class LoadedMethod:
                 f"again"
             )
         done = {key: scores for key, scores in saved.items() if scores and not np.isnan(scores.values).any()}
-        work = self._run_here
-        if self._recipe and not options.workers.local:
+        workers, work = self._options.workers, self._run_here
+        if self._recipe and not workers.local:
             work = partial(run_on_worker, Parcel.of(self._recipe, self._in_child, self.runner.files))
-        tasks = {key: partial(work, trial, saved[key]) for key, trial in trials.items() if key not in done}
 
-        def lost(key: tuple[int, int]) -> tuple[Scores, Stamps]:
+        def lost(key: Place) -> tuple[Scores, Stamps]:
             return trials[key].failed("the method crashed its Dask workers"), {}
 
-        for key, (done[key], files) in options.workers.run(self.name, tasks, lost):
-            if store:
-                store.save(trials[key].shard, done[key], self.runner.files | files)
-        options.workers.on_each(release_worker)
+        def finish(keys: Iterable[Place]) -> None:
+            tasks = {key: partial(work, trials[key], saved[key]) for key in keys if key not in done}
+            for key, (done[key], files) in workers.run(self.name, tasks, lost):
+                if store:
+                    store.save(trials[key].shard, done[key], self.runner.files | files)
+
+        # Shards that differ only in the power or the noise share the first one's scores, unless those were
+        # read.
+        firsts = {trial.shard.key: key for key, trial in reversed(trials.items())}
+        finish(sorted(firsts.values()))
+        for key, trial in trials.items():
+            if key not in done and not (first := done[firsts[trial.shard.key]]).read_levels.any():
+                done[key] = first
+        finish(trials)
+        workers.on_each(release_worker)
         return [Scores.join([done[key] for key in trials if key[0] == n]) for n in range(len(suite.points))]
+
+    def _trials(self, suite: Suite, open_points: Container[int]) -> dict[Place, Trial]:
+        method, device, budget = (
+            self._participant.method,
+            self._options.device,
+            self._options.budget_ms or math.inf,
+        )
+        slips_for = 0 if isinstance(method, Spec) and method.built_in else slips.TRIED
+        copies = Counter(point.key for point in suite.points)
+        return {
+            (number, position): Trial(
+                shard,
+                device,
+                slips_for=0 if position else slips_for,
+                keep=number in open_points,
+                budget=budget / 1000,
+                watch_levels=copies[point.key] > 1 and isinstance(point.objective, Gain),
+            )
+            for number, point in enumerate(suite.points)
+            for position, shard in enumerate(point.shards(TRIAL_ENTRIES))
+        }
 
     def _run_here(self, trial: Trial, saved: Scores | None) -> tuple[Scores, Stamps]:
         return trial.run(self.runner, saved), {}
@@ -107,6 +138,8 @@ class LoadedMethod:
         """
         method, options, sample = self._participant.method, self._options, None
         trial = Trial(first, "cpu" if options.workers.remote else options.device)
+        if options.budget_ms:  # the answers then depend on the clock, and cannot be checked
+            return None
         if self._in_child and (out or not options.workers.local or not isinstance(method, Spec)):
             sample = trial.run(self.runner)
         if not isinstance(method, Spec):

@@ -10,21 +10,22 @@ import numpy as np
 import torch
 
 from irsbench.errors import InputError
-from irsbench.files.readings.phase_files import BeamFile, PhaseFile, Rows
+from irsbench.files.readings.phase_files import BeamFile, PhaseFile, Rows, Samples
 from irsbench.files.storage import NumpyArray
 from irsbench.methods import slips
 from irsbench.methods.answers import arrange
-from irsbench.problem.channels import Channels
 from irsbench.running.shards import TRIAL_ENTRIES
 from irsbench.running.trial import Scores, Trial
 from irsbench.suites.definition import Point, Suite
 from irsbench.terminal import say
 
 
-def score_file(path: Path, suite: Suite, option: str | None, degrees: bool, users: int) -> list[Scores]:
-    """The scores on each point."""
-    file = PhaseFile(path, option, users)
-    rows = _rows_by_point(file, suite)
+def score_file(
+    path: Path, suite: Suite, option: str | None, degrees: bool, samples: Samples | None
+) -> list[Scores]:
+    """The scores on each point. `samples` is given for the user's own channels."""
+    file = PhaseFile(path, option, samples.users if samples else 1)
+    rows = _rows_by_point(file, suite, samples)
     given = [row for point in rows for row in point if row is not None]
     values = np.concatenate([np.empty(0), *given])
     values = values[np.isfinite(values)]
@@ -41,23 +42,28 @@ def score_file(path: Path, suite: Suite, option: str | None, degrees: bool, user
     beams: Sequence[Rows | None] = [None] * len(rows)
     if suite.objective.several_users and (found := file.beams()) is not None:
         say(f"{found.name} read as the beams, in sqrt(mW)")
-        beams = _rows_by_point(found, suite)
+        beams = _rows_by_point(found, suite, samples)
     return [_score(*parts, factor) for parts in zip(suite.points, rows, beams, strict=True)]
 
 
-def _rows_by_point(file: PhaseFile | BeamFile, suite: Suite) -> list[Rows]:
-    """A suite's points are answered entry by entry, and the user's own channels in their file's order. So
-    are a suite's, if each instance has an entry.
+def _rows_by_point(file: PhaseFile | BeamFile, suite: Suite, samples: Samples | None) -> list[Rows]:
+    """A suite's points are answered entry by entry, unless each instance has an entry. The user's own
+    channels are answered in their file's order.
     """
-    points, own = suite.points, isinstance(suite.points[0].source, Channels)
-    shapes = [(point.M,) if isinstance(file, PhaseFile) else (point.Nt, point.K) for point in points]
-    if file.listed and len(points) > 1 and not own and len(file) != sum(map(len, points)):
-        return file.by_point([(len(point), shape) for point, shape in zip(points, shapes, strict=True)])
-    counter = itertools.count()
-    places = [point.indices if own else [next(counter) for _ in point.indices] for point in points]
-    sizes = {place: shape for shape, some in zip(shapes, places, strict=True) for place in some}
-    rows = file.in_order([sizes[place] for place in range(len(sizes))])
-    return [[rows[place] for place in some] for some in places]
+
+    def shape(M: int, Nt: int, K: int) -> tuple[int, ...]:
+        return (M,) if isinstance(file, PhaseFile) else (Nt, K)
+
+    points, count = suite.points, sum(map(len, suite.points))
+    if file.listed and len(points) > 1 and not samples and len(file) != count:
+        return file.by_point([(len(point), shape(point.M, point.Nt, point.K)) for point in points])
+    sizes = (
+        samples.sizes
+        if samples
+        else [(point.M, point.Nt, point.K) for point in points for _ in point.indices]
+    )
+    rows, counter = file.in_order([shape(*size) for size in sizes], count), itertools.count()
+    return [[rows[index if samples else next(counter)] for index in point.indices] for point in points]
 
 
 def _score(point: Point, rows: Rows, beams: Rows | None, factor: float) -> Scores:

@@ -3,20 +3,24 @@
 No score is computed in the method's process.
 """
 
+import itertools
 import math
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
 from irsbench.devices import resolve_device
 from irsbench.files.storage import NumpyArray
 from irsbench.methods import slips
 from irsbench.methods.answers import Given, read_answer
 from irsbench.problem.channels import Channels
-from irsbench.running.calls import Reply
+from irsbench.running.calls import OVER_BUDGET, Reply, Request, Step
 from irsbench.running.runners import Runner
 from irsbench.suites.definition import Point
 
+TRACED_ENTRIES = 2**16  # of G, in one evaluation of several steps
 SLOW_SECONDS = 5.0  # past which a call is not repeated for the sake of its timing
 
 
@@ -35,27 +39,43 @@ class Scores(NamedTuple):
     """As from `slips.advantages`."""
     coefficients: NumpyArray
     """(n, M) where an answer could be a record, and else (n, 0), which keeps memory flat."""
+    batch: NumpyArray
+    """The number of instances in the call that was timed; 0 if none was."""
+    read_levels: NumpyArray
+    """Whether the answer may depend on the power or the noise."""
+    traces: NumpyArray
+    """(n, steps, 3) the number, the seconds and the value of some answers that were yielded, and then NaN."""
 
     @staticmethod
     def failed(count: int, reason: str, traceback: str = "", kept: int = 0) -> "Scores":
         """Every instance failed for one reason."""
-        values, seconds = np.full((2, count), math.nan)
-        reasons, tracebacks = (np.full(count, text, dtype=object) for text in (reason, traceback))
-        unknown, nothing = (
-            np.full((count, len(slips.SLIPS)), math.nan),
-            np.zeros((count, kept), dtype=complex),
+        return Scores(
+            values=np.full(count, math.nan),
+            seconds=np.full(count, math.nan),
+            reasons=np.full(count, reason, dtype=object),
+            tracebacks=np.full(count, traceback, dtype=object),
+            own_beams=np.zeros(count, dtype=bool),
+            slips=np.full((count, len(slips.SLIPS)), math.nan),
+            coefficients=np.zeros((count, kept), dtype=complex),
+            batch=np.zeros(count, dtype=int),
+            read_levels=np.ones(count, dtype=bool),
+            traces=np.empty((count, 0, 3)),
         )
-        return Scores(values, seconds, reasons, tracebacks, np.zeros(count, dtype=bool), unknown, nothing)
 
     @staticmethod
-    def join(parts: list["Scores"]) -> "Scores":
-        """Concatenate the scores of consecutive shards of a point."""
-        return Scores(*map(np.concatenate, zip(*parts, strict=True)))
+    def join(parts: Sequence["Scores"]) -> "Scores":
+        """Concatenate the scores of consecutive instances."""
+        longest = max(part.traces.shape[1] for part in parts)
+        padding = (((0, 0), (0, longest - part.traces.shape[1]), (0, 0)) for part in parts)
+        padded = (
+            part._replace(traces=np.pad(part.traces, widths, constant_values=math.nan))
+            for part, widths in zip(parts, padding, strict=True)
+        )
+        return Scores(*map(np.concatenate, zip(*padded, strict=True)))
 
-    def assign(self, positions: slice, other: "Scores") -> None:
-        """Replace some rows."""
-        for ours, theirs in zip(self, other, strict=True):
-            ours[positions] = theirs
+    def select(self, positions: slice) -> "Scores":
+        """Some of the rows."""
+        return Scores(*(part[positions] for part in self))
 
     def agrees_with(self, values: NumpyArray) -> bool:
         """Whether these are the same values, up to rounding."""
@@ -63,12 +83,15 @@ class Scores(NamedTuple):
 
 
 class Trial(NamedTuple):
-    """A shard, on how many of its first instances to try slips, and whether to keep the coefficients."""
+    """A shard, on how many of its first instances to try slips, whether to keep the coefficients, and more of
+    the `Request`."""
 
     shard: Point
     device: str
     slips_for: int = 0
     keep: bool = False
+    budget: float = math.inf
+    watch_levels: bool = False
 
     def failed(self, reason: str, traceback: str = "", count: int | None = None) -> Scores:
         """The scores of a failure, on the whole shard unless `count` says otherwise."""
@@ -89,29 +112,52 @@ class Trial(NamedTuple):
         return scores
 
     def run(self, runner: Runner, saved: Scores | None = None) -> Scores:
-        """A batched method is called once, and any other once for each instance that `saved` has
-        no value for.
-        """
-        shard, scores = self.shard, saved or self.failed("")
-        channels, size = (
-            shard.channels(resolve_device(self.device)),
-            1 if runner.traits.per_instance else len(shard),
-        )
+        """A batched method is called once, and any other once for each instance that `saved` has no value
+        for."""
+        shard, parts = self.shard, []
+        channels = shard.channels(resolve_device(self.device))
+        size = 1 if runner.traits.per_instance else len(shard)
         for start in range(0, len(shard), size):
             place = slice(start, start + size)
-            if np.isnan(scores.values[place]).any():
-                reply = _warmed_call(runner, channels[place], (int(shard.key[:8], 16) + start) % 2**32)
-                if reply.given is None:
-                    scores.assign(place, self.failed(reply.reason, reply.traceback, size))
-                else:
-                    scores.assign(place, self.score(reply.given, channels[place], reply.seconds, start))
-        return scores
+            if saved and not np.isnan(saved.values[place]).any():
+                parts.append(saved.select(place))
+                continue
+            request = Request((int(shard.key[:8], 16) + start) % 2**32, self.budget, self.watch_levels)
+            parts.append(self._read(_warmed_call(runner, channels[place], request), channels[place], start))
+        return Scores.join(parts)
+
+    def _read(self, reply: Reply, channels: Channels, start: int) -> Scores:
+        if not reply.steps:
+            return self.failed(reply.reason, reply.traceback, len(channels))
+        *earlier, last = reply.steps
+        scores = self.score(last.given, channels, last.seconds, start)
+        scores.batch[:], scores.read_levels[:] = len(channels), reply.read_levels
+        if not last.number:
+            return scores
+        values = np.stack([*_values(earlier, channels), scores.values], axis=1)
+        clock = np.array([(step.number, step.seconds / len(channels)) for step in reply.steps])
+        return scores._replace(traces=np.dstack([np.broadcast_to(clock, (*values.shape, 2)), values]))
 
 
-def _warmed_call(runner: Runner, channels: Channels, seed: int) -> Reply:
+def _values(steps: list[Step], channels: Channels) -> Iterator[NumpyArray]:
+    """Each step's values. Like steps of a small batch are evaluated together, which is far quicker."""
+    size = max(1, TRACED_ENTRIES // channels.G.numel())
+    for _, run in itertools.groupby(
+        steps, lambda s: (s.given.phases.shape, s.given.phases.dtype, s.given.beams is None)
+    ):
+        alike = [step.given for step in run]
+        for some in (alike[start : start + size] for start in range(0, len(alike), size)):
+            beams = [given.beams for given in some if given.beams is not None]
+            joined = Given(torch.cat([given.phases for given in some]), torch.cat(beams) if beams else None)
+            values = read_answer(joined, channels[list(range(len(channels))) * len(some)]).values
+            yield from values.numpy(force=True).reshape(len(some), -1)
+
+
+def _warmed_call(runner: Runner, channels: Channels, request: Request) -> Reply:
     """The first call in a process is repeated, so that compiling and loading are not timed."""
     if not runner.warm:
-        first = runner.call(channels[:2], seed)
-        if len(channels) <= 2 and (first.given is None or first.seconds > SLOW_SECONDS):
+        first = runner.call(channels[:2], request)
+        final = first.steps[-1].seconds > SLOW_SECONDS if first.steps else first.reason != OVER_BUDGET
+        if len(channels) <= 2 and final:
             return first
-    return runner.call(channels, seed)
+    return runner.call(channels, request)

@@ -1,12 +1,17 @@
 """Named distributions of channels."""
 
 import dataclasses
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
-from irsbench.errors import unknown
+from irsbench.errors import InputError, unknown
 from irsbench.scenarios.base import Scenario
+from irsbench.scenarios.from_function import FORM, FromFunction
+from irsbench.scenarios.geometric import Geometric
 from irsbench.scenarios.models import Blocked, Correlated, MillimetreWave, Rayleigh, Rician, Wu2019, Yu2020
 from irsbench.scenarios.several_users import Guo2020, Kumar2023
+from irsbench.user_code import load_name
 
 __all__ = ["SCENARIOS", "Scenario", "get_scenario"]
 
@@ -18,17 +23,37 @@ SCENARIOS: dict[str, type[Scenario]] = {
     "mmwave": MillimetreWave,
     "blocked": Blocked,
     "rayleigh": Rayleigh,
+    "geometric": Geometric,
     "guo2020": Guo2020,
     "kumar2023": Kumar2023,
 }
 
 
-def get_scenario(name: str, **parameters: Any) -> Scenario:
-    """The scenario of that name, with any of its parameters replaced."""
-    if name not in SCENARIOS:
-        raise unknown("scenario", name, SCENARIOS)
-    known = [field.name for field in dataclasses.fields(SCENARIOS[name])]
-    for parameter in parameters:
-        if parameter not in known:
-            raise unknown(f"{name} parameter", parameter, known)
-    return SCENARIOS[name](**parameters)
+def get_scenario(name: str | Scenario | Callable[..., Any], **parameters: Any) -> Scenario:
+    """A scenario by its name, or from a function or `FILE.py:NAME`, with any of its parameters replaced."""
+    found = find_scenario(name, Path())
+    if isinstance(found, FromFunction):
+        levels = {"power_dbm": found.power_dbm, "noise_dbm": found.noise_dbm}
+        return FromFunction.of(found.function, {**levels, **found.arguments, **parameters})
+    if not isinstance(found, Scenario) and not (isinstance(found, type) and issubclass(found, Scenario)):
+        return FromFunction.of(found, parameters)
+    known = [field.name for field in dataclasses.fields(found)]
+    for parameter in parameters.keys() - known:
+        raise unknown(f"{name if isinstance(name, str) else 'scenario'} parameter", parameter, known)
+    return dataclasses.replace(found, **parameters) if isinstance(found, Scenario) else found(**parameters)
+
+
+def find_scenario(name: object, folder: Path) -> Any:
+    """A scenario, its class or its function. A file is looked for in `folder`, and is run."""
+    if not isinstance(name, str):
+        if not (isinstance(name, Scenario) or callable(name)):
+            raise InputError(f"a scenario must be a name or a function, not {name!r}: {FORM}")
+        return name
+    file, _, function = name.rpartition(":")
+    if not file.endswith(".py"):
+        if name not in SCENARIOS:
+            raise unknown("scenario", name, [*SCENARIOS, "FILE.py:NAME"])
+        return SCENARIOS[name]
+    if not (folder / file).is_file():
+        raise InputError(f"the scenario's file {folder / file} does not exist")
+    return find_scenario(load_name((folder / file).resolve(), function), folder)

@@ -47,3 +47,8 @@ def rician(sight: Tensor, scattered: Tensor, k_factor_db: float | Tensor) -> Ten
     """Unit mean power, with the line of sight that many dB above the scattered part."""
     k = 10 ** (torch.as_tensor(k_factor_db, dtype=torch.float64, device=scattered.device) / 10)
     return (k / (1 + k)).sqrt() * sight + (1 + k).rsqrt() * scattered
+
+
+def in_disc(uniform: Tensor, radius: float | Tensor) -> Tensor:
+    """(..., 2) points spread evenly over a disc, from (..., 2) uniform numbers."""
+    return torch.view_as_real(radius * uniform[..., 0].sqrt() * phasor(math.tau * uniform[..., 1]))

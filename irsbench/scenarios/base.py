@@ -101,6 +101,14 @@ class Scenario(ABC):
         links = zip(self.fading(draws, M, Nt), self.path_gains(draws.device), strict=True)
         return Links(*(fading * power.sqrt() for fading, power in links))
 
+    def links(self, draws: Draws, M: int, Nt: int, K: int | None) -> Links:
+        """Those of K users; for None, with no axis of users."""
+        G, h_r, h = self.user_links(draws, M, Nt)
+        if K is not None:
+            others = [self.user_links(dataclasses.replace(draws, user=k), M, Nt)[1:] for k in range(1, K)]
+            h_r, h = (torch.stack(links, dim=1) for links in zip((h_r, h), *others, strict=True))
+        return Links(G, h_r, h)
+
     def sample(
         self,
         M: int,
@@ -140,8 +148,5 @@ class Scenario(ABC):
         check_memory(f"{len(indices)} instances at M={M}, Nt={Nt}", 64 * len(indices) * M * (Nt + K))
         indices = [whole_number("an instance's index", index, least=0) for index in indices]
         draws = Draws(key, indices, resolve_device(device))
-        G, h_r, h = self.user_links(draws, M, Nt)
-        if objective.several_users:
-            others = [self.user_links(dataclasses.replace(draws, user=k), M, Nt)[1:] for k in range(1, K)]
-            h_r, h = (torch.stack(links, dim=1) for links in zip((h_r, h), *others, strict=True))
-        return Channels(G, h_r, h, objective=objective, surface=surface)
+        links = self.links(draws, M, Nt, K if objective.several_users else None)
+        return Channels(*links, objective=objective, surface=surface)

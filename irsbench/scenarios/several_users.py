@@ -10,7 +10,7 @@ from torch import Tensor
 from irsbench.circle import phasor
 from irsbench.problem.objectives.min_power import MinPower
 from irsbench.randomness import Draws
-from irsbench.scenarios.arrays import linear_steering, planar_grid, rician
+from irsbench.scenarios.arrays import in_disc, linear_steering, planar_grid, rician
 from irsbench.scenarios.base import Links, Scalar, Scenario, scalar
 
 WAVELENGTH = 0.15  # at 2 GHz
@@ -20,11 +20,6 @@ GUO_USERS = ((205.65, 34.48), (193.47, 30.24), (198.30, 22.40), (207.00, 24.28))
 def _drawn_once(user: int, stream: str, count: int, device: torch.device) -> Tensor:
     """Uniform numbers that every instance and seed shares."""
     return Draws((), [0], device, user).uniform(stream, count)[0]
-
-
-def _in_disc(uniform: Tensor, radius: Scalar) -> Tensor:
-    """(..., 2) points spread evenly over a disc, from (..., 2) uniform numbers."""
-    return torch.view_as_real(radius * uniform[..., 0].sqrt() * phasor(math.tau * uniform[..., 1]))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,7 +55,7 @@ class Guo2020(Scenario):
 
     def _gains(self, user: int, device: torch.device) -> Links:
         place = torch.tensor(GUO_USERS[user] if user < 4 else (200, 30), dtype=torch.float64, device=device)
-        x, y = place if user < 4 else place + _in_disc(_drawn_once(user, "place", 2, device), 10)
+        x, y = place if user < 4 else place + in_disc(_drawn_once(user, "place", 2, device), 10)
         irs = scalar(self.irs_x, device)
         first, second = (10**-3.56 / distance**2.2 for distance in (irs.abs(), (x - irs).hypot(y)))
         return Links(first, second, 10**-3.26 / x.hypot(y) ** 3.67)
@@ -90,7 +85,7 @@ class Kumar2023(Scenario):
         return Links(*(gain.squeeze() for gain in self._geometry(1, 1, torch.zeros(1, 2, device=device))[1]))
 
     def user_links(self, draws: Draws, M: int, Nt: int) -> Links:
-        distances, gains = self._geometry(M, Nt, _in_disc(draws.uniform("place", 2), 5))
+        distances, gains = self._geometry(M, Nt, in_disc(draws.uniform("place", 2), 5))
         turns = (-math.tau, math.tau, math.tau)  # h_r and h enter conjugated
         links = zip(self.fading(draws, M, Nt), distances, gains, turns, strict=True)
         return Links(

@@ -46,6 +46,8 @@ class Point:
     K: int = 1
     parameters: Mapping[str, float] = dataclasses.field(default_factory=dict)
     """Those of the scenario and the objective that were stated, which a report can draw against."""
+    drawn: bool = False
+    """Whether given channels came from the seed, through a scenario of the user's own."""
 
     @property
     def bits(self) -> int | None:
@@ -73,7 +75,7 @@ class Point:
     @cached_property
     def draws(self) -> str:
         """Equal for points whose instances of one number come from the same random draw."""
-        if isinstance(self.source, Channels):
+        if isinstance(self.source, Channels) and not self.drawn:
             return digest(self.source.G.numpy(force=True).tobytes())[:8]
         return f"{self.M}x{self.Nt}/{self.seed}"
 

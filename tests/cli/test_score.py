@@ -163,3 +163,13 @@ def test_exports_and_optima_of_format_1_open(suffix, cli):
     results = pd.read_csv("out/results.csv")
     assert results["M"].tolist() == [2] * 4 + [3] * 4
     assert (results["gap"] < 1e-5).all()
+
+
+@needs_octave
+@pytest.mark.parametrize("layout", ["-hdf5", "-v4", "-v6"])
+def test_octaves_other_formats(layout):
+    setup = "G = sparse([1 2i; 0 4; 5 6i]); h_r = [1; 2i; 3]; h = [1i 7]; name = 'x';"
+    setup += "c = {h, 2}; s.a = 1; e = [];" * (layout != "-v4")
+    octave("--eval", f"{setup} save {layout} a.mat")
+    expected = ib.Channels(np.array([[1, 2j], [0, 4], [5, 6j]]), np.array([1, 2j, 3]), np.array([1j, 7]))
+    assert ib.load_channels("a.mat").cascaded().equal(expected.cascaded())

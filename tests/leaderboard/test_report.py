@@ -16,6 +16,7 @@ from irsbench.suites.catalogue import make_suite
 
 NAMES = ["<b>a_b|c</b>", "=1+1", "../../escape", "_$x^{\\$", "'quoted", "NA"]
 FIGURES = ["gap-vs-M", "gap-vs-Nt", "gap-distribution", "gap-vs-time", "rate-vs-M"]
+FIGURES += ["convergence-by-iteration", "convergence-by-time", "within-1-percent", "within-0_1-percent"]
 
 
 @pytest.fixture(scope="module")
@@ -60,7 +61,7 @@ def test_stored_results_come_back_exactly_and_redraw_the_same_report(saved, cli)
     board, out = saved
     pd.testing.assert_frame_equal(ib.Leaderboard.load(out).results, board.results, check_exact=True)
     os.mkdir("copy")
-    for name in ("run.json", "results.csv"):
+    for name in ("run.json", "results.csv", "traces.npz"):
         shutil.copy(out / name, "copy")
     cli("report", "copy")
     assert Path("copy/report.html").read_bytes() == (out / "report.html").read_bytes()
@@ -107,7 +108,10 @@ def test_the_table_sorts_in_a_browser(saved, tmp_path):
         ["chromium", *(f"--{flag}" for flag in flags), page.as_uri()], capture_output=True, timeout=120
     )
     descending = "".join(map(str, board.summary()["rank"][::-1]))
-    assert re.search("<title>(.*)</title>", dom.stdout.decode())[1] == f"ranks {descending} images 5"
+    assert (
+        re.search("<title>(.*)</title>", dom.stdout.decode())[1]
+        == f"ranks {descending} images {len(FIGURES)}"
+    )
 
 
 def test_the_papers_experiments(cli):

@@ -19,6 +19,7 @@ from support import COMMAND, sample
 
 import irsbench as ib
 from irsbench.methods.lookup import Spec
+from irsbench.running.calls import Request
 from irsbench.running.remote import Parcel
 from irsbench.running.runners import ChildRunner, Recipe
 
@@ -183,9 +184,12 @@ def test_a_worker_without_the_files_gets_copies():
     write(code__helper=HELPER.format(1), code__mine="from helper import f")
     recipe, channels = Recipe(Spec.parse("code/mine.py:f")), sample(8, 1)
     with contextlib.closing(ChildRunner(recipe)) as here, contextlib.ExitStack() as exits:
-        expected, parcel = here.call(channels, 0).given.phases, Parcel.of(recipe, True, here.files)
+        expected, parcel = (
+            here.call(channels, Request(0)).steps[0].given.phases,
+            Parcel.of(recipe, True, here.files),
+        )
         shutil.rmtree("code")
-        assert parcel.open(exits).call(channels, 0).given.phases.equal(expected)
+        assert parcel.open(exits).call(channels, Request(0)).steps[0].given.phases.equal(expected)
 
 
 def test_a_method_is_told_of_the_converted_links(cli):

@@ -21,6 +21,7 @@ POWERS = dict.fromkeys(SCENARIOS, YU) | {
         20 * (0.15 / 4 / np.pi) ** 2 / 102509**1.5,
         (0.15 / 4 / np.pi) ** 2 / 122664**1.5,
     ),
+    "geometric": (1e-3 / 2625**1.1, 1e-3 / 37.25**1.4, 1e-3 / 2597.25**1.75),
     "blocked": (*YU[:2], 0),
     "wu2019": (1e-3 / 51**2, 1e-3 / np.hypot(3, 2) ** 2.8, 1e-3 / np.hypot(48, 2) ** 3.5),
 }
@@ -73,6 +74,7 @@ def test_the_square_law(M):
 @pytest.mark.parametrize("name", [name for name in SCENARIOS if name != "rayleigh"])
 def test_gradients_in_the_geometry(name):
     own = {"wu2019": "irs_x user_x user_y", "guo2020": "irs_x k_factor_db", "kumar2023": "k_factor_db user_x"}
+    own["geometric"] = "irs_x user_y ap_irs_rician"
     keys = own.get(name, "ap_irs_distance irs_user_distance exponent").split()
 
     def draw(values):
@@ -121,3 +123,29 @@ def test_guo2020_is_the_authors_set_up():
     ]
     assert torch.allclose(snr[0][:, :-1].mean(1), snr[1][:, :-1].mean(1), rtol=0.03, atol=0)
     assert torch.allclose(snr[0][:, -1], snr[1][:, -1], rtol=0.15, atol=0)
+
+
+def test_the_geometric_scenario_has_the_path_loss_and_the_line_of_sight_of_its_positions():
+    places = {"ap": (1, -3, 9), "irs": (400, 300, 5), "user": (350, -100, 2)}
+    ap, irs, user = map(np.array, places.values())
+    given = {
+        f"{name}_{axis}": value
+        for name, place in places.items()
+        for axis, value in zip("xyz", place, strict=True)
+    }
+    faded = ib.get_scenario("geometric", blockage_db=7, **given).sample(6, 3, 3000)
+    lengths = [np.linalg.norm(path) for path in (irs - ap, user - irs, user - ap)]
+    powers = [(link.abs() ** 2).mean().item() for link in (faded.G, faded.h_r, faded.h)]
+    assert powers == pytest.approx(1e-3 / np.power(lengths, [2.2, 2.8, 3.5]) * [1, 1, 10**-0.7], rel=0.05)
+
+    clear = {f"{link}_rician": 1e16 for link in ("ap_irs", "irs_user", "ap_user")}
+    rows, half = ib.get_scenario("geometric", **given, **clear).sample(6, 3).cascaded()[0].numpy(), 1e-3
+    antennas = ap + half * np.outer(range(3), [0, 1, 0])
+    elements = irs + half * np.array([(k % 3, 0, k // 3) for k in range(6)])
+    by_surface = (
+        np.linalg.norm(elements[:, None] - antennas, axis=2)
+        + np.linalg.norm(elements - user, axis=1)[:, None]
+    )
+    for found, distances in ((rows[:-1], by_surface), (rows[-1], np.linalg.norm(antennas - user, axis=1))):
+        waves = np.exp(-1j * np.pi * distances / half)
+        assert np.allclose(found / found.flat[0], waves / waves.flat[0], atol=1e-3)

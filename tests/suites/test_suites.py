@@ -15,8 +15,14 @@ FROZEN = {
     "scenarios": "f8008ba902f677e980ec",
     "hard": "b9b2322f6673a01c06fe",
     "discrete": "fe0dbad7b3d94d86d907",
+    "users-quick": "03747711b255c108bc00",
+    "users-exact": "a1ca9647b615b9dd2844",
+    "sum-rate": "ba7658dc1a9e12b3b76a",
+    "min-power": "27ee770976b77e3f7c49",
+    "hardware": "726fb44e001cad4197a2",
+    "frontier": "5f3446377a5377a71ea0",
 }
-OPEN = ("users-quick", "sum-rate", "min-power")
+OPEN = ("users-quick", "sum-rate", "min-power", "frontier")
 
 
 @pytest.fixture
@@ -56,6 +62,7 @@ def test_the_stored_optima_are_small():
         ("users-quick", [0]),
         ("min-power", [0]),
         ("scenarios", range(6)),
+        ("hardware", [0, 4, 9]),
         ("discrete", [2, 4, 8, 17]),
     ],
 )

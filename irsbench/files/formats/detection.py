@@ -1,7 +1,7 @@
 """Opening a file by what is in it. No format is ever allowed to run code."""
 
-import pickle
-import sys
+import json
+import re
 import zipfile
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -9,13 +9,15 @@ from pathlib import Path
 from typing import IO, NamedTuple
 
 import numpy as np
-import torch
 
 from irsbench.errors import InputError
+from irsbench.files.formats.pytorch import read_torch
+from irsbench.files.formats.text import decode as decode_text
 from irsbench.files.formats.text import read_matrix
-from irsbench.files.formats.variables import Tree, Variable, check_size, flatten
+from irsbench.files.formats.variables import Tree, Variable, check_size, flatten, tree_of
 from irsbench.files.storage import FORMAT_KEY, NumpyArray, check_format
 from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, decode
+from irsbench.terminal import say
 
 _SAVE_V7 = "in Octave or MATLAB, save it again with: save -v7 FILE.mat VARIABLES"
 _REFUSED = {
@@ -27,6 +29,7 @@ _REFUSED = {
     b"<!DOCTYPE": "is a web page, not the data; download the raw file",
 }
 _BINARY = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".pt", ".pth")
+_VERSION_4 = re.compile(rb"(?s)([\0-\x35]\0\0\0|\0\0[\3\4].).{8}([\0\1]\0\0\0|\0\0\0\1)")
 _LEGACY_TORCH = b"\x80\x02\x8a\x0a"
 
 
@@ -48,7 +51,12 @@ def open_file(path: Path) -> Contents:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     except Exception as error:
         raise InputError(f"{path.name} is damaged or truncated ({type(error).__name__}: {error})") from None
-    variables = flatten(tree, "" if isinstance(tree, Mapping) else path.stem)
+    rows = (
+        path.suffix.lower() == ".json"
+        and isinstance(tree, list)
+        and all(isinstance(e, Mapping) for e in tree)
+    )
+    variables = flatten(tree, "" if rows or isinstance(tree, Mapping) else path.stem)
     if stamp := variables.pop(FORMAT_KEY, None):
         check_format(next(iter(stamp.arrays(FORMAT_KEY)[0].flat), None), path)
     stated = variables.pop(PROBLEMS_KEY, None)
@@ -61,20 +69,23 @@ def _read(path: Path) -> Tree:
     for signature, reason in _REFUSED.items():
         if front.lstrip().startswith(signature):
             raise InputError(f"{path.name} {reason}")
-    if b"\x89HDF\r\n" in (front[:6], front[512:518]) or front.startswith(b"MATLAB 7.3"):
+    matlab = front[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM") or bool(
+        re.match(rb"MATLAB \d\.\d MAT-file", front)
+    )
+    if b"\x89HDF\r\n" in (front[:6], front[512:518]) or (matlab and front.startswith(b"MATLAB 7.3")):
         from irsbench.files.formats.hdf5 import read_hdf5
 
-        return read_hdf5(path, matlab=front.startswith(b"MATLAB"))
-    if front.startswith(b"MATLAB") or front[124:128] in (b"\0\1IM", b"\1\0MI"):
-        from irsbench.files.formats.matlab import read_mat
+        return read_hdf5(path, matlab)
+    if matlab or (path.suffix.lower() == ".mat" and _VERSION_4.match(front)):
+        from irsbench.files.formats.matlab import read_mat, read_mat4
 
-        return read_mat(path)
+        return read_mat(path) if matlab else read_mat4(path)
     if front.startswith(b"\x93NUMPY"):
         return _npy(lambda: path.open("rb"))
     if front.startswith(b"PK"):
         return _archive(path)
     if front.startswith(_LEGACY_TORCH):
-        return _torch(path, mapped=False)
+        return read_torch(path, mapped=False)
     if front[:1] == b"\x80" or path.suffix.lower() in (".pkl", ".pickle"):
         raise InputError(
             f"{path.name} is a pickle, which could run code and is never loaded; save it with numpy.savez"
@@ -82,12 +93,12 @@ def _read(path: Path) -> Tree:
     if not front:
         raise InputError(f"{path.name} is empty")
     if path.suffix.lower() in _BINARY and (b"\0" in front or path.suffix.lower() != ".mat"):
-        raise InputError(
-            f"{path.name} is not a {path.suffix} file that irsbench knows (MAT files need version 5 or later)"
-        )
+        raise InputError(f"{path.name} is not a {path.suffix} file that irsbench knows")
+    if path.suffix.lower() == ".json":
+        return tree_of(json.loads(decode_text(path)))
     matrix, notes = read_matrix(path)
     for note in notes:
-        print(note, file=sys.stderr)
+        say(note)
     return Variable.of(matrix)
 
 
@@ -113,7 +124,7 @@ def _archive(path: Path) -> Tree:
         sizes = {info.filename: info.file_size for info in archive.infolist()}
         if any(name.endswith("/data.pkl") for name in sizes):
             check_size(path.name, sum(sizes.values()) // 16)
-            return _torch(path, mapped=not any(info.compress_type for info in archive.infolist()))
+            return read_torch(path, mapped=not any(info.compress_type for info in archive.infolist()))
     if not any(name.endswith(".npy") for name in sizes):
         raise InputError(f"{path.name} is an archive with no arrays in it; save a spreadsheet as CSV")
     variables: dict[str, Tree] = {}
@@ -123,25 +134,3 @@ def _archive(path: Path) -> Tree:
         except Exception as error:
             variables[name.removesuffix(".npy")] = Variable.unreadable(f"cannot be read ({error})")
     return variables
-
-
-def _torch(path: Path, mapped: bool) -> Tree:
-    try:
-        return _tensors(torch.load(path, map_location="cpu", weights_only=True, mmap=mapped))
-    except pickle.UnpicklingError:
-        raise InputError(
-            f"{path.name} holds pickled objects, which could run code; save a dict of tensors"
-        ) from None
-
-
-def _tensors(value: object) -> Tree:
-    if isinstance(value, torch.Tensor):
-        wide = torch.complex128 if value.is_complex() else torch.float64
-        return Variable.lazy(
-            value.shape, np.dtype(float), lambda: value.to_dense().to(wide).numpy(force=True)
-        )
-    if isinstance(value, Mapping):
-        return {str(key): _tensors(branch) for key, branch in value.items()}
-    if isinstance(value, list | tuple):
-        return [_tensors(entry) for entry in value]
-    return Variable.unreadable("is not a tensor")

@@ -99,36 +99,50 @@ def read_table(path: Path, labelled: bool = False) -> Table:
 def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
     """The one matrix in a text file, and notes on what was skipped or joined."""
     table = read_table(path)
-    rows, headings = table.rows, table.headings()
+    rows, headings = (
+        table.rows,
+        [cells for cells in table.above.values() if len(cells) == len(table.headings())],
+    )
+    headings.append(table.headings())
     notes = [f"{path.name}: line {number} is taken as a heading" for number in table.above]
-    if _has_labels(table):
-        rows, headings = {number: cells[1:] for number, cells in rows.items()}, headings[1:]
-        notes.append(f"{path.name}: the first column is taken as row labels")
+    if (at := _label_column(table, path)) is not None:
+        rows = {number: cells[:at] + cells[at + 1 :] for number, cells in rows.items()}
+        headings = [cells[:at] + cells[at + 1 :] for cells in headings]
+        notes.append(f"{path.name}: column {at + 1} is taken as row labels")
     matrix = _numbers(rows, path)
-    if pairs := _real_and_imaginary(headings):
+    if pairs := next(filter(None, map(_real_and_imaginary, headings)), None):
         matrix = matrix[:, pairs[0]] + 1j * matrix[:, pairs[1]]
         notes.append(f"{path.name}: columns of real and imaginary parts are joined")
     return matrix if matrix.imag.any() else matrix.real, notes
 
 
-def _has_labels(table: Table) -> bool:
-    """The first column stands before numbered ones or has no heading, or it counts beside numbers
-    that do not.
-    """
-    rows = list(table.rows.values())
-    width = len(rows[-1])
+def _label_column(table: Table, path: Path) -> int | None:
+    """One that stands before numbered columns or has no heading; or an outer one that counts beside
+    fractions."""
+    rows, width = list(table.rows.values()), len(table.headings())
     for cells in table.above.values():
         if len(cells) == width > 1 and (cells[0] == "" or _counts(cells[1:], 2)) and not _counts(cells, 2):
-            return True
-    return _counts([cells[0] for cells in rows], 3) and not all(
-        cell.lstrip("-").isdigit() for cell in rows[-1][1:]
-    )
+            if _counts([row[0] for row in rows[:-1]], 2) and parse_number(rows[-1][0]) is None:
+                raise InputError(
+                    f"{path.name}, line {max(table.rows)}: {rows[-1][0][:40]!r} is not a numbered row"
+                )
+            return 0
+    for at in (0, width - 1) if all(len(row) == width for row in rows) else ():
+        plain = at == 0 and rows[-1][0].isdigit()
+        least = 2 if plain and "j" in rows[-1][-1] else 3 if plain or table.above else 6
+        if _counts([row[at] for row in rows], least) and not all(map(_is_whole, rows[-1])):
+            return at
+    return None
+
+
+def _is_whole(cell: str) -> bool:
+    return (number := parse_number(cell)) is not None and not number.imag and number.real.is_integer()
 
 
 def _counts(cells: list[str], least: int) -> bool:
     """0, 1, 2, … or 1, 2, 3, …"""
     return len(cells) >= least and any(
-        cells == [str(k + first) for k in range(len(cells))] for first in (0, 1)
+        all(parse_number(cell) == k for k, cell in enumerate(cells, first)) for first in (0, 1)
     )
 
 
@@ -188,7 +202,11 @@ def parse_number(cell: str) -> complex | None:
 def _is_header(cells: list[str], last: list[str]) -> bool:
     """Words, or the column numbers 0, 1, 2 … that pandas writes, above numbers that are not whole."""
     word = parse_number(cells[0]) is None and not _STARTS_AS_NUMBER.match(cells[0])
-    if len(cells) > 1 + word and _counts(cells[word:], 2) and (word or cells[0] == "0"):
+    if (
+        len(cells) > 1 + word
+        and _counts(cells[word:], 2)
+        and (word or (cells[0] == "0" and cells[1].isdigit()))
+    ):
         return word or not all(cell.lstrip("-").isdigit() for cell in last)
     if cells in (["0"], ["", "0"]):  # pandas would write a complex zero as 0j
         return cells[0] == "" or last[0].endswith("j)")

@@ -2,19 +2,25 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
+import scipy.sparse
 
 from irsbench.errors import InputError
 from irsbench.files.storage import NumpyArray
 
 MAX_NUMBERS = 2**29  # 8 GiB of complex128
+
+MOST_PARTS = 6  # of a cell or a tuple whose entries may be different links
+NOT_NUMBERS = "is not numbers"
+PICKLED = "holds pickled objects, which are never loaded; save the arrays with numpy.savez"
 
 Shape: TypeAlias = tuple[int, ...]
 _REAL_PART = re.compile(r"(?P<stem>.+?)[._]?(?P<word>real|re)|(?P<first>real|re)_(?P<rest>.+)", re.IGNORECASE)
@@ -30,13 +36,15 @@ def check_size(name: str, numbers: int) -> None:
 class Variable:
     """One array, or the entries of a cell or struct array, which is then `listed`.
 
-    One that is not numbers, or cannot be read, has a `problem`. That matters only if it is used.
+    One that is not numbers, or cannot be read, has a `problem`. That matters only if it could be a link.
+    One that is `part_of` another is the same data under a second name.
     """
 
     shapes: tuple[Shape, ...]
     read: Callable[[], list[NumpyArray]]
     listed: bool = False
     problem: str = ""
+    part_of: str = ""
 
     @staticmethod
     def of(array: NumpyArray) -> Variable:
@@ -47,15 +55,24 @@ class Variable:
     def lazy(shape: Shape, dtype: np.dtype[np.generic], read: Callable[[], NumpyArray]) -> Variable:
         """An array of which only the header was read."""
         if dtype.kind not in "biufc":
-            return Variable.unreadable(
-                "holds pickled objects, which are never loaded" if dtype.hasobject else "is not numbers"
-            )
+            return Variable.unreadable(PICKLED if dtype.hasobject else NOT_NUMBERS)
         return Variable((tuple(shape),), lambda: [read()])
 
     @staticmethod
     def unreadable(problem: str) -> Variable:
         """`problem` continues a sentence that begins with the variable's name."""
         return Variable(((),), list, problem=problem)
+
+    @staticmethod
+    def sparse(shape: Shape, read: Callable[[], tuple[NumpyArray, NumpyArray, NumpyArray]]) -> Variable:
+        """From a function that reads the values, their rows, and where each column starts."""
+
+        def dense() -> NumpyArray:
+            matrix = scipy.sparse.csc_array(tuple(part.ravel() for part in read()), shape=shape)
+            matrix.check_format(full_check=True)
+            return np.asarray(matrix.toarray())
+
+        return Variable.lazy(shape, np.dtype(float), dense)
 
     @cached_property
     def _arrays(self) -> list[NumpyArray]:
@@ -87,6 +104,16 @@ class Variable:
         except Exception as error:
             raise InputError(f"{name} cannot be read; the file is damaged or truncated ({error})") from None
 
+    @cached_property
+    def sample(self) -> NumpyArray:
+        """Its first entry, to judge it by; empty if that is large or cannot be read."""
+        try:
+            return (
+                self.arrays("")[0] if sum(map(math.prod, self.shapes)) <= MAX_NUMBERS // 32 else np.empty(0)
+            )
+        except (InputError, IndexError):
+            return np.empty(0)
+
     def describe(self) -> str:
         """Its shape, or its problem."""
         shapes = [" × ".join(map(str, shape)) or "scalar" for shape in dict.fromkeys(self.shapes)]
@@ -98,8 +125,31 @@ Tree: TypeAlias = "Variable | Mapping[str, Tree] | list[Tree]"
 """What a reader returns: structs are mappings, and cell or struct arrays are lists."""
 
 
+def tree_of(value: object, leaf: Callable[[object], Variable | None] = lambda _: None) -> Tree:
+    """From Python's containers. Nested lists of numbers are one array, and None is an empty one."""
+    if isinstance(value, Mapping):
+        return {str(key): tree_of(branch, leaf) for key, branch in value.items()}
+    if value is None or _is_numbers(value):
+        with contextlib.suppress(ValueError):  # ragged
+            return Variable.of(np.array([] if value is None else value))
+    if isinstance(value, list | tuple):
+        return [tree_of(entry, leaf) for entry in value]
+    return leaf(value) or Variable.unreadable(NOT_NUMBERS)
+
+
+def _is_numbers(value: object) -> bool:
+    return (
+        all(map(_is_numbers, value))
+        if isinstance(value, list | tuple)
+        else isinstance(value, int | float | complex)
+    )
+
+
 def flatten(tree: Tree, name: str = "") -> dict[str, Variable]:
-    """Variables by dotted name. A list of structs becomes one listed variable for each field."""
+    """Variables by dotted name. A list of structs becomes one listed variable for each field.
+
+    The entries of a short list of arrays are also NAME{1}, NAME{2}, …
+    """
     if isinstance(tree, Variable):
         return {name: tree}
     if isinstance(tree, Mapping):
@@ -107,15 +157,21 @@ def flatten(tree: Tree, name: str = "") -> dict[str, Variable]:
         return {key: variable for part in parts for key, variable in part.items()}
     entries = [flatten(entry, name) for entry in tree]
     missing = Variable.unreadable("is missing from some entries")
-    return {
+    listed = {
         key: _listed([entry.get(key, missing) for entry in entries])
         for key in {k: 0 for e in entries for k in e}
+    }
+    arrays = [entry for entry in tree if isinstance(entry, Variable)]
+    if not len(arrays) == len(tree) <= MOST_PARTS:
+        return listed
+    return (listed or {name: Variable.of(np.empty(0))}) | {
+        f"{name}{{{k}}}": replace(entry, part_of=name) for k, entry in enumerate(arrays, 1)
     }
 
 
 def with_compounds(variables: dict[str, Variable]) -> dict[str, Variable]:
-    """Join X_real and X_imag into X; and X_0, X_1, … into the entries of X."""
-    return _join_numbered(_join_parts(variables))
+    """Join X_real and X_imag into X; and X_0, X_1, … or sample_0.X, sample_1.X, … into the entries of X."""
+    return _join_groups(_join_numbered(_join_parts(variables)))
 
 
 def complex_of(real: Variable, imag: Variable) -> Variable:
@@ -150,7 +206,32 @@ def _join_numbered(variables: dict[str, Variable]) -> dict[str, Variable]:
     return joined
 
 
+def _join_groups(variables: dict[str, Variable]) -> dict[str, Variable]:
+    """Numbered groups with the same fields are samples, in the order of their numbers."""
+    families: dict[tuple[str, str], dict[int, dict[str, str]]] = {}
+    for name in variables:
+        if (found := re.fullmatch(r"(.*\.)?([^.\d]*)(\d{1,9})\.(.+)", name)) and not variables[name].part_of:
+            families.setdefault((found[1] or "", found[2]), {}).setdefault(int(found[3]), {})[found[4]] = name
+    joined, missing = dict(variables), Variable.unreadable("is missing from some groups")
+    for (parent, _), groups in families.items():
+        fields = {field: 0 for group in groups.values() for field in group}
+        common = sum(all(field in group for group in groups.values()) for field in fields)
+        for field in (
+            fields if len(groups) > 1 and common and not any(parent + f in joined for f in fields) else ()
+        ):
+            names = [groups[number].get(field, "") for number in sorted(groups)]
+            joined[parent + field] = _listed([variables.get(name, missing) for name in names])
+            joined |= {name: replace(variables[name], part_of=parent + field) for name in names if name}
+    return joined
+
+
 def _listed(entries: list[Variable]) -> Variable:
     shapes = tuple(shape for entry in entries for shape in entry.shapes)
     problem = next((entry.problem for entry in entries if entry.problem), "")
-    return Variable(shapes, lambda: [array for entry in entries for array in entry.read()], True, problem)
+    return Variable(
+        shapes,
+        lambda: [array for entry in entries for array in entry.read()],
+        True,
+        problem,
+        entries[0].part_of,
+    )

@@ -13,8 +13,9 @@ from irsbench.errors import InputError, unknown
 from irsbench.files.formats.detection import Contents, open_file
 from irsbench.files.formats.variables import with_compounds
 from irsbench.files.readings.link_layout import CONVENTIONS, ROLE_AXES, option_of
-from irsbench.files.readings.selection import choose_reading
-from irsbench.files.readings.user_options import UserOptions, parse_variable
+from irsbench.files.readings.phase_files import Samples
+from irsbench.files.readings.selection import Ask, choose_reading
+from irsbench.files.readings.user_options import UserOptions, is_blank, parse_variable
 from irsbench.files.stored_problems import Problem
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
@@ -37,10 +38,10 @@ class Group(NamedTuple):
 
 
 class Dataset(NamedTuple):
-    """All instances of some files, and how many users a sample has."""
+    """The instances of some files, and how the files hold them."""
 
     groups: list[Group]
-    users: int
+    samples: Samples
 
 
 @overload
@@ -48,7 +49,7 @@ def load_channels(*paths: Paths, by_size: Literal[False] = False, **options: Any
 @overload
 def load_channels(*paths: Paths, by_size: Literal[True], **options: Any) -> list[Channels]: ...
 def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Channels | list[Channels]:
-    """Read channels from `.mat`, `.npz`, `.npy`, HDF5, `.pt` or text files, and print the reading used.
+    """Read channels from `.mat`, `.npz`, `.npy`, HDF5, `.pt`, JSON or text files, and print the reading used.
 
     The options `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`, and `convention` is
     as on the command line. Phases for the result fit the file's own formula. `objective` and `surface` are as
@@ -72,11 +73,13 @@ def read_dataset(
     convention: str | None = None,
     objective: Objective | Change[Objective] | None = None,
     surface: Surface | Change[Surface] | None = None,
+    ask: Ask | None = None,
     **links: str | None,
 ) -> Dataset:
     """Files are parts of one set of links, unless each has all of them: then their samples are joined.
 
     The objective and the surface replace those that an export states, or are functions that change them.
+    Without `ask`, a question about a file is raised as an error.
     """
     if not paths:
         raise InputError("no file was given")
@@ -96,6 +99,8 @@ def read_dataset(
                 for role, text in named.items()
                 if not (role == "direct" and direct)
             }
+            if "direct" in wishes and is_blank(wishes["direct"].variable):
+                direct, _ = "none", wishes.pop("direct")
             request = UserOptions(
                 variables,
                 wishes,
@@ -103,7 +108,7 @@ def read_dataset(
                 convention,
                 together or bool(stated and stated[0].objective.several_users),
             )
-            reading = choose_reading(request, sample_axis_last=exported and "sample_axis_last" in variables)
+            reading = choose_reading(request, exported, ask)
             batches += [
                 Channels(c.G, c.h_r, c.h, **problem._asdict())
                 for c, problem in zip(reading.batches(together), itertools.cycle(problems))
@@ -113,7 +118,8 @@ def read_dataset(
         users = 1 if together else reading.sizes()[0]["u"]
         lines = f"{title}: {reading.formula(together)}", f"read as: {reading.options()}", reading.conversion()
         say("\n  ".join(filter(None, lines)))
-    return Dataset(_by_size(batches), users)
+    sizes = [(batch.M, batch.Nt, batch.K) for batch in batches for _ in range(len(batch))]
+    return Dataset(_by_size(batches), Samples(sizes, users))
 
 
 def _changed(change: Part | Change[Part] | None, old: Part) -> Part:
@@ -133,6 +139,8 @@ def _check_options(convention: str | None, links: dict[str, str | None]) -> dict
     named = {role: text for role, text in links.items() if text is not None}
     if named.keys() & {"ap_irs", "irs_user"} and ("cascaded" in named or named.get("direct") == "last"):
         raise InputError("--cascaded and --direct last cannot be combined with --ap-irs or --irs-user")
+    if convention == "uplink" and ("cascaded" in named or named.get("direct") == "last"):
+        raise InputError("--convention uplink needs the separate links, not --cascaded")
     return named
 
 
@@ -142,7 +150,11 @@ def _sets_of_links(
     each = [with_compounds(file.variables) for file in files]
     names = {text.partition(":")[0] for text in wanted} - {"last", "none"}
     counts = Counter(name for file in files for name in file.variables)
-    shared = [name for name in each[0] if all(name in other and other[name].long_axes for other in each)]
+    shared = [
+        name
+        for name in each[0]
+        if all(name in other and other[name].long_axes and not other[name].part_of for other in each)
+    ]
     if len(files) == 1 or (all(names <= set(variables) for variables in each) if names else len(shared) > 1):
         return [
             (path.name, file._replace(variables=variables))

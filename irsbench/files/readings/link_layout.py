@@ -18,7 +18,11 @@ from irsbench.problem.tensors import as_tensor, require_finite
 
 LETTERS = {"s": "samples", "u": "users", "m": "elements", "t": "antennas", "c": "parts"}
 ROLE_AXES = {"ap_irs": "mtusc", "irs_user": "musc", "direct": "tusc", "cascaded": "mtusc"}
-CONVENTIONS = ("hermitian", "plain")
+CONVENTIONS = {  # each one's formula, and the links that it conjugates
+    "hermitian": ("h_r' * Theta * G + h'", ()),
+    "plain": ("h_r * Theta * G + h", ("irs_user", "direct")),
+    "uplink": ("G' * Theta * h_r + h", ("ap_irs", "irs_user", "direct")),
+}
 
 
 def option_of(role: str) -> str:
@@ -27,7 +31,10 @@ def option_of(role: str) -> str:
 
 
 class Link(NamedTuple):
-    """A variable and one letter for each of its axes. Axes of size 1 may be left out, or added at the end."""
+    """A variable and one letter for each of its axes. Axes of size 1 may be left out, or added at the end.
+
+    Where the parts `c` have no axis of their own, they share the next one, or else the last.
+    """
 
     name: str
     variable: Variable
@@ -35,6 +42,9 @@ class Link(NamedTuple):
 
     def sizes(self) -> list[dict[str, int]]:
         """For each entry, the size of each letter."""
+        return self._halved() if self.shares_parts else self._apart()
+
+    def _apart(self) -> list[dict[str, int]]:
         long, count = self.variable.long_axes, len(self.axes)
         if count < len(long):
             raise InputError(f"{self.name} is {self.variable.describe()}, too many axes for '{self.axes}'")
@@ -42,6 +52,20 @@ class Link(NamedTuple):
         spare = [axis for axis in range(len(shapes[0])) if axis not in long]
         places = sorted(long + spare[: count - len(long)])
         return [{letter: shape[at] for letter, at in zip(self.axes, places, strict=True)} for shape in shapes]
+
+    @property
+    def shares_parts(self) -> bool:
+        """Whether real and imaginary parts stand side by side along another axis."""
+        return "c" in self.axes and len(self.axes) > 1 and any(sizes["c"] != 2 for sizes in self._apart())
+
+    def _halved(self) -> list[dict[str, int]]:
+        whole = self._replace(axes=self.axes.replace("c", ""))
+        letter = whole.axes[min(self.axes.index("c"), len(whole.axes) - 1)]
+        if any(sizes[letter] % 2 for sizes in whole.sizes()):
+            raise InputError(
+                f"{self.name} is {self.variable.describe()}, and has no pairs of real and imaginary parts"
+            )
+        return [sizes | {letter: sizes[letter] // 2, "c": 2} for sizes in whole.sizes()]
 
     def arranged(self) -> Iterator[NumpyArray]:
         """Each entry as (samples, users, elements, antennas), with size 1 for an axis that it lacks."""
@@ -107,27 +131,41 @@ class Reading:
             else batches
         )
 
-    def options(self) -> str:
+    def options(self, convention: bool = True) -> str:
         """The command-line options that select this reading."""
         words = []
         for role, link in self.links.items():
             words += [option_of(role), shlex.quote(f"{link.name}:{link.axes}".removesuffix(":"))]
         if "direct" not in self.links:
             words += ["--direct", "last" if self.direct_last else "none"]
-        if set(self.links) != {"cascaded"}:
+        if convention and set(self.links) != {"cascaded"}:
             words += ["--convention", self.convention]
         return " ".join(words)
 
     def formula(self, together: bool = False) -> str:
         """The gain in the file's own names, with the sizes."""
-        name, entries = {role: link.name for role, link in self.links.items()}, self.sizes()
+        name = {role: link.name for role, link in self.links.items()}
         mark = "^H" if self.convention == "hermitian" else ""
         if "cascaded" in name:
             total = f"{'[exp(j*theta) 1]' if self.direct_last else 'exp(j*theta)'} * {name['cascaded']}"
+        elif self.convention == "uplink":
+            total = f"{name['ap_irs']}^H * diag(exp(j*theta)) * {name['irs_user']}"
         else:
             total = f"{name['irs_user']}{mark} * diag(exp(j*theta)) * {name['ap_irs']}"
         if "direct" in name:
             total += f" + {name['direct']}{mark}"
+        return (
+            f"a user's channel = {total}" if together else f"gain = ||{total}||^2"
+        ) + f" with {self._facts()}"
+
+    def indexing(self) -> str:
+        """Each link with its indices, and the sizes."""
+        roles = {"ap_irs": "AP-IRS", "irs_user": "IRS-user", "direct": "direct", "cascaded": "cascaded"}
+        links = [f"{roles[role]} {link.name}({','.join(link.axes)})" for role, link in self.links.items()]
+        return f"{', '.join(links + ['its last row direct'] * self.direct_last)}: {self._facts()}"
+
+    def _facts(self) -> str:
+        entries = self.sizes()
         sizes = {
             "M": {entry["m"] - self.direct_last for entry in entries},
             "Nt": {entry["t"] for entry in entries},
@@ -135,16 +173,14 @@ class Reading:
             "users": {entry["u"] for entry in entries},
         }
         facts = [f"{title}={'/'.join(map(str, sorted(values)))}" for title, values in sizes.items()]
-        if "direct" not in name and not self.direct_last:
+        if "direct" not in self.links and not self.direct_last:
             facts.append("no direct link")
-        return (
-            f"a user's channel = {total}" if together else f"gain = ||{total}||^2"
-        ) + f" with {', '.join(facts)}"
+        return ", ".join(facts)
 
     def conversion(self) -> str:
         """What a method is given and held to, where that differs from the file's own formula; else empty."""
-        links = {"irs_user": "h_r", "direct": "h"}
-        if self.convention == "hermitian" or not (changed := [role for role in links if role in self.links]):
+        links = {"ap_irs": "G", "irs_user": "h_r", "direct": "h"}
+        if not (changed := [role for role in CONVENTIONS[self.convention][1] if role in self.links]):
             return ""
         given = ", ".join(f"{links[role]} = conj({self.links[role].name})" for role in changed)
         return f"converted: a method gets {given}, and is held to ||h_r^H * diag(exp(j*theta)) * G + h^H||^2"
@@ -153,7 +189,7 @@ class Reading:
         def instances(role: str) -> NumpyArray:
             array = np.broadcast_to(arrays[role], (sizes["s"], sizes["u"], *arrays[role].shape[2:]))
             array = array.reshape(-1, *array.shape[2:]).astype(np.complex128)
-            return array.conj() if self.convention == "plain" and role in ("irs_user", "direct") else array
+            return array.conj() if role in CONVENTIONS[self.convention][1] else array
 
         h = instances("direct")[:, 0] if "direct" in arrays else None
         if "cascaded" not in arrays:

@@ -1,84 +1,86 @@
 """Settling on one reading of a file. Choosing between readings that differ is left to its owner."""
 
-import itertools
-
-import torch
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TypeAlias
 
 from irsbench.errors import InputError
-from irsbench.files.readings.candidates import cascaded_readings, native_reading, separate_readings
-from irsbench.files.readings.link_layout import Link, Reading
-from irsbench.files.readings.user_options import USUAL_NAMES, UserOptions, has_usual_name, listing
+from irsbench.files.readings import candidates
+from irsbench.files.readings.doubts import find_doubt, lacking_link, raise_plain_cause, warn_of_others
+from irsbench.files.readings.link_layout import CONVENTIONS, Reading
+from irsbench.files.readings.ranking import likeliest
+from irsbench.files.readings.user_options import UserOptions, listing
 
-MOST_SHOWN, MOST_FOUND = 48, 400
 _HOW = (
-    "Describe the links with --ap-irs, --irs-user and --direct (which may be none), or with --cascaded.\n"
-    "Each takes VARIABLE:AXES, where the letters are m element, t antenna, u user and s sample."
+    "To write a reading yourself, give --ap-irs, --irs-user and --direct (which may be none), or "
+    "--cascaded.\n"
+    "Each takes VARIABLE:AXES, with the letters m element, t antenna, u user, s sample, c real and "
+    "imaginary part."
 )
 
+Ask: TypeAlias = Callable[[str, tuple[str, ...]], int]
+"""Shows a question, and returns the position of the answer that the user picks among some options."""
 
-def choose_reading(request: UserOptions, sample_axis_last: bool) -> Reading:
-    """The only reading, or one of several that give the same channels."""
-    if native := native_reading(request, sample_axis_last):
+
+def choose_reading(request: UserOptions, exported: bool, ask: Ask | None) -> Reading:
+    """The layout of `Channels`; or the only reading that fits the names; or the user's pick among the
+    likeliest."""
+    native = candidates.native_reading(request, exported and "sample_axis_last" in request.variables)
+    if native and exported:
         return native
-    found = [] if request.cascaded else list(itertools.islice(separate_readings(request), MOST_FOUND))
-    lacking = _lacking(request)
-    if not found and (request.cascaded or (lacking and not request.wishes.keys() & {"ap_irs", "irs_user"})):
-        found = list(itertools.islice(cascaded_readings(request), MOST_FOUND))
-    if found and not _against_names(request, found[0]) and _all_alike(found):
-        return found[0]
-    _raise_plainer_cause(request)
-    variables = listing(request.variables)
-    if not found:
-        raise InputError(f"{lacking}no reading fits these shapes.\n{variables}\n{_HOW}")
-    lines = [f"  {r.options()}\n      {r.formula()}" for r in sorted(found, key=_oddness)[:MOST_SHOWN]]
-    if len(found) > MOST_SHOWN:
-        lines.append("More readings fit; name the variables to see fewer.")
-    heading = f"{lacking}the file alone does not settle how to read it."
-    raise InputError("\n".join([heading, variables, "Add the options whose formula is yours:", *lines]))
+    raise_plain_cause(request, native is None)
+    fitting = [native] if native else _fitting(request)
+    spare = list(candidates.with_spare_direct(request, fitting[0])) if fitting else []
+    if not (doubt := find_doubt(request, fitting, spare)):
+        reading = fitting[0] if native else _with_convention(request, fitting[0], ask)
+        warn_of_others(
+            request, reading, [replace(other, convention=reading.convention) for other in spare], bool(native)
+        )
+        return reading
+    others = () if request.cascaded else candidates.some(candidates.other_readings(request))
+    offers = likeliest([*fitting, *spare, *others])
+    lines = [
+        f"{k}. {offer.indexing()}\n  {offer.options(bool(request.convention))}"
+        for k, offer in enumerate(offers, 1)
+    ]
+    question = "\n".join(
+        [doubt, listing(request.variables), *["The likeliest readings:"] * bool(offers), *lines, _HOW]
+    )
+    if ask and offers:
+        return _with_convention(
+            request, offers[ask(question, tuple(offer.options() for offer in offers))], ask
+        )
+    needed = any(_convention_matters(request, offer) for offer in offers[:1])
+    raise InputError(question + f"\nTo a reading's options, add {_conventions()}" * needed)
 
 
-def _lacking(request: UserOptions) -> str:
-    """The start of a message if a link seems to be missing; otherwise empty."""
-    ap_irs, irs_user = ({wish.name for wish in request.named(role)} for role in ("ap_irs", "irs_user"))
-    if request.cascaded or any(a != b for a, b in itertools.product(ap_irs, irs_user)):
-        return ""
-    link = "IRS-user link (h_r, Hr, H2)" if ap_irs else "AP-IRS link (G, H1)"
-    return f"the {link} is missing or has an unusual name, and "
+def _fitting(request: UserOptions) -> list[Reading]:
+    found = [] if request.cascaded else candidates.some(candidates.named_readings(request))
+    separate = request.wishes.keys() & {"ap_irs", "irs_user"} or request.convention == "uplink"
+    if not found and (request.cascaded or (lacking_link(request) and not separate)):
+        return candidates.some(candidates.cascaded_readings(request))
+    return found
 
 
-def _raise_plainer_cause(request: UserOptions) -> None:
-    """A link that cannot be read, or stated axes whose sizes disagree."""
-    for role in USUAL_NAMES:
-        for wish in request.named(role):
-            wish.variable.check(wish.name)
-    stated = {
-        role: Link(w.name, w.variable, w.axes) for role, w in request.wishes.items() if w.axes is not None
-    }
-    if stated:
-        Reading(stated, direct_last=request.direct == "last").sizes()
-
-
-def _against_names(request: UserOptions, reading: Reading) -> bool:
-    """Whether a variable that is named like a direct link was taken for something else, unasked."""
-    guessed = (link for role, link in reading.links.items() if role not in (*request.wishes, "direct"))
-    return any(has_usual_name("direct", link.name) for link in guessed)
-
-
-def _all_alike(readings: list[Reading]) -> bool:
-    def shapes(reading: Reading) -> list[tuple[int, int, int]]:
-        return [(e["s"] * e["u"], e["m"] - reading.direct_last, e["t"]) for e in reading.sizes()]
-
-    first, *others = readings
-    if any(shapes(other) != shapes(first) for other in others):
-        return False
-    return all(
-        torch.allclose(ours.cascaded(), theirs.cascaded(), rtol=1e-14, atol=0)
-        for other in others
-        for ours, theirs in zip(first.batches(), other.batches(), strict=True)
+def _with_convention(request: UserOptions, reading: Reading, ask: Ask | None) -> Reading:
+    if not _convention_matters(request, reading):
+        return reading
+    if ask:
+        lines = [f"{k}. {name}: {formula}" for k, (name, (formula, _)) in enumerate(CONVENTIONS.items(), 1)]
+        picked = ask("\n".join(["Which formula is yours? No shape reveals it.", *lines]), tuple(CONVENTIONS))
+        return replace(reading, convention=list(CONVENTIONS)[picked])
+    raise InputError(
+        f"no shape reveals the convention, so add {_conventions()}\n{listing(request.variables)}\n"
+        f"The reading is {reading.indexing()}\n  {reading.options(convention=False)}"
     )
 
 
-def _oddness(reading: Reading) -> tuple[int, int]:
-    """Readings that use more of the file come first, then those with the axes in a common order."""
-    orders = [link.axes.strip("sc") for link in reading.links.values()]
-    return -len(orders), sum(axes not in "mtu" and axes not in "umt" for axes in orders)
+def _conventions() -> str:
+    return ", ".join(f"--convention {name} for {formula}" for name, (formula, _) in CONVENTIONS.items()) + "."
+
+
+def _convention_matters(request: UserOptions, reading: Reading) -> bool:
+    conjugated = (link for role, link in reading.links.items() if role in CONVENTIONS["plain"][1])
+    return not request.convention and any(
+        array.imag.any() for link in conjugated for array in link.arranged()
+    )

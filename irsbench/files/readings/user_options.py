@@ -1,4 +1,4 @@
-"""What the user said about a file, and what the names of its variables suggest."""
+"""What the user said about a file."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,13 +6,9 @@ from typing import NamedTuple
 
 from irsbench.errors import InputError
 from irsbench.files.formats.variables import Variable, complex_of
+from irsbench.files.readings.names import has_usual_name
 
 MOST_LISTED = 60
-USUAL_NAMES = {
-    "ap_irs": {"g", "h1", "hbi", "hai", "hbr"},
-    "irs_user": {"hr", "h2", "hiu", "hru", "g"},
-    "direct": {"h", "hd", "hbu", "hau"},
-}
 
 
 class NamedVariable(NamedTuple):
@@ -39,8 +35,11 @@ class UserOptions:
         """Whether the user said that the channels are cascaded."""
         return "cascaded" in self.wishes or self.direct == "last"
 
-    def candidates(self, role: str) -> list[NamedVariable]:
-        """The user's choice, or else every other variable that is an array or has a usual name."""
+    def candidates(self, role: str, parts: bool = False) -> list[NamedVariable]:
+        """The user's choice, or else every other variable that is an array or has a usual name.
+
+        With `parts`, the entries of a cell or a tuple count too. A direct link that is empty or 0 is none.
+        """
         if role in self.wishes:
             return [self.wishes[role]]
         taken = {wish.name for wish in self.wishes.values()}
@@ -48,6 +47,8 @@ class UserOptions:
             NamedVariable(name, variable)
             for name, variable in self.variables.items()
             if name not in taken and (variable.long_axes or has_usual_name(role, name))
+            if not variable.part_of or (parts and name.endswith("}"))
+            if not (role == "direct" and is_blank(variable))
         ]
 
     def named(self, role: str) -> list[NamedVariable]:
@@ -55,10 +56,11 @@ class UserOptions:
         return [w for w in self.candidates(role) if role in self.wishes or has_usual_name(role, w.name)]
 
 
-def has_usual_name(role: str, name: str) -> bool:
-    """Case, underscores and a struct's name do not count. But a capital H can be any link."""
-    field = name.rpartition(".")[2]
-    return field != "H" and field.lower().replace("_", "").removesuffix("all") in USUAL_NAMES.get(role, ())
+def is_blank(variable: Variable) -> bool:
+    """Whether it is empty, or the number 0."""
+    if variable.problem or variable.long_axes:
+        return False
+    return not any(array.any() for array in variable.arrays("the direct link"))
 
 
 def parse_variable(option: str, text: str, letters: str, variables: Mapping[str, Variable]) -> NamedVariable:
@@ -80,7 +82,13 @@ def parse_variable(option: str, text: str, letters: str, variables: Mapping[str,
 
 def listing(variables: Mapping[str, Variable]) -> str:
     """The variables and their shapes, for a message."""
-    lines = [f"{name}: {variable.describe()}" for name, variable in variables.items()] or ["(none)"]
+    mixed = {name for name, variable in variables.items() if len(set(variable.shapes)) > 1}
+    shown = {
+        name: v
+        for name, v in variables.items()
+        if not v.part_of or (v.part_of in mixed and name.endswith("}"))
+    }
+    lines = [f"{name}: {variable.describe()}" for name, variable in shown.items()] or ["(none)"]
     if len(lines) > MOST_LISTED:
         lines[MOST_LISTED:] = [f"and {len(lines) - MOST_LISTED} more"]
     return "\n  ".join(["The variables are:", *lines])

@@ -2,7 +2,6 @@
 
 import contextlib
 import itertools
-import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
@@ -11,12 +10,14 @@ import matplotlib as mpl
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.font_manager import findfont, get_font
 from matplotlib.ticker import NullLocator
 
 from irsbench.files.storage import atomically
+from irsbench.leaderboard.report.labels import numbered_apart, shorten, spelled
 
 WIDTH, HEIGHT, LEGEND_ROW = 3.5, 2.5, 0.14  # inches
-LONGEST_LABEL = 26
+LONGEST_LABEL = 52
 REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
     "optimum": {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 5},
     "bound": {"color": "0.55", "linewidth": 0.8},
@@ -83,18 +84,22 @@ def figure(path: Path, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]:
         canvas = Figure(layout="constrained")
         axes = canvas.subplots()
         yield axes
-        axes.set(title=shorten(title, 52), xlabel=xlabel, ylabel=ylabel)
+        axes.set(
+            title=distinct_labels([title], LONGEST_LABEL)[0],
+            xlabel=distinct_labels([xlabel], LONGEST_LABEL)[0],
+            ylabel=ylabel,
+        )
         lines = [line for line in axes.lines if line.get_gid()]
-        labels = [shorten(str(line.get_gid()), LONGEST_LABEL) for line in lines]
-        columns = 3 if max(map(len, labels), default=0) <= 13 else 2
+        labels = distinct_labels((str(line.get_gid()) for line in lines), LONGEST_LABEL)
+        longest = max(map(len, labels), default=0)
+        columns = 3 if longest <= 13 else 2 if longest <= 24 else 1
         canvas.set_size_inches(WIDTH, HEIGHT + LEGEND_ROW * -(-len(lines) // columns))
         if lines:
             canvas.legend(
                 lines, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1
             )
         for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
-            with atomically(path.with_suffix(suffix)) as temporary, warnings.catch_warnings():
-                warnings.filterwarnings("ignore", "Glyph")  # a name in a script that the font lacks
+            with atomically(path.with_suffix(suffix)) as temporary:
                 canvas.savefig(temporary, dpi=220, metadata=metadata)
             canvas.set_layout_engine("none")
 
@@ -114,6 +119,9 @@ def log_axis(axes: Axes, which: str, ticks: Iterable[float] | None = None, unit:
         axis.set_ticks(sorted(set(ticks)))
 
 
-def shorten(text: str, length: int) -> str:
-    """At most `length` characters."""
-    return text if len(text) <= length else text[: length - 1] + "…"
+def distinct_labels(texts: Iterable[str], length: int) -> list[str]:
+    """Labels of about that length at most, in characters that the font has."""
+    font = get_font(findfont(_SETTINGS["font.family"]))
+    return numbered_apart(
+        shorten(spelled(text, lambda c: bool(font.get_char_index(ord(c)))), length) for text in texts
+    )

@@ -1,9 +1,15 @@
 """Tables of text for a terminal, Markdown and LaTeX. No character of a cell acts as markup."""
 
 import re
+import unicodedata
 
 import pandas as pd
 
+from irsbench.leaderboard.report.labels import numbered_apart, spelled
+
+_GREEK = ("alpha", "beta", "epsilon", "zeta", "eta", "iota", "kappa", "mu", "nu", "rho", "tau", "chi")
+_CAPITALS = ("gamma", "delta", "theta", "lambda", "xi", "pi", "sigma", "upsilon", "phi", "psi", "omega")
+_ACCENTED = "àáâãäåæçèéêëìíîïñòóôõöøùúûüýÿß"  # which LaTeX's default fonts have, also as capitals
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
     "\\": r"\textbackslash{}",
@@ -15,6 +21,16 @@ _LATEX = {
     "[": "{[}",
     "]": "{]}",
     "*": "{*}",
+    '"': "''",
+    "∠": r"$\angle$",
+    **{
+        unicodedata.lookup(f"GREEK SMALL LETTER {name.replace('mb', 'm')}"): f"$\\{name}$"
+        for name in _GREEK + _CAPITALS
+    },
+    **{
+        unicodedata.lookup(f"GREEK CAPITAL LETTER {name.replace('mb', 'm')}"): f"$\\{name.title()}$"
+        for name in _CAPITALS
+    },
 }
 
 
@@ -43,7 +59,11 @@ def as_markdown(table: pd.DataFrame) -> str:
 
 
 def as_latex(table: pd.DataFrame) -> str:
-    """A `tabular` for the booktabs package."""
+    """A `tabular` for the booktabs package, in characters that pdfLaTeX has."""
+    table = table.map(
+        lambda cell: spelled(cell, lambda c: c.isascii() or c in _LATEX or c in _ACCENTED + _ACCENTED.upper())
+    )
+    table = table.assign(Method=numbered_apart(table["Method"])) if "Method" in table else table
     rows = [
         " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
         for row in (table.columns, *table.to_numpy())

@@ -12,15 +12,21 @@ from irsbench.files.storage import write_text
 from irsbench.leaderboard.report import markup, tables
 from irsbench.leaderboard.report.plots import Plots
 from irsbench.leaderboard.results import objective_of, write_csv
+from irsbench.leaderboard.traces import timelines
 
 
 def write_report(
-    out: Path, results: pd.DataFrame, summary: pd.DataFrame, points: pd.DataFrame, record: dict[str, Any]
+    out: Path,
+    results: pd.DataFrame,
+    traces: pd.DataFrame,
+    summary: pd.DataFrame,
+    points: pd.DataFrame,
+    record: dict[str, Any],
 ) -> None:
-    """Write all that is derived from `results.csv`."""
+    """Write all that is derived from the results and the traces."""
     tol = record["suite"]["tol"]
     plots = Plots(out / "figures", results, summary, points, tol)
-    plots.draw()
+    plots.draw(timelines(results, traces, tol))
     ranking = tables.ranking(summary, results, tol)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -56,4 +62,6 @@ def write_report(
 def _sort_key(cell: str) -> str:
     """The number by which the page sorts a cell; empty for none."""
     number = re.search(r"-?\d+(\.\d+)?(e-\d+)?|inf", cell)
+    if cell == "never":
+        return "1e300"
     return "0" if cell == "optimal" else number[0].replace("inf", "1e300") if number else ""

@@ -1,35 +1,27 @@
 """The report's figures."""
 
-import math
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from irsbench.leaderboard.report.drawing import REFERENCE_LOOKS, figure, line, log_axis, shorten, styles
+from irsbench.leaderboard.report.drawing import (
+    REFERENCE_LOOKS,
+    distinct_labels,
+    line,
+    log_axis,
+)
 from irsbench.leaderboard.report.sweeps import AXIS_NAMES, CATEGORIES, Sweep, find_sweeps
-from irsbench.leaderboard.report.tables import all_proved, one_method, reference_names
-from irsbench.leaderboard.results import objective_of
-from irsbench.leaderboard.statistics import counted, counted_gaps
+from irsbench.leaderboard.report.tables import one_method, reference_names
+from irsbench.leaderboard.report.time_plots import TimePlots
+from irsbench.leaderboard.statistics import counted_gaps
 
 
-class Plots:
-    """Draws into `folder`. `captions` then holds each figure's file stem and what it shows."""
+class Plots(TimePlots):
+    """All of them."""
 
-    def __init__(
-        self, folder: Path, results: pd.DataFrame, summary: pd.DataFrame, points: pd.DataFrame, tol: float
-    ) -> None:
-        self._folder, self._tol = folder, tol
-        self._results, self._summary, self._points = counted(results), summary, points
-        self._objective, self._proved = objective_of(results), all_proved(results)
-        self._gap = "optimality gap" if self._proved else "gap to the best known"
-        self._styles = styles(results["method"].unique())
-        self._styles = {name: self._styles[name] for name in summary["method"]}
-        self.captions: dict[str, str] = {}
-
-    def draw(self) -> None:
+    def draw(self, timelines: pd.DataFrame) -> None:
         """Every figure that the suite has the points for."""
         if self._results.empty:
             return
@@ -37,7 +29,7 @@ class Plots:
         for sweep in sweeps:
             self._gap_against(sweep)
         self._distribution()
-        self._gap_against_time()
+        self._draw_times(timelines)
         for sweep in sweeps:
             if sweep.name not in (*CATEGORIES, "Nt") or (
                 sweep.name == "Nt" and self._objective.several_users
@@ -50,21 +42,6 @@ class Plots:
         ):
             self._loss_against_bits()
 
-    def _figure(self, stem: str, caption: str, title: str, xlabel: str, ylabel: str) -> Any:
-        self.captions[stem] = caption
-        return figure(self._folder / stem, title, xlabel, ylabel)
-
-    def _percent(self, gaps: Any) -> Any:
-        return 100 * np.maximum(gaps, self._tol)
-
-    def _gap_axis(self, axes: Axes, which: str) -> None:
-        """Gaps within the tolerance sit on the lowest tick, which says so."""
-        floor = 100 * self._tol
-        ticks = [floor, *(10.0**k for k in range(math.ceil(math.log10(3 * floor)), 3))]
-        log_axis(axes, which, ticks)
-        labels = ["optimal" if self._proved else "none", *(f"{tick:g}%" for tick in ticks[1:])]
-        axes.set(**{f"{which}lim": (floor / 1.6, 160), f"{which}ticklabels": labels})
-
     def _sweep_axis(self, axes: Axes, sweep: Sweep, nudge: float = 0) -> Any:
         """Set the ticks, and give the places on the axis.
 
@@ -72,9 +49,7 @@ class Plots:
         """
         places = sweep.places.to_numpy()
         if sweep.name in CATEGORIES:
-            axes.set_xticks(
-                range(len(places)), [shorten(text, 18) for text in places], rotation=25, ha="right"
-            )
+            axes.set_xticks(range(len(places)), distinct_labels(places, 20), rotation=25, ha="right")
             return np.arange(len(places)) + 0.7 * nudge
         if sweep.name in ("M", "Nt", "K"):
             log_axis(axes, "x", places)
@@ -112,22 +87,6 @@ class Plots:
             axes.set_yscale("symlog", linthresh=1, linscale=0.6)
             axes.set_yticks([0, 1, 3, 10, 30, 100], [f"{share}%" for share in (0, 1, 3, 10, 30, 100)])
             axes.set_ylim(-0.15, 130)
-
-    def _gap_against_time(self) -> None:
-        timed = self._summary[self._summary["seconds"] > 0]
-        if timed.empty:
-            return
-        caption = "Mean gap against mean time per instance. Lower and further left is better."
-        with self._figure(
-            "gap-vs-time", caption, "All points", "Time per instance, ms", f"Mean {self._gap}"
-        ) as axes:
-            for row in timed.itertuples():
-                look = self._styles[row.method] | {"markersize": 7, "linestyle": ""}
-                line(axes, row.method, 1000 * row.seconds, self._percent(row.mean_gap), **look)
-            log_axis(axes, "x")
-            decades = np.log10(1000 * timed["seconds"])
-            axes.set_xlim(10 ** np.floor(decades.min() - 0.1), 10 ** np.ceil(decades.max() + 0.1))
-            self._gap_axis(axes, "y")
 
     def _level_against(self, sweep: Sweep) -> None:
         """A mean is drawn only where it is over all of the point's instances."""

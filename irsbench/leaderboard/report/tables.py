@@ -65,6 +65,9 @@ def ranking(summary: pd.DataFrame, results: pd.DataFrame, tol: float, brief: boo
             "Beams": ("own" if row.method in own else "best") if kind.several_users or len(own) else "",
             "Failed": str(row.failures),
             "ms each": _milliseconds(row.seconds),
+            "ms to 0.1%": "never"
+            if row.seconds_to_target == math.inf
+            else _milliseconds(row.seconds_to_target),
             "Tied with": ", ".join(map(str, row.tied_with)),
         }
         for row in summary.itertuples()
@@ -75,7 +78,7 @@ def ranking(summary: pd.DataFrame, results: pd.DataFrame, tol: float, brief: boo
         loss, level = _digits((once["rate_optimum"] - levels).mean(), ".4f"), _digits(levels.mean(), ".3f")
         rows.append({"Method": f"({name})", "Loss, bit/s/Hz": loss, kind.quantity: level})
     table = pd.DataFrame(rows).fillna("")
-    optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams"]
+    optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams", "ms to 0.1%"]
     dropped = [name for name in optional if not table[name].any()]
     return table.drop(columns=[*dropped, *(["95th pct", "Loss, dB", "Loss, bit/s/Hz"] if brief else [])])
 
@@ -129,7 +132,20 @@ def remarks(results: pd.DataFrame, record: dict[str, Any]) -> list[str]:
             f"{-100 * gaps.min():.3g}%. "
             f"The saved board holds its answers in {RECORDS}."
         )
-    return lines + list(record.get("hints", {}).values())
+    if budget := record.get("budget_ms"):
+        lines.append(f"Each method is ranked on what it had after {budget:g} ms an instance.")
+    return [*lines, *_timing(results), *record.get("notes", []), *record.get("hints", {}).values()]
+
+
+def _timing(results: pd.DataFrame) -> list[str]:
+    sizes = results[results["batch"] > 0].groupby("method", sort=False)["batch"].max()
+    if not 0 < (sizes == 1).sum() < len(sizes):
+        return []
+    return [
+        f"{', '.join(sizes.index[sizes == 1])}: timed one instance at a time. The others share each call "
+        f"among up to "
+        f"{sizes.max()} instances, so their times are throughput, not latency, and do not compare with that."
+    ]
 
 
 def _instances(count: int) -> str:

@@ -61,9 +61,10 @@ class Objective(ABC):
     def settings(self, K: int) -> dict[str, Any]:
         """What a per-instance function may ask for by name, in linear units."""
 
-    def merit(self, values: Tensor) -> Tensor:
+    @classmethod
+    def merit(cls, values: Tensor) -> Tensor:
         """Values as numbers that are never negative, and higher where they are better."""
-        return values if self.maximised else 1 / values
+        return values if cls.maximised else 1 / values
 
     @property
     def rate_key(self) -> float:

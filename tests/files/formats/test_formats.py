@@ -180,3 +180,62 @@ def test_a_huge_array_is_refused_from_its_header():
     for name in ("a.npz", "a.h5", "a.mat"):
         with pytest.raises(ib.InputError, match="G is too large"):
             ib.load_channels(name)
+
+
+def test_links_are_followed_inside_an_hdf5_file_and_never_out_of_it():
+    save_hdf5("other.h5", {"data/h": H})
+    save_hdf5("a.h5", {"G": G, "h_r": H_R, "#kept/direct": H, "h": h5py.SoftLink("/#kept/direct")})
+    assert_same(ib.load_channels("a.h5"))
+    out = h5py.ExternalLink("other.h5", "/data")
+    for links in ({"h": out}, {"#door": out, "h": h5py.SoftLink("#door/h")}, {"h": h5py.SoftLink("h")}):
+        save_hdf5("a.h5", {"G": G, "h_r": H_R} | links)
+        with pytest.raises(ib.InputError, match="h (lies in another file|is a link that leads in a circle)"):
+            ib.load_channels("a.h5")
+        assert_same(ib.load_channels("a.h5", direct="none"), h=None)
+
+
+def test_groups_are_samples_in_the_order_of_their_numbers():
+    save_hdf5("a.h5", {f"run/s{5 * k}/{name}": link[k] for name, link in LINKS.items() for k in range(5)})
+    assert_same(ib.load_channels("a.h5", convention="hermitian"))
+    assert_same(
+        ib.load_channels(
+            "a.h5", ap_irs="run.s10.G", irs_user="run.s10.h_r", direct="none", convention="hermitian"
+        ),
+        G[2],
+        H_R[2],
+        None,
+    )
+
+
+def test_a_sparse_matrix_with_rows_out_of_range_is_refused():
+    with h5py.File("a.h5", "w") as file:
+        file.update({"G/data": [1.0], "G/ir": [10**6], "G/jc": [0, 1, 1], "h_r": H_R[0]})
+        file["G"].attrs["MATLAB_sparse"] = 6
+    with pytest.raises(ib.InputError, match="G cannot be read"):
+        ib.load_channels("a.h5")
+
+
+def test_numpy_values_in_a_pt_file_build_no_objects():
+    extras = {"snr": np.float32(3), "none": np.empty(0), "words": np.array(["a"]), "objects": np.array([{}])}
+    torch.save({"G": np.asfortranarray(G), "h_r": H_R.astype(">c16"), "h": H.tolist()} | extras, "a.pt")
+    assert_same(ib.load_channels("a.pt"))
+    torch.save({"G": np.array([Trap()]), "h_r": H_R}, "a.pt")
+    with pytest.raises(ib.InputError, match="pickled objects"):
+        ib.load_channels("a.pt")
+    assert not Path("sprung").exists()
+
+
+def test_a_list_of_tuples_holds_a_sample_in_each():
+    torch.save([tuple(torch.tensor(link[k]) for link in LINKS.values()) for k in range(5)], "a.pt")
+    with pytest.raises(ib.InputError, match=r"1\. AP-IRS a\{1\}\(m,t\), IRS-user a\{2\}\(m\), direct a\{3\}"):
+        ib.load_channels("a.pt")
+    assert_same(
+        ib.load_channels("a.pt", ap_irs="a{1}", irs_user="a{2}", direct="a{3}", convention="hermitian")
+    )
+
+
+@pytest.mark.parametrize("blank", [0, np.empty((0, 0))])
+def test_a_direct_link_of_nothing(blank):
+    scipy.io.savemat("a.mat", LINKS | {"h": blank})
+    assert_same(ib.load_channels("a.mat"), h=None)
+    assert_same(ib.load_channels("a.mat", direct="h"), h=None)

@@ -43,6 +43,18 @@ def test_pandas_labels_are_not_data(index):
     assert read(pd.DataFrame(MATRIX).to_csv(index=index)) == MATRIX
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "k,re,im\n0.0,1.5,2\n1.0,3,0.25\n2.0,0.5,1\n",
+        "re,im,k\n1.5,2,1\n3,0.25,2\n0.5,1,3\n",
+        "Run 3,May\nre,im\nV,V\n1.5,2\n3,0.25\n0.5,1\n",
+    ],
+)
+def test_index_columns_titles_and_units_are_not_data(text):
+    assert read(text) == [[1.5 + 2j], [3 + 0.25j], [0.5 + 1j]]
+
+
 def test_single_columns():
     assert read("0,05\n-1,2345\n") == [[0.05], [-1.2345]]
     assert read("re,im\n1.5,2\n") == [[1.5 + 2j]]
@@ -71,6 +83,7 @@ def test_numpys_own_files_come_back_exactly(values, delimiter):
         ("#DIV/0!,2.5\n3,4.5\n", "line 1, column 1"),
         ("n/a\n0.25\n", "line 1, column 1"),
         ('""\n0.25\n', "line 1, column 1"),
+        (",a\n0,0.5\n1,0.25\nTotal,0.75\n", "line 4: 'Total' is not a numbered row"),
         ("\n \n", "empty"),
         ("a,b\n", "holds no numbers"),
     ],

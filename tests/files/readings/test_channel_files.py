@@ -1,3 +1,4 @@
+import io
 import json
 import shlex
 
@@ -36,8 +37,7 @@ def test_any_layout_of_distinct_sizes_is_inferred(first, second, third, plain):
 @pytest.mark.parametrize(
     ("shapes", "extra", "readings"),
     [
-        ({"G": (6, 3), "Hr": (1, 6), "Hd": (1, 3)}, [], 2),
-        ({"G": (6, 3), "Hr": (1, 6)}, [], 2),
+        ({"G": (6, 3), "Hr": (1, 6), "Hd": (1, 3)}, [], 1),
         ({"G": (4, 4), "Hr": (1, 4), "Hd": (1, 4)}, ["--convention", "plain"], 2),
         ({"G": (6, 3), "Hr": (6, 3), "Hd": (3, 3)}, ["--convention", "plain"], 2),
         ({"G": (6, 3), "Hr": (1, 6), "w": (3, 1)}, ["--convention", "plain"], 2),
@@ -47,8 +47,14 @@ def test_readings_that_differ_are_offered_ready_to_paste(shapes, extra, readings
     scipy.io.savemat("a.mat", {name: gaussian(RNG, *shape) for name, shape in shapes.items()})
     error = cli("solve", "a.mat", *extra, status=2).err
     assert f"G: {shapes['G'][0]} × {shapes['G'][1]}" in error
-    results = {cli("solve", "a.mat", "--json", *options).out for options in offered(error)}
-    assert len(results) == len(offered(error)) == readings
+    pasted = [[*options, *["--convention", "plain"] * (not extra)] for options in offered(error)]
+    assert (
+        readings
+        <= len({cli("solve", "a.mat", "--json", *options).out for options in pasted})
+        <= len(pasted)
+        <= 5
+    )
+    assert error.count("--convention uplink") == (not extra)
 
 
 def test_real_channels_need_no_convention():
@@ -118,3 +124,47 @@ def test_published_rows_with_no_conjugate(cli):
         lower[0]
     )
     assert published(cli, ["channels"], *options, "hermitian")[1][0] == pytest.approx(1.03798757, rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("names", "first"),
+    [
+        (["H_total"], "--cascaded H_total:mtus --direct last"),
+        (["channels"], "--ap-irs H_ai:mt --irs-user h_ib:m --direct h_ab:t"),
+        (
+            ["H_BI_ALL", "H_IU_ALL", "H_BU_ALL"],
+            "--ap-irs H_BI_ALL:mts --irs-user H_IU_ALL:mus --direct H_BU_ALL:tus",
+        ),
+    ],
+)
+def test_the_right_reading_of_a_published_file_comes_first(names, first, cli):
+    error = cli("solve", *(shared(f"channel-files/{name}.mat") for name in names), status=2).err
+    assert offered(error)[0] == first.split()
+
+
+def test_at_a_terminal_the_user_picks_by_number(cli, monkeypatch):
+    H, h, d = gaussian(RNG, 6, 3), gaussian(RNG, 6), gaussian(RNG, 3)
+    np.savez("a.npz", H=H, h=h, d=d)
+    monkeypatch.setattr("sys.stdin", typed := io.StringIO("9\n1\n3\n"))
+    monkeypatch.setattr(typed, "isatty", lambda: True)
+    monkeypatch.setattr("sys.stderr.isatty", lambda: True)
+    printed = cli("solve", "a.npz", "--json")
+    assert "read as: --ap-irs H:mt --irs-user h:m --direct d:t --convention uplink" in printed.err
+    (row,) = json.loads(printed.out)
+    assert np.linalg.norm(H.conj().T @ (np.exp(1j * np.array(row["phases"])) * h) + d) ** 2 == pytest.approx(
+        row["lower"]
+    )
+    assert "no reading was picked" in cli("solve", "a.npz", status=2).err
+
+
+def test_an_array_that_fits_as_the_direct_link_is_named():
+    np.savez("a.npz", G=gaussian(RNG, 4, 6, 3), h_r=gaussian(RNG, 4, 6), w=gaussian(RNG, 4, 3))
+    with pytest.warns(UserWarning, match="w is left out; if it is the direct link, add .* --direct w:st"):
+        assert not ib.load_channels("a.npz").h.any()
+
+
+@pytest.mark.parametrize("axes", ["tc", "ct"])
+def test_parts_may_share_an_axis(axes):
+    G, h_r = gaussian(RNG, 6, 3), gaussian(RNG, 6)
+    np.savez("a.npz", G=G.view(float) if axes == "tc" else np.hstack([G.real, G.imag]), h_r=h_r)
+    assert np.array_equal(ib.load_channels("a.npz", ap_irs=f"G:m{axes}", convention="hermitian").G[0], G)

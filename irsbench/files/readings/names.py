@@ -1,0 +1,54 @@
+"""What a variable's name and values suggest about its role."""
+
+import re
+
+import numpy as np
+
+from irsbench.files.formats.variables import Variable
+
+USUAL_NAMES = {
+    "ap_irs": {"g", "h1", "hbi", "hai", "hbr"},
+    "irs_user": {"hr", "h2", "hiu", "hru", "g"},
+    "direct": {"h", "hd", "hbu", "hau"},
+}
+_AP, _IRS, _USER = "(bs?|ap?|tx?|s)", "(i|r|irs|ris)", "(ue?|user|b|k|rx|d)"
+_HINTS = {
+    "ap_irs": re.compile(rf"[gh]?({_AP}2?{_IRS}|{_IRS}2?{_AP}|bs|ap|tx?)|g.*"),
+    "irs_user": re.compile(rf"[gh]?({_IRS}2?{_USER}|{_USER}2?{_IRS}|{_IRS}|ue?|user|k)|h"),
+    "direct": re.compile(rf"[gh]?({_AP}2?{_USER}|{_USER}2?{_AP}|u?d|0|los)|d{_USER}|.*direct.*"),
+    "cascaded": re.compile(r".*(casc|total|eff).*|h"),
+}
+_CHANNEL = re.compile(r"[hgd].*|.*chan.*")
+_OTHER = re.compile(
+    r"[vwf](opt|star)?|.*(theta|phi|phase|beam|precod|rate|snr|power|eve|dist|pos).*|[hg][abirs]?e"
+)
+
+
+def has_usual_name(role: str, name: str) -> bool:
+    """Case, underscores and a struct's name do not count. But a capital H can be any link."""
+    field = name.rpartition(".")[2]
+    return field != "H" and field.lower().replace("_", "").removesuffix("all") in USUAL_NAMES.get(role, ())
+
+
+def is_link_like(name: str) -> bool:
+    """Whether the name could be that of any link between the access point, the surface and the user."""
+    stem = _stem(name)
+    return any(pattern.fullmatch(stem) for pattern in (_CHANNEL, *_HINTS.values())) and not _OTHER.fullmatch(
+        stem
+    )
+
+
+def likelihood(role: str, name: str, variable: Variable) -> float:
+    """Higher for a better candidate. Phases have unit modulus, and channels are nearly always complex."""
+    stem, values = _stem(name), variable.sample
+    hinted = {each for each, hint in _HINTS.items() if hint.fullmatch(stem) or has_usual_name(each, name)}
+    hinted |= {"ap_irs"} if stem == "h" and "H" in name else set()
+    named = 1.5 + 0.5 * (has_usual_name(role, name) and stem != "h") if role in hinted else -bool(hinted)
+    score = 1 + named + 0.5 * is_link_like(name) - 3 * bool(_OTHER.fullmatch(stem))
+    if values.size:
+        score -= 1.25 * (not np.iscomplexobj(values)) + 3 * np.allclose(abs(values), 1, atol=1e-4)
+    return score
+
+
+def _stem(name: str) -> str:
+    return re.sub(r"(all|ch|mat|test|train)$", "", re.sub(r"[\W_]", "", name.rpartition(".")[2].lower()))

@@ -1,0 +1,54 @@
+"""Which readings of a file are the likeliest, and how they are put to its owner."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from irsbench.files.readings.link_layout import Reading
+from irsbench.files.readings.names import likelihood
+
+MOST_SHOWN = 5
+
+
+def likeliest(readings: Iterable[Reading]) -> list[Reading]:
+    """The best few that differ, the best first."""
+    distinct = {reading.options(): reading for reading in readings}
+    return sorted(distinct.values(), key=lambda reading: -_score(reading))[:MOST_SHOWN]
+
+
+def has_usual_order(reading: Reading) -> bool:
+    """Whether the samples are first in every link that has them, or last; and the two links of the user
+    agree."""
+    orders = [link.axes.replace("c", "") for link in reading.links.values()]
+    sampled = [axes for axes in orders if "s" in axes]
+    users = {
+        link.axes.replace("t", "m") for role, link in reading.links.items() if role in ("irs_user", "direct")
+    }
+    agree = len(users) == 1 or len(set(map(len, users))) > 1 or "cascaded" in reading.links
+    return agree and any(all(axes[end] == "s" for axes in sampled) for end in (0, -1))
+
+
+def _score(reading: Reading) -> float:
+    links, sizes = reading.links, reading.sizes()[0]
+    score = sum(likelihood(role, link.name, link.variable) for role, link in links.items())
+    score += (
+        0.6 * has_usual_order(reading) + 0.5 * (sizes["m"] > sizes["t"]) + 0.3 * (sizes["u"] <= sizes["m"])
+    )
+    score += 0.2 * (sizes["u"] <= max(sizes["s"], 8)) + 0.6 * (sizes["t"] > 1)
+    first = next(iter(links.values()))
+    score += 0.1 * (first.axes.strip("sc") in ("mt", "mtu", "umt")) - 0.4 * (
+        "u" in first.axes and "ap_irs" in links
+    )
+    score -= sum(len(set(link.variable.shapes)) == len(link.variable.shapes) > 1 for link in links.values())
+    return score + (0.4 if _last_row_stands_out(reading) else -0.05) * reading.direct_last
+
+
+def _last_row_stands_out(reading: Reading) -> bool:
+    """A direct link is seldom as strong as one element."""
+    link = reading.links.get("cascaded")
+    if link is None or not link.variable.sample.size:
+        return False
+    strength = np.linalg.norm(
+        np.moveaxis(next(link.arranged()), 2, 0).reshape(reading.sizes()[0]["m"], -1), axis=1
+    )
+    return len(strength) > 2 and not strength[:-1].min() / 1.5 <= strength[-1] <= 1.5 * strength[:-1].max()

@@ -1,0 +1,44 @@
+"""What the report's figures share: the methods' looks, and an axis of gaps."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from irsbench.leaderboard.report.drawing import figure, log_axis, styles
+from irsbench.leaderboard.report.tables import all_proved
+from irsbench.leaderboard.results import objective_of
+from irsbench.leaderboard.statistics import counted
+
+
+class GapAxes:
+    """Draws into `folder`. `captions` then holds each figure's file stem and what it shows."""
+
+    def __init__(
+        self, folder: Path, results: pd.DataFrame, summary: pd.DataFrame, points: pd.DataFrame, tol: float
+    ) -> None:
+        self._folder, self._tol = folder, tol
+        self._results, self._summary, self._points = counted(results), summary, points
+        self._objective, self._proved = objective_of(results), all_proved(results)
+        self._gap = "optimality gap" if self._proved else "gap to the best known"
+        self._styles = styles(results["method"].unique())
+        self._styles = {name: self._styles[name] for name in summary["method"]}
+        self.captions: dict[str, str] = {}
+
+    def _figure(self, stem: str, caption: str, title: str, xlabel: str, ylabel: str) -> Any:
+        self.captions[stem] = caption
+        return figure(self._folder / stem, title, xlabel, ylabel)
+
+    def _percent(self, gaps: Any) -> Any:
+        return 100 * np.maximum(gaps, self._tol)
+
+    def _gap_axis(self, axes: Axes, which: str) -> None:
+        """Gaps within the tolerance sit on the lowest tick, which says so."""
+        floor = 100 * self._tol
+        ticks = [floor, *(10.0**k for k in range(math.ceil(math.log10(3 * floor)), 3))]
+        log_axis(axes, which, ticks)
+        labels = ["optimal" if self._proved else "none", *(f"{tick:g}%" for tick in ticks[1:])]
+        axes.set(**{f"{which}lim": (floor / 1.6, 160), f"{which}ticklabels": labels})

@@ -1,0 +1,92 @@
+"""The figures of quality against time."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from irsbench.files.storage import NumpyArray
+from irsbench.leaderboard.report.drawing import line, log_axis
+from irsbench.leaderboard.report.gap_axes import GapAxes
+from irsbench.leaderboard.traces import TARGET, seconds_to
+
+PLACES = 97  # on the horizontal axis
+
+
+class TimePlots(GapAxes):
+    """Their table is that of `traces.timelines`."""
+
+    def _draw_times(self, lines: pd.DataFrame) -> None:
+        self._gap_against_time()
+        lines = lines[lines["seconds"] > 0]
+        if lines.empty:
+            return
+        if lines["iteration"].any():
+            self._convergence(lines[lines["iteration"] > 0], "iteration", "Iteration", 1)
+            self._convergence(lines, "seconds", "Time per instance, ms", 1000)
+        for gap in (10 * TARGET, TARGET):
+            self._share_within(lines, gap)
+
+    def _lines(self, lines: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
+        """Each method that has any, and a look whose markers miss those of the others."""
+        for place, (name, look) in enumerate(self._styles.items()):
+            if len(own := lines[lines["method"] == name]):
+                yield name, own, look | {"markevery": (2 * place % 16, 16), "drawstyle": "steps-post"}
+
+    def _convergence(self, lines: pd.DataFrame, column: str, label: str, unit: float) -> None:
+        by = "iteration" if column == "iteration" else "time"
+        caption = f"Mean {self._gap} of the latest answer, by {by}. An instance with none yet counts as 100%."
+        grid = np.geomspace(lines[column].min(), lines[column].max() * 1.3, PLACES)
+        with self._figure(f"convergence-by-{by}", caption, "All points", label, f"Mean {self._gap}") as axes:
+            for name, own, look in self._lines(lines):
+                changes = own["gap"] - own.groupby("row")["gap"].shift(fill_value=1.0)
+                means = 1 + _total_until(grid, own[column], changes) / (self._results["method"] == name).sum()
+                begun = np.where(grid >= own[column].min(), self._percent(means), np.nan)
+                line(axes, name, unit * grid, begun, **look)
+            log_axis(axes, "x")
+            self._gap_axis(axes, "y")
+
+    def _share_within(self, lines: pd.DataFrame, gap: float) -> None:
+        size = f"{100 * gap:g}%"
+        caption = (
+            f"The share of instances on which a method has come within {size} of the reference, against time."
+        )
+        grid = np.geomspace(lines["seconds"].min() / 1.3, lines["seconds"].max() * 1.3, PLACES)
+        stem, seconds = f"within-{size[:-1].replace('.', '_')}-percent", seconds_to(self._results, lines, gap)
+        with self._figure(
+            stem, caption, "All points", "Time per instance, ms", f"Instances within {size}"
+        ) as axes:
+            for name, _, look in self._lines(lines):
+                own = seconds[self._results["method"] == name]
+                line(
+                    axes,
+                    name,
+                    1000 * grid,
+                    100 * _total_until(grid, own, np.ones(len(own))) / len(own),
+                    **look,
+                )
+            log_axis(axes, "x")
+            axes.set_yticks(range(0, 101, 25), [f"{share}%" for share in range(0, 101, 25)])
+            axes.set_ylim(-4, 104)
+
+    def _gap_against_time(self) -> None:
+        timed = self._summary[self._summary["seconds"] > 0]
+        if timed.empty:
+            return
+        caption = "Mean gap against mean time per instance. Lower and further left is better."
+        with self._figure(
+            "gap-vs-time", caption, "All points", "Time per instance, ms", f"Mean {self._gap}"
+        ) as axes:
+            for row in timed.itertuples():
+                look = self._styles[row.method] | {"markersize": 7, "linestyle": ""}
+                line(axes, row.method, 1000 * row.seconds, self._percent(row.mean_gap), **look)
+            log_axis(axes, "x")
+            decades = np.log10(1000 * timed["seconds"])
+            axes.set_xlim(10 ** np.floor(decades.min() - 0.1), 10 ** np.ceil(decades.max() + 0.1))
+            self._gap_axis(axes, "y")
+
+
+def _total_until(grid: NumpyArray, times: Any, amounts: Any) -> NumpyArray:
+    """For each place of the grid, the sum of the amounts whose times are not later."""
+    return np.bincount(grid.searchsorted(times), amounts, len(grid) + 1)[:-1].cumsum()

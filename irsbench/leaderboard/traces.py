@@ -1,0 +1,75 @@
+"""Quality against time: the answers that methods yielded on the way to their last."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from irsbench.errors import InputError
+from irsbench.files.storage import load_arrays, save_arrays
+from irsbench.leaderboard.results import merits, objective_of, relative_gap
+from irsbench.running.trial import Scores
+from irsbench.suites.definition import Suite
+
+TRACES = "traces.npz"
+KEYS = ["method", "point", "instance"]
+COLUMNS = {"method": str, "point": int, "instance": int, "iteration": int, "seconds": float, "value": float}
+TARGET = 1e-3
+
+
+def no_traces() -> pd.DataFrame:
+    """The table with no rows."""
+    return pd.DataFrame(columns=list(COLUMNS)).astype(COLUMNS)
+
+
+def collect_traces(suite: Suite, scores: Mapping[str, list[Scores]]) -> pd.DataFrame:
+    """A row for each answer that was kept, in order within its instance."""
+    tables = [no_traces()]
+    for name, per_point in scores.items():
+        for number, (point, own) in enumerate(zip(suite.points, per_point, strict=True)):
+            place, step = np.nonzero(~np.isnan(own.traces[:, :, 0]))
+            keys = {"method": name, "point": number, "instance": np.asarray(point.indices)[place]}
+            steps = dict(zip(list(COLUMNS)[3:], own.traces[place, step].T, strict=True))
+            tables += [pd.DataFrame(keys | steps).astype(COLUMNS)] if len(place) else []
+    return pd.concat(tables, ignore_index=True)
+
+
+def save_traces(folder: Path, traces: pd.DataFrame) -> None:
+    """Methods are stored by number, beside their names."""
+    codes, names = pd.factorize(traces["method"])
+    columns = {name: traces[name].to_numpy() for name in COLUMNS} | {"method": codes}
+    save_arrays(folder / TRACES, columns | {"names": np.array(list(names), dtype=str)})
+
+
+def load_traces(folder: Path) -> pd.DataFrame:
+    """What `save_traces` wrote. A folder without the file has none."""
+    if not (folder / TRACES).exists():
+        return no_traces()
+    try:
+        arrays = load_arrays(folder / TRACES) or {}
+        columns = {name: arrays[name] for name in COLUMNS} | {"method": arrays["names"][arrays["method"]]}
+        return pd.DataFrame(columns).astype(COLUMNS)
+    except (KeyError, IndexError, ValueError) as error:
+        raise InputError(f"{folder / TRACES} is not as irsbench wrote it: {error!r}") from None
+
+
+def timelines(results: pd.DataFrame, traces: pd.DataFrame, tol: float) -> pd.DataFrame:
+    """Every timed answer, with its `row` in the results and its `gap` as statistics count it.
+
+    A method that only returns has one answer, whose iteration is 0.
+    """
+    rows = results.assign(row=results.index).query("status != 'infeasible'")
+    yielded = traces.merge(rows[[*KEYS, "row", "optimum"]], on=KEYS)
+    returned = rows[~rows["row"].isin(yielded["row"]) & rows["seconds"].notna()].assign(iteration=0)
+    table = pd.concat([yielded, returned[yielded.columns]], ignore_index=True)
+    gaps = relative_gap(*merits(objective_of(results), table["value"], table["optimum"]))
+    return table.assign(gap=np.where(gaps <= tol, 0, np.nan_to_num(gaps, nan=1.0)))
+
+
+def seconds_to(results: pd.DataFrame, lines: pd.DataFrame, gap: float) -> pd.Series:
+    """When each row first came within a gap: infinity if never, and NaN for a method with no times."""
+    first = (
+        lines[lines["gap"] <= gap].groupby("row")["seconds"].min().reindex(results.index, fill_value=np.inf)
+    )
+    return first.where(results["method"].isin(lines["method"].unique()) & (results["status"] != "infeasible"))

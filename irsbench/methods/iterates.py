@@ -1,0 +1,45 @@
+"""A method may yield better and better answers. Its last one counts."""
+
+import copy
+import functools
+import inspect
+from collections.abc import Callable, Generator, Iterator
+from typing import Any
+
+from torch import Tensor
+
+
+def answers(generator: Generator[Any, Any, Any]) -> Iterator[Any]:
+    """What it yields, and then anything that it returns."""
+    if (returned := (yield from generator)) is not None:
+        yield returned
+
+
+def made(answer: Any) -> Any:
+    """A yielded answer may be a function that makes it, which costs nothing unless it is looked at."""
+    return answer() if callable(answer) else answer
+
+
+def last_answer(output: Any) -> Any:
+    """What a method returned, or the last thing that it yielded."""
+    if not inspect.isgenerator(output):
+        return output
+    last = None
+    for answer in answers(output):
+        last = answer if callable(answer) else copy.deepcopy(_detached(answer))
+    return made(last)
+
+
+def stepwise(method: Callable[..., Any]) -> Callable[..., Any]:
+    """The generator behind a baseline, which it keeps as `iterates`; any other method as it is."""
+    if isinstance(method, functools.partial):
+        return functools.partial(stepwise(method.func), *method.args, **method.keywords)
+    wrapped: Callable[..., Any] = getattr(method, "__wrapped__", method)
+    # `functools.wraps` copies that attribute to a user's wrapper, whose own code must run.
+    return wrapped if getattr(method, "iterates", None) is wrapped else method
+
+
+def _detached(answer: Any) -> Any:
+    if isinstance(answer, tuple | list):
+        return type(answer)(map(_detached, answer)) if type(answer) in (tuple, list) else answer
+    return answer.detach() if isinstance(answer, Tensor) else answer

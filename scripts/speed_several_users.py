@@ -1,0 +1,80 @@
+"""The sections of `speed.py` on several users."""
+
+from functools import partial
+
+import numpy as np
+import peers
+from timing import ROOT, SEED, Rows, certify, one_by_one, timed
+
+import irsbench as ib
+
+GUO = ROOT.parent / "shared/several-users/guo2020_fig4.npz"
+rayleigh = partial(ib.get_scenario("rayleigh").sample, seed=SEED)
+
+
+def users() -> Rows:
+    """Proofs to 1e-3 on `rayleigh` at Nt=4, one instance at a time: the sum rate at an SNR of 10 dB, and the
+    least power for targets of 10 dB.
+    """
+    work = [
+        (8, 2, None, 10, 10, "1 s"),
+        (16, 2, None, 10, 10, "9 in 10"),
+        (16, 4, 1, 5, 30, "proved"),
+        (4, 4, None, 5, 30, "proved"),
+    ]
+    for objective in (ib.SumRate(10), ib.MinPower(10)):
+        certify(rayleigh(2, 2, K=2, objective=objective))
+        for M, K, bits, count, seconds, target in work:
+            channels = rayleigh(M, 4, count, K=K, objective=objective).with_bits(bits)
+            size: dict[str, object] = {"objective": objective.name, "M": M, "K": K, "bits": bits or ""}
+            yield size | one_by_one(channels, seconds) | {"target": target}
+
+
+def guo() -> Rows:
+    """The 100 draws behind Figure 4 of Guo et al., where their file is at hand; 10 s for each. `value` is the
+    best of 40 starts of independent code. The targets are no value below it, and a bound within 8% on
+    average.
+    """
+    if not GUO.exists():
+        return
+    stored = np.load(GUO)
+    objective = ib.SumRate(**{name: stored[name] for name in ("power_dbm", "noise_dbm", "weights")})
+    channels = ib.Channels(stored["G"], stored["h_r"], stored["h"], objective=objective)
+    certify(rayleigh(2, 2, K=2))
+    lower, upper = np.array(
+        [(best.lower.item(), best.upper.item()) for best in (certify(one, time_limit=10) for one in channels)]
+    ).T
+    yield {
+        "mean stored value": f"{stored['value'].mean():.4f}",
+        "mean best found": f"{lower.mean():.4f}",
+        "draws below the stored value": int((lower < stored["value"] * (1 - 1e-6)).sum()),
+        "mean bound above the best": f"{(upper / lower - 1).mean():.2%}",
+        "widest": f"{(upper / lower - 1).max():.2%}",
+    }
+
+
+def beams() -> Rows:
+    """On 200 instances of `guo2020` at M=100, K=Nt=4. Pymanopt runs the same alternation on the first 10."""
+    channels = ib.get_scenario("guo2020").sample(100, 4, 200, SEED)
+    (phases, own), ours = timed(ib.get_method("wmmse-cg"), channels)
+    given = channels.objective.settings(4)
+    rows = (channels[:10].cascaded() * (given["power"] / given["noise"]) ** 0.5).numpy()
+    rates, theirs = timed(lambda: [peers.pymanopt_wmmse(one, given["weights"]) for one in rows])
+    rate = ib.value(channels, phases, own)[:10].mean()
+    yield {
+        "work": "Pymanopt",
+        "ms each": f"{100 * theirs:.3g}",
+        "mean rate on the first 10": f"{np.mean(rates):.4f}",
+    }
+    yield {
+        "work": "wmmse-cg",
+        "ms each": f"{5 * ours:.3g}",
+        "mean rate on the first 10": f"{rate:.4f}",
+        "speed-up": f"{20 * theirs / ours:.1f}",
+        "target": "10 times",
+    }
+    yield {
+        "work": "best_beams",
+        "ms each": f"{5 * timed(ib.best_beams, channels, phases)[1]:.3g}",
+        "target": "1 ms",
+    }
