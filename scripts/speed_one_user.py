@@ -44,7 +44,8 @@ def _released_sources() -> tempfile.TemporaryDirectory[str]:
         tempfile.TemporaryDirectory(),
         subprocess.check_output(["git", "archive", RELEASE, "irsbench"], cwd=ROOT),
     )
-    tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder.name, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(archive)) as sources:
+        sources.extractall(folder.name, filter="data")
     return folder
 
 

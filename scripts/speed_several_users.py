@@ -33,7 +33,7 @@ def users() -> Rows:
 def guo() -> Rows:
     """The 100 draws behind Figure 4 of Guo et al., where their file is at hand; 10 s for each. `value` is the
     best of 40 starts of independent code. The targets are no value below it, and a bound within 8% on
-    average.
+    average. The authors stored means of 1.3409 and 1.3490 for the methods that `wmmse-cg` and `fp` follow.
     """
     if not GUO.exists():
         return
@@ -45,6 +45,10 @@ def guo() -> Rows:
         [(best.lower.item(), best.upper.item()) for best in (certify(one, time_limit=10) for one in channels)]
     ).T
     yield {
+        **{
+            name: f"{ib.value(channels, *ib.get_method(name)(channels)).mean():.4f}"
+            for name in ("wmmse-cg", "fp")
+        },
         "mean stored value": f"{stored['value'].mean():.4f}",
         "mean best found": f"{lower.mean():.4f}",
         "draws below the stored value": int((lower < stored["value"] * (1 - 1e-6)).sum()),
@@ -54,27 +58,28 @@ def guo() -> Rows:
 
 
 def beams() -> Rows:
-    """On 200 instances of `guo2020` at M=100, K=Nt=4. Pymanopt runs the same alternation on the first 10."""
-    channels = ib.get_scenario("guo2020").sample(100, 4, 200, SEED)
+    """On 1000 instances of `guo2020` at M=100, K=Nt=4. Pymanopt runs the same alternation on the first 50."""
+    channels = ib.get_scenario("guo2020").sample(100, 4, 1000, SEED)
+    ib.get_method("wmmse-cg")(channels[:2])
     (phases, own), ours = timed(ib.get_method("wmmse-cg"), channels)
     given = channels.objective.settings(4)
-    rows = (channels[:10].cascaded() * (given["power"] / given["noise"]) ** 0.5).numpy()
+    rows = (channels[:50].cascaded() * (given["power"] / given["noise"]) ** 0.5).numpy()
     rates, theirs = timed(lambda: [peers.pymanopt_wmmse(one, given["weights"]) for one in rows])
-    rate = ib.value(channels, phases, own)[:10].mean()
+    rate = ib.value(channels, phases, own)[:50].mean()
     yield {
         "work": "Pymanopt",
-        "ms each": f"{100 * theirs:.3g}",
-        "mean rate on the first 10": f"{np.mean(rates):.4f}",
+        "ms each": f"{20 * theirs:.3g}",
+        "mean rate on the first 50": f"{np.mean(rates):.4f}",
     }
     yield {
         "work": "wmmse-cg",
-        "ms each": f"{5 * ours:.3g}",
-        "mean rate on the first 10": f"{rate:.4f}",
+        "ms each": f"{ours:.3g}",
+        "mean rate on the first 50": f"{rate:.4f}",
         "speed-up": f"{20 * theirs / ours:.1f}",
         "target": "10 times",
     }
     yield {
         "work": "best_beams",
-        "ms each": f"{5 * timed(ib.best_beams, channels, phases)[1]:.3g}",
+        "ms each": f"{timed(ib.best_beams, channels, phases)[1]:.3g}",
         "target": "1 ms",
     }

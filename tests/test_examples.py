@@ -28,3 +28,9 @@ def test_the_readmes_example_runs():
 def test_training_for_the_sum_rate_helps():
     gaps = train_sum_rate.main(steps=40, baselines=False).summary().set_index("method")["mean_gap"]
     assert gaps["learned"] < 0.8 * gaps["untrained"]
+
+
+def test_every_link_in_the_manual_leads_somewhere():
+    for page in [ROOT / "README.md", ROOT / "leaderboards/README.md", *ROOT.glob("docs/*.md")]:
+        for target in re.findall(r'(?:\]\(|src=")([^)"#]+)', page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name}: {target}"

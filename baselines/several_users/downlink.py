@@ -39,7 +39,13 @@ class Downlink:
 
     def combine(self, rows: Tensor, coefficients: Tensor) -> Tensor:
         """(n, ..., K, columns) from rows (n, M+1, K·columns) and (n, ..., M) coefficients."""
-        sums = coefficients.reshape(len(rows), -1, coefficients.shape[-1]) @ rows[:, :-1] + rows[:, -1:]
+        # As one real product, whose gradient needs no conjugated copy of the rows.
+        parts = torch.stack([coefficients.real, coefficients.imag], dim=-2).reshape(
+            len(rows), -1, rows.shape[1] - 1
+        )
+        products = parts @ torch.view_as_real(rows).flatten(2)[:, :-1]
+        first, second = torch.view_as_complex(products.unflatten(2, (-1, 2))).unflatten(1, (-1, 2)).unbind(2)
+        sums: Tensor = first.add(second, alpha=1j) + rows[:, -1:]
         return sums.reshape(*coefficients.shape[:-1], self.K, -1)
 
     def effective(self, rows: Tensor, phases: Tensor) -> Tensor:

@@ -36,7 +36,7 @@ def rounding_allowance(M: int, Nt: int, bits: int | None) -> float:
     """What float64 can lose in one bound, as an amplitude of rows with Σ‖b_i‖ = 1.
 
     A bound sums n terms into each entry of a matrix of order 2r, whose entries are of order 1, and
-    factorises it with a backward-stable method. docs/certificates.md has the details.
+    factorises it with a backward-stable method. docs/bounds.md has the details.
     """
     terms, rank = (M + 1) * 2 ** ((bits or 1) - 1), min(M + 1, Nt)
     return float(4 * rank * (terms + Nt + 16 * rank + 16) * EPSILON)

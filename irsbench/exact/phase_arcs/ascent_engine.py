@@ -15,7 +15,7 @@ from irsbench.exact.phase_arcs.bound import Multipliers, arc_bound
 from irsbench.exact.phase_arcs.cells import Arcs, anchored_roots, bisect, doubtful_row, strongest_row
 from irsbench.exact.search.engine import Evaluation
 
-BLOCK = 10  # steps between two bounds, in PyTorch
+BLOCK = 16  # steps between two bounds, in PyTorch
 STIR = 0.03
 
 

@@ -63,7 +63,7 @@ class Search:
         found = self.engine.bound(
             instance, nodes.cells, self.margin.target(batch.goal())[instance], self.limits.seconds_left()
         )
-        self.nodes += instance.bincount(minlength=len(self.nodes))
+        self.nodes.index_add_(0, instance, torch.ones_like(instance))
         self._improve(nodes, found)
         upper = torch.fmin(nodes.upper, self.margin.widen(instance, found.upper))
         nodes = Nodes(instance, upper, nodes.cells)

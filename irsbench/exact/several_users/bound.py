@@ -1,7 +1,7 @@
 """What must be right for several users. Every bound here holds for any multipliers.
 
 H is over the noise amplitude, Γ = H Hᴴ, λ are the uplink powers, and D = diag(1 / λ). Then
-1 + SINR_k ≤ λ_k · tᴴ(D + Γ)t for every filter t with t_k = 1. docs/certificates.md derives the rest.
+1 + SINR_k ≤ λ_k · tᴴ(D + Γ)t for every filter t with t_k = 1. docs/bounds.md derives the rest.
 """
 
 import math

@@ -89,7 +89,7 @@ class ScaledBatch(Incumbents):
     def keep_better(self, instance: Tensor, points: Tensor) -> Tensor:
         """`offer` with no local search. Returns the instances that improved."""
         amplitude = _amplitude(self.rows[instance], points)
-        better = amplitude > self.lower[instance]
+        better = (amplitude > self.lower[instance]).nonzero()[:, 0]
         self.lower[instance[better]] = amplitude[better]
         self.points[instance[better]] = points[better]
         return instance[better]

@@ -52,7 +52,8 @@ class TimePlots(GapAxes):
         caption = (
             f"The share of instances on which a method has come within {size} of the reference, against time."
         )
-        grid = np.geomspace(lines["seconds"].min() / 1.3, lines["seconds"].max() * 1.3, PLACES)
+        close = lines.loc[lines["gap"] <= max(gap, lines["gap"].min()), "seconds"]
+        grid = np.geomspace(close.min() / 2, lines["seconds"].max() * 1.3, PLACES)
         stem, seconds = f"within-{size[:-1].replace('.', '_')}-percent", seconds_to(self._results, lines, gap)
         with self._figure(
             stem, caption, "All points", "Time per instance, ms", f"Instances within {size}"
