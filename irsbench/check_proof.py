@@ -310,7 +310,9 @@ def lifted_bound(B: Array, caps: Array, contacts: Array, L: Array, N: Array, T: 
         place = np.array([[own.index(tuple(sorted((j, *monomial)))) for monomial in lower] for j in range(r)])
         terms = np.multiply.outer(metric, form) + 0j  # (i, j, α, β) multiplies conj(g_i φ_α) · g_j φ_β
         if degree == 3:
-            for centre, least, sign, local in zip(centres.conj() @ A, floor, side, N, strict=True):
+            for centre, least, sign, local in zip(
+                *(part[side != 0] for part in (centres.conj() @ A, floor, side, N)), strict=True
+            ):
                 terms += np.multiply.outer(
                     sign * (np.outer(centre.conj(), centre) - least * metric), local.T.conj() @ local
                 )

@@ -128,6 +128,7 @@ def engines() -> Rows:
     work = [(32, 4, 0), (48, 4, 0), (128, 4, 0), (256, 3, 0), (32, 8, 0), (64, 6, 0)]
     for M, Nt, bits in [*work, (64, 4, 1), (256, 2, 1), (32, 4, 2)]:
         row: dict[str, object] = {"M": M, "Nt": Nt, "bits": bits or ""}
+        certify(sample(M, Nt, 10), bits=bits or None, node_limit=1)
         for engine in ("auto", "arc", "beam", "lifted")[: 3 if bits else 4]:
             best, seconds = timed(certify, sample(M, Nt, 10), engine=engine, bits=bits or None, time_limit=10)
             row[engine] = f"{seconds / 10:.3g}" if best.certified.all() else "over 1"

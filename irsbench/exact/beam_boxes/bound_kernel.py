@@ -37,18 +37,25 @@ def _respond_real(rows: Reals, centre: Reals, z: Reals) -> float:
 
 @compiled
 def _complex_model(
-    rows: Reals, centre: Reals, pivot: int, radius: float, work: Reals, gradient: Reals, hessian: Reals
+    rows: Reals,
+    seen: Reals,
+    centre: Reals,
+    pivot: int,
+    radius: float,
+    work: Reals,
+    gradient: Reals,
+    hessian: Reals,
 ) -> float:
-    """Fill in the quadratic for continuous phases; return its constant, less the centre's value."""
+    """Add to the quadratic for continuous phases; return its constant, less the centre's value."""
     width, size = rows.shape[0] - 1, rows.shape[1]
-    real, imag, turn_real, turn_imag = work[width], work[width + 1], work[width + 2], work[width + 3]
-    along, across, linear = work[width + 4], work[width + 5], work[width + 6]
+    real, imag, moduli, turn_real, turn_imag = seen[0], seen[1], seen[2], work[width], work[width + 1]
+    along, across, linear = work[width + 2], work[width + 3], work[width + 4]
     share, constant = 1 / max(1, width - 2), 0.0
     for i in range(size):
-        scale = radius / along[i]
+        scale = radius / moduli[i]
         turn_real[i], turn_imag[i] = (real[i] + TINY) * scale, -imag[i] * scale
     for i in range(size):
-        modulus = along[i]
+        modulus = moduli[i]
         reach = radius * math.sqrt(max(rows[width, i] * CANCELLATION - modulus**2, 0.0)) + LEAST_REACH
         bend, offset, across[i] = modulus_majorant(modulus, reach, share)
         along[i], linear[i] = bend, 1 - bend * offset
@@ -67,7 +74,8 @@ def _complex_model(
         for i in range(size):
             first += linear[i] * work[j, i]
             second -= linear[i] * work[j + 1, i]
-        gradient[j], gradient[j + 1] = first, second
+        gradient[j] += first
+        gradient[j + 1] += second
         for k in range(0, j + 2, 2):
             rr = ri = ir = ii = 0.0
             for i in range(size):
@@ -76,17 +84,27 @@ def _complex_model(
                 ii += along[i] * (b * d) + across[i] * (a * c)
                 ri += across[i] * (b * c) - along[i] * (a * d)
                 ir += across[i] * (a * d) - along[i] * (b * c)
-            hessian[j, k], hessian[j, k + 1], hessian[j + 1, k], hessian[j + 1, k + 1] = rr, ri, ir, ii
+            hessian[j, k] += rr
+            hessian[j, k + 1] += ri
+            hessian[j + 1, k] += ir
+            hessian[j + 1, k + 1] += ii
     return constant
 
 
 @compiled
 def _real_model(
-    rows: Reals, centre: Reals, pivot: int, radius: float, work: Reals, gradient: Reals, hessian: Reals
+    rows: Reals,
+    seen: Reals,
+    centre: Reals,
+    pivot: int,
+    radius: float,
+    work: Reals,
+    gradient: Reals,
+    hessian: Reals,
 ) -> float:
-    """Fill in the quadratic for a choice of signs; return its constant, less the centre's value."""
+    """Add to the quadratic for a choice of signs; return its constant, less the centre's value."""
     width, size = rows.shape[0] - 1, rows.shape[1]
-    z, along, linear = work[width], work[width + 1], work[width + 2]
+    z, along, linear = seen[0], work[width], work[width + 1]
     share, constant = 1 / (width - 1), 0.0
     for i in range(size):
         modulus = abs(z[i])
@@ -104,12 +122,12 @@ def _real_model(
             work[j, i] = radius * (rows[source, i] - (z[i] + rows[pivot, i]) * p)
         for i in range(size):
             total += linear[i] * work[j, i]
-        gradient[j] = total
+        gradient[j] += total
         for k in range(j + 1):
             total = 0.0
             for i in range(size):
                 total += along[i] * work[j, i] * work[k, i]
-            hessian[j, k] = total
+            hessian[j, k] += total
     return constant
 
 
@@ -117,27 +135,38 @@ def _real_model(
 def bound_cells(
     planes: Reals, parts: int, instance: Indices, cells: Reals, target: Reals, upper: Reals, lower: Reals
 ) -> None:
-    """Write each cell's bound to `upper` and the amplitude at its centre to `lower`."""
-    width, size = planes.shape[1] - 1, planes.shape[2]
+    """Write each cell's bound to `upper` and the amplitude at its centre to `lower`.
+
+    `planes` holds each instance's rows in tiles, so that the work on one stays in the processor's first
+    cache.
+    """
+    tiles, width, size = planes.shape[1], planes.shape[2] - 1, planes.shape[3]
     order = width - parts
-    work, centre = np.empty((width + 7, size)), np.empty(width)
+    seen, work, centre = np.empty((tiles, 3, size)), np.empty((width + 5, size)), np.empty(width)
     gradient, hessian = np.empty(order), np.empty((order, order))
     step, factor = np.empty(order), np.empty((order, order))
     for cell in range(len(cells)):
         sine, pivot = read_cap(cells[cell], centre), int(cells[cell, 0])
         upper[cell], lower[cell] = math.inf, 0.0
-        if sine <= WIDEST_SINE:
-            rows, goal = planes[instance[cell]], target[cell]
+        if not sine <= WIDEST_SINE:
+            continue
+        rows, goal, value = planes[instance[cell]], target[cell], 0.0
+        for k in range(tiles):
             if parts == 2:
-                value = respond(rows, centre, work[width], work[width + 1], work[width + 4])
+                value += respond(rows[k], centre, seen[k, 0], seen[k, 1], seen[k, 2])
             else:
-                value = _respond_real(rows, centre, work[width])
-            upper[cell], lower[cell] = value / math.sqrt(1 - sine**2), value
-            radius, rim = narrowed(sine, value, goal)
-            if upper[cell] > goal and not is_hopeless(radius, value, goal):
-                if parts == 2:
-                    constant = value + _complex_model(rows, centre, pivot, radius, work, gradient, hessian)
-                else:
-                    constant = value + _real_model(rows, centre, pivot, radius, work, gradient, hessian)
-                bound = cap_maximum(constant, gradient, hessian, radius, rim, goal, value, factor, step)
-                upper[cell] = min(upper[cell], bound)
+                value += _respond_real(rows[k], centre, seen[k, 0])
+        upper[cell], lower[cell] = value / math.sqrt(1 - sine**2), value
+        radius, rim = narrowed(sine, value, goal)
+        if upper[cell] <= goal or is_hopeless(radius, value, goal):
+            continue
+        constant = value
+        gradient.fill(0.0)
+        hessian.fill(0.0)
+        for k in range(tiles):
+            if parts == 2:
+                constant += _complex_model(rows[k], seen[k], centre, pivot, radius, work, gradient, hessian)
+            else:
+                constant += _real_model(rows[k], seen[k], centre, pivot, radius, work, gradient, hessian)
+        bound = cap_maximum(constant, gradient, hessian, radius, rim, goal, value, factor, step)
+        upper[cell] = min(upper[cell], bound)

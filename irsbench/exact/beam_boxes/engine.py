@@ -4,6 +4,8 @@ The best amplitude for a unit beam f is Σ|b_i f|. With discrete phases it is th
 rows and a real beam (see `sign_rows`), so one search serves both.
 """
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -11,6 +13,7 @@ from irsbench.circle import nearest, normalize
 from irsbench.exact.beam_boxes.bound import cap_bound, disc_bound
 from irsbench.exact.beam_boxes.cells import charts, halve, unpack
 from irsbench.exact.beam_boxes.discs import DiscTable, disc_table
+from irsbench.exact.beam_boxes.settings import TILE
 from irsbench.exact.numerics import kernels
 from irsbench.exact.numerics.ascent import project
 from irsbench.exact.numerics.sign_rows import as_beams, sign_rows
@@ -26,7 +29,7 @@ class BeamEngine:
         self._true_rows, self._bits = rows, bits
         self.rows = rows if bits is None else sign_rows(rows, bits)
         self._parts = 2 if bits is None else 1
-        self._planes = kernels.planes(self.rows)
+        self._planes = _tiled_planes(self.rows)
         self.cell_bytes, self.batch = _sizes(
             self.rows.shape[1], 2 * rows.shape[2], bool(self._kernel), rows.device
         )
@@ -89,6 +92,14 @@ class DiscEngine:
 
     def split(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Tensor]:
         return halve(cells, 1)
+
+
+def _tiled_planes(rows: Tensor) -> Tensor:
+    """(N, tiles, planes, size). Rows of zeros fill the tiles up to whole vector instructions."""
+    tiles = math.ceil(rows.shape[1] / TILE)
+    size = 16 * math.ceil(rows.shape[1] / tiles / 16)
+    padded = torch.nn.functional.pad(rows, (0, 0, 0, tiles * size - rows.shape[1]))
+    return kernels.planes(padded.reshape(-1, size, rows.shape[2])).reshape(len(rows), tiles, -1, size)
 
 
 def _sizes(size: int, width: int, compiled: bool, device: torch.device) -> tuple[int, int]:

@@ -57,7 +57,7 @@ def cap_row(centre: Tensor, tangent: Tensor, scale: Tensor) -> Tensor:
 def divide(table: Tensor, cap: Tensor) -> tuple[Tensor, Tensor]:
     """The parts of each cell inside and outside one more cap. Its place is the first, and the second.
 
-    Both forget the cell's last condition, which can only enlarge them.
+    The table's last row makes room for it.
     """
     inside = torch.cat([cap[:, None], table[:, :-1]], dim=1)
     outside = torch.cat([table[:, :1], cap[:, None], table[:, 1:-1]], dim=1)

@@ -29,7 +29,11 @@ LEAST_TOL = 1e-7  # its allowance for rounding is larger than the other engines'
 def cell_bytes(size: int, rank: Count) -> Count:
     """The working memory for one cell of that many rows."""
     squares, cubes = rank * (rank + 1) // 2, rank * (rank + 1) * (rank + 2) // 6
-    return 160 * size * cubes + 100 * cubes**2 + rank * squares * (56 * rank * squares + 1600 * rank + 6400)
+    return (
+        160 * size * cubes
+        + 100 * cubes**2
+        + rank * squares * (56 * rank * squares + 1600 * rank + 800 * CAPS)
+    )
 
 
 class LiftedEngine:
@@ -70,9 +74,8 @@ class LiftedEngine:
             reached.states,
             states[:, width:],
         ]
-        return Evaluation(
-            upper, lower, torch.cat(notes, dim=1), (reached.heat == 0) & (caps.tangent() < settings.NARROWEST)
-        )
+        exhausted = (caps.tangent() < settings.NARROWEST) | (table[:, -1, SIDE] != 0)
+        return Evaluation(upper, lower, torch.cat(notes, dim=1), (reached.heat == 0) & exhausted)
 
     def point(self, instance: Tensor, cells: Tensor, notes: Tensor) -> Tensor:
         return unit(project(self.rows[instance], as_beams(self._notes(notes)[1])[:, None])[:, 0])
@@ -98,20 +101,17 @@ class LiftedEngine:
         return torch.where(heat == 0, cap, math.nan)
 
     def _divide(self, table: Tensor, cap: Tensor, states: Tensor) -> tuple[Tensor, Tensor]:
-        """A child starts from its parent's state, unless it zooms in. Both drop the least used condition."""
-        shared, local = states.tensor_split([self._layout.width(0)], dim=1)
-        local = local.unflatten(1, (CAPS, -1))
-        use = torch.where(table[:, :, SIDE] != 0, local.square().sum(2), -1)
-        use[:, 0] = math.inf
-        order = use.argsort(dim=1, descending=True)[:, :, None]
-        inside, outside = divide(table.take_along_dim(order, dim=1), cap)
-        local, fresh = (
-            local.take_along_dim(order, dim=1).unbind(1),
-            self._cold[-local.shape[2] :].expand(len(cap), -1),
+        """A child starts from its parent's state, unless it zooms in."""
+        (inside, outside), own = divide(table, cap), self._layout.width(0)
+        each = self._layout.width(1) - own
+        shared, of_frame, of_others, fresh = states.tensor_split(
+            [own, own + each, len(self._cold) - each], dim=1
         )
         zoomed, warm = cap[:, SCALE] < 1, torch.full_like(cap[:, 0], settings.WARM_START)
-        first = torch.where(zoomed[:, None], self._cold, torch.cat([shared, fresh, *local[:-1]], dim=1))
-        second = torch.cat([shared, local[0], fresh, *local[1:-1]], dim=1)
+        first = torch.where(
+            zoomed[:, None], self._cold, torch.cat([shared, fresh, of_frame, of_others], dim=1)
+        )
+        second = torch.cat([shared, of_frame, fresh, of_others], dim=1)
         return _cells(inside, warm.masked_fill(zoomed, settings.COLD_START), first), _cells(
             outside, warm, second
         )

@@ -1,6 +1,6 @@
 """What tunes the `lifted` engine. No bound's validity depends on it."""
 
-CAPS = 8  # the conditions that a cell remembers
+CAPS = 24  # the most conditions of a cell, and so the depth of the tree
 CROSSED_ROWS, LOCAL_ROWS = 2, 1  # of L and of each N, over the rank
 NOISE = 0.05  # in L and N at a cold start
 

@@ -40,7 +40,7 @@ def arc(M: int, rank: Tensor, bits: int | None, gap: Tensor) -> Cost:
 
     With discrete phases that gap is mostly the loss from rounding, and M alone predicts the size better.
     """
-    exponent = 4.4 * (M * gap).clamp(min=0).sqrt() + 2 * math.log(max(1, M / 32))
+    exponent = 3.9 * (M * gap).clamp(min=0).sqrt() + 3 * math.log(max(1, M / 32))
     if bits is not None:
         exponent = torch.full_like(gap, M / (24 if bits == 1 else 4.5))
     return Cost(8 * exponent.clamp(max=100).exp(), 1e-5 + (M + 1) * rank.double() * 8e-8)
@@ -52,7 +52,8 @@ def lifted(M: int, rank: Tensor, gap: Tensor, count: int) -> Cost:
     step = 7e-5 + 1.5e-3 / count + 3e-8 * M * order + 1.9e-7 * order**2 * (1 + order / 800)
     exponent = gap.clamp(max=0.004 * M**0.5) * (25 + 20 * (rank - 8).clamp(min=0))
     exponent += (rank - 3).clamp(min=1) * math.log1p((M / 700) ** 2)
-    return Cost(1.5 * exponent.clamp(max=100).exp(), LIFTED_STEPS * step)
+    idle = min(2, torch.get_num_threads()) ** 0.5  # it gains less from more threads than the kernels do
+    return Cost(1.5 * exponent.clamp(max=100).exp(), LIFTED_STEPS * step * idle)
 
 
 def costs(channels: Channels, rank: Tensor, gap: Tensor | None) -> dict[str, Cost]:
