@@ -13,8 +13,7 @@ def check_conic(what: str, M: int, instead: str) -> None:
     if not all(map(find_spec, ("cvxpylayers", "diffcp"))):
         raise InputError(
             f"{what} needs cvxpylayers and diffcp, which on Windows are left out since they need a C++ "
-            f"compiler; "
-            f"use {instead}, or install irsbench with its [conic] extra"
+            f"compiler; use {instead}, or install irsbench with its [conic] extra"
         )
     if M > MAX_ELEMENTS:
         raise InputError(f"{what} stops at M={MAX_ELEMENTS}, and these have M={M}; use {instead}")

@@ -76,7 +76,7 @@ def _layout(matlab: bool, objective: Objective, settings: list[str]) -> str:
     if K:
         lines.append(
             f"A user's channel is h_r^H * diag(exp(j*theta)) * G + h^H. The file has {', '.join(settings)}, "
-            f"linear."
+            "linear."
         )
         lines.append(f"To be scored on your own beams, in sqrt(mW), add them: {shape('beams', 'Nt', 'K')}.")
     return "\n".join([*lines, "Then run irsbench score."])

@@ -89,10 +89,9 @@ def _score_columns(
     for at in np.flatnonzero(merit > bound * (1 + AGREEMENT))[:1]:
         raise CertificateError(
             f"{name} beats a proved {'upper' if point.objective.maximised else 'lower'} bound: "
-            f"{values[at]:.17g} "
-            f"against {known.bound[at]:.17g} on instance {point.indices[at]} of {point.label} at "
-            f"M={point.M}, "
-            f"Nt={point.Nt}. The certificate is wrong; please report this as a bug"
+            f"{values[at]:.17g} against {known.bound[at]:.17g} on instance {point.indices[at]} of "
+            f"{point.label} at M={point.M}, Nt={point.Nt}. The certificate is wrong; please report this as "
+            "a bug"
         )
     return {
         "method": name,

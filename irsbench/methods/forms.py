@@ -28,8 +28,7 @@ TURNS = 61  # a prime, so that they fall differently on every grid of levels
 SETTINGS = ("power", "noise", "weights", "sinr", "bits", "states")
 FORMS = (
     "a method is f(channels), batched in PyTorch; or f(G, h_r, h) or f(G, h_r) on one instance in NumPy, "
-    "which "
-    f"may also ask for {', '.join(SETTINGS)}; or a module with forward(channels) or forward(G, h_r, h)"
+    f"which may also ask for {', '.join(SETTINGS)}; or a module with forward(channels) or forward(G, h_r, h)"
 )
 _LINK_NAMES = {"G": "G", "h_r": "h_r", "h": "h", "h_d": "h"}
 

@@ -81,7 +81,7 @@ class LoadedMethod:
             total = sum(map(len, suite.points))
             say(
                 f"{self.name}: reused the saved results of {reused} of {total} instances; --fresh runs them "
-                f"again"
+                "again"
             )
         done = {key: scores for key, scores in saved.items() if scores and not np.isnan(scores.values).any()}
         workers, work = self._options.workers, self._run_here
@@ -164,7 +164,7 @@ class LoadedMethod:
         if not there.agrees_with(ours.values) and trial.run(here).agrees_with(ours.values):
             raise InputError(
                 f"{self.name} gives other values in another process, so some of its state cannot be sent "
-                f"there; "
+                "there; "
                 'name it as "FILE.py:NAME", or leave out method_timeout and workers'
             )
 

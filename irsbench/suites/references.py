@@ -197,8 +197,8 @@ def _say_what_to_expect(shards: list[Point], suite: Suite) -> None:
             minutes = math.ceil(suite.time_limit * sum(map(len, some)) / 60)
             say(
                 f"M={M}, Nt={Nt} is beyond the reach of a proof in {suite.time_limit:g} s an instance. "
-                f"Expect gaps "
-                f"to the best known values, after about {minutes} min; --time-limit and --count shorten that."
+                f"Expect gaps to the best known values, after about {minutes} min; --time-limit and --count "
+                "shorten that."
             )
 
 

@@ -158,3 +158,9 @@ def test_the_uplink_form_takes_the_phases_as_they_are(cli):
     best = np.load("optimum.npz")
     received = file["H_bs"].conj().T @ np.diag(np.exp(1j * best["phases"][0])) @ file["h_ue"] + file["d_ue"]
     assert abs(best["beamformers"][0] @ received) ** 2 == pytest.approx(ONE)
+
+
+def test_a_heading_of_0_above_real_channels_is_pointed_out(cli):
+    for name in ("G", "h_r"):
+        pd.Series([0.5, -1.25, 2.0]).to_csv(f"{name}.csv", index=False)
+    assert "heading from pandas" in cli("solve", "G.csv", "h_r.csv").err

@@ -115,7 +115,7 @@ class UsersSolver:
         if best.tol < LEAST_TOL:
             raise InputError(
                 f"tol={best.tol:g} is below what float64 can prove for several users; use {LEAST_TOL:g} or "
-                f"more"
+                "more"
             )
         self._best, self._heuristics, self._limits = best, heuristics, limits
         self._criterion = criterion(channels.objective, channels.K, channels.device)

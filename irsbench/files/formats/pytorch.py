@@ -72,8 +72,7 @@ def read_torch(path: Path, mapped: bool) -> Tree:
     if protocol:
         raise InputError(
             f"{path.name} uses pickle protocol {protocol[1]}, which PyTorch cannot load safely; save it "
-            f"again "
-            "without pickle_protocol"
+            "again without pickle_protocol"
         )
     raise InputError(
         f"{path.name} holds pickled objects, which could run code; save a dict of tensors or arrays"

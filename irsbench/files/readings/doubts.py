@@ -95,6 +95,13 @@ def warn_of_others(request: UserOptions, reading: Reading, spare: list[Reading],
         ]
     if _is_unlike_channels(request, reading):
         notes.append("no name looks like a link, and all the numbers are real; are these channels?")
+    if all(
+        link.variable.sample.shape[1:] == (1,) and link.variable.sample[0] == 0
+        for link in reading.links.values()
+    ):
+        notes.append(
+            "every link is one column that begins with 0; if that is a heading from pandas, delete it"
+        )
     for link in reading.links.values():
         if link.name == f"{link.variable.part_of}.value":
             notes.append(

@@ -142,8 +142,7 @@ class PhaseFile(AnswerVariable):
         axes = "ms" if self._entries[0].shape[0] == shapes[0][0] else "sm"
         raise InputError(
             f"{self.name} has {rows} rows, for {len(shapes) // users} samples of {users} users. If a row is "
-            f"for a "
-            f"whole sample, add --phases {self._wish.name}:{axes}; if for one user, --phases "
+            f"for a whole sample, add --phases {self._wish.name}:{axes}; if for one user, --phases "
             f"{self._wish.name}:{axes.replace('s', 'u')}"
         )
 

@@ -118,19 +118,18 @@ def remarks(results: pd.DataFrame, record: dict[str, Any]) -> list[str]:
         lines.append(
             f"The targets cannot be met on {_instances(impossible['certified'].sum())}, and on "
             f"{(~impossible['certified']).sum()} more no way to meet them is known. These count for no "
-            f"method."
+            "method."
         )
     if not all_proved(results):
         lines.append(
             f"{(~counted(once)['certified']).sum()} of {len(once)} instances are open: their optimum is not "
-            f"proved. "
+            "proved. "
             'Gaps there are to the best known value, and "Proved at most" is the gap to the proved bound.'
         )
     for method, gaps in results[results["gap"] < 0].groupby("method", sort=False)["gap"]:
         lines.append(
             f"Record: {method} beats the best known value on {_instances(len(gaps))}, by up to "
-            f"{-100 * gaps.min():.3g}%. "
-            f"The saved board holds its answers in {RECORDS}."
+            f"{-100 * gaps.min():.3g}%. The saved board holds its answers in {RECORDS}."
         )
     if budget := record.get("budget_ms"):
         lines.append(f"Each method is ranked on what it had after {budget:g} ms an instance.")
@@ -143,8 +142,8 @@ def _timing(results: pd.DataFrame) -> list[str]:
         return []
     return [
         f"{', '.join(sizes.index[sizes == 1])}: timed one instance at a time. The others share each call "
-        f"among up to "
-        f"{sizes.max()} instances, so their times are throughput, not latency, and do not compare with that."
+        f"among up to {sizes.max()} instances, so their times are throughput, not latency, and do not "
+        "compare with that."
     ]
 
 
