@@ -239,38 +239,40 @@ def cap_excess(B: Array, centre: Array, angle: Array, aim: float, level: float) 
 
 
 def check_lifted(B: Array, read: Read, level: float) -> None:
-    """A cell is a set of conditions side · (|centreᴴf|² − floor) ≥ 0 on unit beams. A split adds one, on each
-    side."""
+    """A cell is a set of conditions side · (|centreᴴf|² − floor + fᴴQf) ≥ 0 on unit beams. A split adds one,
+    on each side. Its row is floor, side, a zoom, the centre's parts, and Re Q + Im Q.
+    """
     n, r = B.shape
     require(r <= MAX_LIFTED_RANK, "the rank is too high for a lifted bound")
-    cuts, caps = read("cuts", -1, -1), read("caps", -1, -1, 3 + 2 * r)
-    count, squares = len(caps), r * (r + 1) // 2
+    width = 3 + 2 * r + r * r
+    cuts, tables = read("cuts", -1, -1), read("conditions", -1, -1, width)
+    count, squares = len(tables), r * (r + 1) // 2
     contacts, levels = read("contacts", count, 2, n), read("levels", count)
     L, N = (
         read("L", count, -1, r * squares, dtype=complex),
-        read("N", *caps.shape[:2], -1, squares, dtype=complex),
+        read("N", *tables.shape[:2], -1, squares, dtype=complex),
     )
 
     def split(cells: Array, numbers: slice) -> Array:
-        require(cuts[numbers].shape == (len(cells), 3 + 2 * r), "a split is missing")
+        require(cuts[numbers].shape == (len(cells), width), "a split is missing")
         pairs = zip(cells, cuts[numbers], strict=True)
         return np.array([cell | {(cut[0], side, *cut[2:])} for cell, cut in pairs for side in (1, -1)])
 
     for cells, numbers in walk(read, np.array([frozenset()]), split):
         require(numbers.stop <= count, "a leaf has no multipliers")
         for cell, k in zip(cells, range(numbers.start, numbers.stop), strict=True):
-            known = [tuple(cap) in cell or cap[1] == 0 or tuple(cap[:2]) == (0, 1) for cap in caps[k]]
+            # A cap has no Q. With a floor of 0 it holds every beam. The leaf lies inside its first one.
+            cap = (tables[k, :, 1] == 1) & ~tables[k, :, -r * r :].any(1)
+            idle = (tables[k, :, 1] == 0) | (cap & (tables[k, :, 0] == 0))
+            known = all(tuple(row) in cell for row in tables[k, ~idle])
+            require(known and cap[:1].any(), "a leaf uses a condition that its cell does not have")
             require(
-                known and all(known) and caps[k, 0, 1] == 1,
-                "a leaf uses a condition that its cell does not have",
-            )
-            require(
-                lifted_bound(B, caps[k], contacts[k], L[k], N[k], levels[k]) <= level,
+                lifted_bound(B, tables[k], contacts[k], L[k], N[k], levels[k]) <= level,
                 "a lifted bound exceeds the claim",
             )
 
 
-def lifted_bound(B: Array, caps: Array, contacts: Array, L: Array, N: Array, T: float) -> float:
+def lifted_bound(B: Array, table: Array, contacts: Array, L: Array, N: Array, T: float) -> float:
     """With x_i = |b_i f|² / ‖b_i‖² and cubics p_i above √x, on the cell's unit beams f = A g,
 
         Σ|b_i f| − T ≤ Σ‖b_i‖ p_i(x_i) − T + ‖L (conj(g) ⊗ φ)‖² + Σ condition · ‖N φ‖² ≤ λmax · ‖g‖⁶.
@@ -278,14 +280,10 @@ def lifted_bound(B: Array, caps: Array, contacts: Array, L: Array, N: Array, T: 
     φ are g's quadratic monomials. Filled up with powers of ‖f‖², the middle is a Hermitian form in its cubic
     ones.
     """
-    r, (floor, side, zoom), centres = (
-        B.shape[1],
-        caps[:, :3].T,
-        np.ascontiguousarray(caps[:, 3:]).view(complex),
-    )
-    in_range = (
-        (floor >= 0) & (floor <= 1) & (abs(np.linalg.norm(centres, axis=1) - 1) * abs(side) < 8 * EPSILON)
-    )
+    r, (floor, side, zoom) = B.shape[1], table[:, :3].T
+    centres, Q = table[:, 3 : -r * r].copy().view(complex), table[:, -r * r :].reshape(-1, r, r)
+    Q, radii = (Q + Q.swapaxes(1, 2)) / 2 + 0.5j * (Q - Q.swapaxes(1, 2)), np.linalg.norm(centres, axis=1)
+    in_range = (floor >= 0) & (floor <= 1) & (radii < 1 + 8 * EPSILON) & (radii[0] > 1 - 8 * EPSILON)
     require(
         in_range.all() and 0 < zoom[0] <= 1 and (contacts > 0).all(),
         "a lifted leaf's numbers are out of range",
@@ -310,22 +308,15 @@ def lifted_bound(B: Array, caps: Array, contacts: Array, L: Array, N: Array, T: 
         place = np.array([[own.index(tuple(sorted((j, *monomial)))) for monomial in lower] for j in range(r)])
         terms = np.multiply.outer(metric, form) + 0j  # (i, j, α, β) multiplies conj(g_i φ_α) · g_j φ_β
         if degree == 3:
-            for centre, least, sign, local in zip(
-                *(part[side != 0] for part in (centres.conj() @ A, floor, side, N)), strict=True
-            ):
-                terms += np.multiply.outer(
-                    sign * (np.outer(centre.conj(), centre) - least * metric), local.T.conj() @ local
-                )
+            for c in side.nonzero()[0]:
+                condition = np.outer(centres[c], centres[c].conj()) - floor[c] * np.eye(r) + Q[c]
+                terms += np.multiply.outer(side[c] * A.T.conj() @ condition @ A, N[c].T.conj() @ N[c])
             terms += (L.T.conj() @ L).reshape(place.shape * 2).transpose(2, 0, 1, 3)
         powers, lower = counts * rows[:, np.array(own)].prod(2), own
         form = powers.T.conj() @ (p[degree][:, None] * powers)
         np.add.at(form, (place[:, None, :, None], place[None, :, None, :]), terms)
-    size = (
-        (abs(p) * (abs(rows) ** 2).sum(1) ** np.arange(4)[:, None]).sum()
-        + abs(T)
-        + (abs(L) ** 2).sum()
-        + (abs(N) ** 2).sum()
-    )
+    size = (abs(p) * (abs(rows) ** 2).sum(1) ** np.arange(4)[:, None]).sum() + abs(T) + (abs(L) ** 2).sum()
+    size += (abs(N) ** 2).sum((1, 2)) @ (1 + np.linalg.norm(Q, axis=(1, 2)))
     require(size < 1e100 and np.isfinite(form).all(), "a leaf's multipliers overflow")
     largest = np.linalg.eigvalsh(form / np.sqrt(np.outer(counts, counts)))[-1]
     largest += 4 * (2 * len(B) + len(form) + 64) * EPSILON * size

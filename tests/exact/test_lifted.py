@@ -13,7 +13,7 @@ from support import assert_agrees, gaussian, optima, random_links, sample
 import irsbench as ib
 from irsbench.exact.lifted import engine
 from irsbench.exact.lifted.bound import Lift, Multipliers, above_root, lifted_bound
-from irsbench.exact.lifted.cells import Caps, cap_row, divide
+from irsbench.exact.lifted.cells import Conditions, cap_row, divide, quadric_row
 from irsbench.exact.lifted.gradient import pull_back
 
 seeds = st.integers(0, 10**6)
@@ -34,6 +34,20 @@ def test_the_cubic_lies_above_the_root_and_touches_it(a, b, apart):
         assert y not in (a, b) or excess <= rounding
 
 
+def random_quadric(rng, rank):
+    square = gaussian(rng, 1, rank, rank)
+    return quadric_row(torch.tensor(square + square.conj().swapaxes(1, 2)) * rng.choice([0.1, 1, 30]))
+
+
+def holds(cell, k, beams):
+    """Whether cell k holds each of the unit beams (S, r), by the definition."""
+    centre, floor, side, matrix = (
+        part[k].numpy() for part in (cell.centre, cell.floor, cell.side, cell.matrix)
+    )
+    quadrics = np.einsum("si,cij,sj->sc", beams.conj(), matrix, beams).real
+    return (side * (abs(beams @ centre.conj().T) ** 2 - floor + quadrics) >= 0).all(1)
+
+
 def random_cell(rng, rank, tangent, scale):
     centres = gaussian(rng, 1, rank) + tangent * gaussian(rng, 3, rank)
     table = cap_row(
@@ -42,28 +56,27 @@ def random_cell(rng, rank, tangent, scale):
         torch.full((3,), scale).double(),
     )
     table[1, 1] = -1
-    return Caps.of(table[None])
+    return Conditions.of(torch.cat([table, random_quadric(rng, rank)])[None])
 
 
 def random_multipliers(rng, size, rank, strength):
     squares = rank * (rank + 1) // 2
-    shapes = (1, 2, 3, rank * squares), (1, 3, 2, 2, squares)
+    shapes = (1, 2, 3, rank * squares), (1, 4, 2, 2, squares)
     return Multipliers(
         torch.tensor(rng.uniform(0.1, 1, (1, 2, size))),
         *(torch.tensor(strength * rng.normal(size=s)) for s in shapes),
     )
 
 
-def largest_in(rows, caps, k, rng):
+def largest_in(rows, cell, k, rng):
     """The highest amplitude that a random search finds within cell k."""
-    centre, floor, side = (part[k].numpy() for part in (caps.centre, caps.floor, caps.side))
 
     def value(beams):
         beams = beams / np.linalg.norm(beams, axis=1, keepdims=True)
-        return abs(beams @ rows.T).sum(1) * (side * (abs(beams @ centre.conj().T) ** 2 - floor) >= 0).all(1)
+        return abs(beams @ rows.T).sum(1) * holds(cell, k, beams)
 
-    radius = min(2, caps.tangent()[k].item())
-    beams = centre[0] + radius * rng.uniform(0, 0.6, (60, 1)) * gaussian(rng, 60, len(centre[0]))
+    centre, radius = cell.centre[k, 0].numpy(), min(2, cell.tangent()[k].item())
+    beams = centre + radius * rng.uniform(0, 0.6, (60, 1)) * gaussian(rng, 60, len(centre))
     for step in np.geomspace(0.3, 1e-3, 150):
         trial = beams + step * radius * gaussian(rng, *beams.shape)
         beams = np.where((value(trial) > value(beams))[:, None], trial, beams)
@@ -79,7 +92,7 @@ def largest_in(rows, caps, k, rng):
 )
 def test_any_multipliers_give_a_true_bound(seed, rank, tangent, scale, kind):
     rng = np.random.default_rng(seed)
-    rows, caps = (
+    rows, cell = (
         gaussian(rng, 7, rank) * (np.arange(7) > 0)[:, None] / 10,
         random_cell(rng, rank, tangent, scale),
     )
@@ -89,7 +102,7 @@ def test_any_multipliers_give_a_true_bound(seed, rank, tangent, scale, kind):
     if kind == "extreme":
         multipliers.contacts.pow_(torch.tensor(rng.uniform(-8, 20, (1, 2, 7))))
     level = torch.tensor([rng.uniform(0, 3)], dtype=torch.float64)
-    assert lifted_bound(torch.tensor(rows)[None], caps, level, multipliers) >= largest_in(rows, caps, 0, rng)
+    assert lifted_bound(torch.tensor(rows)[None], cell, level, multipliers) >= largest_in(rows, cell, 0, rng)
 
 
 @pytest.mark.parametrize("junk", [0.0, -0.5, math.nan, math.inf, 1e-200])
@@ -118,24 +131,25 @@ def test_the_gradient_is_that_of_the_form():
     assert all(map(torch.allclose, found[1:], expected[1:]))
 
 
-@given(seeds)
-def test_the_two_halves_cover_a_cell(seed):
+@given(seeds, st.booleans())
+def test_the_two_halves_cover_a_cell(seed, quadric):
     rng = np.random.default_rng(seed)
     table = cap_row(
         torch.tensor(gaussian(rng, 4, 2)), torch.tensor([2, 0.3, 0.2, 0.8]).double(), torch.ones(4).double()
     )
-    table[1:3, 1] = -1
-    beams = torch.nn.functional.normalize(torch.tensor(gaussian(rng, 1, 300, 2)), dim=2)
-    inside, outside = (Caps.of(half).hold(beams) for half in divide(table[None, :3], table[3:]))
-    assert (inside | outside)[Caps.of(table[None, :3]).hold(beams)].all()
+    table[1, 1], table[2] = -1, 0
+    cut, beams = random_quadric(rng, 2) if quadric else table[3:], gaussian(rng, 300, 2)
+    beams /= np.linalg.norm(beams, axis=1, keepdims=True)
+    inside, outside = (holds(Conditions.of(half), 0, beams) for half in divide(table[None, :3], cut))
+    assert np.array_equal(inside | outside, holds(Conditions.of(table[None, :3]), 0, beams))
     assert not (inside & outside).any()
 
 
 def watched_search(monkeypatch, channels, factor=1.0, **options):
     seen = []
 
-    def watch(rows, caps, *rest):
-        seen.append((rows, caps, lifted_bound(rows, caps, *rest) * math.sqrt(factor)))
+    def watch(rows, cell, *rest):
+        seen.append((rows, cell, lifted_bound(rows, cell, *rest) * math.sqrt(factor)))
         return seen[-1][2]
 
     monkeypatch.setattr(engine, "lifted_bound", watch)
@@ -143,15 +157,16 @@ def watched_search(monkeypatch, channels, factor=1.0, **options):
 
 
 def test_no_beam_of_a_real_cell_exceeds_its_bound_and_one_too_tight_is_noticed(monkeypatch):
-    channels = sample(200, 3, 1, seed=3)
+    channels = sample(300, 3, 1, seed=5)
     best, seen = watched_search(monkeypatch, channels)
     rng = np.random.default_rng(0)
     ratios = [
-        largest_in(rows[k].numpy(), caps, k, rng) / upper[k].item()
-        for rows, caps, upper in seen
+        largest_in(rows[k].numpy(), cell, k, rng) / upper[k].item()
+        for rows, cell, upper in seen
         for k in range(len(rows))
     ]
     assert len(ratios) > 3
+    assert any(cell.matrix.any() for _, cell, _ in seen), "the tree should have a quadric"
     assert math.sqrt(0.999) < max(ratios) <= 1
     other = ib.certify(channels, 1e-8, "beam")
     assert_agrees(best, {"lower": other.lower.numpy(), "upper": other.upper.numpy()})

@@ -23,7 +23,7 @@ CASES = {
     "beam": (sample(40, 3, 1), "beam"),
     "beam, 1 bit": (sample(12, 2, 1).with_bits(1), "beam"),
     "beam, 3 bits": (sample(12, 2, 1).with_bits(3), "beam"),
-    "lifted": (sample(200, 3, 1, seed=3), "lifted"),
+    "lifted": (sample(300, 3, 1, seed=5), "lifted"),
 }
 TREES = list(CASES)[1:]
 
@@ -109,9 +109,19 @@ def test_a_claim_that_is_not_finite_fails(key, junk):
 
 def test_a_leaf_cannot_use_a_condition_of_another_cell(capsys):
     arrays = proof("lifted")
-    caps = arrays["caps_0"].copy()
-    caps[:, 1:, 1] *= -1
-    assert status(arrays, caps_0=caps) == 1
+    assert arrays["conditions_0"][:, 1:, -9:].any(), "the tree should have a quadric"
+    for place in (np.s_[:, 1:, 1], np.s_[:, 1:, -9:]):
+        conditions = arrays["conditions_0"].copy()
+        conditions[place] *= -1
+        assert status(arrays, conditions_0=conditions) == 1
+        assert "does not have" in capsys.readouterr().out
+
+
+def test_a_frame_is_a_cap(capsys):
+    arrays = proof("lifted")
+    conditions = arrays["conditions_0"].copy()
+    conditions[:, :2] = conditions[:, 1::-1]
+    assert status(arrays, conditions_0=conditions) == 1
     assert "does not have" in capsys.readouterr().out
 
 

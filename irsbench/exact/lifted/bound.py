@@ -1,4 +1,4 @@
-"""The lifted bound on a cell of caps. It holds for any multipliers.
+"""The lifted bound on a cell. It holds for any multipliers.
 
 Let x_i = |b_i f|² / ‖b_i‖², and let p_i be a cubic above √x. Let φ be the quadratic monomials of the beam,
 and χ its conjugate times φ. Then on the cell's unit beams, for any level T and any matrices L and N_c,
@@ -16,7 +16,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, squared
-from irsbench.exact.lifted.cells import Caps
+from irsbench.exact.lifted.cells import Conditions
 from irsbench.exact.lifted.monomials import DEGREES, gram, monomials, places, sides, unpacked
 from irsbench.exact.numerics.constants import EPSILON
 
@@ -64,18 +64,19 @@ class Lift(NamedTuple):
     """For each degree k, the `sides` of the vectors v_i with x_i^k = |v_i · monomials|²."""
 
     @staticmethod
-    def of(rows: Tensor, caps: Caps, level: Tensor, dtype: torch.dtype = torch.float64) -> "Lift":
+    def of(rows: Tensor, cell: Conditions, level: Tensor, dtype: torch.dtype = torch.float64) -> "Lift":
         """From complex rows (N, n, r)."""
-        axes, powers = caps.axes(), []
-        directions, centres, metric = normalize(rows) @ axes, caps.centre.conj() @ axes, squared(axes).sum(1)
+        axes, powers = cell.axes(), []
+        directions, metric, matrices = (
+            normalize(rows) @ axes,
+            squared(axes).sum(1),
+            cell.forms(axes).flatten(2),
+        )
         plain = torch.ones_like(directions[:, :, :1])
         for degree in DEGREES:
             first, rest, counts, _ = monomials(rows.shape[2], degree, rows.device)
             plain = plain.index_select(2, rest) * directions.index_select(2, first)
             powers.append(sides((counts * torch.stack([plain.real, plain.imag], dim=1)).to(dtype)))
-        matrices = centres.conj()[..., None] * centres[:, :, None]
-        matrices = matrices - caps.floor[:, :, None, None] * metric.diag_embed()[:, None]
-        matrices = caps.side[:, :, None] * matrices.flatten(2)
         conditions = torch.cat([matrices.real, matrices.imag], dim=1).mT
         parts = squared(rows).sum(2).sqrt(), level, metric[:, :, None], conditions
         weights, level, metric, conditions = (part.to(dtype) for part in parts)
@@ -102,25 +103,26 @@ class Lift(NamedTuple):
         form.index_add_(1, cubic.crossed, gram(multipliers.crossed).flatten(1))
         return form.reshape(-1, *cubic.scales.shape) * cubic.scales.to(form.dtype)
 
-    def rounding(self, multipliers: Multipliers) -> Tensor:
+    def rounding(self, cell: Conditions, multipliers: Multipliers) -> Tensor:
         """(N,) what float64 can lose in the largest eigenvalue: a share of the norms of all the terms."""
         lengths = self.powers[0][0].unflatten(1, (2, -1)).square().sum((1, 3))
         terms = torch.stack(
             [part.abs() * lengths**k for k, part in enumerate(above_root(multipliers.contacts))]
         )
         size = (self.weights * terms).sum((0, 2)) + self.level.abs()
-        size = size + sum(part.flatten(1).square().sum(1) for part in multipliers[1:])
-        return 8 * (sum(self.powers[-1][0].shape[1:]) + 64) * EPSILON * size
+        local = multipliers.local.flatten(2).square().sum(2) * (1 + cell.matrix.flatten(2).norm(dim=2))
+        size += multipliers.crossed.flatten(1).square().sum(1) + local.sum(1)
+        return size.mul(8 * (sum(self.powers[-1][0].shape[1:]) + 64) * EPSILON)
 
 
-def lifted_bound(rows: Tensor, caps: Caps, level: Tensor, multipliers: Multipliers) -> Tensor:
+def lifted_bound(rows: Tensor, cell: Conditions, level: Tensor, multipliers: Multipliers) -> Tensor:
     """An amplitude (N,) that no beam of the cell exceeds.
 
     The form is at most λmax · ‖g‖⁶, and on the frame's unit beams 1 ≤ ‖g‖² ≤ floor + (1 − floor) / σ².
     """
-    lift, floor = Lift.of(rows, caps, level), caps.floor[:, 0]
-    form, rounding = lift.form(multipliers), lift.rounding(multipliers)
+    lift, floor = Lift.of(rows, cell, level), cell.floor[:, 0]
+    form, rounding = lift.form(multipliers), lift.rounding(cell, multipliers)
     valid = (form.sum((1, 2)) + rounding).isfinite() & (multipliers.contacts > 0).flatten(1).all(1)
     largest = torch.linalg.eigvalsh(unpacked(torch.where(valid[:, None, None], form, 0)))[:, -1] + rounding
-    stretch = torch.where(largest > 0, (floor + (1 - floor) / caps.scale**2) ** 3, 1)
+    stretch = torch.where(largest > 0, (floor + (1 - floor) / cell.scale**2) ** 3, 1)
     return torch.where(valid, level + stretch * largest, math.inf)

@@ -8,7 +8,7 @@ from torch import Tensor
 
 from irsbench.exact.lifted import settings
 from irsbench.exact.lifted.bound import Lift, Multipliers
-from irsbench.exact.lifted.cells import Caps
+from irsbench.exact.lifted.cells import Conditions
 from irsbench.exact.lifted.gradient import pull_back
 from irsbench.exact.lifted.monomials import monomials, unpacked
 from irsbench.exact.lifted.states import Layout, Scales
@@ -57,29 +57,31 @@ class SoftMaximum:
         self._lift, self._scales = self._lift.select(index), Scales(*(part[index] for part in self._scales))
         self.heat, self.best, self.largest = self.heat[index], self.best[index], self.largest[index]
 
-    def scatter(self) -> Tensor:
-        """(N, r, r) the mean of g gᴴ under the last weights: where the bound takes the best beams to be."""
+    def moments(self) -> Tensor:
+        """(N, S, S) the mean of φ φᴴ under the last weights: where the bound takes the best beams to be."""
         *_, counts, products = monomials(self._layout.rank, 3, self.heat.device)
         roots = (monomials(self._layout.rank, 2, self.heat.device).counts / counts[products]).sqrt()
-        return (self._density[:, products[:, None], products] * roots[:, None] * roots).sum(3)
+        return (
+            self._density[:, products[:, :, None], products[:, None]] * roots[:, :, None] * roots[:, None]
+        ).sum(1)
 
 
 def descend(
-    rows: Tensor, caps: Caps, level: Tensor, start: Progress, tol: float, limits: Limits
+    rows: Tensor, cell: Conditions, level: Tensor, start: Progress, tol: float, limits: Limits
 ) -> tuple[Multipliers, Progress, Tensor]:
-    """One round; also returns the `scatter`. A cell stops once it is below its level, or stalls."""
-    layout, scales = Layout(*rows.shape[1:]), Scales.of(rows, caps)
-    dtype = torch.float32 if caps.scale.min() > settings.SINGLE_SCALE and tol > 5e-6 else torch.float64
-    soft = SoftMaximum(Lift.of(rows, caps, level, dtype), scales, layout, start)
+    """One round; also returns the `moments`. A cell stops once it is below its level, or stalls."""
+    layout, scales = Layout(*rows.shape[1:]), Scales.of(rows, cell)
+    dtype = torch.float32 if cell.scale.min() > settings.SINGLE_SCALE and tol > 5e-6 else torch.float64
+    soft = SoftMaximum(Lift.of(rows, cell, level, dtype), scales, layout, start)
     ascent, active = (
         Ascent(soft.slope, soft.best, 0.01, settings.MEMORY),
         torch.arange(len(rows), device=rows.device),
     )
-    (states, heat), scatter = (part.clone() for part in start), soft.scatter()
-    least = (0.15 * tol * level / caps.scale**2).to(
+    (states, heat), moments = (part.clone() for part in start), soft.moments()
+    least = (0.15 * tol * level / cell.scale**2).to(
         dtype
     )  # the optimum's own eigenvalue is about 3 times as low
-    near_stall = settings.NEAR_STALL * (caps.tangent() / settings.SMALL_TANGENT).clamp(max=1)
+    near_stall = settings.NEAR_STALL * (cell.tangent() / settings.SMALL_TANGENT).clamp(max=1)
     for block in range(1, settings.BLOCKS + 1):
         before = soft.largest
         for _ in range(settings.STEPS):
@@ -87,7 +89,7 @@ def descend(
                 ascent.step()
         distance, far = (
             soft.largest + least[active],
-            (soft.largest > settings.FAR) & (caps.scale[active] == 1),
+            (soft.largest > settings.FAR) & (cell.scale[active] == 1),
         )
         slow = before - soft.largest < torch.where(far, settings.FAR_STALL, near_stall[active]) * distance
         can_cool = far & (soft.heat > settings.FAR_STALL * distance)
@@ -95,7 +97,7 @@ def descend(
         cooler = torch.where(slow, soft.heat / 2, soft.heat).minimum(settings.HEAT * soft.largest)
         soft.heat, going = cooler.maximum(least[active]), (~stopped).nonzero()[:, 0]
         states[active], heat[active] = soft.best.double(), (soft.heat * ~stopped).double()
-        scatter[active] = soft.scatter()
+        moments[active] = soft.moments()
         if not len(going) or block == settings.BLOCKS or limits.seconds_left() <= 0:
             break
         if len(going) < len(active):
@@ -103,4 +105,4 @@ def descend(
             soft.keep(going)
             ascent.keep(going)
         ascent.restate()
-    return scales.multipliers(states, layout), Progress(states, heat), scatter
+    return scales.multipliers(states, layout), Progress(states, heat), moments

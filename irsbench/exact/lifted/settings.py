@@ -1,7 +1,7 @@
 """What tunes the `lifted` engine. No bound's validity depends on it."""
 
-CAPS = 24  # the most conditions of a cell, and so the depth of the tree
-CROSSED_ROWS, LOCAL_ROWS = 2, 1  # of L and of each N, over the rank
+DEPTH = 24  # the most conditions of a cell, and so the depth of the tree
+CROSSED_ROWS, LOCAL_ROWS = 2, 2  # of L and of each N, over the rank
 NOISE = 0.05  # in L and N at a cold start
 
 # The scatter of beams that a frame expects, and the units of the contacts with and without a zoom.
@@ -14,9 +14,9 @@ SINGLE_SCALE = 0.05  # above which float32 is enough for the descent
 
 # A cell far above its level is after a narrow interval, and so is patient. A near one is after a proof.
 FAR = 2e-3
-FAR_STALL, NEAR_STALL = 0.05, 0.25  # the share of the distance that a block must gain
+FAR_STALL, NEAR_STALL = 0.1, 0.25  # the share of the distance that a block must gain
 SMALL_TANGENT = 0.25  # below which a cell grows more patient, since splitting it gains little
 
 ZOOM = 0.7  # a frame's scale over its tangent
-PEAK_CAP, LEAST_CAP, MOST_CAP = 0.5, 0.3, 0.7  # a new cap's tangent over its parent's
+PEAK_CAP = 0.5  # a new cap's tangent over its parent's
 NARROWEST = 1e-3  # a tangent that is split no further

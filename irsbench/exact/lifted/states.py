@@ -8,7 +8,7 @@ from torch import Tensor
 
 from irsbench.circle import normalize, squared
 from irsbench.exact.lifted.bound import Multipliers
-from irsbench.exact.lifted.cells import Caps
+from irsbench.exact.lifted.cells import Conditions
 from irsbench.exact.lifted.gradient import contact_factors
 from irsbench.exact.lifted.monomials import monomials
 from irsbench.exact.lifted.settings import CROSSED_ROWS, LOCAL_ROWS, NOISE, PLAIN_UNIT, SCATTER, ZOOMED_UNIT
@@ -26,13 +26,13 @@ class Layout(NamedTuple):
         """The number of quadratic monomials."""
         return self.rank * (self.rank + 1) // 2
 
-    def width(self, caps: int) -> int:
+    def width(self, depth: int) -> int:
         """Of a state with that many matrices N."""
-        return 2 * self.size + 2 * self.squares * self.rank * (CROSSED_ROWS * self.rank + LOCAL_ROWS * caps)
+        return 2 * self.size + 2 * self.squares * self.rank * (CROSSED_ROWS * self.rank + LOCAL_ROWS * depth)
 
-    def cold(self, caps: int, device: torch.device) -> Tensor:
+    def cold(self, depth: int, device: torch.device) -> Tensor:
         """A state to start from. L and N get a little noise, since the gradient vanishes at 0."""
-        noise = Draws((self.rank,), [0], device).normal("lifted", self.width(caps))[0].real
+        noise = Draws((self.rank,), [0], device).normal("lifted", self.width(depth))[0].real
         noise[: 2 * self.size] = 0
         return noise * NOISE / math.sqrt(self.rank)
 
@@ -46,12 +46,12 @@ class Scales(NamedTuple):
     local: Tensor
 
     @staticmethod
-    def of(rows: Tensor, caps: Caps) -> "Scales":
+    def of(rows: Tensor, cell: Conditions) -> "Scales":
         """For beams that scatter over the frame, the best contacts are the Gauss points of x_i's moments. The
         curvature there sets their units.
         """
-        (count, size, rank), scale = rows.shape, caps.scale[:, None, None]
-        centred, width = squared(caps.centre[:, :1] @ normalize(rows).mT), SCATTER * scale**2
+        (count, size, rank), scale = rows.shape, cell.scale[:, None, None]
+        centred, width = squared(cell.centre[:, :1] @ normalize(rows).mT), SCATTER * scale**2
         noise = torch.where(scale < 1, (1.01 - centred) * width / (1 + width) / rank, 1 / rank)
         centred = (scale < 1) * centred / (1 + width)
         mean, variance = centred + noise, noise * (2 * centred + noise)
@@ -66,7 +66,7 @@ class Scales(NamedTuple):
         )
 
     def multipliers(self, states: Tensor, layout: Layout) -> Multipliers:
-        """From states (N, width), with any number of caps."""
+        """From states (N, width), with any number of conditions."""
         contacts, crossed, local = states.tensor_split([2 * layout.size, layout.width(0)], dim=1)
         return Multipliers(
             self.start * (contacts.reshape(self.start.shape) * self.contacts).clamp(-4, 4).exp(),

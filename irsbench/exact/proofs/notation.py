@@ -27,7 +27,7 @@ def leaf_fields(engine: Engine, instance: Tensor, cells: Tensor, notes: Tensor) 
     if isinstance(engine, LiftedEngine):
         table, (contacts, crossed, local) = engine.multipliers(instance, cells, notes)
         L, N = (torch.complex(*parts.unbind(-3)) for parts in (crossed, local))
-        return {"caps": table.clone(), "contacts": contacts, "L": L, "N": N}
+        return {"conditions": table.clone(), "contacts": contacts, "L": L, "N": N}
     return {}
 
 
@@ -37,4 +37,4 @@ def cuts(engine: Engine, cells: Tensor, notes: Tensor, first_children: Tensor) -
         centre, half = first_children[:, : 2 * engine.size].chunk(2, dim=1)
         row = (half - cells[:, engine.size : 2 * engine.size]).argmin(1, keepdim=True)
         return torch.cat([row, (centre - half).gather(1, row) / math.tau], dim=1)
-    return engine.next_caps(notes) if isinstance(engine, LiftedEngine) else cells.new_empty(len(cells), 0)
+    return engine.next_cuts(notes) if isinstance(engine, LiftedEngine) else cells.new_empty(len(cells), 0)
