@@ -18,7 +18,7 @@ from ..random import gaussian
 from .conjugate_gradient import climb
 from .downlink import Downlink
 
-COLUMNS, ROUNDS, STEPS = 3, 3, 8
+COLUMNS, ROUNDS, STEPS = 3, 3, 30  # at M=256, 8 steps double its gap, and 100 change nothing
 PENALTY = 30.0
 
 
