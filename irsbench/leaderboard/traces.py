@@ -14,7 +14,14 @@ from irsbench.suites.definition import Suite
 
 TRACES = "traces.npz"
 KEYS = ["method", "point", "instance"]
-COLUMNS = {"method": str, "point": int, "instance": int, "iteration": int, "seconds": float, "value": float}
+COLUMNS = {  # narrow, since there are about a hundred rows for each instance
+    "method": "category",
+    "point": "int32",
+    "instance": "int64",
+    "iteration": "int32",
+    "seconds": "float64",
+    "value": "float64",
+}
 TARGET = 1e-3
 
 
@@ -25,14 +32,16 @@ def no_traces() -> pd.DataFrame:
 
 def collect_traces(suite: Suite, scores: Mapping[str, list[Scores]]) -> pd.DataFrame:
     """A row for each answer that was kept, in order within its instance."""
-    tables = [no_traces()]
+    types = COLUMNS | {"method": pd.CategoricalDtype(list(scores))}
+    tables = [no_traces().astype(types)]
     for name, per_point in scores.items():
         for number, (point, own) in enumerate(zip(suite.points, per_point, strict=True)):
             place, step = np.nonzero(~np.isnan(own.traces[:, :, 0]))
             keys = {"method": name, "point": number, "instance": np.asarray(point.indices)[place]}
             steps = dict(zip(list(COLUMNS)[3:], own.traces[place, step].T, strict=True))
-            tables += [pd.DataFrame(keys | steps).astype(COLUMNS)] if len(place) else []
-    return pd.concat(tables, ignore_index=True)
+            tables += [pd.DataFrame(keys | steps).astype(types)] if len(place) else []
+    table = pd.concat(tables, ignore_index=True)
+    return table.assign(method=table["method"].cat.remove_unused_categories())
 
 
 def save_traces(folder: Path, traces: pd.DataFrame) -> None:
@@ -48,8 +57,8 @@ def load_traces(folder: Path) -> pd.DataFrame:
         return no_traces()
     try:
         arrays = load_arrays(folder / TRACES) or {}
-        columns = {name: arrays[name] for name in COLUMNS} | {"method": arrays["names"][arrays["method"]]}
-        return pd.DataFrame(columns).astype(COLUMNS)
+        methods = pd.Categorical.from_codes(arrays["method"], arrays["names"])
+        return pd.DataFrame({name: arrays[name] for name in COLUMNS} | {"method": methods}).astype(COLUMNS)
     except (KeyError, IndexError, ValueError) as error:
         raise InputError(f"{folder / TRACES} is not as irsbench wrote it: {error!r}") from None
 
@@ -59,11 +68,12 @@ def timelines(results: pd.DataFrame, traces: pd.DataFrame, tol: float) -> pd.Dat
 
     A method that only returns has one answer, whose iteration is 0.
     """
-    rows = results.assign(row=results.index).query("status != 'infeasible'")
-    yielded = traces.merge(rows[[*KEYS, "row", "optimum"]], on=KEYS)
-    returned = rows[~rows["row"].isin(yielded["row"]) & rows["seconds"].notna()].assign(iteration=0)
-    table = pd.concat([yielded, returned[yielded.columns]], ignore_index=True)
-    gaps = relative_gap(*merits(objective_of(results), table["value"], table["optimum"]))
+    methods = {"method": pd.CategoricalDtype(results["method"].unique())}
+    rows = results.assign(row=results.index).query("status != 'infeasible'").astype(methods)
+    table = traces.astype(methods).merge(rows[[*KEYS, "row", "optimum"]], on=KEYS).drop(columns=KEYS[1:])
+    returned = rows[~rows["row"].isin(table["row"]) & rows["seconds"].notna()].assign(iteration=0)
+    table = pd.concat([table, returned[table.columns]], ignore_index=True)
+    gaps = relative_gap(*merits(objective_of(results), table.pop("value"), table.pop("optimum")))
     return table.assign(gap=np.where(gaps <= tol, 0, np.nan_to_num(gaps, nan=1.0)))
 
 
