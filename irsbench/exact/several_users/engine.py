@@ -28,6 +28,7 @@ from irsbench.exact.several_users.settings import (
     ENOUGH,
     INERTIA,
     NARROWEST,
+    SLACK,
     STEPS,
     WIDTH_BLAME,
 )
@@ -89,18 +90,20 @@ class UsersEngine:
         relaxed = self._channels(instance, sums)
         cut = criterion.choose_cut(relaxed, box, powers)[0].valid()
         intercept, slope = criterion.line(cut, box)
-        gain, strength = self._gain_bound(rows, cell.arcs, cut, sums, (target - intercept) / slope)
+        least = intercept + slope * squared(cut.mixing() @ relaxed).sum((1, 2))
+        # A cell that cannot reach its target aims just above its least bound, which narrows the interval.
+        aim = torch.fmax(target, least + SLACK * (least - target))
+        gain, strength = self._gain_bound(rows, cell.arcs, cut, sums, (aim - intercept) / slope)
         upper = intercept + slope * gain
 
         reached = criterion.score((nearest(means, self._bits).conj()[:, None, None] @ rows)[:, :, 0], powers)
         choice = doubtful_row(cell.arcs, means, strength, self._bits)
-        # What the box adds to the bound, at the relaxation's own channels, decides between a side and an arc.
-        gap = (
-            intercept + slope * squared(cut.mixing() @ relaxed).sum((1, 2)) - criterion.score(relaxed, powers)
-        )
+        # What the box adds to the bound, against what the arcs add, decides between a side and an arc.
+        gap = least - criterion.score(relaxed, powers)
         has_arc, has_box = (free > 0) & self._split_arcs, (box.high - box.low > NARROWEST * box.high).any(1)
         has_box &= self._split_arcs | ~(gap < ENOUGH * (upper - target))
-        on_box = (has_box & ~(has_arc & (gap * (1 + BOX_FIRST * free) < upper - target))).nonzero()[:, 0]
+        on_arc = has_arc & (BOX_FIRST * free.double().sqrt() * gap < upper - gap - reached)
+        on_box = (has_box & ~on_arc).nonzero()[:, 0]
         if len(on_box):
             sides = Box(box.low[on_box], box.high[on_box])
             choice[on_box] = -1 - self._side_to_split(relaxed[on_box], sides, powers[on_box], gap[on_box])
