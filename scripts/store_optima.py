@@ -1,36 +1,43 @@
 """Prove the references of published suites and store them in the package. It resumes where it was stopped.
 
 python scripts/store_optima.py quick standard
-python scripts/store_optima.py sum-rate --restarts 3
+python scripts/store_optima.py sum-rate --restarts 3 --again
 
-Open instances get that many further rounds of local searches, each with a seed of its own.
+Open instances get that many further rounds of local searches, each with a seed of its own. With --again they
+also get the suite's time once more, which is for an engine that has improved. Intervals only narrow.
 """
 
 import argparse
 import math
 
+import numpy as np
 import torch
 
 from irsbench.circle import phasor, to_phases, unit
 from irsbench.exact.best_so_far import BestSoFar
-from irsbench.exact.certify import SOLVERS
+from irsbench.exact.certify import SOLVERS, certify
 from irsbench.exact.numerics.ascent import ascend, project
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users.solver import UsersSolver
 from irsbench.randomness import Draws
 from irsbench.suites.catalogue import DATA, load_suite
-from irsbench.suites.definition import Point
+from irsbench.suites.definition import Point, Suite
 from irsbench.suites.references import References, find_references, improve, pack, shards_of
 from irsbench.workers import Workers
 
 STARTS = 256
 
 
+def narrow(shard: Point, known: References, suite: Suite) -> References:
+    """The better point and the tighter bound, of those known and those of a new search."""
+    best = certify(shard.channels(), suite.tol, time_limit=suite.time_limit * len(shard), progress=False)
+    tighter, bound = (np.minimum, best.upper) if best.maximised else (np.maximum, best.lower)
+    return improve(shard, known._replace(bound=tighter(known.bound, bound.numpy())), best.coefficients)
+
+
 @torch.no_grad()
-def search_again(shard: Point, known: References, tol: float, restarts: int) -> References:
+def restart(shard: Point, known: References, tol: float, restarts: int) -> References:
     """The references after that many more rounds."""
-    if known.certified(tol).all():
-        return known
     if not shard.objective.several_users:
         rows = shard.channels().cascaded()
         for seed in range(1001, 1001 + restarts):
@@ -52,13 +59,17 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("suites", nargs="+", metavar="SUITE")
     parser.add_argument("--restarts", type=int, default=0)
+    parser.add_argument("--again", action="store_true")
     options = parser.parse_args()
     for name in options.suites:
         suite = load_suite(name)
         found, raised = find_references(suite, "cpu", Workers(progress=True)), 0
         for key, shard in shards_of(suite).items():
-            before, found[key] = found[key], search_again(shard, found[key], suite.tol, options.restarts)
+            before = found[key]
+            if not before.certified(suite.tol).all():
+                known = narrow(shard, before, suite) if options.again else before
+                found[key] = restart(shard, known, suite.tol, options.restarts)
             raised += int((abs(found[key].value / before.value - 1) > 1e-6).sum())
             pack(DATA / f"{name}.npz", suite, found)
         proved = [flag for known in found.values() for flag in known.certified(suite.tol)]
-        print(f"{name}: {sum(proved)} of {len(proved)} proved; {raised} improved by the restarts", flush=True)
+        print(f"{name}: {sum(proved)} of {len(proved)} proved; {raised} best values improved", flush=True)
