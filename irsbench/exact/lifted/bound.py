@@ -67,16 +67,13 @@ class Lift(NamedTuple):
     def of(rows: Tensor, cell: Conditions, level: Tensor, dtype: torch.dtype = torch.float64) -> "Lift":
         """From complex rows (N, n, r)."""
         axes, powers = cell.axes(), []
-        directions, metric, matrices = (
-            normalize(rows) @ axes,
-            squared(axes).sum(1),
-            cell.forms(axes).flatten(2),
-        )
+        directions, metric = normalize(rows) @ axes, squared(axes).sum(1)
         plain = torch.ones_like(directions[:, :, :1])
         for degree in DEGREES:
             first, rest, counts, _ = monomials(rows.shape[2], degree, rows.device)
             plain = plain.index_select(2, rest) * directions.index_select(2, first)
             powers.append(sides((counts * torch.stack([plain.real, plain.imag], dim=1)).to(dtype)))
+        matrices = cell.forms(axes).flatten(2)
         conditions = torch.cat([matrices.real, matrices.imag], dim=1).mT
         parts = squared(rows).sum(2).sqrt(), level, metric[:, :, None], conditions
         weights, level, metric, conditions = (part.to(dtype) for part in parts)

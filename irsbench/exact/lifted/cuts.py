@@ -20,10 +20,8 @@ def next_cut(rows: Tensor, cell: Conditions, moments: Tensor, far: Tensor) -> tu
 
     `moments` (N, S, S) are those of the quadratic monomials. A cell is `far` if it is far above its level.
     """
-    axes, (*_, counts, pairs) = cell.axes(), monomials(rows.shape[2], 2, rows.device)
-    moments = (moments.nan_to_num() * counts.outer(counts).rsqrt())[
-        :, pairs[:, None, :, None], pairs[:, None]
-    ]
+    axes, pairs = cell.axes(), monomials(rows.shape[2], 2, rows.device).products
+    moments = moments.nan_to_num()[:, pairs[:, None, :, None], pairs[:, None]]
     mean = moments.diagonal(dim1=3, dim2=4).sum(3)
     peak, amplitude = ascend(rows, torch.linalg.eigh(axes @ mean @ axes.mH)[1][:, None, :, -1], unit, 30)
     peak, tangent = peak[:, 0], settings.PEAK_CAP * cell.tangent().clamp(max=1)

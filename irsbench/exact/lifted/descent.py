@@ -10,7 +10,7 @@ from irsbench.exact.lifted import settings
 from irsbench.exact.lifted.bound import Lift, Multipliers
 from irsbench.exact.lifted.cells import Conditions
 from irsbench.exact.lifted.gradient import pull_back
-from irsbench.exact.lifted.monomials import monomials, unpacked
+from irsbench.exact.lifted.monomials import monomials, places, unpacked
 from irsbench.exact.lifted.states import Layout, Scales
 from irsbench.exact.numerics.lbfgs import Ascent
 from irsbench.exact.search.limits import Limits
@@ -59,11 +59,9 @@ class SoftMaximum:
 
     def moments(self) -> Tensor:
         """(N, S, S) the mean of φ φᴴ under the last weights: where the bound takes the best beams to be."""
-        *_, counts, products = monomials(self._layout.rank, 3, self.heat.device)
-        roots = (monomials(self._layout.rank, 2, self.heat.device).counts / counts[products]).sqrt()
-        return (
-            self._density[:, products[:, :, None], products[:, None]] * roots[:, :, None] * roots[:, None]
-        ).sum(1)
+        products = monomials(self._layout.rank, 3, self.heat.device).products
+        cubic = self._density * places(self._layout.rank, 3, self.heat.device).scales
+        return cubic[:, products[:, :, None], products[:, None]].sum(1)
 
 
 def descend(
