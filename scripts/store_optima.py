@@ -10,29 +10,21 @@ also get the suite's time once more, which is for an engine that has improved. I
 import argparse
 import math
 
-import numpy as np
 import torch
 
 from irsbench.circle import phasor, to_phases, unit
 from irsbench.exact.best_so_far import BestSoFar
-from irsbench.exact.certify import SOLVERS, certify
+from irsbench.exact.certify import SOLVERS
 from irsbench.exact.numerics.ascent import ascend, project
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users.solver import UsersSolver
 from irsbench.randomness import Draws
 from irsbench.suites.catalogue import DATA, load_suite
-from irsbench.suites.definition import Point, Suite
-from irsbench.suites.references import References, find_references, improve, pack, shards_of
+from irsbench.suites.definition import Point
+from irsbench.suites.references import References, best_of, find_references, improve, pack, prove, shards_of
 from irsbench.workers import Workers
 
 STARTS = 256
-
-
-def narrow(shard: Point, known: References, suite: Suite) -> References:
-    """The better point and the tighter bound, of those known and those of a new search."""
-    best = certify(shard.channels(), suite.tol, time_limit=suite.time_limit * len(shard), progress=False)
-    tighter, bound = (np.minimum, best.upper) if best.maximised else (np.maximum, best.lower)
-    return improve(shard, known._replace(bound=tighter(known.bound, bound.numpy())), best.coefficients)
 
 
 @torch.no_grad()
@@ -65,9 +57,10 @@ if __name__ == "__main__":
         suite = load_suite(name)
         found, raised = find_references(suite, "cpu", Workers(progress=True)), 0
         for key, shard in shards_of(suite).items():
-            before = found[key]
+            before = known = found[key]
             if not before.certified(suite.tol).all():
-                known = narrow(shard, before, suite) if options.again else before
+                if options.again:
+                    known = best_of(shard, known, prove(shard, suite.tol, suite.time_limit, "cpu", False))
                 found[key] = restart(shard, known, suite.tol, options.restarts)
             raised += int((abs(found[key].value / before.value - 1) > 1e-6).sum())
             pack(DATA / f"{name}.npz", suite, found)

@@ -159,12 +159,17 @@ def improve(shard: Point, known: References, coefficients: Tensor) -> References
     """The references with any of the (n, M) coefficients that do better. They are evaluated here."""
     channels = shard.channels()
     fresh = References.of(channels, channels.surface.snap(coefficients)[1], torch.tensor(known.bound))
-    merit = shard.objective.merit
+    return best_of(shard, known, fresh)
+
+
+def best_of(shard: Point, known: References, fresh: References) -> References:
+    """For each instance, the better point and the tighter bound."""
+    merit, tighter = shard.objective.merit, np.minimum if shard.objective.maximised else np.maximum
     better = (merit(torch.tensor(fresh.value)) > merit(torch.tensor(known.value))).numpy()
     merged = References(
         np.where(better[:, None], fresh.points, known.points),
         np.where(better, fresh.value, known.value),
-        known.bound,
+        tighter(known.bound, fresh.bound),
     )
     if not _reproduces(shard, merged):
         raise CertificateError(
