@@ -59,7 +59,7 @@ def load_traces(folder: Path) -> pd.DataFrame:
         arrays = load_arrays(folder / TRACES) or {}
         methods = pd.Categorical.from_codes(arrays["method"], arrays["names"])
         return pd.DataFrame({name: arrays[name] for name in COLUMNS} | {"method": methods}).astype(COLUMNS)
-    except (KeyError, IndexError, ValueError) as error:
+    except (KeyError, TypeError, ValueError) as error:
         raise InputError(f"{folder / TRACES} is not as irsbench wrote it: {error!r}") from None
 
 

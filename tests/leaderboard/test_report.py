@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from support import ROOT
@@ -85,6 +86,12 @@ def test_a_later_format_or_a_cut_table_is_refused(saved, cli):
     assert "not as irsbench wrote it" in cli("report", "copy", status=2).err
     record.write_text(json.dumps(json.loads(record.read_text()) | {"irsbench_format": 99}))
     assert "has format 99" in cli("report", "copy", status=2).err
+
+
+def test_damaged_traces_are_refused(saved, cli):
+    shutil.copytree(saved[1], "copy")
+    np.savez("copy/traces.npz", **dict(np.load(saved[1] / "traces.npz")) | {"names": "one"})
+    assert "not as irsbench wrote it" in cli("report", "copy", status=2).err
 
 
 def test_a_baseline_looks_the_same_in_any_company():
