@@ -326,3 +326,21 @@ def test_a_bound_that_is_not_finite_never_prunes(engine, junk, monkeypatch):
     best, _ = search(monkeypatch, channels, engine, False, node_limit=20)
     assert not best.certified.item()
     assert best.upper.item() >= stored["lower"][0]
+
+
+@pytest.mark.parametrize("bits", [None, 2])
+def test_rows_in_several_tiles_give_the_bounds_of_one(bits, monkeypatch):
+    """The searches above are small enough for one tile."""
+    _, (watched,) = search(monkeypatch, ib.Channels(*random_links(0, 1, 40, 3), bits=bits), "beam", True)
+    cells, _, lower = (torch.tensor(np.concatenate(part)) for part in zip(*watched.bounded, strict=True))
+    request = (
+        torch.zeros(len(cells), dtype=torch.long),
+        cells,
+        lower.max().expand(len(cells)).clone(),
+        math.inf,
+    )
+    monkeypatch.setattr("irsbench.exact.beam_boxes.engine.TILE", 12)
+    tiled = BeamEngine(torch.tensor(watched.shape.rows)[None], bits, math.inf)
+    assert torch.allclose(
+        tiled.bound(*request).upper, watched.engine.bound(*request).upper, rtol=1e-9, atol=0
+    )
