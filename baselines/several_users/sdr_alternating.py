@@ -18,7 +18,7 @@ from ..random import gaussian
 from .conjugate_gradient import climb
 from .downlink import Downlink
 
-COLUMNS, ROUNDS, STEPS = 3, 3, 30  # at M=256, 8 steps double its gap, and 100 change nothing
+COLUMNS, ROUNDS, STEPS = 3, 3, 30  # fewer steps widen its gap at large M, and more hardly narrow it
 PENALTY = 30.0
 
 
