@@ -37,9 +37,9 @@ if TYPE_CHECKING:
     from irsbench.problem.knowledge.noisy import NoisyCSI as NoisyCSI
     from irsbench.problem.knowledge.pilots import Pilots as Pilots
     from irsbench.problem.objectives.base import Objective as Objective
+    from irsbench.problem.objectives.beams.duality import sinr as sinr
     from irsbench.problem.objectives.capacity import Capacity as Capacity
-    from irsbench.problem.objectives.cut import Cut as Cut
-    from irsbench.problem.objectives.duality import sinr as sinr
+    from irsbench.problem.objectives.cuts.cut import Cut as Cut
     from irsbench.problem.objectives.gain import Gain as Gain
     from irsbench.problem.objectives.max_min import MaxMin as MaxMin
     from irsbench.problem.objectives.min_power import MinPower as MinPower
@@ -84,9 +84,9 @@ _MODULES = {
     ],
     "problem.objectives.base": ["Objective"],
     "problem.objectives.capacity": ["Capacity"],
-    "problem.objectives.cut": ["Cut"],
+    "problem.objectives.cuts.cut": ["Cut"],
     "problem.objectives.max_min": ["MaxMin"],
-    "problem.objectives.duality": ["sinr"],
+    "problem.objectives.beams.duality": ["sinr"],
     "problem.objectives.gain": ["Gain"],
     "problem.objectives.min_power": ["MinPower"],
     "problem.objectives.sum_rate": ["SumRate"],

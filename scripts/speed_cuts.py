@@ -1,4 +1,4 @@
-"""The sections of `speed.py` on the capacity and on max-min fairness."""
+"""The sections of `speed.py` on the capacity, on max-min fairness and on large sizes for several users."""
 
 import torch
 from timing import SEED, Rows, certify, one_by_one
@@ -49,3 +49,23 @@ def cuts() -> Rows:
         certify(channels[0], node_limit=1)
         size = {"objective": name, "power, dB": power, "M": M, "Nt": Nt, "Nr or K": K, "bits": bits or ""}
         yield size | one_by_one(channels, seconds) | {"target": target}
+
+
+def grams() -> Rows:
+    """Intervals for several users where no proof closes, on 3 instances at Nt=4. The sum rate is on
+    `rayleigh` at −10 dB, and the power minimisation on `kumar2023`.
+    """
+    rayleigh, kumar = ib.get_scenario("rayleigh", power_dbm=-10), ib.get_scenario("kumar2023")
+    work = [
+        (rayleigh, 64, 8, "15%"),
+        (rayleigh, 64, 4, "3%"),
+        (rayleigh, 256, 4, "1%"),
+        (kumar, 256, 4, "20%"),
+    ]
+    for scenario, M, K, target in work:
+        channels = scenario.sample(M, 4, 3, SEED, K=K)
+        yield (
+            {"objective": channels.objective.name, "M": M, "K": K}
+            | one_by_one(channels, 60)
+            | {"target": target}
+        )

@@ -1,10 +1,10 @@
 """Prove the references of published suites and store them in the package. It resumes where it was stopped.
 
 python scripts/store_optima.py quick standard
-python scripts/store_optima.py sum-rate --restarts 3 --again
+python scripts/store_optima.py sum-rate --restarts 3 --again 2
 
-Open instances get that many further rounds of local searches, each with a seed of its own. With --again they
-also get the suite's time once more, which is for an engine that has improved. Intervals only narrow.
+Open instances get that many further rounds of local searches, each with a seed of its own. With --again their
+bounds get that many more seconds each, which is for an engine that has improved. Intervals only narrow.
 """
 
 import argparse
@@ -13,7 +13,7 @@ from irsbench.local.starts import polish, search
 from irsbench.problem.evaluation import best_beams
 from irsbench.suites.catalogue import DATA, load_suite
 from irsbench.suites.definition import Point
-from irsbench.suites.references import References, best_of, find_references, improve, pack, prove, shards_of
+from irsbench.suites.references import References, find_references, improve, narrow, pack, shards_of
 from irsbench.support.workers import Workers
 
 STARTS = 256
@@ -32,7 +32,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("suites", nargs="+", metavar="SUITE")
     parser.add_argument("--restarts", type=int, default=0)
-    parser.add_argument("--again", action="store_true")
+    parser.add_argument("--again", type=float, metavar="SECONDS")
     options = parser.parse_args()
     for name in options.suites:
         suite = load_suite(name)
@@ -41,7 +41,7 @@ if __name__ == "__main__":
             before = known = found[key]
             if not before.certified(suite.tol).all():
                 if options.again:
-                    known = best_of(shard, known, prove(shard, suite.tol, suite.time_limit, "cpu", False))
+                    known = narrow(shard, known, suite.tol, options.again)
                 found[key] = restart(shard, known, options.restarts)
             raised += int((abs(found[key].value / before.value - 1) > 1e-6).sum())
             pack(DATA / f"{name}.npz", suite, found)

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives import beam_search
+from irsbench.problem.objectives.beams import beam_search
 from irsbench.support.randomness import Draws
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from irsbench.scenarios.base import Scenario
-from irsbench.scenarios.from_function import FORM, FromFunction
+from irsbench.scenarios.from_function import FORM, LEVELS, FromFunction
 from irsbench.scenarios.geometric import Geometric
 from irsbench.scenarios.models import (
     Blocked,
@@ -45,7 +45,7 @@ def get_scenario(name: str | Scenario | Callable[..., Any], **parameters: Any) -
     """A scenario by its name, or from a function or `FILE.py:NAME`, with any of its parameters replaced."""
     found = find_scenario(name, Path())
     if isinstance(found, FromFunction):
-        levels = {"power_dbm": found.power_dbm, "noise_dbm": found.noise_dbm}
+        levels = {level: getattr(found, level) for level in LEVELS}
         return FromFunction.of(found.function, {**levels, **found.arguments, **parameters})
     if not isinstance(found, Scenario) and not (isinstance(found, type) and issubclass(found, Scenario)):
         return FromFunction.of(found, parameters)

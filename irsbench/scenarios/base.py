@@ -45,6 +45,8 @@ class Scenario(ABC):
 
     power_dbm: float = POWER_DBM
     noise_dbm: float = NOISE_DBM
+    direct_link: Scalar = 1
+    """A factor on the amplitude of the direct link. With 0 that link is blocked."""
 
     users: ClassVar[int | None] = None
     """The K of a published set-up for several users."""
@@ -74,6 +76,8 @@ class Scenario(ABC):
         """Plain data that is equal for scenarios that draw equal channels."""
         parameters = {name: float(value) for name, value in vars(self).items()}
         del parameters["power_dbm"], parameters["noise_dbm"]
+        if self.direct_link == 1:
+            del parameters["direct_link"]
         return type(self).__name__, parameters
 
     def levels(self, K: int) -> dict[str, Any]:
@@ -153,5 +157,5 @@ class Scenario(ABC):
         if not len(indices):
             raise InputError("at least one instance is needed")
         draws = Draws(key, indices, resolve_device(device), antenna=0 if objective.one_receiver else None)
-        links = self.links(draws, M, Nt, K if objective.several_users else None)
-        return Channels(*links, objective=objective, surface=surface)
+        G, h_r, h = self.links(draws, M, Nt, K if objective.several_users else None)
+        return Channels(G, h_r, self.direct_link * h, objective=objective, surface=surface)

@@ -15,7 +15,7 @@ from irsbench.support import user_code
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.randomness import Draws
 
-GIVEN, LEVELS = ("M", "Nt", "K", "rng"), ("power_dbm", "noise_dbm")
+GIVEN, LEVELS = ("M", "Nt", "K", "rng"), ("power_dbm", "noise_dbm", "direct_link")
 FORM = "a scenario is f(M, Nt, rng, ...) -> G, h_r, h for one instance; with an argument K, for K users"
 
 
@@ -28,7 +28,7 @@ class FromFunction(Scenario):
 
     @staticmethod
     def of(function: Callable[..., Any], parameters: Mapping[str, Any]) -> "FromFunction":
-        """Its parameters are the function's other arguments, and the two levels."""
+        """Its parameters are the function's other arguments, and those that every scenario has."""
         declared = inspect.signature(function).parameters
         if not {"M", "Nt", "rng"} <= declared.keys():
             raise InputError(f"{getattr(function, '__name__', 'the function')} lacks an argument: {FORM}")

@@ -20,8 +20,9 @@ DATA = Path(__file__).parent / "data"
 PUBLISHED = (
     *("quick", "standard", "large", "scenarios", "hard", "discrete"),
     *("users-quick", "users-exact", "sum-rate", "min-power", "hardware", "frontier", "pilots"),
+    *("capacity", "max-min"),
 )
-PUBLISHED_SEEDS = range(101, 114)
+PUBLISHED_SEEDS = range(101, 117)
 PROOF_KEYS = ("tol", "time_limit")
 SUITE_KEYS = ("name", "version", "description", *PROOF_KEYS)
 POINT_KEYS = (

@@ -151,10 +151,6 @@ class Suite:
         object.__setattr__(self, "time_limit", positive_number("time_limit", self.time_limit, zero=True))
         if not self.points:
             raise InputError(f"the suite {self.name} has no points")
-        if len({point.surface == Surface() for point in self.points}) > 1:
-            raise InputError(
-                "a suite's points must be all continuous or all discrete; a real surface counts as discrete"
-            )
         if len({point.objective.name for point in self.points}) > 1:
             raise InputError("a suite's points must all have the same kind of objective")
 
@@ -167,11 +163,6 @@ class Suite:
     def objective(self) -> Objective:
         """That of the first point. The others differ from it in their numbers only."""
         return self.points[0].objective
-
-    @property
-    def ideal(self) -> bool:
-        """Whether the phases are continuous, and of unit modulus."""
-        return self.points[0].surface == Surface()
 
     @property
     def key(self) -> str:

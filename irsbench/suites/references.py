@@ -19,7 +19,7 @@ import torch
 from torch import Tensor
 
 from irsbench import check_proof
-from irsbench.exact.certify import find_reference
+from irsbench.exact.certify import certify, find_reference
 from irsbench.exact.solver import Solver
 from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
 from irsbench.problem.channels import Channels
@@ -69,7 +69,7 @@ class References(NamedTuple):
 
 def shards_of(suite: Suite) -> dict[str, Point]:
     """All that needs a proof, by key. A point with another surface is also proved with the ideal one."""
-    points = [*suite.points, *(point.ideal() for point in suite.points if not suite.ideal)]
+    points = [*suite.points, *(point.ideal() for point in suite.points)]
     return {_key(shard, suite): shard for point in points for shard in point.shards(PROOF_ENTRIES)}
 
 
@@ -159,10 +159,22 @@ def improve(shard: Point, known: References, coefficients: Tensor) -> References
     """The references with any of the (n, M) coefficients that do better. They are evaluated here."""
     channels = shard.channels()
     fresh = References.of(channels, channels.surface.snap(coefficients)[1], torch.tensor(known.bound))
-    return best_of(shard, known, fresh)
+    return _best_of(shard, known, fresh)
 
 
-def best_of(shard: Point, known: References, fresh: References) -> References:
+def narrow(shard: Point, known: References, tol: float, time_limit: float) -> References:
+    """The references after that many more seconds an instance, all of which go to the bounds."""
+    channels = shard.channels()
+    start, heuristics = _setting(channels, torch.tensor(known.points)), Solver.of(channels).usually_closes
+    best = certify(
+        channels, tol, "auto", time_limit * len(shard), start=start, heuristics=heuristics, progress=False
+    )
+    return _best_of(
+        shard, known, References.of(channels, best.coefficients, best.upper if best.maximised else best.lower)
+    )
+
+
+def _best_of(shard: Point, known: References, fresh: References) -> References:
     """For each instance, the better point and the tighter bound."""
     merit, tighter = shard.objective.merit, np.minimum if shard.objective.maximised else np.maximum
     better = (merit(torch.tensor(fresh.value)) > merit(torch.tensor(known.value))).numpy()
@@ -188,9 +200,11 @@ def _stored_as_beams(channels: Channels) -> bool:
 
 
 def _value(channels: Channels, points: Tensor) -> Tensor:
-    return value(
-        channels, align(channels, points) if _stored_as_beams(channels) else channels.surface.snap(points)[1]
-    )
+    return value(channels, _setting(channels, points))
+
+
+def _setting(channels: Channels, points: Tensor) -> Tensor:
+    return align(channels, points) if _stored_as_beams(channels) else channels.surface.snap(points)[1]
 
 
 def _say_what_to_expect(shards: list[Point], suite: Suite) -> None:

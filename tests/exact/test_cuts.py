@@ -9,13 +9,13 @@ import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from secrecy import Secrecy
-from support import capacity, gaussian, more_problems, user_links
+from support import capacity, gaussian, more_problems, several_users, user_links
 from trees import assert_children_cover, sampled, watch
 
 import irsbench as ib
-from irsbench.exact.several_users.bound import Box, Cut
-from irsbench.exact.several_users.max_min import MaxMinCriterion
-from irsbench.problem.objectives.capacity_cut import excess
+from irsbench.exact.criteria.bound import Box, Cut
+from irsbench.exact.criteria.max_min import MaxMinCriterion
+from irsbench.problem.objectives.cuts.capacity import excess
 
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 4)
 OBJECTIVES = [ib.Capacity(10), ib.MaxMin(0), Secrecy(-5)]
@@ -24,8 +24,10 @@ OBJECTIVES = [ib.Capacity(10), ib.MaxMin(0), Secrecy(-5)]
 def bounds(cut, H):
     """Those of each of a cut's alternatives, at (n, K, Nt) channels."""
     matrices = cut.matrix.reshape(len(H), -1, *cut.matrix.shape[-2:])
-    heights = cut.intercept + (matrices @ H.flatten(1)[:, None, :, None]).abs().square().sum((2, 3))
-    return torch.stack([cut.ceiling(height) for height in heights.T]).numpy()
+    heights = torch.as_tensor(cut.intercept) + (matrices @ H.flatten(1)[:, None, :, None]).abs().square().sum(
+        (2, 3)
+    )
+    return torch.stack([(cut.ceiling or torch.clone)(height) for height in heights.T]).numpy()
 
 
 def enumerated(channels):
@@ -183,3 +185,47 @@ def test_the_report_says_whose_bound_it_is():
     for objective, said in ((Secrecy, True), (ib.Capacity, False)):
         board = ib.benchmark(["random"], objective=objective, baselines=False, **sizes)
         assert ("the cut that the objective's author supplied" in str(board)) == said
+
+
+@settings(max_examples=60)
+@given(seeds, sizes, sizes, st.sampled_from([0.1, 1, 30]))
+def test_the_cuts_for_several_users_hold_far_from_and_near_where_they_were_chosen(seed, K, Nt, scale):
+    rng = np.random.default_rng(seed)
+    mixture = torch.tensor(scale * gaussian(rng, 12, 2, K, Nt) * 10 ** rng.uniform(-2, 0.5, (12, 2, K, 1)))
+    even = torch.tensor(np.linalg.qr(gaussian(rng, 12, 4, 4))[0][:, :K, :Nt])
+    H = torch.cat([mixture[:, 0], mixture.sum(1), scale * even])
+    objectives = (
+        ib.SumRate(0, weights=rng.uniform(0, 2, K)),
+        ib.MinPower(rng.uniform(0, 30, K), 3),
+        ib.MaxMin(5),
+    )
+    for objective in objectives:
+        cut = objective.cut(mixture.repeat(3, 1, 1, 1))
+        assert not (bounds(cut, H) < objective.merit(objective.best_value(H)).numpy() * (1 - 1e-7)).any()
+
+
+@pytest.mark.parametrize("objective", [ib.SumRate(50), ib.MinPower(50), ib.MaxMin(50)], ids=str)
+def test_those_cuts_touch_the_value_for_orthogonal_users_at_a_high_snr(objective):
+    H = torch.tensor(np.linalg.qr(gaussian(np.random.default_rng(0), 3, 3, 3))[0][:, :2])
+    merits = objective.merit(objective.best_value(H))
+    assert np.allclose(bounds(objective.cut(H[:, None]), H), merits, rtol=1e-4, atol=0)
+
+
+@pytest.mark.parametrize("name", ["rate_k3_nt2_1bit", "power_k3_1bit"])
+def test_the_cut_without_a_tree_admits_the_optima_of_independent_code(name, monkeypatch):
+    monkeypatch.setattr("irsbench.exact.several_users.solver.SMALL", 0)
+    channels, stored = several_users(name)
+    best = ib.certify(channels, node_limit=0)
+    assert (best.lower.numpy() <= stored["value"] * (1 + 1e-9)).all()
+    assert (best.upper.numpy() >= stored["value"] * (1 - 1e-9)).all()
+
+
+def test_more_users_than_antennas_get_a_narrow_interval_without_a_tree():
+    best = ib.certify(ib.get_scenario("rayleigh").sample(32, 2, 2, K=5), node_limit=0)
+    assert (best.upper < 1.1 * best.lower).all()
+
+
+def test_the_exact_gain_narrows_the_root_and_admits_the_best_point():
+    channels = ib.get_scenario("rayleigh").sample(48, 2, 1, seed=2, K=2, objective=ib.Capacity())
+    relaxed, exact = (ib.certify(channels, node_limit=0), ib.certify(channels, time_limit=60, node_limit=3))
+    assert relaxed.lower * (1 - 1e-9) <= exact.upper < relaxed.upper * (1 - 1e-4)

@@ -12,10 +12,10 @@ from support import USERS, gaussian, several_users, user_links
 from trees import assert_children_cover, sampled, watch
 
 import irsbench as ib
+from irsbench.exact.criteria.bound import Box, Cut
+from irsbench.exact.criteria.min_power import PowerCriterion
+from irsbench.exact.criteria.sum_rate import RateCriterion
 from irsbench.exact.several_users import solver
-from irsbench.exact.several_users.bound import Box, Cut
-from irsbench.exact.several_users.min_power import PowerCriterion
-from irsbench.exact.several_users.sum_rate import RateCriterion
 
 CASES = list(itertools.product(["rate_k2", "power_k2", "rate_k3_nt2_1bit", "power_k3_1bit"], [True, False]))
 seeds = st.integers(0, 10**6)

@@ -126,7 +126,6 @@ def test_a_toml_file():
         ("M = 4\nNt = 2\ntol = 'small'", "tol must be a positive number"),
         ("M = 100000000\nNt = 2", "past the limit"),
         ("M = 4\nNt = 2\n[points]", r"\[\[points\]\]"),
-        ("M = 4\nNt = 2\n[[points]]\nbits = 1\n[[points]]", "all continuous or all discrete"),
     ],
 )
 def test_mistakes_in_a_toml_file_are_named(text, message):

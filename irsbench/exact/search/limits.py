@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,10 @@ class Limits:
     def seconds_left(self) -> float:
         """Zero or less once the search must stop."""
         return 0.0 if self.interrupted() else self.deadline - time.monotonic()
+
+    def share(self, part: float) -> "Limits":
+        """The same, with that part of the time that is left."""
+        return replace(self, deadline=time.monotonic() + part * self.seconds_left())
 
     def reached(self) -> bool:
         """Whether the time is over."""

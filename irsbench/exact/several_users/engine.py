@@ -10,6 +10,9 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import nearest, squared
+from irsbench.exact.criteria.bound import Box
+from irsbench.exact.criteria.boxes import halve
+from irsbench.exact.criteria.criterion import Criterion, Mixing
 from irsbench.exact.numerics import kernels
 from irsbench.exact.numerics.circle_form import CircleForm
 from irsbench.exact.numerics.rounding import rounding_allowance
@@ -18,9 +21,7 @@ from irsbench.exact.phase_arcs.ascent_engine import STIR, Answers, ArcEngine
 from irsbench.exact.phase_arcs.ascent_settings import COLUMNS
 from irsbench.exact.phase_arcs.cells import Arcs, anchored_roots, bisect, doubtful_row, strongest_row
 from irsbench.exact.search.engine import Evaluation
-from irsbench.exact.several_users.bound import Box
-from irsbench.exact.several_users.cells import Problems, halve
-from irsbench.exact.several_users.criterion import Criterion, Mixing
+from irsbench.exact.several_users.problems import Problems
 from irsbench.exact.several_users.settings import (
     BOX_FIRST,
     DAMPING,

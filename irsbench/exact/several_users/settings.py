@@ -2,14 +2,11 @@
 
 STEPS = 24  # of the ascent in PyTorch
 FIRST_STEPS = 150  # of that ascent from no warm start, for a criterion that has no kernel
-SHARE_STEP, SHARE_MEMORY = 3.0, 0.7  # how the shares of an objective's cuts follow their heights
 MIN_STEPS, MAX_STEPS = 8, 80  # in the kernel
 CAUTION = 8.0  # how far the residual must be below the distance to the target for the kernel to stop
 DAMPING, INERTIA = 0.8, 0.3
-POWER_STEP = 0.7
 SLACK = 0.07  # the share of its distance to the target that a cell's bound may give away
 BOX_FIRST = 1.7  # how readily a box is split rather than an arc
 WIDTH_BLAME = 0.3  # how much a side's width counts in choosing it
-WEAK_SINR = 0.3  # below which a user's price is set by balancing the ends of its side
 NARROWEST = 1e-9  # a side that is split no further, relative to its end
 ENOUGH = 0.02  # the box's share of a gap at which it is left, if no arc can be split

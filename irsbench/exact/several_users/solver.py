@@ -5,21 +5,29 @@ import math
 import time
 from typing import Any, ClassVar
 
+import torch
+from torch import Tensor
+
+from irsbench.exact.criteria.criterion import Criterion
+from irsbench.exact.criteria.max_min import MaxMinCriterion
+from irsbench.exact.criteria.min_power import PowerCriterion
+from irsbench.exact.criteria.sum_rate import RateCriterion
+from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
 from irsbench.exact.numerics.kernels import COMPILE_SECONDS
-from irsbench.exact.several_users import tree
-from irsbench.exact.several_users.criterion import Criterion
-from irsbench.exact.several_users.max_min import MaxMinCriterion
-from irsbench.exact.several_users.min_power import PowerCriterion
-from irsbench.exact.several_users.sum_rate import RateCriterion
-from irsbench.exact.several_users.supplied_cuts import SuppliedCriterion
+from irsbench.exact.search.limits import Limits
+from irsbench.exact.several_users import root, tree
+from irsbench.exact.single_user import cost_model
 from irsbench.exact.solver import Solver
 from irsbench.problem.channels import Channels
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError
 
 SECONDS_EACH, MOST_SECONDS = 10.0, 600.0  # with no limit given
 LEAST_TOL = 1e-7
 ENTRIES_AT_ONCE = 400_000  # of the channels
-LOCAL_SHARE = 0.4  # of the time
+LOCAL_SHARE, ROOT_SHARE, GAIN_SHARE = 0.4, 0.5, 0.8  # of the time that is left
+SMALL = 40  # elements times rows, up to which the tree alone is quickest
+LARGE_M = 48  # from which `lifted` narrows an interval faster than the tree does
 
 
 class UsersSolver(Solver):
@@ -53,6 +61,8 @@ class UsersSolver(Solver):
         self._race(LOCAL_SHARE)
         for index, limits in self._turns(min(64, size), 1.0):
             best.settle_beams(index, self._limits.deadline)
+            if channels.K > 1 and channels.K * channels.M > SMALL:
+                self._bound_by_cut(index, limits)
             batch = tree.UsersBatch(best, index, self._limits if self._heuristics else None)
             tree.search_tree(batch, tree.make_engine(best, index, criterion, compile_seconds), limits)
 
@@ -71,6 +81,17 @@ class UsersSolver(Solver):
             alone = tree.bound_by_gains(best, index, criterion, self._heuristics and one_user, limits)
             if one_user:
                 best.offer(index, alone.coefficients)
+
+    def _bound_by_cut(self, index: Tensor, limits: Limits) -> None:
+        """The objective's own `cut` has both Gram matrices, and needs no box of powers."""
+        best, channels = self._best, self._best.channels[index]
+        families, criterion = [root.diagonal_rows(channels)[:, :, None, None]], SuppliedCriterion(channels)
+        found = root.bound_by_relaxation(best, index, families, criterion, limits.share(ROOT_SHARE))
+        if channels.surface == Surface() and channels.M >= LARGE_M and limits.deadline < math.inf:
+            rank = torch.tensor([min(channels.M + 1, channels.K * channels.Nt)], device="cpu")
+            node = cost_model.lifted(channels.M, rank, 0.0 * rank, len(index)).node_seconds
+            if len(index) * float(node) < limits.seconds_left():
+                root.bound_by_gain(best, index, found, limits.share(GAIN_SHARE))
 
     def _compile(self, criterion: Criterion) -> None:
         """Load the kernels before a time limit of our own begins."""

@@ -4,12 +4,12 @@ import torch
 from torch import Tensor
 
 from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.criteria.criterion import Criterion
 from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.numerics.rounding import least_tolerance
 from irsbench.exact.search.incumbents import Incumbents, Margin
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.search.loop import Search
-from irsbench.exact.several_users.criterion import Criterion
 from irsbench.exact.several_users.engine import UsersEngine
 from irsbench.exact.single_user.solver import GainSolver
 from irsbench.local.starts import polish

@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.problem.objectives import beam_search
-from irsbench.problem.objectives.cut import Cut
+from irsbench.problem.objectives.beams import beam_search
+from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.part import Part, default_name
 from irsbench.support import user_code
 from irsbench.support.errors import InputError, real_number
@@ -75,7 +75,7 @@ class Objective(Part, ABC):
     def __init_subclass__(cls) -> None:
         """A user's class that replaces a method is a new objective, for which no inherited bound holds."""
         own = vars(cls)
-        if callable(own.get("cut")):
+        if callable(own.get("cut")) and "solver" not in own:
             cls.solver = CUT_SOLVER
         replaced = any(hasattr(super(cls, cls), name) for name in own if _is_behaviour(name, own[name]))
         if user_code.is_built_in(cls) or not (replaced or len(cls.__bases__) > 1 or "maximised" in own):

@@ -9,9 +9,9 @@ from torch import Tensor
 
 from irsbench.circle import normalize, squared
 from irsbench.problem.objectives.base import Objective, linear, unit_scale
-from irsbench.problem.objectives.capacity_cut import capacity_cut
-from irsbench.problem.objectives.cut import Cut
-from irsbench.problem.objectives.shares import in_variables, to_variables
+from irsbench.problem.objectives.beams.shares import in_variables, to_variables
+from irsbench.problem.objectives.cuts.capacity import capacity_cut
+from irsbench.problem.objectives.cuts.cut import Cut
 
 
 @dataclass(frozen=True)
@@ -60,8 +60,7 @@ class Capacity(Objective):
         return torch.nn.functional.pad(beams, (0, H.shape[1] - beams.shape[2]))
 
     def cut(self, H: Tensor) -> Cut:
-        cut = capacity_cut(unit_scale(self) * H)
-        return cut._replace(matrix=unit_scale(self) * cut.matrix)
+        return capacity_cut(H, unit_scale(self))
 
     def variables(self, beams: Tensor) -> Tensor:
         """The roots of the streams' powers, the weakest first.

@@ -8,8 +8,10 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.problem.objectives import duality
 from irsbench.problem.objectives.base import Objective, linear, unit_scale
+from irsbench.problem.objectives.beams import duality
+from irsbench.problem.objectives.cuts.cut import Cut
+from irsbench.problem.objectives.cuts.zero_forcing import harmonic_cuts
 from irsbench.support.devices import float64_device
 
 STEPS = 60
@@ -64,6 +66,10 @@ class MaxMin(Objective):
         in_log_sinr = self.slope(H.detach(), H.real.detach()[:, 0, :0])[1].to(H.dtype).to(H.device)
         change = ((H - H.detach()) * in_log_sinr.conj()).real.sum((1, 2))
         return value - change * (-math.log(2) * value).expm1() / math.log(2)
+
+    def cut(self, H: Tensor) -> Cut:
+        """With one target γ for all, the least power's cut reads 1 + γ ≤ K + 1 / Σ(1/σ_i)."""
+        return Cut(unit_scale(self) * harmonic_cuts(H), float(H.shape[2]), torch.log2)
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The score is the logarithm of the common SINR."""

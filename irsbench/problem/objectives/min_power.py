@@ -10,8 +10,10 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.problem.objectives import duality
 from irsbench.problem.objectives.base import SLACK, Objective, for_each_user, linear, numbers
+from irsbench.problem.objectives.beams import duality
+from irsbench.problem.objectives.cuts.cut import Cut
+from irsbench.problem.objectives.cuts.zero_forcing import harmonic_cuts
 from irsbench.support.devices import float64_device, returned_to
 from irsbench.support.errors import InputError
 
@@ -70,6 +72,13 @@ class MinPower(Objective):
 
     def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
         return self.value(H)
+
+    def cut(self, H: Tensor) -> Cut:
+        """It says something only where the targets are high: Σ 1 / (1 + target) must be below 1."""
+        errors = 1 / (1 + H.real.new_tensor(self.targets(H.shape[2])))
+        room = (1 - 1e-14 - errors.sum()).clamp(min=0)
+        scales = (errors / linear(self.noise_dbm)).sqrt()[:, None].expand(H.shape[2:])
+        return Cut(harmonic_cuts(scales * H) * scales.flatten(), ceiling=lambda c: c / room)
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The score is minus the logarithm of the least power."""

@@ -10,10 +10,12 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize
-from irsbench.problem.objectives import duality
 from irsbench.problem.objectives.base import Objective, for_each_user, linear, numbers, unit_scale
-from irsbench.problem.objectives.power_allocation import best_uplink_powers
-from irsbench.problem.objectives.shares import in_variables, to_variables
+from irsbench.problem.objectives.beams import duality
+from irsbench.problem.objectives.beams.power_allocation import best_uplink_powers
+from irsbench.problem.objectives.beams.shares import in_variables, to_variables
+from irsbench.problem.objectives.cuts.capacity import capacity_cut
+from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.support.devices import float64_device
 from irsbench.support.errors import InputError
 
@@ -67,6 +69,10 @@ class SumRate(Objective):
     def quick_beams(self, H: Tensor) -> Tensor:
         """The uplink powers follow the weights."""
         return self._dual_beams(H, lambda scaled, weights: (weights / weights.sum()).expand(len(H), -1))
+
+    def cut(self, H: Tensor) -> Cut:
+        """The users get no more than they would as one receiver, with the largest weight for all."""
+        return capacity_cut(H, unit_scale(self), max(self.user_weights(H.shape[2])))
 
     def variables(self, beams: Tensor) -> Tensor:
         """The roots of the uplink powers."""

@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from irsbench.exact.several_users.bound import Box, Cut, power_numerator
-from irsbench.exact.several_users.criterion import Ceiling, Criterion, best_filters
+from irsbench.exact.criteria.bound import Box, Cut, power_numerator
+from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
 from irsbench.problem.objectives.base import unit_scale
-from irsbench.problem.objectives.duality import diagonal
+from irsbench.problem.objectives.beams.duality import diagonal
 from irsbench.problem.objectives.max_min import MaxMin, balance
 
 HALVINGS = 36

@@ -6,12 +6,12 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, squared
-from irsbench.exact.several_users.bound import Box, Cut, rate_excess, rate_term, rate_without_interference
-from irsbench.exact.several_users.cells import whole_box
-from irsbench.exact.several_users.criterion import Ceiling, Criterion, best_filters
-from irsbench.exact.several_users.settings import POWER_STEP, WEAK_SINR
+from irsbench.exact.criteria.bound import Box, Cut, rate_excess, rate_term, rate_without_interference
+from irsbench.exact.criteria.boxes import whole_box
+from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
+from irsbench.exact.criteria.settings import POWER_STEP, WEAK_SINR
 from irsbench.problem.objectives.base import unit_scale
-from irsbench.problem.objectives.duality import diagonal, error_matrix, off_diagonal
+from irsbench.problem.objectives.beams.duality import diagonal, error_matrix, off_diagonal
 from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.support.errors import InputError
 

@@ -3,28 +3,12 @@
 More power never lowers a rate, so they need cover only the powers that add up to 1.
 """
 
-from typing import NamedTuple
-
 import torch
 from torch import Tensor
 
-from irsbench.exact.numerics.kernels import Reals
-from irsbench.exact.several_users.bound import Box
+from irsbench.exact.criteria.bound import Box
 
 FIRST_CUT = 1 / 6  # of a side that starts at 0
-
-
-class Problems(NamedTuple):
-    """What all cells share, as the kernel reads it.
-
-    `numbers` are the weights if `rates` is set, and else the SINR targets. `real` is set for one bit.
-    """
-
-    planes: Reals
-    norms: Reals
-    numbers: Reals
-    real: bool
-    rates: bool
 
 
 def whole_box(weights: Tensor, count: int) -> Box:

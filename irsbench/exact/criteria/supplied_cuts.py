@@ -7,12 +7,12 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.exact.several_users.bound import Box
-from irsbench.exact.several_users.criterion import Ceiling, Criterion
-from irsbench.exact.several_users.settings import SHARE_MEMORY, SHARE_STEP
+from irsbench.exact.criteria.bound import Box
+from irsbench.exact.criteria.criterion import Ceiling, Criterion
+from irsbench.exact.criteria.settings import SHARE_MEMORY, SHARE_STEP
 from irsbench.numerics.constants import EPSILON
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.cut import Cut
+from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.support import user_code
 from irsbench.support.errors import InputError
 from irsbench.support.randomness import Draws
@@ -66,8 +66,6 @@ class SuppliedCriterion(Criterion):
     def __init__(self, channels: Channels) -> None:
         self._objective, self._shape = channels.objective, (channels.K, channels.Nt)
         self.exact = self._objective.exact_beams
-        if not self._objective.maximised:
-            raise InputError(f"a cut bounds a value from above, so {self._objective.name} must be maximised")
         some = channels[:CHECKED_INSTANCES].to(dtype=torch.complex128)
         self._no_shares = torch.zeros_like(self._cuts(some.rows().transpose(1, 2)).shares[0])
         if not user_code.is_built_in(type(self._objective)):
@@ -141,7 +139,7 @@ class SuppliedCriterion(Criterion):
         variables = surface.random_variables(Draws((0,), [0], channels.device), CHECKED_POINTS, channels.M)
         points = surface.settled(variables)[:, None].expand(-1, len(channels), -1)
         H = torch.stack([surface.effective(channels, point) for point in points])
-        values = self._objective.best_value(H.flatten(0, 1)).view(H.shape[:2])
+        values = self._objective.merit(self._objective.best_value(H.flatten(0, 1))).view(H.shape[:2])
         cuts = self._cuts(H.flatten(0, 1)[:, None])
         for shift in range(CHECKED_POINTS):
             vectors = H.roll(shift, 0).flatten(0, 1).flatten(1)[:, None, :, None]

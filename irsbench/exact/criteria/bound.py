@@ -12,7 +12,7 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.numerics.constants import EPSILON
-from irsbench.problem.objectives.duality import off_diagonal
+from irsbench.problem.objectives.beams.duality import off_diagonal
 
 
 class Cut(NamedTuple):

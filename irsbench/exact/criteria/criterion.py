@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 import torch
 from torch import Tensor
 
-from irsbench.exact.several_users.bound import Box
-from irsbench.problem.objectives.duality import diagonal
+from irsbench.exact.criteria.bound import Box
+from irsbench.problem.objectives.beams.duality import diagonal
 
 
 class Mixing(Protocol):

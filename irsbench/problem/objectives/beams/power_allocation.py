@@ -14,7 +14,7 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.numerics.race import Stage, race
-from irsbench.problem.objectives.duality import diagonal, quick_error_matrix
+from irsbench.problem.objectives.beams.duality import diagonal, quick_error_matrix
 
 FEW_USERS = 4  # up to which Newton's method runs on every set
 ALL_SETS = 6  # users, up to which every set is rated

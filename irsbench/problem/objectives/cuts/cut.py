@@ -12,6 +12,8 @@ class Cut(NamedTuple):
     It must hold for every effective channel H and all allowed beams. vec(H) is `H.flatten(1)`: the rows one
     after another. irsbench then bounds the squared norm over all the settings of the surface.
 
+    For an objective that is minimised, the claim is about 1 / value.
+
     Several cuts with one ceiling may be given along a second axis, and the search chooses their mixture.
 
     Example:

@@ -1,0 +1,1 @@
+"""For each objective with several rows: which cuts bound it, and how to choose among them."""

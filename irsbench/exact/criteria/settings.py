@@ -1,0 +1,5 @@
+"""What tunes the choice of cuts. No bound's validity depends on it."""
+
+SHARE_STEP, SHARE_MEMORY = 3.0, 0.7  # how the shares of an objective's cuts follow their heights
+POWER_STEP = 0.7
+WEAK_SINR = 0.3  # below which a user's price is set by balancing the ends of its side

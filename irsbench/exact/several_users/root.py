@@ -1,0 +1,70 @@
+"""The bounds that a cut gives without a tree: by the relaxation, and then by one user's engines."""
+
+import itertools
+from collections.abc import Sequence
+
+import torch
+from torch import Tensor
+
+from irsbench.circle import squared
+from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.blocks.ascent import Round, rounds
+from irsbench.exact.criteria.criterion import Criterion
+from irsbench.exact.numerics.circle_form import circle_form
+from irsbench.exact.search.limits import Limits
+from irsbench.exact.several_users.tree import UsersBatch
+from irsbench.exact.single_user.solver import GainSolver
+from irsbench.problem.channels import Channels
+
+MOST_ROUNDS, PATIENCE = 100, 2
+STALL = 0.03  # the share of its interval that an instance must gain in `PATIENCE` rounds
+WORTHWHILE = 0.6  # the share of the interval that a cut may already lose at the best point
+
+
+def diagonal_rows(channels: Channels) -> Tensor:
+    """(N, M+1, K·Nt) the rows of a diagonal surface's circle form."""
+    rows = circle_form(channels.surface).rows(channels.to(dtype=torch.complex128).rows())
+    return rows.transpose(1, 2).flatten(2)
+
+
+def bound_by_relaxation(
+    best: BestSoFar, index: Tensor, families: Sequence[Tensor], criterion: Criterion, limits: Limits
+) -> Round:
+    """Bound the instances until they close or stall. Returns the last round."""
+    batch, gaps = UsersBatch(best, index, None), []
+    scaled, own = [criterion.scale * rows for rows in families], torch.full_like(batch.lower, torch.inf)
+    H = criterion.scale * _best_channels(best, index)
+    for found in itertools.islice(rounds(scaled, criterion, H), MOST_ROUNDS):
+        own = own.fmin(found.ceiling.at(found.c))
+        batch.upper = batch.upper.fmin(own)
+        gaps.append(own - batch.lower)
+        gaining = batch.open
+        if len(gaps) > PATIENCE:
+            gaining &= gaps[-1] < (1 - STALL) * gaps[-1 - PATIENCE]
+        if not gaining.any() or limits.reached():
+            break
+    batch.hand_back()
+    return found
+
+
+def bound_by_gain(best: BestSoFar, index: Tensor, found: Round, limits: Limits) -> None:
+    """The cut's squared norm is one user's gain, which `lifted` bounds more tightly than the relaxation."""
+    batch, rows = UsersBatch(best, index, None), diagonal_rows(best.channels[index])
+    at_best = squared(found.cut.times(_best_channels(best, index).flatten(1)[:, None])).sum((1, 2))
+    lost = found.ceiling.at(at_best) - batch.lower
+    chosen = batch.open & (lost < WORTHWHILE * (batch.upper - batch.lower)) & found.c.isfinite()
+    if not chosen.any():
+        return
+    mixed = found.cut.times(rows)[chosen]
+    sizes = squared(mixed).sum(2).sqrt().sum(1)
+    channels = Channels.from_cascaded(mixed / sizes[:, None, None])
+    gains = BestSoFar(channels, best.coefficients[index[chosen]], max(best.tol, 1e-5))
+    GainSolver(gains, "auto", True, limits).solve()
+    c = found.c.clone()
+    c[chosen] = (sizes * gains.bound.sqrt() + found.cut.rounding(rows)[chosen]) ** 2
+    batch.upper = batch.upper.fmin(found.ceiling.at(c))
+    batch.hand_back()
+
+
+def _best_channels(best: BestSoFar, index: Tensor) -> Tensor:
+    return best.channels.surface.effective(best.channels[index], best.coefficients[index])

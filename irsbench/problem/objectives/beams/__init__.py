@@ -1,0 +1,1 @@
+"""Finding the best beams for given effective channels."""
