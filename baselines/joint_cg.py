@@ -17,7 +17,7 @@ from .iteration import ITERATIONS, SLOW_TOLERANCE, WINDOW, Iterates, State, Stop
 STEPS_AMONG_EDGES = 50
 
 
-@solves()
+@solves(connected=True)
 def joint_cg(
     channels: Channels,
     *,
@@ -34,7 +34,7 @@ def joint_cg(
         return after, gained(state, after)
 
     def answer(points: Tensor) -> Tensor:
-        return surface.answer(landscape.coefficients(points))
+        return surface.answer(landscape.coefficients(points[:, None])[:, 0])
 
     coefficients = surface.mapped(starting_phases(channels, start, seed).detach().double())
     state = begin(_slope(landscape), landscape.at(coefficients[:, None])[:, 0].detach())
@@ -42,7 +42,7 @@ def joint_cg(
     for outcome in iterate(step, landscape, state, Stopping(own_steps, tolerance, WINDOW), answer):
         yield outcome
     if own_steps < iterations:
-        stalled = surface.check(outcome.answer)[0]
+        stalled = surface.setting(outcome.answer)
         beams = best_beams(channels, stalled)
         coefficients, converged = polish(channels, stalled, beams, iterations=iterations - own_steps)
         yield Outcome(surface.answer(coefficients), converged)

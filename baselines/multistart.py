@@ -7,7 +7,7 @@ from .declaration import solves
 from .iteration import ITERATIONS, TOLERANCE
 
 
-@solves()
+@solves(connected=True)
 def multistart(
     channels: Channels,
     *,

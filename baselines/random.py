@@ -11,9 +11,12 @@ from irsbench.circle import quantize
 from .declaration import solves
 
 
-@solves()
+@solves(connected=True)
 def random(channels: Channels, *, seed: int = 0) -> Tensor:
-    """Independent uniform phases, or uniform states on a discrete surface."""
+    """Independent uniform phases, or uniform states on a discrete surface, or uniform unitary blocks."""
+    if not channels.surface.diagonal:
+        draws = gaussian(len(channels), *channels.surface.shape(channels.M), seed=seed, like=channels.h)
+        return channels.surface.project(draws)
     phases, states = random_phases(channels, seed), channels.surface.states
     if states is None or channels.surface.curve:
         return quantize(phases, channels.bits)
@@ -28,6 +31,6 @@ def random_phases(channels: Channels, seed: int) -> Tensor:
 
 
 def gaussian(*shape: int, seed: int, like: Tensor) -> Tensor:
-    """Complex Gaussian draws that all instances share, so that no result depends on the batch."""
+    """Complex Gaussian draws. If all instances share them, no result depends on the batch."""
     generator = torch.Generator().manual_seed(seed)
     return torch.randn(shape, generator=generator, dtype=torch.complex128, device="cpu").to(like)

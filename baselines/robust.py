@@ -54,7 +54,7 @@ def robust(
 
         def mean_value(points: Tensor) -> Tensor:
             phases, beams = parts(points)
-            H = plausible(surface.settled(phases))
+            H = plausible(surface.mapped(phases))
             values = objective.value(H.flatten(0, 1), beams.repeat_interleave(H.shape[1], 0))
             return objective.merit(values).view(H.shape[:2]).mean(1).log()
 
@@ -72,7 +72,7 @@ def robust(
     def answer(points: Tensor) -> Tensor | tuple[Tensor, Tensor]:
         """The plain design stands wherever the climb has not passed it."""
         phases, beams = parts(points.where(whole(points)[0] > plain_scores, plain))
-        settings = surface.answer(surface.settled(phases))
+        settings = surface.answer(surface.mapped(phases))
         return (settings, beams) if channels.csi.beams_from_estimate else settings
 
     coefficients = search(channels, STARTS, seed)[0]

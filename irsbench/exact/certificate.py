@@ -27,7 +27,7 @@ class Certificate:
     """Proved bounds on the objective, one row per instance: lower ≤ optimum ≤ upper."""
 
     phases: Tensor
-    """(n, M) float64 radians: the best phases found."""
+    """(n, M) float64 radians: the best phases found. A connected surface has none, so there it is (n, 0)."""
     lower: Tensor
     """(n,) float64: the optimum is at least this, however the search ended."""
     upper: Tensor
@@ -39,7 +39,7 @@ class Certificate:
     history: History | None = None
     """The course of the search, if it was asked for."""
     coefficients: Tensor = _ABSENT
-    """(n, M) complex128: the reflection coefficients at `phases`."""
+    """(n, M) complex128: the reflection coefficients at `phases`; or (n, M/group, group, group) blocks."""
     beams: Tensor = _ABSENT
     """(n, Nt, K) complex128 in √mW: the best beams for them."""
     maximised: bool = True

@@ -18,9 +18,9 @@ from irsbench.exact.proofs.proof import Proof
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.solver import Solver, search_thoroughly
 from irsbench.problem.channels import Channels
-from irsbench.problem.evaluation import as_phases, effective_channels, value
+from irsbench.problem.evaluation import per_instance, value
 from irsbench.problem.noise import warn_of_default_noise
-from irsbench.problem.tensors import Array, as_tensor, require_finite
+from irsbench.problem.tensors import Array, require_finite
 from irsbench.support.devices import float64_device, returned_to
 from irsbench.support.errors import InputError, positive_number, whole_number
 
@@ -129,12 +129,11 @@ def optimal_gain(channels: Channels, **options: Any) -> Tensor:
 
 
 def _first_point(channels: Channels, start: Array | None) -> Tensor:
+    surface = channels.surface
     if start is None:
-        return torch.ones(len(channels), channels.M, dtype=torch.complex128, device=channels.device)
-    point = as_tensor("start", start, channels.device)
-    if not point.is_complex():
-        point = as_phases("start", point, channels).double()
+        start = torch.ones(channels.M, dtype=torch.complex128, device=channels.device)
+    point = per_instance("start", start, channels, *surface.shapes(channels.M))
     require_finite("start", point)
-    effective_channels(channels, point if point.is_complex() else point + 0j)  # checks the shape
-    point = point.to(torch.complex128) if point.is_complex() else channels.surface.mapped(point)
-    return point.expand(len(channels), -1)
+    if point.ndim == 2 and not point.is_complex():
+        return surface.mapped(point.double())
+    return surface.setting(point.to(torch.complex128))

@@ -4,6 +4,7 @@ import dataclasses
 import pkgutil
 import time
 from collections.abc import Iterator
+from typing import Protocol
 
 from torch import Tensor
 
@@ -11,9 +12,20 @@ from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.search.limits import Limits
 from irsbench.local.starts import STARTS, instances_at_once, polish, search
 from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError
 
 MOST_STARTS = 1024
+
+
+class Problem(Protocol):
+    """Channels, or a point of a suite."""
+
+    @property
+    def objective(self) -> Objective: ...
+    @property
+    def surface(self) -> Surface: ...
 
 
 class Solver:
@@ -27,9 +39,9 @@ class Solver:
         self.check()
 
     @staticmethod
-    def of(channels: Channels) -> "type[Solver]":
-        """The solver that the channels' objective and surface name."""
-        name = channels.surface.solver(channels.objective)
+    def of(problem: Problem) -> "type[Solver]":
+        """The solver that a problem's objective and surface name."""
+        name = problem.surface.solver(problem.objective)
         solver: type[Solver] = pkgutil.resolve_name(name) if name else Solver
         return solver
 
@@ -37,6 +49,10 @@ class Solver:
     def expected_seconds(channels: Channels) -> float:
         """A rough time for proving the first instance; 0 if there is nothing to wait for."""
         return 0.0
+
+    @staticmethod
+    def check_tolerance(tol: float, M: int, Nt: int, surface: Surface) -> None:
+        """Refuse a tolerance that it could never reach."""
 
     def check(self) -> None:
         """Refuse what this solver cannot do."""
@@ -47,11 +63,11 @@ class Solver:
         """Work until every instance is certified, or a limit is reached."""
         self._race(share=1.0)
 
-    def _race(self, share: float) -> None:
+    def _race(self, share: float, starts: int | None = None) -> None:
         """Improve the open instances' points, in that share of the time left."""
         best = self._best
         if self._heuristics and not best.searched:
-            starts = many_starts(best.channels)
+            starts = starts or many_starts(best.channels)
             for index, limits in self._turns(instances_at_once(best.channels, starts), share):
                 best.offer(index, search(best.channels[index], starts, seed=1, stop=limits.reached)[0])
         best.mark()

@@ -19,7 +19,7 @@ RECORDS = "records.npz"
 def find_records(
     suite: Suite, results: pd.DataFrame, scores: Mapping[str, list[Scores]]
 ) -> dict[str, NumpyArray]:
-    """The best record on each instance: `suite`, its key; and `POINT_INSTANCE`, each (M,) coefficients."""
+    """The best record on each instance: `suite`, its key; and `POINT_INSTANCE`, flattened coefficients."""
     rows = results[results["record"] > 0].sort_values("record")
     records = {
         f"{point}_{instance}": scores[method][point].coefficients[
@@ -42,12 +42,14 @@ def merge_records(path: Path, suite: Suite, found: dict[str, References]) -> int
     }
     merged = 0
     for key, shard in shards_of(suite).items():
-        rows = [records.get(name, np.ones(shard.M)) for name in names.get(shard.key, [])]
+        rows = [records.get(name, np.ones(shard.coefficient_count)) for name in names.get(shard.key, [])]
         if any(
-            row.shape != (shard.M,) or row.dtype.kind not in "fc" or not np.isfinite(row).all()
+            row.shape != (shard.coefficient_count,)
+            or row.dtype.kind not in "fc"
+            or not np.isfinite(row).all()
             for row in rows
         ):
-            raise InputError(f"{path} has a record that is not M={shard.M} coefficients")
+            raise InputError(f"{path} has a record that is not {shard.coefficient_count} coefficients")
         if records.keys() & set(names.get(shard.key, [])):
             before = found[key]
             found[key] = improve(shard, before, torch.tensor(np.stack(rows).astype(complex)))

@@ -27,8 +27,7 @@ class Landscape:
 
     def __init__(self, channels: Channels) -> None:
         self.channels = channels.to(dtype=torch.complex128)
-        self._objective, self._surface = channels.objective, channels.surface
-        self._chart = self._surface.chart(self.channels)
+        self._objective, self._chart = channels.objective, channels.surface.chart(self.channels)
         self._scale = math.sqrt(channels.M)  # so that the objective's variables curve about as a phase does
         self._own = self._objective.variables(self.channels.h.new_ones(1, channels.Nt, channels.K)).shape[1]
 
@@ -42,7 +41,7 @@ class Landscape:
     def slope(self, field: Tensor) -> tuple[Tensor, Tensor]:
         """The scores (n, S) of a field, and their gradients (n, S, d)."""
         settings, variables = self.split(field)
-        H, pull_back = self._chart(settings)
+        H, pull_back = self._chart.channels(settings)
         scores, in_channels, in_variables = self.scores(H, variables)
         return scores, torch.cat([pull_back(in_channels), in_variables / self._scale], dim=2)
 
@@ -53,15 +52,15 @@ class Landscape:
 
     def at(self, coefficients: Tensor, beams: Tensor | None = None) -> Tensor:
         """The field at (n, S, M) coefficients, and at (n, S, Nt, K) beams or else maximum-ratio ones."""
-        settings = self._surface.variables(coefficients)
+        settings = self._chart.variables(coefficients)
         if beams is None:
-            beams = beam_search.matched(self._chart(settings)[0], self._objective.largest_norm)
+            beams = beam_search.matched(self._chart.channels(settings)[0], self._objective.largest_norm)
         return self._joined(settings, beams)
 
     def random(self, count: int, seed: int) -> Tensor:
         """A field of `count` random points, the same for each instance, so that none depends on its batch."""
         channels, draws = self.channels, Draws((seed,), [0], self.channels.device)
-        settings = self._surface.random_variables(draws, count, channels.M)
+        settings = self._chart.random(draws, count)
         beams = beam_search.random_beams(draws, count, channels.Nt, channels.K, self._objective.largest_norm)
         return self._joined(settings[None], beams[None]).expand(len(self), -1, -1)
 
@@ -71,8 +70,8 @@ class Landscape:
         return field[..., :width], field[..., width:] / self._scale
 
     def coefficients(self, field: Tensor) -> Tensor:
-        """The allowed coefficients that the points stand for."""
-        return self._surface.settled(self.split(field)[0])
+        """The allowed coefficients (n, S, ...) that the points of a field stand for."""
+        return self._chart.coefficients(self.split(field)[0])
 
     def _joined(self, settings: Tensor, beams: Tensor) -> Tensor:
         variables = self._objective.variables(beams.flatten(0, 1).nan_to_num(0, 0, 0))

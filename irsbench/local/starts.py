@@ -91,7 +91,10 @@ def polish(
 
 def instances_at_once(channels: Channels, starts: int) -> int:
     """How many instances to race side by side."""
-    entries = starts * (channels.M + channels.K * (channels.K + channels.Nt))
+    variables = math.prod(
+        min(size, channels.K + channels.Nt) for size in channels.surface.shape(channels.M)[2:]
+    )
+    entries = starts * (channels.M * variables**2 + channels.K * (channels.K + channels.Nt))
     return max(1, ENTRIES_AT_ONCE * (1 if channels.device.type == "cpu" else 100) // entries)
 
 

@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import best_rotation, to_phases
-from irsbench.methods.answers import Outcome, arrange, read_coefficients
+from irsbench.methods.answers import Outcome, arrange, blanked
 from irsbench.methods.iterates import last_answer, stepwise
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
@@ -182,13 +182,13 @@ class _Rounded:
         """The answer, and why the method inside stopped; `converged` is None if it did not say."""
         continuous, surface = channels.posed(surface=Surface()), channels.surface
         given = arrange(last_answer(stepwise(self.function)(continuous.clone(), **options)), continuous)
-        coefficients, problems = read_coefficients(given.phases, continuous)
+        coefficients, problems = continuous.surface.read(given.phases, channels.M)
         failed = torch.stack(list(problems.values())).any(0)
         phases = coefficients.angle().nan_to_num()
         if self.rotate and surface != Surface():
             phases = _best_turn(channels.to(dtype=torch.complex128), phases)
         answer = surface.answer(surface.mapped(phases))
-        return Outcome(answer.masked_fill(failed[:, None], torch.nan), given.converged)
+        return Outcome(blanked(answer, failed), given.converged)
 
 
 def _best_turn(channels: Channels, phases: Tensor) -> Tensor:

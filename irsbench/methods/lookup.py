@@ -16,12 +16,12 @@ from irsbench.support.user_code import load_name
 
 GROUP = "irsbench.methods"
 _SPEC = re.compile(
-    r"(?:(?P<wrapper>rounded|rotated):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?"
+    r"(?:(?P<wrapper>rounded|rotated|diagonal):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?"
 )
 
 
 class Spec(NamedTuple):
-    """A method's name taken apart: `[rounded:|rotated:][FILE.py:]NAME[(option=value, ...)]`."""
+    """A method's name taken apart: `[rounded:|rotated:|diagonal:][FILE.py:]NAME[(option=value, ...)]`."""
 
     wrapper: str
     file: Path | None
@@ -71,7 +71,7 @@ def registered() -> dict[str, EntryPoint]:
 
 
 def get_method(name: str, **options: Any) -> Method:
-    """A method from `[rounded:|rotated:][FILE.py:]NAME[(option=value, ...)]`, with `options` added."""
+    """A method from `[WRAPPER:][FILE.py:]NAME[(option=value, ...)]`, with `options` added."""
     return Spec.parse(name).load(**options)
 
 

@@ -51,6 +51,10 @@ def _levels(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
     return _unit(levels, 0, levels)(given, channels)
 
 
+def _transposed(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
+    return None if given.phases.ndim == 2 else (given._replace(phases=given.phases.mT), channels)
+
+
 def _conjugated_beams(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
     return None if given.beams is None else (given._replace(beams=given.beams.conj()), channels)
 
@@ -65,6 +69,7 @@ SLIPS: dict[str, Slip] = {
     "the values look like level numbers; multiply them by 2*pi / levels to get radians": _levels,
     "the values look like turns, and would score far better as such; phases are in radians": _unit(1, 0, 1),
     "the values look like radians; leave out --degrees if they are": _unit(math.tau**2 / 360, 0, 0.13),
+    "the transposed matrices would score far better; a channel is h_r^H * Theta * G + h^H": _transposed,
     "the conjugated beams would score far better; a user receives its row times the beam": _conjugated_beams,
 }
 

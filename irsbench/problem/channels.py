@@ -280,6 +280,7 @@ class Channels:
 
     def _check_sizes(self) -> None:
         self.objective.check_users(self.K)
+        self.surface.check_links(self.M, self.separate)
 
     def _link(self, name: str) -> Tensor:
         if name not in self._links:

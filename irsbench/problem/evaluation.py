@@ -10,17 +10,22 @@ from irsbench.problem.tensors import Array, as_tensor
 from irsbench.support.errors import InputError
 
 
-def _per_instance(name: str, value: Array, channels: Channels, *shape: int) -> Tensor:
-    """(n, *shape) on the channels' device, and no less precise than they are. The axis n may be left out."""
-    tensor, whole = as_tensor(name, value, channels.device), (len(channels), *shape)
-    if tensor.shape not in (whole, shape):
-        raise InputError(f"{name} must have shape {whole}, not {tuple(tensor.shape)}")
-    return tensor.to(torch.promote_types(tensor.dtype, channels.dtype.to_real())).expand(whole)
+def per_instance(name: str, value: Array, channels: Channels, *shapes: tuple[int, ...]) -> Tensor:
+    """(n, *shape) for one of the shapes, on the channels' device, and no less precise than they are.
+
+    The axis n may be left out.
+    """
+    tensor, count = as_tensor(name, value, channels.device), len(channels)
+    if tensor.shape[:1] != (count,) or tensor.shape[1:] not in shapes:
+        if tensor.shape not in shapes:
+            raise InputError(f"{name} must have shape {(count, *shapes[0])}, not {tuple(tensor.shape)}")
+        tensor = tensor.expand(count, *tensor.shape)
+    return tensor.to(torch.promote_types(tensor.dtype, channels.dtype.to_real()))
 
 
 def as_phases(name: str, phases: Array, channels: Channels) -> Tensor:
     """(n, M) real radians."""
-    tensor = _per_instance(name, phases, channels, channels.M)
+    tensor = per_instance(name, phases, channels, (channels.M,))
     if tensor.is_complex():
         raise InputError(f"{name} must be real angles in radians; take the angle of complex coefficients")
     return tensor
@@ -28,9 +33,9 @@ def as_phases(name: str, phases: Array, channels: Channels) -> Tensor:
 
 def effective_channels(channels: Channels, phases: Array) -> Tensor:
     """H, (n, K, Nt) complex, for (n, M) radians or complex coefficients: row k is h_r,kᴴ Θ G + h_kᴴ."""
-    given = _per_instance("phases", phases, channels, channels.M)
-    coefficients = given if given.is_complex() else channels.surface.coefficients(given)
-    return channels.surface.effective(channels, coefficients)
+    surface = channels.surface
+    given = per_instance("phases", phases, channels, *surface.shapes(channels.M))
+    return surface.effective(channels, surface.setting(given))
 
 
 def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tensor:
@@ -42,7 +47,7 @@ def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tens
     H = effective_channels(channels, phases)
     if beams is None:
         return channels.objective.best_value(H)
-    beams = _per_instance("beams", beams, channels, channels.Nt, H.shape[1])
+    beams = per_instance("beams", beams, channels, (channels.Nt, H.shape[1]))
     dtype = torch.promote_types(H.dtype, beams.dtype)
     return channels.objective.checked_value(H.to(dtype), beams.to(dtype))
 
@@ -96,8 +101,8 @@ def align(channels: Channels, beams: Array) -> Tensor:
     For a list of states it returns their coefficients, since a phase need not tell them apart.
     """
     require_one_user("align", channels)
-    rows, surface = channels.cascaded(), channels.surface
-    beams = normalize(_per_instance("beams", beams, channels, channels.Nt).to(rows.dtype))
+    rows, surface = channels.cascaded(), channels.surface.elements
+    beams = normalize(per_instance("beams", beams, channels, (channels.Nt,)).to(rows.dtype))
     z = normalize((rows @ beams[:, :, None])[:, :, 0])
     if surface.ideal:
         return to_phases(sweep(z, channels.bits), channels.bits)

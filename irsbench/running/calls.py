@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import torch
 
-from irsbench.methods.answers import Given, arrange, read_coefficients
+from irsbench.methods.answers import Given, arrange
 from irsbench.methods.forms import FORMS, Method, prepared
 from irsbench.methods.iterates import answers, made
 from irsbench.problem.channels import Channels
@@ -97,7 +97,7 @@ class _BeamCharge:
             return 0.0
         if self._seconds is None:
             channels = self.channels
-            coefficients = read_coefficients(given.phases, channels)[0].nan_to_num(1, 1, 1)
+            coefficients = channels.surface.read(given.phases, channels.M)[0].nan_to_num(1, 1, 1)
             self._seconds = _timed(lambda: best_beams(channels, coefficients), channels.device)[1]
         return self._seconds
 

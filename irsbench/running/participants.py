@@ -53,7 +53,8 @@ def baseline_participants(
     standing = suite.objective.baselines
     shared = (family for family in standing if all(family in p.surface.families for p in suite.points))
     for_knowledge = {name: 0 for point in suite.points for name in point.csi.baselines}
-    specs = map(Spec.parse, [*standing[next(shared, "any")], *for_knowledge])
+    for_surface = {name: 0 for point in suite.points for name in point.surface.baselines(suite.objective)}
+    specs = map(Spec.parse, [*(for_surface or standing[next(shared, "any")]), *for_knowledge])
     return [
         Participant(f"{spec.label} (baseline)" if spec.label in names else spec.label, spec, True)
         for spec in specs

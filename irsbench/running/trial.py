@@ -38,7 +38,7 @@ class Scores(NamedTuple):
     slips: NumpyArray
     """As from `slips.advantages`."""
     coefficients: NumpyArray
-    """(n, M) where an answer could be a record, and else (n, 0), which keeps memory flat."""
+    """Flattened, where an answer could be a record, and else (n, 0), which keeps memory flat."""
     batch: NumpyArray
     """The number of instances in the call that was timed; 0 if none was."""
     converged: NumpyArray
@@ -108,7 +108,8 @@ class Trial(NamedTuple):
 
     def failed(self, reason: str, traceback: str = "", count: int | None = None) -> Scores:
         """The scores of a failure, on the whole shard unless `count` says otherwise."""
-        return Scores.failed(count or len(self.shard), reason, traceback, self.keep * self.shard.M)
+        kept = self.shard.coefficient_count if self.keep else 0
+        return Scores.failed(count or len(self.shard), reason, traceback, kept)
 
     def instances(self) -> Instances:
         """The shard's true channels, and what a method is shown of them."""
@@ -126,7 +127,7 @@ class Trial(NamedTuple):
         if given.converged is not None:
             scores.converged[:] = given.converged.numpy(force=True)
         if self.keep:
-            scores.coefficients[:] = answer.coefficients.numpy(force=True)
+            scores.coefficients[:] = answer.coefficients.flatten(1).numpy(force=True)
         if (tried := self.slips_for - start) > 0:
             some = Given(given.phases[:tried], None if given.beams is None else given.beams[:tried])
             scores.slips[:tried] = slips.advantages(some, instances.shown[:tried]).numpy(force=True)

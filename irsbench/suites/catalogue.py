@@ -20,7 +20,7 @@ DATA = Path(__file__).parent / "data"
 PUBLISHED = (
     *("quick", "standard", "large", "scenarios", "hard", "discrete"),
     *("users-quick", "users-exact", "sum-rate", "min-power", "hardware", "frontier", "pilots"),
-    *("capacity", "max-min"),
+    *("capacity", "max-min", "connected", "connected-gain", "connected-sum-rate"),
 )
 PUBLISHED_SEEDS = range(101, 117)
 PROOF_KEYS = ("tol", "time_limit")

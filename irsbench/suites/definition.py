@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,7 @@ from typing import Any
 
 import torch
 
-from irsbench.exact.numerics.rounding import check_tolerance
+from irsbench.exact.solver import Solver
 from irsbench.files.readings.phase_files import Samples
 from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
@@ -48,11 +49,17 @@ class Point:
 
     def __post_init__(self) -> None:
         self.objective.check_users(self.K)
+        self.surface.check_links(self.M)
 
     @property
     def bits(self) -> int | None:
         """The surface's phase resolution."""
         return self.surface.bits
+
+    @property
+    def coefficient_count(self) -> int:
+        """The number of complex numbers in one instance's setting."""
+        return math.prod(self.surface.shape(self.M))
 
     def __len__(self) -> int:
         return len(self.indices)
@@ -115,7 +122,9 @@ class Point:
 
     def shards(self, entries: int) -> Iterator[Point]:
         """Consecutive pieces with about that many entries of G, which keeps memory flat in the count."""
-        size = min(SHARD_INSTANCES, max(1, entries // (self.M * self.Nt * self.K)))
+        size = min(
+            SHARD_INSTANCES, max(1, entries // max(self.M * self.Nt * self.K, self.coefficient_count // 4))
+        )
         return (self.select(start, start + size) for start in range(0, len(self), size))
 
     def ideal(self) -> Point:
@@ -145,8 +154,7 @@ class Suite:
 
     def __post_init__(self) -> None:
         for point in self.points:
-            if point.surface.solver(point.objective):
-                check_tolerance(self.tol, point.M, point.Nt, point.surface)
+            Solver.of(point).check_tolerance(self.tol, point.M, point.Nt, point.surface)
         object.__setattr__(self, "tol", positive_number("tol", self.tol))
         object.__setattr__(self, "time_limit", positive_number("time_limit", self.time_limit, zero=True))
         if not self.points:

@@ -73,6 +73,11 @@ def export(
         lines.append(
             f"The surface is in {', '.join(names)}. For a list of states, save complex coefficients."
         )
+    if not all(point.surface.diagonal for point in points):
+        lines.append(
+            "On a connected surface, Theta takes the place of diag(exp(j*theta)). In `phases`, save its "
+            "M x M matrix, or its L x L blocks, for each instance."
+        )
     return "\n".join([*lines, "Then run irsbench score."])
 
 

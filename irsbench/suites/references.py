@@ -49,7 +49,7 @@ class References(NamedTuple):
         if _stored_as_beams(channels):
             points = mrt(channels, coefficients.angle())
         else:
-            points = coefficients.to(torch.complex64).to(torch.complex128)
+            points = coefficients.flatten(1).to(torch.complex64).to(torch.complex128)
         return References(*(part.numpy(force=True) for part in (points, _value(channels, points), bound)))
 
     @staticmethod
@@ -156,8 +156,9 @@ def prove_again(
 
 
 def improve(shard: Point, known: References, coefficients: Tensor) -> References:
-    """The references with any of the (n, M) coefficients that do better. They are evaluated here."""
+    """The references with any of the (n, ...) coefficients that do better. They are evaluated here."""
     channels = shard.channels()
+    coefficients = coefficients.reshape(len(shard), *shard.surface.shape(shard.M))
     fresh = References.of(channels, channels.surface.snap(coefficients)[1], torch.tensor(known.bound))
     return _best_of(shard, known, fresh)
 
@@ -204,7 +205,9 @@ def _value(channels: Channels, points: Tensor) -> Tensor:
 
 
 def _setting(channels: Channels, points: Tensor) -> Tensor:
-    return align(channels, points) if _stored_as_beams(channels) else channels.surface.snap(points)[1]
+    if _stored_as_beams(channels):
+        return align(channels, points)
+    return channels.surface.snap(points.reshape(len(points), *channels.surface.shape(channels.M)))[1]
 
 
 def _say_what_to_expect(shards: list[Point], suite: Suite) -> None:

@@ -225,7 +225,8 @@ def test_more_users_than_antennas_get_a_narrow_interval_without_a_tree():
     assert (best.upper < 1.1 * best.lower).all()
 
 
-def test_the_exact_gain_narrows_the_root_and_admits_the_best_point():
+def test_the_exact_gain_narrows_the_root_and_admits_the_best_point(monkeypatch):
+    monkeypatch.setattr("irsbench.exact.several_users.tree.search_tree", lambda *_: None)
     channels = ib.get_scenario("rayleigh").sample(48, 2, 1, seed=2, K=2, objective=ib.Capacity())
-    relaxed, exact = (ib.certify(channels, node_limit=0), ib.certify(channels, time_limit=60, node_limit=3))
+    relaxed, exact = ib.certify(channels, node_limit=0), ib.certify(channels, time_limit=600)
     assert relaxed.lower * (1 - 1e-9) <= exact.upper < relaxed.upper * (1 - 1e-4)

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from irsbench.circle import squared
+from irsbench.circle import normalize, squared
 from irsbench.exact.blocks.bound import Weights, block_bound
 from irsbench.exact.criteria.criterion import Ceiling, Criterion
-from irsbench.numerics.alternation import frobenius, scattered
+from irsbench.numerics.alternation import scattered
 
 COLUMNS = 8  # settings in the mixture
 DAMPING, INERTIA = 0.4, 0.5
@@ -35,18 +35,19 @@ def rounds(families: Sequence[Tensor], criterion: Criterion, H: Tensor) -> Itera
     """An endless stream of bounds. H (N, K, Nt) holds good channels to start from, at the rows' scale."""
     count, K, Nt = H.shape
     columns = min(COLUMNS, K * Nt)
-    mixture = STIR * scattered(columns, K * Nt, H.device) * frobenius(H) / columns**0.5
-    mixture[:, 0] = H.flatten(1)
+    size = (squared(H).sum((1, 2)) + squared(families[0]).flatten(1).sum(1)) / columns
+    mixture = STIR * scattered(columns, K * Nt, H.device) * size[:, None, None] ** 0.5
+    mixture[:, 0] += H.flatten(1)
     box, previous = criterion.root_box(count), mixture
-    powers, weights = box.high, [_even_weights(rows) for rows in families]
+    powers = box.high / box.high.sum(1, keepdim=True).clamp(min=1)
+    weights = [_even_weights(rows) for rows in families]
     while True:
         for _ in range(STEPS):
             chosen, powers = criterion.choose_cut(
                 mixture.unflatten(2, (K, Nt)).transpose(1, 2).flatten(2), box, powers
             )
             cut = chosen.valid()
-            pull = cut.pull(mixture).nan_to_num(0, 0, 0)
-            pull = pull / frobenius(pull).clamp(min=1e-300)
+            pull = normalize(cut.pull(mixture).nan_to_num(0, 0, 0).flatten(1)).view(mixture.shape)
             answers = [_answer(rows, pull, own) for rows, own in zip(families, weights, strict=True)]
             weights, reached = [own for own, _ in answers], sum(part for _, part in answers)
             step = DAMPING * (reached - mixture) + INERTIA * (mixture - previous)

@@ -135,10 +135,9 @@ class SuppliedCriterion(Criterion):
 
     def _check_on_random_points(self, channels: Channels) -> None:
         """Each point's cuts must hold at every point of its instance, and the ceiling must not fall."""
-        surface, name = channels.surface, self._objective.name
-        variables = surface.random_variables(Draws((0,), [0], channels.device), CHECKED_POINTS, channels.M)
-        points = surface.settled(variables)[:, None].expand(-1, len(channels), -1)
-        H = torch.stack([surface.effective(channels, point) for point in points])
+        chart, name = channels.surface.chart(channels), self._objective.name
+        variables = chart.random(Draws((0,), [0], channels.device), CHECKED_POINTS)
+        H = chart.channels(variables.expand(len(channels), -1, -1))[0].transpose(0, 1)
         values = self._objective.merit(self._objective.best_value(H.flatten(0, 1))).view(H.shape[:2])
         cuts = self._cuts(H.flatten(0, 1)[:, None])
         for shift in range(CHECKED_POINTS):

@@ -14,13 +14,14 @@ from irsbench.exact.criteria.min_power import PowerCriterion
 from irsbench.exact.criteria.sum_rate import RateCriterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
 from irsbench.exact.numerics.kernels import COMPILE_SECONDS
+from irsbench.exact.numerics.rounding import check_tolerance
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users import root, tree
 from irsbench.exact.single_user import cost_model
 from irsbench.exact.solver import Solver
 from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.surface import Surface
-from irsbench.support.errors import InputError
+from irsbench.support.errors import InputError, positive_number
 
 SECONDS_EACH, MOST_SECONDS = 10.0, 600.0  # with no limit given
 LEAST_TOL = 1e-7
@@ -35,6 +36,7 @@ class UsersSolver(Solver):
 
     criterion: ClassVar[Any]
     """The subclass of `Criterion`."""
+    check_tolerance = staticmethod(check_tolerance)
 
     @staticmethod
     def expected_seconds(channels: Channels) -> float:
@@ -43,14 +45,11 @@ class UsersSolver(Solver):
     def check(self) -> None:
         if self._engine not in ("auto", "arc"):
             raise InputError(f"several users have only the engine arc, or auto, not {self._engine!r}")
-        if (tol := self._best.tol) < LEAST_TOL:
-            raise InputError(
-                f"tol={tol:g} is below what float64 can prove for several users; use {LEAST_TOL:g} or more"
-            )
+        check_least_tolerance(self._best.tol, "several users")
 
     def solve(self) -> None:
         best, channels = self._best, self._best.channels
-        criterion = self._criterion()
+        criterion = self.criterion_for(channels)
         compile_seconds = self._limits.seconds_left()
         if min(self._limits.deadline, self._limits.nodes) == math.inf:
             self._compile(criterion)
@@ -66,9 +65,10 @@ class UsersSolver(Solver):
             batch = tree.UsersBatch(best, index, self._limits if self._heuristics else None)
             tree.search_tree(batch, tree.make_engine(best, index, criterion, compile_seconds), limits)
 
-    def _criterion(self) -> Criterion:
-        channels = self._best.channels
-        criterion: Criterion = self.criterion(channels.objective, channels.K, channels.device)
+    @classmethod
+    def criterion_for(cls, channels: Channels) -> Criterion:
+        """The criterion that its tree uses."""
+        criterion: Criterion = cls.criterion(channels.objective, channels.K, channels.device)
         return criterion
 
     def _bound_by_gains(self, criterion: Criterion, size: int) -> None:
@@ -120,5 +120,14 @@ class MaxMinSolver(UsersSolver):
 class CutSolver(UsersSolver):
     """Any objective that has a `cut` of its own."""
 
-    def _criterion(self) -> Criterion:
-        return SuppliedCriterion(self._best.channels)
+    @classmethod
+    def criterion_for(cls, channels: Channels) -> Criterion:
+        return SuppliedCriterion(channels)
+
+
+def check_least_tolerance(tol: float, subject: str) -> None:
+    """Refuse what the cuts' allowances for rounding would never let close."""
+    if positive_number("tol", tol) < LEAST_TOL:
+        raise InputError(
+            f"tol={tol:g} is below what float64 can prove for {subject}; use {LEAST_TOL:g} or more"
+        )

@@ -31,6 +31,7 @@ class GainSolver(Solver):
 
     usually_closes = True
     expected_seconds = staticmethod(cost_model.expected_seconds)
+    check_tolerance = staticmethod(check_tolerance)
 
     def check(self) -> None:
         best, channels, engine = self._best, self._best.channels, self._engine

@@ -119,6 +119,11 @@ def read_dataset(
                 together or bool(stated and stated[0].several_users),
             )
             reading = choose_reading(request, exported, ask)
+            if not (problems[0].surface.diagonal or reading.keeps_links):
+                raise InputError(
+                    "a connected surface needs G and h_r of the downlink, with one G for all the users; "
+                    "cascaded channels have only their products"
+                )
             batches += [
                 batch.posed(*problem)
                 for batch, problem in zip(reading.batches(together), itertools.cycle(problems))

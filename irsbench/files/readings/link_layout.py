@@ -98,6 +98,11 @@ class Reading:
                 _agree(known, link.name, {letter: 1 for letter in "mt" if letter in ROLE_AXES[role]} | sizes)
         return [{letter: known.get(letter, (1, ""))[0] for letter in "sumt"} for known in agreed]
 
+    @property
+    def keeps_links(self) -> bool:
+        """Whether `batches` has the file's own two hops, and not only the same products of them."""
+        return "ap_irs" in self.links and "u" not in self.links["ap_irs"].axes and self.convention != "uplink"
+
     def fits(self) -> bool:
         """Whether the links agree on their sizes."""
         try:

@@ -13,7 +13,7 @@ from irsbench.files.formats.variables import Shape, Variable, with_compounds
 from irsbench.files.readings.link_layout import Link
 from irsbench.files.readings.user_options import NamedVariable, listing, parse_variable
 from irsbench.files.storage import NumpyArray
-from irsbench.methods.answers import diagonals
+from irsbench.problem.surfaces.vectors import diagonals
 from irsbench.problem.tensors import as_tensor
 from irsbench.support.errors import InputError
 from irsbench.support.terminal import say

@@ -1,5 +1,6 @@
 """What a reader must not miss, in sentences under the ranking."""
 
+import math
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,7 @@ def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[str]:
         *_knowledge(results),
         *_failures(results),
         *_references(results),
+        *_wiring(results),
         *_limits(results),
         *_records(results),
     ]
@@ -74,6 +76,21 @@ def _references(results: pd.DataFrame) -> list[str]:
             f'and "Proved at most" is the {gap} against the proved bound.'
         )
     return lines
+
+
+def _wiring(results: pd.DataFrame) -> list[str]:
+    """Only a beyond-diagonal surface can beat the ideal diagonal one."""
+    once = counted(one_method(results))
+    ratio = once["optimum"] / once["optimum_continuous"]
+    gains = (
+        (ratio.where(once["bound"] >= once["optimum"], 1 / ratio) - 1)
+        .groupby(once["surface"], sort=False)
+        .mean()
+    )
+    parts = [f"{gain:.1%} with {surface}" for surface, gain in gains.items() if 1e-3 < gain < math.inf]
+    return (
+        [f"Over an ideal diagonal surface, the best known value gains {'; '.join(parts)}."] if parts else []
+    )
 
 
 def _limits(results: pd.DataFrame) -> list[str]:

@@ -55,7 +55,7 @@ def reference_names(results: pd.DataFrame) -> dict[str, str]:
     if under_a_ceiling(results):
         names = {suffix: f"ceiling, {name}" for suffix, name in names.items()}
     if not ideal:
-        names["continuous"] = "ideal surface"
+        names["continuous"] = "ideal diagonal"
     return names | {"no_irs": "no IRS"}
 
 

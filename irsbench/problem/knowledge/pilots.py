@@ -77,6 +77,10 @@ class Pilots(Knowledge):
 
     def check(self, channels: Channels, scenario: Scenario | None) -> None:
         super().check(channels, scenario)
+        if not channels.surface.diagonal:
+            raise InputError(
+                "pilots measure only cascaded channels, which do not describe a connected surface"
+            )
         if self.length % channels.K:
             raise InputError(
                 f"{self.length} pilots cannot be shared by K={channels.K} users; use a multiple of K"

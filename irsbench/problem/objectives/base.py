@@ -209,6 +209,11 @@ class Objective(Part, ABC):
         return None if level is None else math.sqrt(linear(real_number("power_dbm", level)))
 
     @property
+    def has_cut(self) -> bool:
+        """Whether `cut` holds for this very value."""
+        return self.solver is not None and type(self).cut is not Objective.cut
+
+    @property
     def has_users_cut(self) -> bool:
         """Whether its bounds rest on an inequality that irsbench did not derive."""
         return self.solver == CUT_SOLVER and not self.cut.__module__.startswith("irsbench.")

@@ -9,6 +9,7 @@ from torch import Tensor
 
 from irsbench.circle import normalize, squared
 from irsbench.problem.objectives.base import Objective, linear
+from irsbench.problem.objectives.cuts.cut import Cut
 
 POWER_DBM = 10.0
 NOISE_DBM = -90.0
@@ -58,6 +59,9 @@ class Gain(Objective):
 
     def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
         return beams, [""] * len(H)
+
+    def cut(self, H: Tensor) -> Cut:
+        return Cut(torch.eye(H.shape[3], dtype=H.dtype, device=H.device).expand(len(H), -1, -1))
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         gain = squared(H).sum((1, 2))

@@ -3,19 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.problem.part import Part, default_name
+from irsbench.problem.part import Part, default_name, parameter_names
+from irsbench.problem.surfaces.charts import Chart, PhaseChart
 from irsbench.problem.surfaces.hull import Hull
+from irsbench.problem.surfaces.vectors import as_vectors, read_vectors
 from irsbench.problem.tensors import Array
 from irsbench.support.errors import InputError
-from irsbench.support.randomness import Draws
 from irsbench.support.user_code import is_built_in
 
 if TYPE_CHECKING:
@@ -26,11 +27,6 @@ CURVE_POINTS = 2**14  # which puts a best point within 1e-7 of the curve's own
 KINDS: dict[str, Any] = {}
 """irsbench's own kinds, by name."""
 
-Pullback: TypeAlias = Callable[[Tensor], Tensor]
-"""From a gradient in H (n, S, K, Nt) to the gradient in the surface's variables (n, S, d)."""
-Chart: TypeAlias = Callable[[Tensor], tuple[Tensor, Pullback]]
-"""From S settings (n, S, d) of the surface's real variables, to their effective channels and the way back."""
-
 
 class Surface(Part):
     """What may be set on the surface. `Surface()` has ideal elements, which take any phase at unit modulus.
@@ -38,7 +34,8 @@ class Surface(Part):
     Args:
         states: 2 to 256 complex reflection coefficients, of which each element takes one.
 
-    `Surface.coupled` makes elements whose amplitude depends on the phase. For your own, derive from `Curve`.
+    `Surface.coupled` makes elements whose amplitude depends on the phase, and `Surface.connected` a
+    beyond-diagonal surface. For elements of your own, derive from `Curve`.
 
     Example:
         >>> ib.Surface([1, -0.8]).states.tolist()
@@ -51,6 +48,11 @@ class Surface(Part):
     """Whether every coefficient has modulus 1, with or without bits."""
     diagonal: ClassVar[bool] = True
     """Whether each element has one coefficient of its own."""
+    answers: ClassVar[str] = (
+        "M phases for each instance, as radians, coefficients or a diagonal matrix, perhaps with a last "
+        "entry for the direct link"
+    )
+    """What a method may return, in words."""
 
     def __new__(cls, states: Any = None, *_: Any, **__: Any) -> Surface:
         if cls is not Surface:
@@ -78,11 +80,33 @@ class Surface(Part):
         return surface
 
     @staticmethod
+    def connected(group: int | None = 4, symmetric: bool = False) -> Surface:
+        """A beyond-diagonal surface. Its elements are wired in groups, so Θ is made of unitary blocks.
+
+        Args:
+            group: the number of elements in a group, which must divide M. None joins them all, and 1 gives
+                the ideal diagonal surface.
+            symmetric: whether each block must also be symmetric, as it is in a reciprocal circuit.
+
+        Example:
+            >>> ib.Surface.connected(group=4).shape(M=32)
+            (8, 4, 4)
+        """
+        surface: Surface = KINDS["connected"](group, symmetric)
+        return surface
+
+    @staticmethod
     def described(description: Mapping[str, Any]) -> Surface:
         """The inverse of `describe`, for irsbench's own kinds."""
         if "states" in description:
             return Surface([complex(*state) for state in description["states"]])
-        return Surface.coupled(**description) if description else Surface()
+        if not description:
+            return Surface()
+        for kind in KINDS.values():
+            if description.keys() <= set(parameter_names(kind)):
+                surface: Surface = kind(**description)
+                return surface
+        raise InputError(f"no surface has the parameters {', '.join(description)}")
 
     def describe(self) -> dict[str, Any]:
         """Plain data that tells it from any other surface, but for the bits. Empty for ideal elements."""
@@ -98,6 +122,10 @@ class Surface(Part):
     def families(self) -> tuple[str, ...]:
         """The keys of `Objective.baselines` that suit it, the best fit first."""
         return ("any",)
+
+    def baselines(self, objective: Objective) -> tuple[str, ...]:
+        """Methods that take the place of the objective's own on a board, if it has any."""
+        return ()
 
     def solver(self, objective: Objective) -> str | None:
         """The class that proves bounds for that objective, as `MODULE:NAME`; None if no bound is known."""
@@ -159,11 +187,60 @@ class Surface(Part):
         """Where a real number is a coefficient that an element can have."""
         return ~torch.stack(list(self.check(values + 0j)[1].values())).any(0)
 
+    def variables(self, coefficients: Tensor) -> Tensor:
+        """The phases at which `tangents` is at, or near, some allowed coefficients."""
+        return self.snap(coefficients)[0]
+
     def answer(self, coefficients: Tensor) -> Tensor:
         """What a method returns for some allowed coefficients."""
         return coefficients
 
     # The whole surface.
+
+    @property
+    def elements(self) -> Surface:
+        """The diagonal surface whose settings are allowed on this one."""
+        return self
+
+    def shape(self, M: int) -> tuple[int, ...]:
+        """That of one instance's coefficients."""
+        return (M,)
+
+    def shapes(self, M: int) -> list[tuple[int, ...]]:
+        """All that `setting` takes."""
+        return [(M,), (M, 1, 1)]
+
+    def check_links(self, M: int, separate: bool = True) -> None:
+        """Refuse a size that it cannot have, or cascaded channels if it needs G and h_r."""
+
+    def setting(self, values: Tensor) -> Tensor:
+        """The coefficients that (n, ...) radians or coefficients stand for, unchecked and differentiable."""
+        return values.flatten(1) if values.is_complex() else self.coefficients(values.flatten(1))
+
+    def project(self, matrices: Tensor) -> Tensor:
+        """Map any complex numbers onto the surface, as the last layer of a network.
+
+        Args:
+            matrices: for a connected surface, (n, M/group, group, group) blocks or (n, M, M) matrices.
+                For a diagonal surface, a number for each element.
+
+        Returns:
+            The nearest allowed blocks, or coefficients. On a continuous surface they are differentiable.
+
+        Example:
+            >>> blocks = ib.Surface.connected(2).project(torch.tensor([[[[3j, 0], [0, 0.5]]]]))
+            >>> blocks[0, 0].diagonal().tolist()
+            [1j, (1+0j)]
+        """
+        return self.snap(matrices + 0j)[1]
+
+    def arrange(self, values: Tensor, M: int) -> Tensor | None:
+        """An (n, ...) answer, with no further axis of size 1, in a shape for `read`; None if it has none."""
+        return as_vectors(values, M)
+
+    def read(self, arranged: Tensor, M: int) -> tuple[Tensor, dict[str, Tensor]]:
+        """The exact coefficients that an answer means, and by reason the (n,) instances that fail."""
+        return read_vectors(self, arranged, M)
 
     def effective(self, channels: Channels, coefficients: Tensor) -> Tensor:
         """The effective channels H (n, K, Nt) of (n, M) coefficients."""
@@ -172,28 +249,8 @@ class Surface(Part):
         return (coefficients[:, None, None] @ rows[:, :, :-1])[:, :, 0] + rows[:, :, -1]
 
     def chart(self, channels: Channels) -> Chart:
-        """How a local search moves the effective channels. Its variables are the M phases."""
-        rows = channels.rows().detach().transpose(1, 2).flatten(2)
-        reflected, direct = rows[:, :-1].contiguous(), rows[:, -1:]
-
-        def chart(phases: Tensor) -> tuple[Tensor, Pullback]:
-            coefficients, tangents = self.tangents(phases)
-            H = direct.baddbmm(coefficients, reflected).unflatten(2, (channels.K, -1))
-            return H, lambda slope: (slope.flatten(2).conj_physical().bmm(reflected.mT) * tangents).real
-
-        return chart
-
-    def random_variables(self, draws: Draws, count: int, M: int) -> Tensor:
-        """(count, d) random settings of the variables of `chart`."""
-        return math.tau * draws.uniform("phases", count, M)[0]
-
-    def variables(self, coefficients: Tensor) -> Tensor:
-        """(..., d) the variables of `chart` at some allowed coefficients."""
-        return self.snap(coefficients)[0]
-
-    def settled(self, variables: Tensor) -> Tensor:
-        """The allowed coefficients that the variables of `chart` stand for."""
-        return self.mapped(variables)
+        """How a local search moves this surface, for some channels."""
+        return PhaseChart(channels)
 
     def __repr__(self) -> str:
         return f"Surface({self.label}, bits={self.bits})" if self.bits else f"Surface({self.label})"

@@ -1,0 +1,1 @@
+"""Methods for beyond-diagonal surfaces. A diagonal surface has groups of one element."""

@@ -1,0 +1,1 @@
+"""Proved bounds for beyond-diagonal surfaces."""

@@ -1,0 +1,54 @@
+"""A connected surface: a short local search, the bound without a tree, and a long search if that is open."""
+
+import pkgutil
+
+from irsbench.exact.connected.bound import bound_by_norms, families
+from irsbench.exact.criteria.criterion import Criterion
+from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
+from irsbench.exact.several_users.root import bound_by_relaxation
+from irsbench.exact.several_users.solver import UsersSolver, check_least_tolerance
+from irsbench.exact.solver import Solver
+from irsbench.problem.channels import Channels
+from irsbench.problem.surfaces.surface import Surface
+
+FIRST_STARTS = 6
+FIRST_SHARE, BOUND_SHARE = 0.5, 0.7  # of the time that is left
+ENTRIES_AT_ONCE = 400_000  # of the blocks' rows
+
+
+class ConnectedSolver(Solver):
+    """It chooses the order of the work. There is no tree, so an open root stays an interval."""
+
+    usually_closes = True
+
+    @staticmethod
+    def check_tolerance(tol: float, M: int, Nt: int, surface: Surface) -> None:
+        check_least_tolerance(tol, "a connected surface")
+
+    def check(self) -> None:
+        super().check()
+        channels = self._best.channels
+        self.check_tolerance(self._best.tol, channels.M, channels.Nt, channels.surface)
+
+    def solve(self) -> None:
+        best, channels = self._best, self._best.channels
+        criteria = _criteria(channels)
+        size = 1 + ENTRIES_AT_ONCE // sum(rows.numel() for rows in families(channels[0]))
+        for index in best.everything.split(size):
+            best.offer(index, best.coefficients[index], quick=True)
+            bound_by_norms(best, index, criteria[-1])
+        self._race(FIRST_SHARE, FIRST_STARTS)
+        for criterion in criteria:
+            for index, limits in self._turns(size, BOUND_SHARE):
+                bound_by_relaxation(best, index, families(channels[index]), criterion, limits)
+            best.mark()
+        self._race(1.0)
+
+
+def _criteria(channels: Channels) -> list[Criterion]:
+    """The objective's cut, and then any other that its solver for diagonal surfaces has."""
+    criteria: list[Criterion] = [SuppliedCriterion(channels)]
+    solver = pkgutil.resolve_name(str(channels.objective.solver))
+    if issubclass(solver, UsersSolver) and hasattr(solver, "criterion"):
+        criteria.append(solver.criterion_for(channels))
+    return criteria

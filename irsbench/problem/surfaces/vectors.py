@@ -1,0 +1,47 @@
+"""Reading the answer for a diagonal surface, which is a vector of phases or of coefficients."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import torch
+from torch import Tensor
+
+if TYPE_CHECKING:
+    from irsbench.problem.surfaces.surface import Surface
+
+NOT_FINITE = "the answer holds NaN or infinity"
+
+
+def as_vectors(values: Tensor, M: int) -> Tensor | None:
+    """(n, M) or (n, M+1), from (n, ...) values with no further axis of size 1; None if they do not fit."""
+    if values.shape[1:] == (M, M) and (found := diagonals(values)) is not None:
+        return found
+    if values.ndim <= 2 and values[0].numel() in (M, M + 1):
+        return values.reshape(len(values), -1)
+    return None
+
+
+def diagonals(matrices: Tensor) -> Tensor | None:
+    """The diagonals of (..., M, M) matrices, provided that there is nothing beside them."""
+    beside = ~torch.eye(matrices.shape[-1], dtype=torch.bool, device=matrices.device)
+    return None if matrices[..., beside].nan_to_num().any() else matrices.diagonal(dim1=-2, dim2=-1)
+
+
+def read_vectors(surface: Surface, vectors: Tensor, M: int) -> tuple[Tensor, dict[str, Tensor]]:
+    """As `Surface.read`. A last entry is that of the direct link.
+
+    Real numbers are radians, unless an instance's are all coefficients that an element can have, such as ±1.
+    MATLAB stores those with no imaginary part.
+    """
+    own, last = vectors[:, :M], vectors[:, M:].sum(1, keepdim=True)
+    as_coefficients = own / last if vectors.shape[1] > M else own
+    coefficients, problems = surface.check(as_coefficients + 0j)
+    if not vectors.is_complex():
+        real = surface.are_coefficients(as_coefficients).all(1, keepdim=True)
+        real &= (vectors[:, M:].abs() == 1).all(1, keepdim=True)
+        from_radians, off = surface.check(own - last)
+        coefficients = torch.where(real, coefficients, from_radians)
+        problems = {reason: found & ~real for reason, found in off.items()}
+    problems = {NOT_FINITE: ~(vectors.isfinite().all(1, True) & coefficients.isfinite())} | problems
+    return coefficients, {reason: found.any(1) for reason, found in problems.items()}
