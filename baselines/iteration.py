@@ -19,6 +19,7 @@ UNROLLED = 1000  # steps of `sca` and `bcd` with a tolerance of 0
 TOLERANCE = 1e-8
 SLOW_TOLERANCE = 1e-7  # for the methods that also design beams
 WINDOW = 10  # iterations, which let a line search recover from several rejected steps
+STEPS_PER_WAIT = 8  # on a GPU, between two looks at which instances have converged
 ENTRIES_AT_ONCE = 200_000
 
 State: TypeAlias = tuple[Tensor, ...]
@@ -127,39 +128,36 @@ def iterate(
         raise InputError(
             f"iterations must be a whole number and tolerance ≥ 0, not {iterations} and {tolerance}"
         )
-    results = [part.clone() for part in state[:parts]]
+    results = kept = [part.clone() for part in state[:parts]]
     index = torch.arange(len(data), device=state[0].device)
-    running = torch.ones_like(index, dtype=torch.bool)
-    converged = ~running
+    running, recent = torch.ones_like(index, dtype=torch.bool), []
+    steps_per_wait = window if index.device.type == "cpu" else max(window, STEPS_PER_WAIT)
 
-    def now() -> Any:
-        if tolerance == 0:
-            return answer(*(part.clone() for part in state[:parts]))
-        pairs = zip(results, state, strict=False)
-        return answer(*(done.index_copy(0, index[running], part[running]) for done, part in pairs))
+    def latest() -> list[Tensor]:
+        """For the instances in the batch: the state, or for one that has converged the state it had then."""
+        pairs = zip(state, kept, strict=False)
+        return [new.where(running.view(-1, *[1] * (new.ndim - 1)), old) for new, old in pairs]
 
-    recent = []
-    for number in range(iterations):
-        if number:
-            yield now
+    def whole() -> list[Tensor]:
+        return [done.index_copy(0, index, part) for done, part in zip(results, latest(), strict=True)]
+
+    count = len(index)
+    for number in range(1, iterations + 1):
+        if number > 1:
+            yield lambda: answer(*whole())
         state, progress = step(data, state)
         if tolerance == 0:
             continue
         recent.append(progress)
-        if len(recent) < window:
+        if number % window == 0:
+            kept, running, recent = latest(), running & (torch.stack(recent) >= tolerance).any(0), []
+        if number % steps_per_wait:
             continue
-        stopped = (running & ~(torch.stack(recent) >= tolerance).any(0)).nonzero()[:, 0]
-        recent = []
-        if not len(stopped):
-            continue
-        for result, part in zip(results, state, strict=False):
-            result[index[stopped]] = part[stopped]
-        converged[index[stopped]] = True
-        running = running.index_fill(0, stopped, False)
-        kept = running.nonzero()[:, 0]
-        if not len(kept):
+        staying = running.nonzero()[:, 0]
+        if not len(staying):
             break
-        if len(kept) <= 0.8 * len(running):  # copying at every stop would cost more than it saves
-            index, data, running = index[kept], data[kept], running[kept]
-            state = tuple(part.index_select(0, kept) for part in state)
-    yield Outcome(now(), converged)
+        if len(staying) <= 0.8 * len(running):  # copying at every stop would cost more than it saves
+            results, kept = whole(), [part[staying] for part in kept]
+            index, data, running = index[staying], data[staying], running[staying]
+            state = tuple(part.index_select(0, staying) for part in state)
+    yield Outcome(answer(*whole()), running.new_ones(count).index_copy(0, index, ~running))

@@ -1,7 +1,7 @@
-"""The sections of `speed.py` on the capacity, on max-min fairness and on large sizes for several users."""
+"""The sections of `speed.py` on the bounds that come from an objective's cut."""
 
 import torch
-from timing import SEED, Rows, certify, one_by_one
+from timing import SEED, Rows, certify, one_by_one, sample
 
 import irsbench as ib
 
@@ -10,23 +10,30 @@ POWERS = (-20, -10, 0, 10, 20)
 
 def zhao() -> Rows:
     """Mean capacities in bit/s/Hz on 100 draws of `zhao2024` at M=128 and Nt=Nr=4, with their standard
-    errors. The figures in brackets are those that Zhao et al. (2024) store for a diagonal surface, on 100
-    other draws.
+    errors. The figures in brackets are those that Zhao et al. (2024) store, on 100 other draws. The connected
+    surfaces are not symmetric, and have 25 draws.
     """
-    theirs = {
-        "no surface": (0.966, 4.181, 11.441, 22.196, 34.893),
-        "channel-power": (1.681, 6.328, 15.164, 26.955, 39.934),
-        "mimo-ao": (1.785, 6.411, 15.869, 29.159, 42.546),
-    }
-    for name in (*theirs, "pgm", "multistart"):
-        row = {"Method": name}
+    ideal, fours, whole = (ib.Surface.connected(group) for group in (1, 4, None))
+    work = [
+        ("no surface", ideal, (0.966, 4.181, 11.441, 22.196, 34.893)),
+        ("channel-power", ideal, (1.681, 6.328, 15.164, 26.955, 39.934)),
+        ("mimo-ao", ideal, (1.785, 6.411, 15.869, 29.159, 42.546)),
+        ("pgm", ideal, ()),
+        ("multistart", ideal, ()),
+        ("geodesic", fours, (2.041, 7.660, 18.304, 32.121, 45.532)),
+        ("multistart", whole, (2.284, 9.038, 20.912, 34.038, 47.309)),
+    ]
+    for name, surface, theirs in work:
+        row, count = {"Method": name, "surface": surface.label}, 100 if surface.diagonal else 25
         for place, power in enumerate(POWERS):
-            channels = ib.get_scenario("zhao2024", power_dbm=power).sample(128, 4, 100, SEED)
-            off = torch.zeros(100, 128, dtype=torch.complex128)
+            channels = ib.get_scenario("zhao2024", power_dbm=power).sample(
+                128, 4, count, SEED, surface=surface
+            )
+            off = torch.zeros(count, 128, dtype=torch.complex128)
             values = ib.value(channels, off if name == "no surface" else ib.get_method(name)(channels))
-            row[f"{power} dB"] = f"{values.mean():.2f} ± {values.std() / 10:.2f}"
-            if name in theirs:
-                row[f"{power} dB"] += f" ({theirs[name][place]:.2f})"
+            row[f"{power} dB"] = f"{values.mean():.2f} ± {values.std() / count**0.5:.2f}"
+            if theirs:
+                row[f"{power} dB"] += f" ({theirs[place]:.2f})"
         yield row
 
 
@@ -35,20 +42,17 @@ def cuts() -> Rows:
     fairness on `rayleigh`.
     """
     work = [
-        *(("capacity", power, 128, 4, 4, None, 2, "1%" if power >= 0 else "") for power in POWERS[1:]),
-        ("capacity", -20, 128, 4, 4, None, 2, "10%"),
-        ("capacity", 20, 16, 2, 2, None, 10, "proved"),
-        ("capacity", 0, 16, 2, 2, None, 10, "proved"),
-        ("capacity", 20, 16, 4, 4, 1, 10, "proved"),
-        ("capacity", 0, 16, 4, 4, 1, 10, "proved"),
-        ("max-min", 10, 16, 4, 2, None, 10, "proved"),
+        *(("capacity", power, 128, 4, 4, None, 2) for power in POWERS),
+        *(("capacity", power, 16, 2, 2, None, 10) for power in (20, 0)),
+        *(("capacity", power, 16, 4, 4, 1, 10) for power in (20, 0)),
+        ("max-min", 10, 16, 4, 2, None, 10),
     ]
-    for name, power, M, Nt, K, bits, seconds, target in work:
+    for name, power, M, Nt, K, bits, seconds in work:
         scenario = ib.get_scenario("zhao2024" if name == "capacity" else "rayleigh", power_dbm=power)
         channels = scenario.sample(M, Nt, 5, SEED, K=K, objective=scenario.objective(K, name)).with_bits(bits)
         certify(channels[0], node_limit=1)
         size = {"objective": name, "power, dB": power, "M": M, "Nt": Nt, "Nr or K": K, "bits": bits or ""}
-        yield size | one_by_one(channels, seconds) | {"target": target}
+        yield size | one_by_one(channels, seconds)
 
 
 def grams() -> Rows:
@@ -56,16 +60,22 @@ def grams() -> Rows:
     `rayleigh` at −10 dB, and the power minimisation on `kumar2023`.
     """
     rayleigh, kumar = ib.get_scenario("rayleigh", power_dbm=-10), ib.get_scenario("kumar2023")
-    work = [
-        (rayleigh, 64, 8, "15%"),
-        (rayleigh, 64, 4, "3%"),
-        (rayleigh, 256, 4, "1%"),
-        (kumar, 256, 4, "20%"),
-    ]
-    for scenario, M, K, target in work:
+    for scenario, M, K in ((rayleigh, 64, 8), (rayleigh, 64, 4), (rayleigh, 256, 4), (kumar, 256, 4)):
         channels = scenario.sample(M, 4, 3, SEED, K=K)
-        yield (
-            {"objective": channels.objective.name, "M": M, "K": K}
-            | one_by_one(channels, 60)
-            | {"target": target}
-        )
+        yield {"objective": channels.objective.name, "M": M, "K": K} | one_by_one(channels, 60)
+
+
+def connected() -> Rows:
+    """Beyond-diagonal surfaces, on 10 instances, one at a time. The capacity is on `zhao2024` at M=128 and
+    Nt=Nr=4, to 1e-3. The gain is on `yu2020` at M=256 and Nt=4, to 1e-5.
+    """
+    certify(sample(8, 2, 1, surface=ib.Surface.connected()))
+    for group, symmetric in ((4, False), (4, True), (None, False)):
+        surface = ib.Surface.connected(group, symmetric)
+        for power in (0, 10, 20):
+            channels = ib.get_scenario("zhao2024", power_dbm=power).sample(128, 4, 10, SEED, surface=surface)
+            yield {"objective": "capacity", "surface": surface.label, "power, dB": power} | one_by_one(
+                channels, 5
+            )
+    surface = ib.Surface.connected(4)
+    yield {"objective": "gain", "surface": surface.label} | one_by_one(sample(256, 4, 10, surface=surface), 1)

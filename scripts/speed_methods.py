@@ -1,6 +1,7 @@
 """The sections of `speed.py` on the baselines, and on whole commands."""
 
 import contextlib
+import json
 import os
 import statistics
 import subprocess
@@ -96,14 +97,8 @@ def scaling() -> Rows:
 def commands() -> Rows:
     """Whole commands, with a user's method beside all the baselines. The last two prove their optima too."""
     run = ["run", "--method", f"{ROOT}/examples/my_method.py:follow_direct"]
-    work = {
-        "--help": "1 s",
-        "--suite quick": "20 s",
-        "--suite standard": "60 s",
-        "--suite users-quick": "60 s",
-    }
-    work |= {f"--M 256 --Nt 2 --count {count}": "flat memory" for count in (1000, 10_000)}
-    for options, target in work.items():
+    work = ["--help", "--suite quick", "--suite standard", "--suite users-quick"]
+    for options in [*work, *(f"--M 256 --Nt 2 --count {count}" for count in (1000, 10_000))]:
         with tempfile.TemporaryDirectory() as folder:
             command = [sys.executable, "-m", "irsbench", *run * (options != "--help"), *options.split()]
             quiet = subprocess.DEVNULL
@@ -119,4 +114,15 @@ def commands() -> Rows:
             seconds = time.perf_counter() - began
         if process.returncode:
             raise subprocess.CalledProcessError(process.returncode, command)
-        yield {"options": options, "seconds": f"{seconds:.1f}", "peak MB": peak >> 20, "target": target}
+        yield {"options": options, "seconds": f"{seconds:.1f}", "peak MB": peak >> 20}
+
+
+def operations() -> Rows:
+    """What the path of a GPU asks of the device, counted on a simulated one, at M=32 and Nt=4 with K=2 rows.
+    A baseline's counts are for one iteration on 8 instances, and an engine's for one batch of cells. A wait
+    is an operation whose result the host needs, such as a test for convergence or an eigendecomposition.
+    """
+    command = [sys.executable, str(ROOT / "scripts/count_operations.py")]
+    yield from json.loads(
+        subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(ROOT / "tests")})
+    )

@@ -18,24 +18,19 @@ def users() -> Rows:
     """Proofs to 1e-3 on `rayleigh` at Nt=4, one instance at a time: the sum rate at an SNR of 10 dB, and the
     least power for targets of 10 dB.
     """
-    work = [
-        (8, 2, None, 10, 10, "1 s"),
-        (16, 2, None, 10, 10, "9 in 10"),
-        (16, 4, 1, 5, 30, "proved"),
-        (4, 4, None, 5, 30, "proved"),
-    ]
+    work = [(8, 2, None, 10, 10), (16, 2, None, 10, 10), (16, 4, 1, 5, 30), (4, 4, None, 5, 30)]
     for objective in (ib.SumRate(10), ib.MinPower(10)):
         certify(rayleigh(2, 2, K=2, objective=objective))
-        for M, K, bits, count, seconds, target in work:
+        for M, K, bits, count, seconds in work:
             channels = rayleigh(M, 4, count, K=K, objective=objective).with_bits(bits)
             size: dict[str, object] = {"objective": objective.name, "M": M, "K": K, "bits": bits or ""}
-            yield size | one_by_one(channels, seconds) | {"target": target}
+            yield size | one_by_one(channels, seconds)
 
 
 def guo() -> Rows:
     """The 100 draws behind Figure 4 of Guo et al., where their file is at hand; 10 s for each. `value` is the
-    best of 40 starts of independent code. The targets are no value below it, and a bound within 8% on
-    average. The authors stored means of 1.3409 and 1.3490 for the methods that `wmmse-cg` and `fp` follow,
+    best of 40 starts of independent code.
+    The authors stored means of 1.3409 and 1.3490 for the methods that `wmmse-cg` and `fp` follow,
     after 100 iterations, which is also their limit here. They start as theirs do, with `warm_up=10`.
     """
     if not GUO.exists():
@@ -127,10 +122,8 @@ def beams() -> Rows:
         "ms each": f"{ours:.3g}",
         "mean rate on the first 50": f"{rate:.4f}",
         "speed-up": f"{20 * theirs / ours:.1f}",
-        "target": "10 times",
     }
     yield {
         "work": "best_beams",
         "ms each": f"{timed(ib.best_beams, channels, phases)[1]:.3g}",
-        "target": "1 ms",
     }

@@ -24,7 +24,7 @@ def timed(work: Callable[..., Result], *arguments: object, **options: object) ->
     return work(*arguments, **options), time.perf_counter() - began
 
 
-def batch_row(channels: ib.Channels, target: str) -> dict[str, object]:
+def batch_row(channels: ib.Channels) -> dict[str, object]:
     """One batch through `auto`."""
     best, seconds = timed(certify, channels)
     size = {"M": channels.M, "Nt": channels.Nt} | ({"bits": channels.bits} if channels.bits else {})
@@ -32,7 +32,6 @@ def batch_row(channels: ib.Channels, target: str) -> dict[str, object]:
         "certified": f"{best.certified.sum()} of {len(channels)}",
         "nodes each": f"{best.nodes.double().mean():,.0f}",
         "seconds each": f"{seconds / len(channels):.3g}",
-        "target": target,
     }
 
 

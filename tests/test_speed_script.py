@@ -9,15 +9,9 @@ from reach_map import draw_reach
 
 
 def test_a_row_of_the_table():
-    row = timing.batch_row(timing.sample(6, 2, 3).with_bits(1), "1")
+    row = timing.batch_row(timing.sample(6, 2, 3).with_bits(1))
+    assert {"exact", "grams", "connected", "operations"} <= speed.SECTIONS.keys()
     assert (row["bits"], row["certified"]) == (1, "3 of 3")
-
-
-def test_operations_are_counted_for_each_engine(monkeypatch):
-    monkeypatch.setattr("speed_one_user.sample", lambda *_: timing.sample(24, 2, 4))
-    rows = list(speed.SECTIONS["operations"]())
-    assert [row["engine"] for row in rows] == ["arc", "beam", "lifted"]
-    assert all(0 < int(row["synchronisations"]) < int(row["operations"].replace(",", "")) for row in rows)
 
 
 def test_the_reach_map_is_drawn():

@@ -18,6 +18,7 @@ from ..several_users.downlink import Downlink, progress, stopping
 
 SHRINK, GROW = 0.5, 1.2
 SUFFICIENT = 1e-4
+MATRICES_AT_ONCE = 4096  # CUDA's eigensolver refuses a very large batch
 
 
 @solves("capacity")
@@ -71,7 +72,8 @@ def projected_gradient(
 
 def _onto_covariances(matrices: Tensor) -> Tensor:
     """The nearest positive semidefinite matrices of trace 1."""
-    values, vectors = torch.linalg.eigh(matrices.nan_to_num(0, 0, 0))
+    pieces = map(torch.linalg.eigh, matrices.nan_to_num(0, 0, 0).split(MATRICES_AT_ONCE))
+    values, vectors = map(torch.cat, zip(*pieces, strict=True))
     counts = torch.arange(1, values.shape[1] + 1, device=values.device)
     level = ((values.flip(1).cumsum(1) - 1) / counts).amax(1, keepdim=True)
     projected: Tensor = (vectors * (values - level).clamp(min=0)[:, None]) @ vectors.mH

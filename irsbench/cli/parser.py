@@ -88,6 +88,8 @@ def build_parser() -> argparse.ArgumentParser:
     verify.add_argument("--check", action="store_true", help="also pass each fresh proof through the checker")
     _device_option(verify)
 
+    _device_option(command("selftest", "selftest:selftest", "Compare a GPU's results with the CPU's."))
+
     paper = command(
         "paper", "boards:paper", "Repeat the two experiments of Yu, Xu and Schober (2020).", RESUME
     )

@@ -16,7 +16,7 @@ import numpy as np
 from irsbench import check_proof
 from irsbench.circle import normalize
 from irsbench.cli.inputs import dataset_from
-from irsbench.exact.certify import certify
+from irsbench.exact.certify import certify, proving_device
 from irsbench.files.export import check_destination, write_batches
 from irsbench.files.readings.channel_files import Group
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, write_text
@@ -38,13 +38,16 @@ def solve(options: Namespace) -> None:
         check_destination(options.proof, (".npz",), options.channels, "--proof")
         if options.out and options.out.resolve() == options.proof.resolve():
             raise InputError("--out and --proof need files of their own")
-    device = resolve_device(options.device)
+    resolve_device(options.device)
     limit = (
         options.time_limit
         if options.time_limit is None
         else positive_number("--time-limit", options.time_limit, True)
     )
-    groups = [Group(indices, channels.to(device)) for indices, channels in dataset_from(options).groups]
+    groups = [
+        Group(indices, channels.to(proving_device(options.device, channels, len(channels))))
+        for indices, channels in dataset_from(options).groups
+    ]
     if options.proof and len(groups) > 1:
         raise InputError(
             "a proof holds instances of one size and one surface, and these channels have several"

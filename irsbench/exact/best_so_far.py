@@ -67,9 +67,9 @@ class BestSoFar:
             values = objective.best_value(H, beams)
             better = objective.merit(values) >= objective.merit(self.value[some])
             same = (points == self.coefficients[some]).flatten(1).all(1)
-            self._has_best_beams[some[better | same]] = not quick
+            self._has_best_beams[some] = self._has_best_beams[some].masked_fill(better | same, not quick)
             for kept, found in zip(self._point(), (phases, points, beams, values), strict=True):
-                kept[some[better]] = found[better]
+                kept[some] = found.where(better.view(-1, *[1] * (found.ndim - 1)), kept[some])
         self._check(index)
 
     def settle_beams(self, index: Tensor, deadline: float = math.inf) -> None:

@@ -21,8 +21,9 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import per_instance, value
 from irsbench.problem.noise import warn_of_default_noise
 from irsbench.problem.tensors import Array, require_finite
-from irsbench.support.devices import float64_device, returned_to
+from irsbench.support.devices import float64_device, resolve_device, returned_to
 from irsbench.support.errors import InputError, positive_number, whole_number
+from irsbench.support.memory import room_on
 
 MEMORY_GB = 2.0
 SEARCH_SHARE = 0.75e9  # bytes of each GB; the rest holds the instances being searched
@@ -70,7 +71,7 @@ def certify(
         time.monotonic()
         + (math.inf if time_limit is None else positive_number("time_limit", time_limit, zero=True)),
         math.inf if node_limit is None else whole_number("node_limit", node_limit, least=0),
-        SEARCH_SHARE * positive_number("memory_gb", memory_gb),
+        _search_bytes(positive_number("memory_gb", memory_gb), channels),
         stop or Limits.interrupted,
     )
     channels = channels if bits is None else channels.with_bits(bits)
@@ -92,11 +93,23 @@ def find_reference(
         best.watch(False, progress)
         if not solver.usually_closes:
             search_thoroughly(best)
-        limits = Limits(time.monotonic() + seconds, memory_bytes=SEARCH_SHARE * MEMORY_GB)
+        limits = Limits(time.monotonic() + seconds, memory_bytes=_search_bytes(MEMORY_GB, channels))
         solver(best, "auto", True, limits).solve()
         if solver.usually_closes:
             search_thoroughly(best)
         return _conclude(best, math.inf)
+
+
+def proving_device(asked: str, channels: Channels, count: int) -> torch.device:
+    """Where to prove `count` instances like these. `auto` keeps the CPU's kernels, unless a GPU would win."""
+    device = resolve_device(asked)
+    if asked == "auto" and device.type != "cpu" and not Solver.of(channels).fills_a_gpu(channels, count):
+        return torch.device("cpu")
+    return device
+
+
+def _search_bytes(memory_gb: float, channels: Channels) -> float:
+    return SEARCH_SHARE * min(memory_gb, room_on(channels.device) / 1e9)
 
 
 def _begin(

@@ -51,6 +51,11 @@ class Solver:
         return 0.0
 
     @staticmethod
+    def fills_a_gpu(channels: Channels, count: int) -> bool:
+        """Whether that many instances like the first have enough work at once to pay for a GPU's overhead."""
+        return False
+
+    @staticmethod
     def check_tolerance(tol: float, M: int, Nt: int, surface: Surface) -> None:
         """Refuse a tolerance that it could never reach."""
 

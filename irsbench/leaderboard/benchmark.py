@@ -125,6 +125,7 @@ def compete(
     participants += baseline_participants(suite, participants, submitted) if baselines else []
     if not participants and not submitted:
         raise InputError("there is nothing to run: give a method, or keep the baselines")
+    asked_device = options.device
     if not workers.remote:  # a cluster's GPUs need not be on this machine
         options = dataclasses.replace(options, device=str(resolve_device(options.device)))
     description = results_folder.describe(suite, options.device, workers) | {"budget_ms": options.budget_ms}
@@ -135,7 +136,7 @@ def compete(
         if folder:
             exits.enter_context(results_folder.reserve(folder, description))
         exits.enter_context(workers)
-        found = find_references(suite, options.device, workers)
+        found = find_references(suite, asked_device, workers)
         proved = [references_of(point, suite, found).certified(suite.tol).all() for point in suite.points]
         open_points = {number for number, done in enumerate(proved) if not done}
         scores = {**submitted, **run_methods(loaded, suite, folder, open_points)}

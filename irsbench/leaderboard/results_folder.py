@@ -29,17 +29,15 @@ LIBRARIES = ("irsbench", "torch", "numpy", "numba", "pandas")
 
 def describe(suite: Suite, device: str, workers: Workers) -> dict[str, Any]:
     """The suite, the versions and the machine."""
-    if device.startswith("cuda") and not workers.remote:
-        device += f" ({torch.cuda.get_device_name(device)})"
     return {
         FORMAT_KEY: FORMAT,
         "suite": {name: getattr(suite, name) for name in SUITE_FACTS},
         "objective": facts_of(suite.objective),
         "problem": in_words([point.objective for point in suite.points]),
         "users_cut": suite.objective.has_users_cut,
-        "versions": {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES},
+        "versions": versions(),
         "machine": machine(),
-        "device": f"{device}, {workers.description}",
+        "device": f"{device if workers.remote else named(device)}, {workers.description}",
     }
 
 
@@ -94,6 +92,16 @@ def reserve(directory: Path, description: dict[str, Any]) -> Iterator[None]:
         yield
     finally:
         lock.release()
+
+
+def versions() -> dict[str, str]:
+    """Those of Python, of irsbench and of the libraries that decide its numbers."""
+    return {"python": platform.python_version()} | {name: version(name) for name in LIBRARIES}
+
+
+def named(device: str) -> str:
+    """A device, with its model if it is a GPU."""
+    return f"{device} ({torch.cuda.get_device_name(device)})" if device.startswith("cuda") else device
 
 
 def machine() -> str:

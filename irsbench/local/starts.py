@@ -12,6 +12,7 @@ from irsbench.local.landscape import Landscape
 from irsbench.numerics.ascent import TOLERANCE, Climbed, climb
 from irsbench.numerics.race import Stage, race
 from irsbench.problem.channels import Channels
+from irsbench.support.devices import batch_factor
 from irsbench.support.errors import positive_number, whole_number
 from irsbench.support.randomness import Draws
 
@@ -95,7 +96,7 @@ def instances_at_once(channels: Channels, starts: int) -> int:
         min(size, channels.K + channels.Nt) for size in channels.surface.shape(channels.M)[2:]
     )
     entries = starts * (channels.M * variables**2 + channels.K * (channels.K + channels.Nt))
-    return max(1, ENTRIES_AT_ONCE * (1 if channels.device.type == "cpu" else 100) // entries)
+    return max(1, ENTRIES_AT_ONCE * batch_factor(channels.device) // entries)
 
 
 def _race_points(landscape: Landscape, starts: int, seed: int, stop: Callable[[], bool]) -> Tensor:

@@ -104,7 +104,7 @@ def _is_pair(output: Any, channels: Channels) -> bool:
     """Two items are (phases, beams), unless they are the phases of two instances or of two elements."""
     if not isinstance(output, tuple | list) or len(output) != 2:
         return False
-    shapes = [tuple(as_tensor("the answer", _plain(part)).shape) for part in output]
+    shapes = [tuple(as_tensor("the answer", part).shape) for part in output]
     if shapes[0] != shapes[1]:
         return True
     n, M, size = len(channels), channels.M, math.prod(shapes[0])
@@ -114,15 +114,9 @@ def _is_pair(output: Any, channels: Channels) -> bool:
     return not (rows or blocks or (n == 1 and size == 1 and (M == 2 or not shapes[0])))
 
 
-def _plain(output: Any) -> Any:
-    if isinstance(output, list | tuple) and all(isinstance(row, Tensor) for row in output):
-        return [row.numpy(force=True) for row in output]
-    return output
-
-
 def _numbers(name: str, output: Any, channels: Channels) -> Tensor:
     try:
-        values = as_tensor(name, _plain(output), channels.device).detach()
+        values = as_tensor(name, output, channels.device).detach()
     except InputError as error:
         raise InputError(f"{error}; {_forms(channels)}") from None
     return values.to(torch.complex128 if values.is_complex() else torch.float64)

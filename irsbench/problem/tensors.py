@@ -13,7 +13,12 @@ Array: TypeAlias = Tensor | npt.ArrayLike
 
 
 def as_tensor(name: str, value: Array, device: torch.device | None = None) -> Tensor:
-    """`value` as a numeric tensor. A tensor keeps its graph; anything else is copied."""
+    """`value` as a numeric tensor. Tensors keep their graph, in a list too; anything else is copied."""
+    if isinstance(value, list | tuple) and _holds_tensors(value):
+        parts = [as_tensor(name, part, device) for part in value]
+        if len({(part.shape, part.device) for part in parts}) > 1:
+            raise InputError(f"{name} is not an array of numbers: its parts differ in shape or in device")
+        return torch.stack(parts)
     if not isinstance(value, Tensor):
         try:
             array = np.asarray(value)
@@ -25,6 +30,12 @@ def as_tensor(name: str, value: Array, device: torch.device | None = None) -> Te
             )
         value = torch.from_numpy(np.array(array, dtype=array.dtype.newbyteorder("="), order="C"))
     return value if device is None else value.to(device)
+
+
+def _holds_tensors(value: object) -> bool:
+    if isinstance(value, list | tuple):
+        return bool(value) and _holds_tensors(value[0])
+    return isinstance(value, Tensor)
 
 
 def require_finite(name: str, value: Tensor) -> None:

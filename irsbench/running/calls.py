@@ -19,7 +19,7 @@ from irsbench.methods.iterates import answers, made
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams
 from irsbench.support import user_code
-from irsbench.support.devices import synchronize
+from irsbench.support.devices import gpus_in_use, synchronize
 from irsbench.support.errors import InputError
 
 OVER_BUDGET = "no answer within the budget"
@@ -56,7 +56,7 @@ def call(method: Method, channels: Channels, request: Request) -> Reply:
     budget, charge = request.budget * len(channels), _BeamCharge(channels)
     try:
         with _seeded(request.seed):
-            output, seconds = _timed(prepared(method, channels.clone()), channels.device)
+            output, seconds = _timed(prepared(method, channels.clone()))
             if inspect.isgenerator(output):
                 with contextlib.closing(output):
                     steps = _follow(answers(output), charge, seconds, budget)
@@ -76,11 +76,11 @@ def call(method: Method, channels: Channels, request: Request) -> Reply:
         return Reply(reason=reason, traceback=user_code.trace(error))
 
 
-def _timed(work: Callable[[], Any], device: torch.device) -> tuple[Any, float]:
-    synchronize(device)
+def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
+    synchronize()
     began = time.perf_counter()
     output = work()
-    synchronize(device)
+    synchronize()
     return output, time.perf_counter() - began
 
 
@@ -98,7 +98,7 @@ class _BeamCharge:
         if self._seconds is None:
             channels = self.channels
             coefficients = channels.surface.read(given.phases, channels.M)[0].nan_to_num(1, 1, 1)
-            self._seconds = _timed(lambda: best_beams(channels, coefficients), channels.device)[1]
+            self._seconds = _timed(lambda: best_beams(channels, coefficients))[1]
         return self._seconds
 
 
@@ -114,7 +114,7 @@ def _follow(yielded: Iterator[Any], charge: _BeamCharge, seconds: float, budget:
     last: Step | None = None
     extra = 0.0
     for number in itertools.count(1):
-        answer, spent = _timed(lambda: next(yielded, end), channels.device)
+        answer, spent = _timed(lambda: next(yielded, end))
         seconds += spent
         if answer is end:
             if last is None:
@@ -141,7 +141,7 @@ def _follow(yielded: Iterator[Any], charge: _BeamCharge, seconds: float, budget:
 def _seeded(seed: int) -> Iterator[None]:
     """So that a result depends on neither the order of the calls nor the process."""
     states = random.getstate(), np.random.get_state()
-    with torch.random.fork_rng(devices=range(torch.cuda.device_count())):
+    with torch.random.fork_rng(devices=gpus_in_use()):
         random.seed(seed)
         np.random.seed(seed)
         (torch.manual_seed if torch.cuda.is_available() else torch.default_generator.manual_seed)(seed)

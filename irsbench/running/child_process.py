@@ -38,8 +38,14 @@ class ChildProcess:
 
     def __init__(self, folder: str) -> None:
         command = [sys.executable, "-B", "-c", _BOOT, *map(os.path.abspath, sys.path)]
+        # Ctrl-C must not reach the child. Windows ignores the session, and has a flag in its place.
         self._process = subprocess.Popen(
-            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, cwd=folder, start_new_session=True
+            command,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            cwd=folder,
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert self._process.stdout
         self._replies = _listen(self._process.stdout, lambda: None)
@@ -128,9 +134,15 @@ def _listen(stream: IO[bytes], at_end: Callable[[], None]) -> "queue.SimpleQueue
 
 
 def _kill_tree(pid: int) -> None:
-    with contextlib.suppress(OSError, psutil.Error):
-        if hasattr(os, "killpg"):
+    """Any of the processes may have ended already."""
+    if hasattr(os, "killpg"):
+        with contextlib.suppress(OSError):
             os.killpg(pid, signal.SIGKILL)
-        else:
-            for process in (*psutil.Process(pid).children(recursive=True), psutil.Process(pid)):
-                process.kill()
+        return
+    processes = []
+    with contextlib.suppress(OSError, psutil.Error):
+        processes = [psutil.Process(pid)]
+        processes = [*processes[0].children(recursive=True), *processes]
+    for process in processes:
+        with contextlib.suppress(OSError, psutil.Error):
+            process.kill()

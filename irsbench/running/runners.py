@@ -3,6 +3,7 @@
 import math
 import os
 import pickle
+import re
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -20,6 +21,8 @@ from irsbench.running.file_watch import FileWatch, Stamps
 from irsbench.support.errors import InputError
 
 Result = TypeVar("Result")
+
+GPU_ERROR = re.compile("cuda|cublas|cudnn|cusolver", re.IGNORECASE)  # which may last as long as its process
 
 
 @dataclass(frozen=True)
@@ -81,10 +84,13 @@ class ChildRunner(Runner):
             if self._child is None:
                 self._start()
             self.warm = True
-            return self._ask(partial(_call_loaded, channels, request), self._recipe.timeout)
-        except (Lost, InputError) as loss:
+            reply = self._ask(partial(_call_loaded, channels, request), self._recipe.timeout)
+        except (Lost, InputError, RuntimeError) as loss:  # the last comes from a GPU that takes no more data
             self.close()
-            return Reply(reason=str(loss).splitlines()[0])
+            return Reply(reason=(str(loss) or repr(loss)).splitlines()[0])
+        if GPU_ERROR.search(reply.reason):
+            self.close()
+        return reply
 
     def close(self) -> None:
         if self._child is not None:

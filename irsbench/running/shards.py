@@ -1,6 +1,7 @@
 """Running every method on every shard of a suite, and reusing the work that a directory holds."""
 
 import contextlib
+import itertools
 import math
 from collections.abc import Container
 from dataclasses import dataclass
@@ -19,12 +20,15 @@ from irsbench.running.runners import ChildRunner, Recipe, Runner
 from irsbench.running.saved_work import SavedWork
 from irsbench.running.trial import Scores, Trial
 from irsbench.suites.definition import Point, Suite
+from irsbench.support.devices import batch_factor, resolve_device
 from irsbench.support.errors import InputError, positive_number
 from irsbench.support.fingerprint import digest
+from irsbench.support.memory import room_on
 from irsbench.support.terminal import say
 from irsbench.support.workers import Workers
 
 TRIAL_ENTRIES = 2**18  # of G in one call of a method
+ENTRY_BYTES = 512  # that a method may need for each of them
 KEPT_LOADED = 3  # methods' processes that wait for their turn, instead of being started twice
 
 Place: TypeAlias = tuple[int, int]
@@ -87,14 +91,20 @@ class LoadedMethod:
         if self._recipe and not workers.local:
             work = partial(run_on_worker, Parcel.of(self._recipe, self._in_child, self.runner.files))
 
-        def lost(key: Place) -> tuple[Scores, Stamps]:
-            return trials[key].failed("the method crashed its Dask workers"), {}
+        waiting = [key for key in trials if key not in done]
+        size = self._shards_at_once(trials[waiting[0]]) if len(waiting) > len(suite.points) else 1
+        calls = {keys: _joined(suite, trials, keys) for keys in _runs(waiting, saved, size)}
 
-        tasks = {key: partial(work, trial, saved[key]) for key, trial in trials.items() if key not in done}
-        for key, (scores, files) in workers.run(self.name, tasks, lost):
-            done[key] = scores
-            if store:
-                store.save(trials[key].shard, scores, self.runner.files | files)
+        def lost(keys: tuple[Place, ...]) -> tuple[Scores, Stamps]:
+            return calls[keys].failed("the method crashed its Dask workers"), {}
+
+        tasks = {keys: partial(work, trial, saved[keys[0]]) for keys, trial in calls.items()}
+        for keys, (scores, files) in workers.run(self.name, tasks, lost):
+            edges = itertools.accumulate((len(trials[key].shard) for key in keys), initial=0)
+            for key, (start, stop) in zip(keys, itertools.pairwise(edges), strict=True):
+                done[key] = scores.select(slice(start, stop))
+                if store:
+                    store.save(trials[key].shard, done[key], self.runner.files | files)
         workers.on_each(release_worker)
         return [Scores.join([done[key] for key in trials if key[0] == n]) for n in range(len(suite.points))]
 
@@ -112,6 +122,20 @@ class LoadedMethod:
             for number, point in enumerate(suite.points)
             for position, shard in enumerate(point.shards(TRIAL_ENTRIES))
         }
+
+    def _shards_at_once(self, trial: Trial) -> int:
+        """A GPU takes many, unless the method's answer depends on its seed or on the rest of its batch."""
+        if self._options.workers.remote or self.runner.traits.per_instance or self._options.budget_ms:
+            return 1
+        device = resolve_device(trial.device)
+        if batch_factor(device) == 1 or len(trial.shard) < 2:
+            return 1
+        both, second = (
+            Trial(trial.shard.select(start, 2), trial.device, keep=True).run(self.runner) for start in (0, 1)
+        )
+        if any(both.reasons) or not np.allclose(both.coefficients[1], second.coefficients[0], 0, 1e-7):
+            return 1
+        return max(1, min(batch_factor(device), int(room_on(device) // (ENTRY_BYTES * TRIAL_ENTRIES))))
 
     def _run_here(self, trial: Trial, saved: Scores | None) -> tuple[Scores, Stamps]:
         return trial.run(self.runner, saved), {}
@@ -151,6 +175,27 @@ class LoadedMethod:
                 "there; "
                 'name it as "FILE.py:NAME", or leave out method_timeout and workers'
             )
+
+
+def _runs(waiting: list[Place], saved: dict[Place, Scores | None], size: int) -> list[tuple[Place, ...]]:
+    """Up to `size` consecutive shards of one point. One that is partly done stays by itself."""
+    runs: list[tuple[Place, ...]] = []
+    for number, position in waiting:
+        follows = runs and runs[-1][-1] == (number, position - 1) and len(runs[-1]) < size
+        if follows and not (saved[number, position] or saved[number, position - 1]):
+            runs[-1] += ((number, position),)
+        else:
+            runs.append(((number, position),))
+    return runs
+
+
+def _joined(suite: Suite, trials: dict[Place, Trial], keys: tuple[Place, ...]) -> Trial:
+    """One trial for a run of shards."""
+    if len(keys) == 1:
+        return trials[keys[0]]
+    number, position = keys[0]
+    start, count = position * len(trials[number, 0].shard), sum(len(trials[key].shard) for key in keys)
+    return trials[keys[0]]._replace(shard=suite.points[number].select(start, start + count))
 
 
 def load_methods(

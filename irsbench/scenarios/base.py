@@ -150,12 +150,12 @@ class Scenario(ABC):
         key = (whole_number("M", M), whole_number("Nt", Nt), whole_number("seed", seed, least=0))
         if not isinstance(objective, Objective):
             objective = self.objective(None if K is None else whole_number("K", K), objective)
-        K = self.user_count(K, objective)
-        check_memory(f"{len(indices)} instances at M={M}, Nt={Nt}", 64 * len(indices) * M * (Nt + K))
+        K, device = self.user_count(K, objective), resolve_device(device)
+        check_memory(f"{len(indices)} instances at M={M}, Nt={Nt}", 64 * len(indices) * M * (Nt + K), device)
         if not (isinstance(indices, range) and indices.start >= 0 and indices.step > 0):
             indices = [whole_number("an instance's index", index, least=0) for index in indices]
         if not len(indices):
             raise InputError("at least one instance is needed")
-        draws = Draws(key, indices, resolve_device(device), antenna=0 if objective.one_receiver else None)
+        draws = Draws(key, indices, device, antenna=0 if objective.one_receiver else None)
         G, h_r, h = self.links(draws, M, Nt, K if objective.several_users else None)
         return Channels(G, h_r, self.direct_link * h, objective=objective, surface=surface)

@@ -19,14 +19,14 @@ import torch
 from torch import Tensor
 
 from irsbench import check_proof
-from irsbench.exact.certify import certify, find_reference
+from irsbench.exact.certify import certify, find_reference, proving_device
 from irsbench.exact.solver import Solver
 from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import align, mrt, value
 from irsbench.suites.catalogue import DATA, PUBLISHED, PUBLISHED_SEEDS, load_suite
 from irsbench.suites.definition import Point, Suite
-from irsbench.support.devices import resolve_device
+from irsbench.support.devices import batch_factor
 from irsbench.support.errors import CertificateError, InputError
 from irsbench.support.fingerprint import digest
 from irsbench.support.terminal import say
@@ -84,22 +84,37 @@ def find_references(suite: Suite, device: str, workers: Workers) -> dict[str, Re
             found[key] = cached
         else:
             missing[key] = shipped
+    groups = _together({key: shards[key] for key in missing}, "cpu" if workers.remote else device)
     tasks = {}
-    for key, shipped in missing.items():
-        rest = shards[key]
-        if shipped:
-            rest = replace(rest, indices=[index for index in rest.indices if index not in shipped])
-        tasks[key] = partial(prove, rest, suite.tol, suite.time_limit, device, workers.shows_progress)
-    _say_what_to_expect([shards[key] for key in tasks], suite)
-    for key, proved in workers.run("proving optima", tasks):
+    for keys in groups:
+        rest = [index for key in keys for index in shards[key].indices if index not in missing[key]]
+        point = (
+            shards[keys[0]]
+            if len(keys) == 1 and not missing[keys[0]]
+            else replace(shards[keys[0]], indices=rest)
+        )
+        tasks[keys] = partial(prove, point, suite.tol, suite.time_limit, device, workers.shows_progress)
+    _say_what_to_expect([shards[key] for key in missing], suite)
+    for keys, proved in workers.run("proving optima", tasks):
         fresh = iter(np.column_stack(proved))
-        table = np.stack([missing[key][i] if i in missing[key] else next(fresh) for i in shards[key].indices])
-        found[key] = References.from_table(table)
-        try:
-            save_arrays(_cache_path(key), {"table": table, "time_limit": suite.time_limit, "searched": True})
-        except InputError as error:
-            warnings.warn(f"the optima are not cached: {error}", stacklevel=2)
+        for key in keys:
+            rows = [missing[key][i] if i in missing[key] else next(fresh) for i in shards[key].indices]
+            found[key] = References.from_table(np.stack(rows))
+            _cache(key, np.stack(rows), suite)
     return found
+
+
+def _together(shards: dict[str, Point], device: str) -> list[tuple[str, ...]]:
+    """The keys of the shards that are proved in one call. A GPU takes many of one scenario and size."""
+    series: dict[str, list[str]] = {}
+    for key, shard in shards.items():
+        series.setdefault(key if isinstance(shard.source, Channels) else shard.series, []).append(key)
+    groups = []
+    for keys in series.values():
+        first, count = shards[keys[0]], sum(len(shards[key]) for key in keys)
+        size = batch_factor(proving_device(device, first.select(0, 1).channels(), count))
+        groups += [tuple(keys[start : start + size]) for start in range(0, len(keys), size)]
+    return groups
 
 
 def references_of(point: Point, suite: Suite, found: dict[str, References]) -> References:
@@ -117,7 +132,7 @@ def prove(
     point: Point, tol: float, time_limit: float, device: str, progress: bool, proof: Path | None = None
 ) -> References:
     """A fixed amount of local search, and at most `time_limit` seconds an instance for the proof."""
-    channels = point.channels(resolve_device(device))
+    channels = point.channels(proving_device(device, point.select(0, 1).channels(), len(point)))
     best = find_reference(channels, tol, time_limit * len(point), progress, proof)
     return References.of(channels, best.coefficients, best.upper if best.maximised else best.lower)
 
@@ -266,6 +281,13 @@ def _reproduced(shard: Point, suite: Suite, rows: dict[int, NumpyArray]) -> Refe
 def _cache_path(key: str) -> Path:
     folder = os.environ.get("IRSBENCH_CACHE") or platformdirs.user_cache_dir("irsbench")
     return Path(folder) / "optima" / f"{key}.npz"
+
+
+def _cache(key: str, table: NumpyArray, suite: Suite) -> None:
+    try:
+        save_arrays(_cache_path(key), {"table": table, "time_limit": suite.time_limit, "searched": True})
+    except InputError as error:
+        warnings.warn(f"the optima are not cached: {error}", stacklevel=3)
 
 
 def _cached(key: str, shard: Point, suite: Suite) -> References | None:

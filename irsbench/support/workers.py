@@ -9,6 +9,7 @@ from typing import Any, Self, TypeVar
 
 import torch
 
+from irsbench.support.devices import WORKER
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.terminal import Progress
 
@@ -144,5 +145,8 @@ def _environment_restored() -> Iterator[None]:
 def _alone(task: Callable[[], Result], threads: int | None) -> Result:
     with _ONE_AT_A_TIME:
         if threads:  # the variables come too late for a worker whose main script imports torch
+            import distributed
+
             torch.set_num_threads(threads)
+            os.environ[WORKER] = str(distributed.get_worker().name)
         return task()

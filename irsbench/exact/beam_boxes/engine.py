@@ -19,6 +19,7 @@ from irsbench.exact.numerics.sign_rows import as_beams, sign_rows
 from irsbench.exact.search.engine import Evaluation
 from irsbench.numerics.alternation import project
 from irsbench.problem.surfaces.surface import Surface
+from irsbench.support.devices import batch_factor
 
 
 class BeamEngine:
@@ -107,4 +108,4 @@ def _sizes(size: int, width: int, compiled: bool, device: torch.device) -> tuple
     batch = max(2, (40_000_000 if compiled else 1_000_000) // ((size + 8 * width) * width))
     return 64 * width if compiled else 8 * size * (8 * width + 16) + 32 * width**2, min(
         batch, 32768
-    ) * kernels.batch_factor(device)
+    ) * batch_factor(device)

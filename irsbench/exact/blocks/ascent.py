@@ -15,6 +15,7 @@ from irsbench.circle import normalize, squared
 from irsbench.exact.blocks.bound import Weights, block_bound
 from irsbench.exact.criteria.criterion import Ceiling, Criterion
 from irsbench.numerics.alternation import scattered
+from irsbench.numerics.spectra import unitary_eigh
 
 COLUMNS = 8  # settings in the mixture
 DAMPING, INERTIA = 0.4, 0.5
@@ -82,5 +83,5 @@ def _answer(rows: Tensor, pull: Tensor, weights: Weights) -> tuple[Weights, Tens
 def _rescaled(basis: Tensor, values: Tensor, settings: Tensor) -> tuple[Tensor, Tensor]:
     """A ← (A · Σ Θ_c Θ_cᴴ · A)^½, which changes nothing where that sum is I."""
     side_by_side = (values[:, None, :, :, None] * settings).permute(0, 2, 3, 1, 4).flatten(3)
-    squares, turn = torch.linalg.eigh((side_by_side @ side_by_side.mH).nan_to_num(0, 0, 0))
+    squares, turn = unitary_eigh((side_by_side @ side_by_side.mH).nan_to_num(0, 0, 0))
     return basis @ turn, squares.clamp(min=FLOOR**2 * squares[..., -1:].abs() + 1e-300).sqrt()

@@ -13,6 +13,7 @@ from torch import Tensor
 from irsbench.circle import squared
 from irsbench.exact.criteria.criterion import Mixing
 from irsbench.numerics.constants import EPSILON
+from irsbench.numerics.spectra import largest_eigenvalue
 
 
 class Weights(NamedTuple):
@@ -43,7 +44,7 @@ def block_bound(families: Sequence[Tensor], weights: Sequence[Weights], cut: Mix
     total = sum(own.a.sum((1, 2)) + own.c.sum((1, 2)) for own in weights)
     mixed = cut.times(rows) * sums.rsqrt()[:, :, None]
     gram = mixed.mH @ mixed
-    largest = torch.linalg.eigvalsh(gram.nan_to_num(0, 0, 0))[:, -1].clamp(min=0)
+    largest = largest_eigenvalue(gram.nan_to_num(0, 0, 0)).clamp(min=0)
     relative = 8 * rows.shape[2] * (rows.shape[1] + 16 * rows.shape[2] + 16) * EPSILON
     # Finding and turning the rows loses digits relative to a whole block, and not to each row.
     order = max(part.shape[2] * part.shape[3] for part in families)

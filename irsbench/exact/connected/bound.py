@@ -7,6 +7,7 @@ from irsbench.circle import squared
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.criteria.criterion import Criterion
 from irsbench.exact.several_users.tree import UsersBatch
+from irsbench.numerics.spectra import largest_eigenvalue
 from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.connected import Connected, joint_span
 from irsbench.support.errors import InputError
@@ -33,7 +34,8 @@ def families(channels: Channels) -> list[Tensor]:
 def bound_by_norms(best: BestSoFar, index: Tensor, criterion: Criterion) -> None:
     """No user's amplitude exceeds ‖h‖ + Σ ‖h_r,g‖ · ‖G_g‖₂. With one user and one antenna it reaches that."""
     leaving, arriving, direct = _links(best.channels[index])
-    reflected = squared(leaving).sum(3).sqrt() * torch.linalg.matrix_norm(arriving, 2)[:, :, None]
+    strongest = largest_eigenvalue((arriving.mH @ arriving).flatten(0, 1)).view(len(index), -1, 1)
+    reflected = (squared(leaving).sum(3) * strongest.clamp(min=0)).sqrt()
     amplitudes = (squared(direct).sum(2).sqrt() + reflected.sum(1)) * (1 + 1e-11)
     batch = UsersBatch(best, index, None)
     batch.upper = criterion.bound_from_gains((criterion.scale * amplitudes) ** 2, best.channels.Nt)

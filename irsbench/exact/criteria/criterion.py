@@ -47,7 +47,7 @@ class Criterion(ABC):
     numbers: Tensor | None = None
     """(K,) the weights or the targets, if the kernel knows this criterion."""
     rates = False
-    """Which of the two they are."""
+    """Which of the two they are. Only the rates have a box that is not empty."""
     exact = False
     """Whether `score` is the very best that channels reach."""
 
@@ -64,8 +64,11 @@ class Criterion(ABC):
         """The box that covers everything."""
 
     @abstractmethod
-    def choose_cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[Any, Tensor]:
-        """The cut that is tightest at H, whose `valid()` is a `Mixing`; and better `powers`."""
+    def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Any, Tensor]:
+        """The cut that is tightest at H, whose `valid()` is a `Mixing`; and better `powers`.
+
+        A `rough` one only steers an ascent, and is not worth a wait for the device.
+        """
 
     @abstractmethod
     def ceiling(self, cut: Any, box: Box) -> Ceiling:

@@ -7,9 +7,10 @@ from torch import Tensor
 
 from irsbench.exact.criteria.bound import Box, Cut, power_numerator
 from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
+from irsbench.exact.criteria.settings import ROUGH_STEPS
 from irsbench.problem.objectives.base import unit_scale
 from irsbench.problem.objectives.beams.duality import diagonal
-from irsbench.problem.objectives.max_min import MaxMin, balance
+from irsbench.problem.objectives.max_min import STEPS, MaxMin, balance
 
 HALVINGS = 36
 
@@ -25,14 +26,18 @@ class MaxMinCriterion(Criterion):
         return _rate(balance(H).sinr)
 
     def bound_from_gains(self, gains: Tensor, Nt: int) -> Tensor:
-        """Each user needs at least the power that it would alone."""
-        return _rate(1 / (1 / gains).sum(1))
+        """Each user needs at least the power that it would alone. And with m = min(K, Nt) streams, the K
+        errors 1 / (1 + SINR) add up to at least K − m + m / (1 + gain / m), for the largest gain.
+        """
+        K, streams = gains.shape[1], min(gains.shape[1], Nt)
+        served = streams / (1 + streams / gains.amax(1))
+        return _rate(torch.minimum(1 / (1 / gains).sum(1), served / (K * (1 + 1e-15) - served)))
 
     def root_box(self, count: int) -> Box:
         return Box(*self._zeros.expand(2, count, -1))
 
-    def choose_cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[Cut, Tensor]:
-        powers, errors, prices, _ = balance(H, powers.where(powers > 0, 1))
+    def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Cut, Tensor]:
+        powers, errors, prices, _ = balance(H, powers.where(powers > 0, 1), ROUGH_STEPS if rough else STEPS)
         return Cut(best_filters(errors, powers), prices * diagonal(errors) ** 2 * powers), powers
 
     def ceiling(self, cut: Cut, box: Box) -> Ceiling:

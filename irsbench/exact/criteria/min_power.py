@@ -7,9 +7,10 @@ from torch import Tensor
 
 from irsbench.exact.criteria.bound import Box, Cut, power_numerator
 from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
+from irsbench.exact.criteria.settings import ROUGH_STEPS
 from irsbench.problem.objectives.base import linear
 from irsbench.problem.objectives.beams.duality import diagonal
-from irsbench.problem.objectives.min_power import MinPower, least_uplink_powers, too_many_users
+from irsbench.problem.objectives.min_power import STEPS, MinPower, least_uplink_powers, too_many_users
 
 
 class PowerCriterion(Criterion):
@@ -25,13 +26,13 @@ class PowerCriterion(Criterion):
 
     def bound_from_gains(self, gains: Tensor, Nt: int) -> Tensor:
         """Each user needs at least what it would alone."""
-        return (not too_many_users(self._targets, Nt)) / (self._targets / gains).sum(1)
+        return ~too_many_users(self._targets, Nt) / (self._targets / gains).sum(1)
 
     def root_box(self, count: int) -> Box:
         return Box(*self._targets.new_zeros(2, count, len(self._targets)))
 
-    def choose_cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[Cut, Tensor]:
-        powers, errors, prices, _ = least_uplink_powers(H, self._targets)
+    def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Cut, Tensor]:
+        powers, errors, prices, _ = least_uplink_powers(H, self._targets, ROUGH_STEPS if rough else STEPS)
         prices = prices * diagonal(errors) ** 2 * powers / powers.sum(1, keepdim=True)
         return Cut(best_filters(errors, powers), prices), powers
 

@@ -45,7 +45,7 @@ class RateCriterion(Criterion):
     def root_box(self, count: int) -> Box:
         return whole_box(self._weights, count)
 
-    def choose_cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[Cut, Tensor]:
+    def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Cut, Tensor]:
         cut, noise, _ = self._cut(H, box, powers)
         low, high = (rate_term(end, cut.prices, cut.leaks(), self._weights) for end in box)
         slopes = ((high - low) / (box.high - box.low)).nan_to_num(0, 0, 0)

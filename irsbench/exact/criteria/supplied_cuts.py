@@ -11,6 +11,7 @@ from irsbench.exact.criteria.bound import Box
 from irsbench.exact.criteria.criterion import Ceiling, Criterion
 from irsbench.exact.criteria.settings import SHARE_MEMORY, SHARE_STEP
 from irsbench.numerics.constants import EPSILON
+from irsbench.numerics.spectra import largest_eigenvalue
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.support import user_code
@@ -80,15 +81,16 @@ class SuppliedCriterion(Criterion):
         total, size = gains.sum(1), gains.shape[1] * Nt
         even = (total / size).sqrt()[:, None, None] * torch.eye(size, device=gains.device)
         cuts = self._cuts(even.unflatten(2, self._shape) + 0j)
-        largest = torch.linalg.matrix_norm(cuts.matrices.nan_to_num(0, 0, 0), 2) ** 2 * (1 + 1e-12)
+        forms = (cuts.matrices.mH @ cuts.matrices).flatten(0, 1)
+        largest = largest_eigenvalue(forms.nan_to_num(0, 0, 0)).view(len(gains), -1) * (1 + 1e-12)
         heights = cuts.intercepts + largest * total[:, None]
-        heights = heights.where(cuts.matrices.isfinite().all((2, 3)), torch.inf)
+        heights = heights.where(forms.isfinite().all((1, 2)).view(heights.shape), torch.inf)
         return cuts.ceiling(heights.amin(1)).nan_to_num(torch.inf, torch.inf, torch.inf)
 
     def root_box(self, count: int) -> Box:
         return Box(*self._no_shares.expand(2, count, -1))
 
-    def choose_cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[Cuts, Tensor]:
+    def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Cuts, Tensor]:
         """A cut's share grows while it is the lower one at H, as a multiplier of its constraint."""
         mixture = H.unflatten(2, (-1, self._shape[1])).transpose(1, 2)
         cuts = self._cuts(mixture)

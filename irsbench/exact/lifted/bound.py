@@ -19,6 +19,7 @@ from irsbench.circle import normalize, squared
 from irsbench.exact.lifted.cells import Conditions
 from irsbench.exact.lifted.monomials import DEGREES, gram, monomials, places, sides, unpacked
 from irsbench.numerics.constants import EPSILON
+from irsbench.numerics.spectra import largest_eigenvalue
 
 
 class Multipliers(NamedTuple):
@@ -120,6 +121,6 @@ def lifted_bound(rows: Tensor, cell: Conditions, level: Tensor, multipliers: Mul
     lift, floor = Lift.of(rows, cell, level), cell.floor[:, 0]
     form, rounding = lift.form(multipliers), lift.rounding(cell, multipliers)
     valid = (form.sum((1, 2)) + rounding).isfinite() & (multipliers.contacts > 0).flatten(1).all(1)
-    largest = torch.linalg.eigvalsh(unpacked(torch.where(valid[:, None, None], form, 0)))[:, -1] + rounding
+    largest = largest_eigenvalue(unpacked(torch.where(valid[:, None, None], form, 0))) + rounding
     stretch = torch.where(largest > 0, (floor + (1 - floor) / cell.scale**2) ** 3, 1)
     return torch.where(valid, level + stretch * largest, math.inf)

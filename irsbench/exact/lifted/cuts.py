@@ -13,6 +13,7 @@ from irsbench.exact.lifted import settings
 from irsbench.exact.lifted.cells import Conditions, cap_row, quadric_row
 from irsbench.exact.lifted.monomials import monomials, unpacked
 from irsbench.numerics.alternation import ascend
+from irsbench.numerics.spectra import eigh
 
 
 def next_cut(rows: Tensor, cell: Conditions, moments: Tensor, far: Tensor) -> tuple[Tensor, Tensor, Tensor]:
@@ -23,7 +24,7 @@ def next_cut(rows: Tensor, cell: Conditions, moments: Tensor, far: Tensor) -> tu
     axes, pairs = cell.axes(), monomials(rows.shape[2], 2, rows.device).products
     moments = moments.nan_to_num()[:, pairs[:, None, :, None], pairs[:, None]]
     mean = moments.diagonal(dim1=3, dim2=4).sum(3)
-    peak, amplitude = ascend(rows, torch.linalg.eigh(axes @ mean @ axes.mH)[1][:, None, :, -1], unit, 30)
+    peak, amplitude = ascend(rows, eigh(axes @ mean @ axes.mH)[1][:, None, :, -1], unit, 30)
     peak, tangent = peak[:, 0], settings.PEAK_CAP * cell.tangent().clamp(max=1)
     cap = cap_row(peak, tangent, settings.ZOOM * tangent)
     # σ A⁻¹, which restates a form in g as one in f that is of order 1.
@@ -39,6 +40,6 @@ def _widest_form(moments: Tensor, mean: Tensor) -> Tensor:
     """
     rank, flat = mean.shape[1], (mean.real + mean.imag).flatten(1)
     products = (moments.mT.real + moments.imag).reshape(-1, rank**2, rank**2)
-    widest = torch.linalg.eigh(products - flat[:, :, None] * flat[:, None])[1][:, :, -1]
+    widest = eigh(products - flat[:, :, None] * flat[:, None])[1][:, :, -1]
     identity = torch.eye(rank, dtype=flat.dtype, device=flat.device)
     return unpacked(widest.reshape(-1, rank, rank) - (widest * flat).sum(1)[:, None, None] * identity)

@@ -14,6 +14,8 @@ from irsbench.exact.lifted.monomials import monomials, places, unpacked
 from irsbench.exact.lifted.states import Layout, Scales
 from irsbench.exact.search.limits import Limits
 from irsbench.numerics.ascent import Ascent
+from irsbench.numerics.spectra import eigh
+from irsbench.support.devices import has_full_float32
 
 
 class Progress(NamedTuple):
@@ -38,7 +40,7 @@ class SoftMaximum:
         """Minus the value and the gradient, as `Ascent` wants them. Eigenvalues are in units of σ²."""
         multipliers, units = self._scales.multipliers(states, self._layout), self._lift.metric[:, -1]
         form = self._lift.form(multipliers).nan_to_num(1e9).clamp(-1e9, 1e9)
-        values, vectors = torch.linalg.eigh(unpacked(form))
+        values, vectors = eigh(unpacked(form))
         values = values / units
         self.best = torch.where(values[:, -1:] < self.largest[:, None], states, self.best)
         self.largest, values = values[:, -1].fmin(self.largest), values / self.heat[:, None]
@@ -69,7 +71,8 @@ def descend(
 ) -> tuple[Multipliers, Progress, Tensor]:
     """One round; also returns the `moments`. A cell stops once it is below its level, or stalls."""
     layout, scales = Layout(*rows.shape[1:]), Scales.of(rows, cell)
-    dtype = torch.float32 if cell.scale.min() > settings.SINGLE_SCALE and tol > 5e-6 else torch.float64
+    single = tol > 5e-6 and has_full_float32() and cell.scale.min() > settings.SINGLE_SCALE
+    dtype = torch.float32 if single else torch.float64
     soft = SoftMaximum(Lift.of(rows, cell, level, dtype), scales, layout, start)
     ascent, active = (
         Ascent(soft.slope, soft.best, 0.01, settings.MEMORY),

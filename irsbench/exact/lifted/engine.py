@@ -16,11 +16,11 @@ from irsbench.exact.lifted.cuts import next_cut
 from irsbench.exact.lifted.descent import Progress, descend
 from irsbench.exact.lifted.settings import DEPTH
 from irsbench.exact.lifted.states import Layout, Scales
-from irsbench.exact.numerics import kernels
 from irsbench.exact.numerics.sign_rows import as_beams
 from irsbench.exact.search.engine import Evaluation
 from irsbench.exact.search.limits import Limits
 from irsbench.numerics.alternation import project
+from irsbench.support.devices import batch_factor
 
 Count = TypeVar("Count", int, Tensor)
 
@@ -49,7 +49,7 @@ class LiftedEngine:
         self.rows, self._tol, self._layout = rows, tol, Layout(*rows.shape[1:])
         self._cold, self._row_width = self._layout.cold(DEPTH, rows.device), row_width(rows.shape[2])
         self.cell_bytes = cell_bytes(*rows.shape[1:])
-        self.batch = max(1, 100_000_000 // self.cell_bytes) * kernels.batch_factor(rows.device)
+        self.batch = max(1, 100_000_000 // self.cell_bytes) * batch_factor(rows.device)
 
     def roots(self) -> tuple[Tensor, Tensor]:
         table = self._cold.new_zeros(len(self.rows), DEPTH, self._row_width)

@@ -12,6 +12,7 @@ from irsbench.exact.lifted.cells import Conditions
 from irsbench.exact.lifted.gradient import contact_factors
 from irsbench.exact.lifted.monomials import monomials
 from irsbench.exact.lifted.settings import CROSSED_ROWS, LOCAL_ROWS, NOISE, PLAIN_UNIT, SCATTER, ZOOMED_UNIT
+from irsbench.support.devices import constant
 from irsbench.support.randomness import Draws
 
 
@@ -56,7 +57,7 @@ class Scales(NamedTuple):
         centred = (scale < 1) * centred / (1 + width)
         mean, variance = centred + noise, noise * (2 * centred + noise)
         skew = noise * (3 * centred + noise) / (2 * centred + noise)
-        points = mean + skew + (skew**2 + variance).sqrt() * mean.new_tensor([[-1], [1]])
+        points = mean + skew + (skew**2 + variance).sqrt() * constant((-1, 1), mean)[:, None]
         curvature = 2 * points * contact_factors(points.sqrt()) * (variance + (mean - points.flip(1)) ** 2)
         weights = rows.norm(dim=2)[:, None] + 0.01 / size
         contacts = torch.where(scale < 1, ZOOMED_UNIT * scale, PLAIN_UNIT) * (curvature * weights).rsqrt()

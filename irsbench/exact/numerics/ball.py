@@ -6,9 +6,9 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
+from irsbench.numerics.spectra import eigh, factor_above, is_trusted
 
 NEWTON_STEPS = 8
-EIGH_CHUNK = 4096  # CUDA's batched solver needs a large workspace
 
 
 def quadratic(rows: Tensor, slope: Tensor, along: Tensor, across: Tensor) -> tuple[Tensor, Tensor]:
@@ -33,10 +33,8 @@ def ball_maximum(gradient: Tensor, hessian: Tensor) -> Tensor:
     The result is infinite where the input is not finite.
     """
     finite = hessian.isfinite().flatten(1).all(1) & gradient.isfinite().all(1)
-    pieces = [
-        torch.linalg.eigh(piece) for piece in (hessian.nan_to_num() * finite[:, None, None]).split(EIGH_CHUNK)
-    ]
-    values, vectors = (torch.cat(part) for part in zip(*pieces, strict=True))
+    hessian = hessian.nan_to_num() * finite[:, None, None]
+    values, vectors = eigh(hessian)
     weights = squared(vectors.mH @ gradient[:, :, None])[:, :, 0]
     least = (values[:, -1:] + 1e-15 * values[:, -1:].abs()).clamp(min=0) + 1e-30
     multiplier = torch.maximum(least, (values + weights.sqrt()).amax(1, keepdim=True))
@@ -46,4 +44,8 @@ def ball_maximum(gradient: Tensor, hessian: Tensor) -> Tensor:
         slope = (weights * inverse**3).sum(1, keepdim=True).clamp(min=1e-300)
         multiplier = torch.maximum(least, multiplier + (length.sqrt() - 1) * length / slope)
     bound = (multiplier[:, 0] + (weights / (multiplier - values)).sum(1)) / 2
+    if not is_trusted(hessian):  # the same bound again, with no use of the eigenvalues
+        level, factor = factor_above(multiplier[:, 0], hessian)
+        solved = torch.linalg.solve_triangular(factor, gradient[:, :, None], upper=False)
+        bound = ((level + squared(solved).sum((1, 2))) / 2).nan_to_num(math.inf, math.inf)
     return torch.where(finite, bound, math.inf)

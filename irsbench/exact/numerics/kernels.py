@@ -60,11 +60,6 @@ def load(module: str, function: str, device: torch.device, seconds: float) -> Ke
     return None
 
 
-def batch_factor(device: torch.device) -> int:
-    """How many times larger than on a CPU a batch should be."""
-    return 1 if device.type == "cpu" else 64
-
-
 def planes(rows: Tensor) -> Tensor:
     """(N, 2r + 1, n) for complex rows (N, n, r): real and imaginary parts in turn, then ‖b_i‖².
 

@@ -14,8 +14,9 @@ from irsbench.exact.phase_arcs.cells import Arcs, anchored_roots, bisect, doubtf
 from irsbench.exact.search.engine import Evaluation
 from irsbench.numerics.alternation import ascend, frobenius, project, scattered
 from irsbench.numerics.constants import TINY
+from irsbench.support.devices import batch_factor
 
-BLOCK = 16  # steps between two bounds, in PyTorch
+BLOCK, GPU_BLOCK = 16, 40  # steps between two bounds in PyTorch, each of which waits for the device
 STIR = 0.03
 
 
@@ -91,7 +92,7 @@ class ArcEngine:
         self._planes = kernels.planes(self.rows)
         self.cell_bytes = 16 * self.size * (4 * rank + 8 * COLUMNS) + 128 * rank**2
         self.batch = max(2, (1_000_000 if self._kernel else 150_000) // ((self.size + 2 * rank) * (rank + 4)))
-        self.batch *= kernels.batch_factor(rows.device)
+        self.batch *= batch_factor(rows.device)
 
     def roots(self) -> tuple[Tensor, Tensor]:
         count = len(self.rows)
@@ -140,11 +141,12 @@ class ArcEngine:
         upper, kept = torch.full_like(target, math.inf), target.new_zeros(len(cells), self._kept)
         means = beams.new_empty(len(cells), self.size)
         active = torch.arange(len(cells), device=cells.device)
-        for _ in range(0, MAX_STEPS, BLOCK):
+        block = BLOCK if cells.device.type == "cpu" else GPU_BLOCK
+        for steps in range(block, MAX_STEPS + 1, block):
             rows, arcs = self.rows[instance[active]], Arcs.of(cells[active], self.size)
             start, answer = beams[active] / frobenius(beams[active]), Answers(arcs)
             answer(project(rows, start))
-            beams[active], relaxed = ascend(rows, start, answer, BLOCK)
+            beams[active], relaxed = ascend(rows, start, answer, block)
             means[active], multipliers = answer(project(rows, beams[active]))[:, 0], answer.multipliers()
             bound = arc_bound(rows, arcs, multipliers)
             if self._kept:
@@ -152,6 +154,8 @@ class ArcEngine:
                     (bound < upper[active])[:, None], kept[active]
                 )
             upper[active] = torch.fmin(upper[active], bound)
+            if steps == MAX_STEPS:
+                break
             active = active[(relaxed <= target[active]) & (upper[active] > target[active])]
             if not len(active):
                 break

@@ -1,11 +1,11 @@
 """The root bound. It holds for any weights."""
 
-import torch
 from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.numerics.alternation import project
 from irsbench.numerics.constants import TINY
+from irsbench.numerics.spectra import largest_eigenvalue
 
 
 def weights_of(rows: Tensor, beams: Tensor) -> Tensor:
@@ -18,5 +18,5 @@ def weighted_bound(rows: Tensor, weights: Tensor) -> Tensor:
 
     Cauchy–Schwarz gives (Σ|b_i f|)² ≤ Σw_i · λmax(Σ b_iᴴb_i / w_i) for every unit f.
     """
-    largest: Tensor = torch.linalg.eigvalsh(rows.mH @ (rows / weights[:, :, None]))[:, -1]
+    largest = largest_eigenvalue(rows.mH @ (rows / weights[:, :, None]))
     return (weights.sum(1) * largest.clamp(min=0)).sqrt()

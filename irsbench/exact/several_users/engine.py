@@ -34,6 +34,7 @@ from irsbench.exact.several_users.settings import (
     WIDTH_BLAME,
 )
 from irsbench.numerics.alternation import frobenius, project, scattered
+from irsbench.support.devices import batch_factor
 
 
 class Cell(NamedTuple):
@@ -69,7 +70,7 @@ class UsersEngine:
         self.batch = max(
             4, (1_500_000 if self._kernel else 200_000) // ((self.size + 2 * width) * (width + 4))
         )
-        self.batch *= kernels.batch_factor(rows.device)
+        self.batch *= batch_factor(rows.device)
 
     def unpack(self, cells: Tensor) -> Cell:
         """Views of the cells' parts."""
@@ -102,18 +103,17 @@ class UsersEngine:
         upper = ceiling.at(gain)
 
         reached = criterion.score((nearest(means, self._bits).conj()[:, None, None] @ rows)[:, :, 0], powers)
-        if criterion.exact and (free == 0).any():  # a cell with no free arc is a single point
+        if criterion.exact and self._bits:  # a cell with no free arc is a single point
             point = Arcs.of(cell.arcs, self.size).direction.conj()
             score = criterion.score((point[:, None, None] @ rows)[:, :, 0], powers)
             upper = torch.where(free == 0, score * (1 + 1e-12), upper)
         choice = doubtful_row(cell.arcs, means, strength, self._bits)
         has_arc, has_box = (free > 0) & self._split_arcs, (box.high - box.low > NARROWEST * box.high).any(1)
         # What the box adds to the bound, against what the arcs add, decides between a side and an arc.
-        gap = least - criterion.score(relaxed, powers) if has_box.any() else torch.zeros_like(least)
+        gap = least - criterion.score(relaxed, powers) if criterion.rates else torch.zeros_like(least)
         has_box &= self._split_arcs | ~(gap < ENOUGH * (upper - target))
         on_arc = has_arc & (BOX_FIRST * free.double().sqrt() * gap < upper - gap - reached)
-        on_box = (has_box & ~on_arc).nonzero()[:, 0]
-        if len(on_box):
+        if criterion.rates and len(on_box := (has_box & ~on_arc).nonzero()[:, 0]):
             sides = Box(box.low[on_box], box.high[on_box])
             choice[on_box] = -1 - self._side_to_split(relaxed[on_box], sides, powers[on_box], gap[on_box])
         warm = cell._replace(powers=powers, sums=torch.view_as_real(sums).flatten(1))
@@ -197,7 +197,7 @@ class UsersEngine:
         )
         cold = self._criterion.numbers is None and not cell.powers.any(1).all()
         for _ in range(FIRST_STEPS if cold else STEPS):
-            cut, powers = self._criterion.choose_cut(self._channels(instance, sums), box, powers)
+            cut, powers = self._criterion.choose_cut(self._channels(instance, sums), box, powers, rough=True)
             beams = cut.valid().pull(sums.conj()).conj()
             z = project(rows, beams / frobenius(beams))
             answers = answer(z.real + 0j if self._bits == 1 else z)

@@ -13,6 +13,9 @@ from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.problem.channels import Channels
 
 PATIENCE_SECONDS = 600.0
+# A batch of cells is hundreds or thousands of operations, which take a GPU 3 to 40 ms just to launch. The
+# kernels bound about 4000 cells in that time. Only a search of this many seconds keeps far more cells open.
+GPU_SECONDS = 30.0
 LIFTED_STEPS = 45  # in a node
 
 

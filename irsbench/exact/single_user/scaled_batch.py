@@ -20,6 +20,7 @@ from irsbench.local.beams import best_point, responder
 from irsbench.numerics.alternation import ascend, project, scattered
 from irsbench.numerics.constants import MOMENTUM
 from irsbench.numerics.race import Stage
+from irsbench.numerics.spectra import principal_axes
 from irsbench.problem.surfaces.surface import Surface
 
 STARTS = 8
@@ -51,7 +52,7 @@ class ScaledBatch(Incumbents):
         self.points = torch.nn.functional.pad(coefficients.conj(), (0, 1), value=1.0)
         if self.form.exact:
             rows, self.points = self.form.rows(rows), self.form.points(coefficients)
-        _, singular, self.axes = torch.linalg.svd(rows, full_matrices=False)
+        singular, self.axes = principal_axes(rows)
         self.rows: Tensor = rows @ self.axes.mH
         # ‖Bᴴu‖² splits over the axes, and those from r on add at most ‖u‖² σ_r² to it.
         length = rows.shape[1] * (1 if self.form.exact else max(1, self.form.largest) ** 2)

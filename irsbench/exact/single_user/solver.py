@@ -21,6 +21,7 @@ from irsbench.exact.single_user.scaled_batch import ScaledBatch
 from irsbench.exact.single_user.schedule import Job, Schedule, chunks
 from irsbench.exact.single_user.tree import CONIC_ENGINES, search_tree
 from irsbench.exact.solver import Solver
+from irsbench.problem.channels import Channels
 from irsbench.support.errors import InputError, unknown
 
 ENGINES = ("auto", "arc", "beam", "lifted", "conic", "paper")
@@ -32,6 +33,10 @@ class GainSolver(Solver):
     usually_closes = True
     expected_seconds = staticmethod(cost_model.expected_seconds)
     check_tolerance = staticmethod(check_tolerance)
+
+    @staticmethod
+    def fills_a_gpu(channels: Channels, count: int) -> bool:
+        return count * cost_model.expected_seconds(channels) > cost_model.GPU_SECONDS
 
     def check(self) -> None:
         best, channels, engine = self._best, self._best.channels, self._engine

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, squared
+from irsbench.numerics.spectra import eigh
 from irsbench.problem.objectives.base import Objective, linear, unit_scale
 from irsbench.problem.objectives.beams.shares import in_variables, to_variables
 from irsbench.problem.objectives.cuts.capacity import capacity_cut
@@ -73,7 +74,7 @@ class Capacity(Objective):
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The score is the rate in nats, with the variables' powers on the singular vectors."""
         scaled, roots = unit_scale(self) * H, normalize(variables)
-        gains, vectors = torch.linalg.eigh((scaled @ scaled.mH).nan_to_num(0, 0, 0))
+        gains, vectors = eigh((scaled @ scaled.mH).nan_to_num(0, 0, 0))
         snr = squared(roots) * gains.clamp(min=0)
         slope = (vectors * (2 * squared(roots) / (1 + snr))[:, None]) @ (vectors.mH @ scaled)
         in_roots = 2 * roots * gains / (1 + snr)

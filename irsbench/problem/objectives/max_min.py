@@ -12,7 +12,7 @@ from irsbench.problem.objectives.base import Objective, linear, unit_scale
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.objectives.cuts.zero_forcing import harmonic_cuts
-from irsbench.support.devices import float64_device
+from irsbench.support.devices import float64_device, has_stopped
 
 STEPS = 60
 LONGEST_STEP = 3.0  # in the logarithm of a power
@@ -95,7 +95,7 @@ class Balance(NamedTuple):
     sinr: Tensor
 
 
-def balance(H: Tensor, start: Tensor | None = None) -> Balance:
+def balance(H: Tensor, start: Tensor | None = None, steps: int = STEPS) -> Balance:
     """The uplink powers that make all the SINRs equal, by Newton's method on their logarithms.
 
     No powers give every user more than the largest SINR of any others, so equal SINRs are optimal.
@@ -103,7 +103,7 @@ def balance(H: Tensor, start: Tensor | None = None) -> Balance:
     count, K, _ = H.shape
     powers = 1 / squared(H).sum(2).clamp(min=1e-300) if start is None else start
     identity, ones = torch.eye(K, device=H.device), powers.new_ones(count, K, 1)
-    for step in range(STEPS):
+    for step in range(steps):
         powers = powers / powers.sum(1, keepdim=True)
         X = powers.sqrt()[:, :, None] * H
         errors, receivers = duality.errors_and_receivers(X)
@@ -114,7 +114,7 @@ def balance(H: Tensor, start: Tensor | None = None) -> Balance:
         system = torch.cat([jacobian, -ones], dim=2)
         system = torch.cat([system, torch.nn.functional.pad(powers, (0, 1))[:, None]], dim=1)
         moving = levels.isfinite().all(1) & (levels.amax(1) - levels.amin(1) > 1e-11)
-        if step == STEPS - 1 or not moving.any():
+        if step == steps - 1 or has_stopped(moving, step):
             break
         move = torch.linalg.solve_ex(system, torch.nn.functional.pad(-levels, (0, 1)))[0][:, :K]
         move = move * (LONGEST_STEP / move.abs().amax(1, keepdim=True)).clamp(max=1)

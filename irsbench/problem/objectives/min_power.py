@@ -14,7 +14,7 @@ from irsbench.problem.objectives.base import SLACK, Objective, for_each_user, li
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.objectives.cuts.zero_forcing import harmonic_cuts
-from irsbench.support.devices import float64_device, returned_to
+from irsbench.support.devices import constant, float64_device, has_stopped, returned_to
 from irsbench.support.errors import InputError
 
 STEPS = 90
@@ -75,7 +75,7 @@ class MinPower(Objective):
 
     def cut(self, H: Tensor) -> Cut:
         """It says something only where the targets are high: Σ 1 / (1 + target) must be below 1."""
-        errors = 1 / (1 + H.real.new_tensor(self.targets(H.shape[2])))
+        errors = 1 / (1 + constant(self.targets(H.shape[2]), H.real))
         room = (1 - 1e-14 - errors.sum()).clamp(min=0)
         scales = (errors / linear(self.noise_dbm)).sqrt()[:, None].expand(H.shape[2:])
         return Cut(harmonic_cuts(scales * H) * scales.flatten(), ceiling=lambda c: c / room)
@@ -83,7 +83,7 @@ class MinPower(Objective):
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The score is minus the logarithm of the least power."""
         scale = 1 / math.sqrt(linear(self.noise_dbm))
-        targets = H.real.new_tensor(self.targets(H.shape[1]))
+        targets = constant(self.targets(H.shape[1]), H.real)
         powers, errors, prices, feasible = least_uplink_powers(scale * H, targets)
         roots, total = scale * powers.sqrt()[:, :, None], powers.sum(1)
         slope = 2 * roots * ((errors * (prices / total[:, None])[:, None]) @ (errors @ (roots * H)))
@@ -96,7 +96,7 @@ class MinPower(Objective):
         return super().settings(K) | {"sinr": np.array(self.targets(K))}
 
     def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
-        H, targets = H / math.sqrt(linear(self.noise_dbm)), H.real.new_tensor(self.targets(H.shape[1]))
+        H, targets = H / math.sqrt(linear(self.noise_dbm)), constant(self.targets(H.shape[1]), H.real)
         received = squared(H @ beams)
         surplus = (duality.diagonal(received) / targets - duality.off_diagonal(received).sum(2)).amin(1)
         reached, user = (duality.sinr(H, beams) / targets).min(1)
@@ -112,7 +112,7 @@ class MinPower(Objective):
     def _solve(self, H: Tensor) -> tuple[Tensor, Tensor]:
         """Unit beams, and powers that are differentiable in H. The beams' own change is of second order."""
         scaled = H.to(float64_device(H.device)).to(torch.complex128) / math.sqrt(linear(self.noise_dbm))
-        targets = scaled.real.new_tensor(self.targets(H.shape[1]))
+        targets = constant(self.targets(H.shape[1]), scaled.real)
         with torch.no_grad():
             uplink = least_uplink_powers(scaled, targets)
             units = duality.directions(scaled, uplink.powers).nan_to_num()
@@ -133,20 +133,20 @@ class Uplink(NamedTuple):
     feasible: Tensor
 
 
-def too_many_users(targets: Tensor, Nt: int) -> bool:
+def too_many_users(targets: Tensor, Nt: int) -> Tensor:
     """Σ SINR / (1 + SINR) is K − tr E, which is below the rank of H whatever the channels and powers are."""
-    return bool((targets / (1 + targets)).sum() >= Nt)
+    return (targets / (1 + targets)).sum() >= Nt
 
 
-def least_uplink_powers(H: Tensor, targets: Tensor) -> Uplink:
+def least_uplink_powers(H: Tensor, targets: Tensor, steps: int = STEPS) -> Uplink:
     """For fixed receivers the targets are linear in 1 / λ. Solving that in turn is Newton's method.
 
     The powers rise from those that each user would need alone, without end if the targets cannot be met.
     """
     alone = targets / squared(H).sum(2)
-    feasible = (alone.isfinite() & (alone > 0)).all(1) & (not too_many_users(targets, H.shape[2]))
+    feasible = (alone.isfinite() & (alone > 0)).all(1) & ~too_many_users(targets, H.shape[2])
     powers = torch.where(feasible[:, None], alone, 1)
-    for _ in range(STEPS):
+    for step in range(steps):
         errors, receivers = duality.errors_and_receivers(powers.sqrt()[:, :, None] * H)
         system = torch.diag_embed(targets * duality.diagonal(errors) ** 2) - duality.off_diagonal(
             squared(errors)
@@ -154,7 +154,7 @@ def least_uplink_powers(H: Tensor, targets: Tensor) -> Uplink:
         ratios = torch.linalg.solve_ex(system, squared(receivers).sum(2))[0]
         feasible = feasible & ((ratios > 0) & (powers < HOPELESS * alone * ratios)).all(1)
         moving = feasible[:, None] & (ratios < 1 - 1e-10).any(1, keepdim=True)
-        if not moving.any():
+        if step == steps - 1 or has_stopped(moving, step):
             break
         powers = torch.where(moving, powers / ratios, powers)
     return Uplink(powers, errors, torch.linalg.solve_ex(system.mT, powers)[0], feasible)

@@ -16,7 +16,7 @@ from irsbench.problem.objectives.beams.power_allocation import best_uplink_power
 from irsbench.problem.objectives.beams.shares import in_variables, to_variables
 from irsbench.problem.objectives.cuts.capacity import capacity_cut
 from irsbench.problem.objectives.cuts.cut import Cut
-from irsbench.support.devices import float64_device
+from irsbench.support.devices import constant, float64_device
 from irsbench.support.errors import InputError
 
 
@@ -60,7 +60,7 @@ class SumRate(Objective):
         """By the envelope theorem, the gradient with the best beams is the one with them held fixed."""
         beams = self.best_beams(H) if beams is None else beams
         sinr = duality.sinr(H / math.sqrt(linear(self.noise_dbm)), beams)
-        return sinr.log1p() @ sinr.new_tensor(self.user_weights(H.shape[1])) / math.log(2)
+        return sinr.log1p() @ constant(self.user_weights(H.shape[1]), sinr) / math.log(2)
 
     def best_beams(self, H: Tensor) -> Tensor:
         """The uplink powers come from a search over the sets of users that are served."""
@@ -80,7 +80,7 @@ class SumRate(Objective):
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The score is the rate of the dual uplink in nats, with a largest weight of 1."""
-        weights, units = H.real.new_tensor(self.user_weights(H.shape[1])), normalize(variables)
+        weights, units = constant(self.user_weights(H.shape[1]), H.real), normalize(variables)
         weights, roots = weights / weights.max(), unit_scale(self) * units[:, :, None]
         errors = duality.quick_error_matrix(roots * H)
         slope = 2 * (errors * (weights / duality.diagonal(errors))[:, None]) @ (errors @ (roots * H))
@@ -94,6 +94,6 @@ class SumRate(Objective):
     def _dual_beams(self, H: Tensor, choose_uplink: Callable[[Tensor, Tensor], Tensor]) -> Tensor:
         scaled = unit_scale(self) * H.to(float64_device(H.device)).to(torch.complex128)
         scaled = torch.where(scaled.isfinite().all((1, 2), keepdim=True), scaled, 0)
-        uplink = choose_uplink(scaled, scaled.real.new_tensor(self.user_weights(H.shape[1])))
+        uplink = choose_uplink(scaled, constant(self.user_weights(H.shape[1]), scaled.real))
         beams = math.sqrt(linear(self.power_dbm)) * duality.dual_beams(scaled, uplink)
         return beams.to(H.dtype).to(H.device)

@@ -27,6 +27,13 @@ class Hull:
         self.vertices = torch.tensor(corners[first:] + corners[:first], dtype=torch.complex128, device="cpu")
         # Vertex k lies farthest in the directions from normal k to normal k + 1.
         self._normals = torch.tensor(normals[first:] + normals[:first], dtype=torch.float64, device="cpu")
+        self._copies: dict[torch.device, tuple[Tensor, Tensor]] = {}
+
+    def _on(self, device: torch.device) -> tuple[Tensor, Tensor]:
+        """The vertices and the normals, uploaded once."""
+        if device not in self._copies:
+            self._copies[device] = self.vertices.to(device), self._normals.to(device)
+        return self._copies[device]
 
     @cached_property
     def circle(self) -> tuple[complex, float]:
@@ -39,10 +46,9 @@ class Hull:
 
     def best(self, z: Tensor) -> Tensor:
         """The vertex s that maximises Re(s z), entry by entry."""
-        place = torch.searchsorted(
-            self._normals.to(z.device), -z.detach().angle().double().contiguous(), right=True
-        )
-        return self.vertices.to(z.device)[place - 1].to(z.dtype)
+        vertices, normals = self._on(z.device)
+        place = torch.searchsorted(normals, -z.detach().angle().double().contiguous(), right=True)
+        return vertices[place - 1].to(z.dtype)
 
     def sweep(self, z: Tensor, offset: Tensor) -> Tensor:
         """The vertices (..., M) that maximise |offset + Σ s_i z_i|. It is exact for up to 256 vertices.
@@ -52,7 +58,7 @@ class Hull:
         """
         step = -(-len(self.vertices) // SWEPT_VERTICES)
         hull = self if step == 1 else Hull(self.vertices[:: 4 * step].tolist())
-        vertices, normals = hull.vertices.to(z.device), hull._normals.to(z.device)
+        vertices, normals = hull._on(z.device)
         order = ((-z.angle()[..., None] - normals) % math.tau).flatten(-2).argsort(dim=-1, stable=True)
         steps = (z[..., None] * (vertices.roll(1) - vertices)).flatten(-2).take_along_dim(order, dim=-1)
         totals = (offset + (hull.best(z) * z).sum(-1))[..., None] + steps.cumsum(-1)

@@ -21,9 +21,12 @@ def error_matrix(X: Tensor) -> Tensor:
 
 
 def quick_error_matrix(X: Tensor) -> Tensor:
-    """E for a local search, which needs only nine digits. At a moderate SNR, Cholesky's method is quicker."""
+    """E for a local search, which needs only nine digits.
+
+    At a moderate SNR, Cholesky's method is quicker. A GPU would lose more by waiting to learn the SNR.
+    """
     gram = X @ X.mH
-    if not diagonal(gram).nan_to_num().max() < MODERATE_SNR:
+    if X.device.type != "cpu" or not diagonal(gram).nan_to_num().max() < MODERATE_SNR:
         return error_matrix(X)
     factor = torch.linalg.cholesky_ex(gram + _identity(X), upper=True)[0]
     root: Tensor = torch.linalg.solve_triangular(factor, _identity(X), upper=True)

@@ -14,6 +14,7 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.numerics.race import Stage, race
+from irsbench.numerics.spectra import eigh
 from irsbench.problem.objectives.beams.duality import diagonal, quick_error_matrix
 
 FEW_USERS = 4  # up to which Newton's method runs on every set
@@ -145,7 +146,7 @@ def _step(errors: Tensor, shares: Tensor, weights: Tensor) -> tuple[Tensor, Tens
     total, identity = (weights - cost).sum(-1, keepdim=True), torch.eye(len(weights), device=errors.device)
     gradient, jacobian = weights - cost - total * shares, identity - shares[..., None, :]
     hessian = jacobian.mT @ hessian @ jacobian - (total * shares)[..., None] * jacobian
-    values, vectors = torch.linalg.eigh(hessian.nan_to_num())
+    values, vectors = eigh(hessian.nan_to_num())
     along = (gradient[..., None, :] @ vectors)[..., 0, :]
     floor = along.abs() / LONGEST_STEP + 1e-12 * values.abs().amax(-1, keepdim=True) + 1e-15
     lengths = along / torch.maximum(values.abs(), floor)

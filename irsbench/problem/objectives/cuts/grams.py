@@ -12,6 +12,8 @@ from typing import TypeAlias
 import torch
 from torch import Tensor
 
+from irsbench.numerics.spectra import unitary_eigh
+
 Tangent: TypeAlias = Callable[[Tensor], tuple[Tensor, Tensor]]
 """From falling σ (n, d) to rising a (n, d) and an intercept (n,), whose cut is tightest at those σ."""
 
@@ -32,7 +34,7 @@ def both_grams(H: Tensor, tangent: Tangent) -> tuple[Tensor, Tensor]:
 
 def _root(gram: Tensor, streams: int, tangent: Tangent) -> tuple[Tensor, Tensor]:
     """A root L of A = LᴴL, and the intercept."""
-    gains, vectors = torch.linalg.eigh(gram.nan_to_num(0, 0, 0))
+    gains, vectors = unitary_eigh(gram.nan_to_num(0, 0, 0))
     gains, vectors = gains.flip(1).clamp(min=1e-100), vectors.flip(2)
     # No H has more streams, so the further directions share the largest multiplier.
     pooled = torch.cat([gains[:, : streams - 1], gains[:, streams - 1 :].sum(1, keepdim=True)], dim=1)
