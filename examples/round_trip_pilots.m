@@ -7,7 +7,7 @@
 % The file holds no true channel. `score` draws those again, and scores the answer on them.
 
 suite = load('suite.mat');
-[phases, beams, rates] = deal(cell(size(suite.B)));
+[phases, beams, seconds, rates] = deal(cell(size(suite.B)));
 for k = 1:numel(suite.B)
     [K, rows, Nt, n] = size(suite.B{k});
     patterns = suite.patterns{k};        % T x M, the surface's coefficients during the pilots
@@ -15,12 +15,14 @@ for k = 1:numel(suite.B)
         pilots = suite.pilots{k}(:, :, :, s);    % K x T x Nt
         B = suite.B{k}(:, :, :, s);              % K x (M+1) x Nt, the LMMSE estimate
 
+        started = tic;
         % Your algorithm. This one keeps the strongest pattern, and uses regularised zero forcing.
         [~, best] = max(sum(sum(abs(pilots) .^ 2, 1), 3));
         theta = angle(patterns(best, :)).';
         H = reshape(sum(B .* [exp(1j * theta); 1].', 2), K, Nt);
         W = H' / (H * H' + K * suite.noise(k) / suite.power(k) * eye(K));
         W = W * sqrt(suite.power(k)) / norm(W, 'fro');
+        seconds{k}(s) = toc(started);
 
         heard = abs(H * W) .^ 2;         % on the estimate, so the true rate is usually lower
         rates{k}(s) = sum(log2(1 + diag(heard) ./ (sum(heard, 2) - diag(heard) + suite.noise(k))));
@@ -28,4 +30,5 @@ for k = 1:numel(suite.B)
         beams{k}(:, :, s) = W;
     end
 end
-save('-v7', 'phases.mat', 'phases', 'beams');
+instance_ids = suite.instance_ids;       % with these, score notices answers for other channels
+save('-v7', 'phases.mat', 'phases', 'beams', 'seconds', 'instance_ids');

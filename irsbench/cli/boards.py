@@ -10,6 +10,7 @@ from irsbench.leaderboard.benchmark import compete
 from irsbench.leaderboard.board import Leaderboard
 from irsbench.leaderboard.merging import merge
 from irsbench.leaderboard.results_folder import default_folder
+from irsbench.running.answer_files import Where
 from irsbench.running.shards import RunOptions
 from irsbench.running.submitted_files import score_files
 from irsbench.running.trial import Scores
@@ -29,11 +30,11 @@ def score(options: Namespace) -> None:
         raise InputError("say what the phases answer: --suite NAME, or --channels FILE")
     names = options.name or [path.stem for path in options.files]
     if options.budget is not None:
-        raise InputError("--budget needs times, and a file of phases has none")
+        raise InputError("--budget needs times that are measured here, and a file of phases has none")
     if not len(set(names)) == len(names) == len(options.files):
         raise InputError("each file of phases needs a --name of its own")
     suite, files = suite_from(options), dict(zip(names, options.files, strict=True))
-    _compete(options, suite, score_files(files, suite, options.phases, options.degrees))
+    _compete(options, suite, score_files(files, suite, Where(options.phases, options.beams, options.degrees)))
 
 
 def report(options: Namespace) -> None:
@@ -42,7 +43,15 @@ def report(options: Namespace) -> None:
         raise InputError("say where the merged report goes, with --out DIR")
     out, board = options.out or options.directories[0], merge(*options.directories)
     comparison = options.compare and board.compare(*options.compare)
-    board.save(out)
+    labels = dict(options.label or ())
+    board.save(
+        out,
+        methods=options.methods,
+        labels=labels,
+        x=options.x,
+        quantity=options.quantity,
+        columns=options.columns,
+    )
     _show(board, out)
     if comparison:
         print(f"\n{comparison}")
@@ -59,12 +68,18 @@ def paper(options: Namespace) -> None:
 def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]]) -> None:
     out, workers = options.out or default_folder(suite), Workers(options.workers, options.scheduler, True)
     running = RunOptions(
-        workers, options.device, options.method_timeout, options.in_process, options.fresh, options.budget
+        workers,
+        options.device,
+        options.method_timeout,
+        options.in_process,
+        options.fresh,
+        options.budget,
+        options.repeats,
     )
     with contextlib.redirect_stdout(sys.stderr):  # what a method prints
         board = compete(suite, options.method, submitted, not options.no_baselines, out, running)
     _show(board, out)
-    if options.strict and (board.results["status"] == "failed").any():
+    if options.strict and (board.results[["status", "stopped"]] == "failed").any(axis=None):
         raise SystemExit(1)
 
 

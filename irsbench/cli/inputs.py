@@ -23,7 +23,7 @@ from irsbench.suites.definition import Suite
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.terminal import say
 
-DRAWN = ("suite", "M", "Nt", "count", "scenario", "seed")
+DRAWN = ("suite", "M", "Nt", "count", "scenario", "seed", "no_direct_link")
 READ = (*ROLE_AXES, "convention", "first")
 
 
@@ -67,7 +67,10 @@ def suite_from(options: Namespace) -> Suite:
     changes |= given(options, *DRAWN, "K", "Nr", "bits", "objective", "weights", "sinr_db")
     if options.surface:  # a file is looked for here, and not beside the suite's
         changes["surface"] = get_surface(options.surface)
-    if levels := given(options, "power_dbm", "noise_dbm"):
+    levels = given(options, "power_dbm", "noise_dbm")
+    if options.no_direct_link:
+        levels["direct_link"] = 0
+    if levels:
         changes["parameters"] = levels
     return choose_suite(changes.pop("suite", None), changes, _sweeps(options))
 

@@ -1,255 +1,225 @@
-"""The commands and their options."""
+"""The commands, with their own options and their examples."""
 
 import argparse
+import textwrap
 from pathlib import Path
 from typing import Any
 
 from irsbench import __version__
+from irsbench.cli.options import add_board, add_device, add_files, add_instances, add_problem
 
 RESUME = "Finished shards are saved; give the same command again to resume."
+ABOUT = """\
+How far is a method for an intelligent reflecting surface (IRS) from the global optimum?
+Where no proof closes, the reference is the best known value, beside a proved bound."""
 
 
 def build_parser() -> argparse.ArgumentParser:
     """Each command's `handler` names its module and function in this package."""
     parser = argparse.ArgumentParser(
-        prog="irsbench", description="How far is an IRS phase heuristic from the proved global optimum?"
+        prog="irsbench",
+        description=ABOUT,
+        epilog=_examples("run", "run --suite users-quick --method my.py:solve", "run --help"),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"irsbench {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="COMMAND")
-
-    def command(name: str, handler: str, summary: str, after_interrupt: str = "") -> argparse.ArgumentParser:
-        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
-        added.set_defaults(handler=handler, after_interrupt=after_interrupt)
-        return added
-
-    run = command("run", "boards:run", "Score methods against proved optima, and write a report.", RESUME)
-    _leaderboard_options(run)
-
-    solve = command(
-        "solve", "solve:solve", "Prove the optima of your own channels.", "The bounds shown are valid."
-    )
-    solve.add_argument("channels", nargs="+", type=Path, metavar="FILE")
-    solve.add_argument("--engine", default="auto", help="auto, arc, beam, lifted, conic or paper")
-    solve.add_argument("--tol", type=float, help="relative tolerance (default 1e-5; 1e-3 for several users)")
-    solve.add_argument("--time-limit", type=float, metavar="S", help="seconds for all instances together")
-    solve.add_argument("--bits", type=int, help="restrict the phases to 2**BITS levels")
-    solve.add_argument(
-        "--memory-gb", type=float, default=2.0, metavar="GB", help="working memory (default 2)"
-    )
-    solve.add_argument(
-        "--json", action="store_true", help="print a list with the bounds and phases of each instance"
-    )
-    solve.add_argument(
-        "--out", type=Path, metavar="FILE", help="save phases, beamformers and bounds: .mat, .npz or .json"
-    )
-    solve.add_argument("--proof", type=Path, metavar="FILE", help="write a proof of the bounds: .npz")
-    _device_option(solve)
-    _problem_options(solve)
-    _file_options(solve)
-
-    check = command(
-        "check", "check:check", "Check a proof. Exits 0 if it holds, 1 if not, and 2 if it is unreadable."
-    )
-    check.add_argument("proof", metavar="PROOF.npz")
-
-    export = command("export", "suites:export", "Write a suite's channels for MATLAB, Octave or NumPy.")
-    export.add_argument("--out", type=Path, metavar="FILE", help=".mat or .npz (default SUITE.mat)")
-    _suite_options(export)
-    _problem_options(export)
-
-    score = command("score", "boards:score", "Put files of phases on the leaderboard.", RESUME)
-    score.add_argument(
-        "files", nargs="+", type=Path, metavar="FILE", help="one file of phases for each method"
-    )
-    score.add_argument(
-        "--phases", metavar="VARIABLE[:AXES]", help="where the phases are, if that is not clear"
-    )
-    score.add_argument("--degrees", action="store_true", help="the phases are in degrees, not radians")
-    score.add_argument(
-        "--name", action="append", help="the method's name, once for each file (default: the file's)"
-    )
-    _leaderboard_options(score)
-
-    report = command(
-        "report", "boards:report", "Redraw a report, merge runs of one suite, or compare two methods."
-    )
-    report.add_argument("directories", nargs="+", type=Path, metavar="DIR")
-    report.add_argument("--out", type=Path, metavar="DIR", help="for the report (default: the only DIR)")
-    report.add_argument("--compare", nargs=2, metavar=("X", "Y"), help="the paired difference of two methods")
-
-    command("list", "suites:list_names", "List the methods, suites, scenarios and engines.")
-
-    verify = command("verify", "suites:verify", "Prove stored optima again from scratch.")
-    verify.add_argument("--suite", required=True, metavar="NAME", help="a published suite, or a TOML file")
-    verify.add_argument(
-        "--point", type=int, nargs="+", metavar="K", help="as numbered in results.csv (default: all)"
-    )
-    verify.add_argument("--instance", type=int, nargs="+", metavar="I", help="likewise (default: all)")
-    verify.add_argument("--check", action="store_true", help="also pass each fresh proof through the checker")
-    _device_option(verify)
-
-    _device_option(command("selftest", "selftest:selftest", "Compare a GPU's results with the CPU's."))
-
-    paper = command(
-        "paper", "boards:paper", "Repeat the two experiments of Yu, Xu and Schober (2020).", RESUME
-    )
-    paper.add_argument("--out", type=Path, default=Path("results/paper"), metavar="DIR")
-    paper.add_argument("--count", type=int, default=1000, help="realisations for the rates (default 1000)")
-    paper.add_argument(
-        "--time-limit", type=float, default=3600.0, metavar="S", help="for each search (default 3600)"
-    )
+    commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
+    for add in (_run, _score, _export, _report, _solve, _check, _verify, _others):
+        add(commands)
     return parser
 
 
-def _integers(text: str) -> list[int]:
-    try:
-        return [int(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number") from None
-
-
-def _numbers(text: str) -> list[float]:
-    try:
-        return [float(part) for part in text.split(",")]
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
-
-
-def _sweep(text: str) -> tuple[str, list[float]]:
-    name, _, values = text.partition("=")
-    if not (name and values):
-        raise argparse.ArgumentTypeError(f"write {text!r} as PARAMETER=V1,V2,..., as in power_dbm=0,10,20")
-    return name.strip().replace("-", "_"), [int(x) if x.is_integer() else x for x in _numbers(values)]
-
-
-def _device_option(parser: Any) -> None:
-    parser.add_argument("--device", default="auto", help="auto, cpu or cuda")
-
-
-def _suite_options(parser: argparse.ArgumentParser) -> Any:
-    group = parser.add_argument_group(
-        "instances", "A suite (quick by default), or --M and --Nt. Options change a suite."
+def _command(commands: Any, name: str, handler: str, summary: str, more: str, *examples: str) -> Any:
+    parser = commands.add_parser(
+        name,
+        help=summary,
+        description=textwrap.fill(f"{summary} {more}", 78),
+        epilog=_examples(*(f"{name} {example}".strip() for example in examples)),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
     )
-    group.add_argument("--suite", metavar="NAME", help="a published suite, or a TOML file")
-    for name, meaning in (
-        ("M", "numbers of elements"),
-        ("Nt", "numbers of antennas"),
-        ("bits", "phase resolutions"),
-    ):
-        group.add_argument(f"--{name}", type=_integers, nargs="+", action="extend", metavar="N", help=meaning)
-    group.add_argument("--count", type=int, metavar="N", help="instances at each size")
-    group.add_argument(
-        "--scenario",
+    parser.set_defaults(handler=handler, after_interrupt=RESUME if name in ("run", "score", "paper") else "")
+    return parser
+
+
+def _examples(*commands: str) -> str:
+    return "\n  irsbench ".join(["examples:", *commands])
+
+
+def _label(text: str) -> tuple[str, str]:
+    """A method's own options may hold an equals sign, so the label begins after any brackets."""
+    at = text.find("=", text.find(")") if "(" in text.partition("=")[0] else 0)
+    if at < 1:
+        raise argparse.ArgumentTypeError(f"write {text!r} as METHOD=LABEL")
+    return text[:at], text[at + 1 :]
+
+
+def _run(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "run",
+        "boards:run",
+        "Run Python methods, rank them beside the baselines, and write a report.",
+        "For answers that another program has computed, use `score`.",
+        "--suite standard --method my.py:solve",
+        "--scenario rician --M 16 64 --Nt 4 --count 50 --sweep power_dbm=0,10,20",
+    )
+    parser.usage = "irsbench run [--method METHOD] [--suite NAME] [options]"
+    add_board(parser)
+
+
+def _score(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "score",
+        "boards:score",
+        "Rank files of answers that were computed elsewhere, such as in MATLAB.",
+        "Name the instances with the options that `export` had. For a Python function, use `run`.",
+        "phases.mat --suite quick",
+        "result.mat --channels channels.mat --phases theta --beams W --objective sum-rate",
+    )
+    parser.usage = "irsbench score FILE [FILE ...] (--suite NAME | --M N | --channels FILE) [options]"
+    add = parser.add_argument_group("answers").add_argument
+    add("files", nargs="+", type=Path, metavar="FILE", help="one file for each method")
+    add("--phases", metavar="VARIABLE[:AXES]", help="where the phases are, if that is not clear")
+    add(
+        "--beams", metavar="VARIABLE", help="where the beamforming vectors are; or none, to get the best ones"
+    )
+    add("--degrees", action="store_true", help="the phases are in degrees, and not in radians")
+    add("--name", action="append", help="the method's name, once for each file (default: the file's)")
+    add_board(parser)
+
+
+def _export(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "export",
+        "suites:export",
+        "Write a suite's channels for MATLAB, Octave or NumPy.",
+        "Answer them there, and then use `score`.",
+        "--suite quick --out suite.mat",
+    )
+    parser.usage = "irsbench export [--suite NAME] [--out FILE] [options]"
+    parser.add_argument("--out", type=Path, metavar="FILE", help="a .mat or .npz file (default SUITE.mat)")
+    add_instances(parser)
+    add_problem(parser)
+
+
+def _report(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "report",
+        "boards:report",
+        "Draw a report again, merge runs of one suite, or compare two methods.",
+        "It runs no method, and the saved results stay whole.",
+        "results/mine --compare solve bcd",
+        "results/mine --methods solve bcd --label solve=Proposed --x M --quantity value",
+        "results/a results/b --out results/both",
+    )
+    parser.add_argument(
+        "directories", nargs="+", type=Path, metavar="DIR", help="the results of `run` or `score`"
+    )
+    parser.add_argument("--out", type=Path, metavar="DIR", help="for the report (default: the only DIR)")
+    parser.add_argument(
+        "--compare", nargs=2, metavar=("X", "Y"), help="print the paired difference of two methods"
+    )
+    add = parser.add_argument_group("figures and tables").add_argument
+    add("--methods", nargs="+", metavar="NAME", help="show only these, in this order")
+    add("--label", type=_label, action="append", metavar="METHOD=LABEL", help="another name for a method")
+    add("--x", metavar="NAME", help="draw only against this size or parameter, or `iteration` or `time`")
+    add("--quantity", metavar="NAME", help="value, gap or time: what the figures and table.tex show")
+    add(
+        "--columns",
         nargs="+",
-        action="extend",
         metavar="NAME",
-        help='a name, "geometric(user_x=40)", or FILE.py:FUNCTION',
-    )
-    group.add_argument("--seed", type=int)
-    group.add_argument(
-        "--csi",
-        nargs="+",
-        action="extend",
-        metavar="KNOWLEDGE",
-        help='what the methods see: perfect, "noisy(nmse_db=-10)" or "pilots(length=30)". '
-        "With beams=true, phases alone get beams from the true effective channel",
-    )
-    group.add_argument(
-        "--sweep",
-        type=_sweep,
-        action="append",
-        metavar="PARAMETER=V1,V2,...",
-        help="of the scenario, the objective, the surface or the knowledge, as in power_dbm=0,10,20",
-    )
-    return group
-
-
-def _problem_options(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group(
-        "problem", "One user's gain by default; with --K, the sum rate; with --Nr, the capacity."
-    )
-    group.add_argument(
-        "--objective", help="gain, sum-rate, min-power, max-min, capacity, or your own as FILE.py:NAME"
-    )
-    group.add_argument(
-        "--K", type=_integers, nargs="+", action="extend", metavar="N", help="numbers of users"
-    )
-    group.add_argument(
-        "--Nr", type=_integers, nargs="+", action="extend", metavar="N", help="receive antennas, for capacity"
-    )
-    group.add_argument(
-        "--surface",
-        metavar="NAME|FILE",
-        help='ideal, coupled, "coupled(beta_min=0.3)", FILE.py:NAME, or a table of states as FILE[:UNITS]',
-    )
-    lists: dict[str, Any] = {"type": _numbers, "nargs": "+", "action": "extend"}
-    group.add_argument("--weights", **lists, metavar="W", help="of the users' rates (default: all 1)")
-    group.add_argument("--sinr-db", **lists, metavar="DB", help="one SINR target, or one for each user")
-    group.add_argument(
-        "--power-dbm", type=float, metavar="DBM", help="transmit power (default: the scenario's, or 10)"
-    )
-    group.add_argument(
-        "--noise-dbm",
-        type=float,
-        metavar="DBM",
-        help="noise power (default: the scenario's; for a file -90, or 0 with several users)",
+        help="those of table.tex: methods, optimum, bound, ideal or no-irs",
     )
 
 
-def _file_options(parser: argparse.ArgumentParser) -> Any:
-    group = parser.add_argument_group(
-        "channel files",
-        "AXES are letters: m element, t antenna, u user, s sample, c real and imaginary part.",
+def _solve(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "solve",
+        "solve:solve",
+        "Find the best phases for your own channels, and prove how good they are.",
+        "An instance that is not certified gets a proved interval.",
+        "channels.mat --out optimum.mat",
+        "channels.mat --objective sum-rate --noise-dbm -90 --time-limit 60",
     )
-    group.add_argument("--ap-irs", metavar="VARIABLE[:AXES]", help="the link G")
-    group.add_argument("--irs-user", metavar="VARIABLE[:AXES]", help="the link h_r")
-    group.add_argument(
-        "--direct", metavar="VARIABLE[:AXES]", help="the link h; or none; or last, for a cascaded array"
-    )
-    group.add_argument("--cascaded", metavar="VARIABLE[:AXES]", help="the rows of diag(h_r^H) G")
-    group.add_argument(
-        "--convention",
-        help="hermitian: h_r^H Theta G + h^H. plain: h_r Theta G + h. uplink: G^H Theta h_r + h",
-    )
-    group.add_argument("--first", type=int, metavar="N", help="only the first N instances")
-    return group
-
-
-def _leaderboard_options(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "irsbench solve FILE [FILE ...] [options]"
+    parser.set_defaults(after_interrupt="The bounds shown are valid.")
     parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="for the results and report (default results/SUITE)"
+        "channels", nargs="+", type=Path, metavar="FILE", help="the channels: .mat, .npz, HDF5, text and more"
     )
-    parser.add_argument(
-        "--method",
-        action="append",
-        metavar="METHOD",
-        help='NAME or FILE.py:FUNCTION, as often as you like. Options as in "bcd(iterations=5)". '
-        "Put rounded: or rotated: in front for discrete phases",
+    add = parser.add_argument_group("output").add_argument
+    add(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="save the phases, the beams and the bounds: .mat, .npz or .json",
     )
-    parser.add_argument("--no-baselines", action="store_true", help="leave out the standard methods")
-    parser.add_argument(
-        "--method-timeout", type=float, metavar="S", help="seconds for one call of your method"
+    add("--json", action="store_true", help="print a list with the bounds and the phases of each instance")
+    add("--proof", type=Path, metavar="FILE", help="write a proof of the bounds for `check`: .npz")
+    group = parser.add_argument_group("search")
+    add = group.add_argument
+    add("--engine", default="auto", metavar="NAME", help="auto, arc, beam, lifted, conic or paper")
+    add("--tol", type=float, help="the relative tolerance (default 1e-5 for the gain, and else 1e-3)")
+    add("--time-limit", type=float, metavar="S", help="seconds for all the instances together")
+    add("--memory-gb", type=float, default=2.0, metavar="GB", help="the working memory (default 2)")
+    add_device(group)
+    add_problem(parser).add_argument("--bits", type=int, help="restrict the phases to 2**BITS levels")
+    add_files(parser)
+
+
+def _check(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "check",
+        "check:check",
+        "Check a proof file that `solve --proof` wrote, without searching again.",
+        "The exit status is 0 if it holds, 1 if it does not, and 2 if it is unreadable. "
+        "For the references of a suite, use `verify`.",
+        "proof.npz",
     )
-    parser.add_argument(
-        "--in-process", action="store_true", help="run your methods in this process, for a debugger"
+    parser.add_argument("proof", metavar="PROOF.npz", help="the proof")
+
+
+def _verify(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "verify",
+        "suites:verify",
+        "Solve a suite's instances again, and compare with its stored references.",
+        "For a proof file, use `check`.",
+        "--suite standard --point 5 --instance 0 1 2",
     )
-    parser.add_argument(
-        "--budget", type=float, metavar="MS", help="rank what each method has after that long an instance"
+    add = parser.add_argument
+    add("--suite", required=True, metavar="NAME", help="a published suite, or a TOML file")
+    add("--point", type=int, nargs="+", metavar="K", help="points, as numbered in results.csv (default: all)")
+    add("--instance", type=int, nargs="+", metavar="I", help="instances, as numbered there (default: all)")
+    add("--check", action="store_true", help="also pass each new proof through the checker")
+    add_device(parser)
+
+
+def _others(commands: Any) -> None:
+    _command(
+        commands, "list", "suites:list_names", "List the methods, suites, scenarios and other names.", "", ""
     )
-    parser.add_argument("--fresh", action="store_true", help="reuse no saved work of any method")
-    parser.add_argument("--strict", action="store_true", help="exit with status 1 if any instance fails")
-    parser.add_argument("--workers", type=int, metavar="N", help="run on N local Dask workers")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="run on a Dask cluster")
-    _device_option(parser)
-    group = _suite_options(parser)
-    group.add_argument(
-        "--tol", type=float, help="relative tolerance of the optima (default 1e-5; 1e-3 for several users)"
+    summary, more = (
+        "Compare a GPU's results with the CPU's.",
+        "It takes about a minute, and prints a report to send to us.",
     )
-    group.add_argument(
-        "--time-limit",
-        type=float,
-        metavar="S",
-        help="seconds an instance for proving (default 30; 2 for several users)",
+    add_device(_command(commands, "selftest", "selftest:selftest", summary, more, "--device cuda"))
+    summary = "Repeat the two experiments of Yu, Xu and Schober (2020)."
+    add = _command(commands, "paper", "boards:paper", summary, "", "--count 100").add_argument
+    add(
+        "--out",
+        type=Path,
+        default=Path("results/paper"),
+        metavar="DIR",
+        help="for the report (default results/paper)",
     )
-    _problem_options(parser)
-    _file_options(parser).add_argument("--channels", type=Path, nargs="+", action="extend", metavar="FILE")
+    add("--count", type=int, default=1000, metavar="N", help="realisations for the rates (default 1000)")
+    add(
+        "--time-limit", type=float, default=3600.0, metavar="S", help="seconds for each search (default 3600)"
+    )

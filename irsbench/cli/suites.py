@@ -8,8 +8,9 @@ from types import SimpleNamespace
 
 from irsbench.cli.inputs import suite_from
 from irsbench.exact.single_user.solver import ENGINES
+from irsbench.files.readings.surface_tables import NAMED
 from irsbench.leaderboard.report.tables import point_name
-from irsbench.methods.lookup import registered
+from irsbench.methods.lookup import Spec, registered
 from irsbench.problem.knowledge.names import KNOWLEDGE
 from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.scenarios import SCENARIOS
@@ -52,20 +53,30 @@ def verify(options: Namespace) -> None:
 def _name(point: Point) -> str:
     sizes = {name: getattr(point, name) for name in ("M", "Nt", "K", "bits")}
     return point_name(
-        SimpleNamespace(scenario=point.label, surface=point.surface.label, csi=point.csi.label, **sizes)
+        SimpleNamespace(scenario=point.label, surface=point.surface.label, csi=point.csi.label, **sizes),
+        rows="Nr" if point.objective.one_receiver else "K",
     )
+
+
+def _first_line(name: str) -> str:
+    """That of a method's docstring. Another package's method is not loaded just to be listed."""
+    spec = Spec("", None, name, "")
+    if not spec.built_in:
+        return registered()[name].value
+    return str(spec.load().__doc__).splitlines()[0]
 
 
 def list_names(options: Namespace) -> None:
     """`irsbench list`."""
-    methods = {name: point.value for name, point in registered().items()}
+    methods = {name: _first_line(name) for name in registered()}
     suites = {name: load_suite(name).description for name in PUBLISHED}
     scenarios = {
         name: ", ".join(f"{field.name}={field.default:g}" for field in dataclasses.fields(scenario))
         for name, scenario in SCENARIOS.items()
     }
     for title, entries in (("Methods", methods), ("Suites", suites), ("Scenarios", scenarios)):
-        print(title, *(f"  {name:<12} {text}" for name, text in entries.items()), sep="\n", end="\n\n")
+        print(title, *(f"  {name:<18} {text}" for name, text in entries.items()), sep="\n", end="\n\n")
     print(f"Objectives\n  {', '.join(OBJECTIVES)}\n")
+    print(f"Surfaces\n  {', '.join(NAMED)}\n")
     print(f"Channel knowledge\n  {', '.join(KNOWLEDGE)}\n")
     print(f"Engines\n  {', '.join(ENGINES)}")

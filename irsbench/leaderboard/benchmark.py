@@ -3,21 +3,20 @@
 import contextlib
 import dataclasses
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import torch
 
 from irsbench.leaderboard import results_folder
 from irsbench.leaderboard.board import Leaderboard
+from irsbench.leaderboard.diagnoses import diagnoses
 from irsbench.leaderboard.records import find_records
 from irsbench.leaderboard.results import tabulate
 from irsbench.leaderboard.traces import collect_traces
-from irsbench.methods.slips import hint
 from irsbench.problem.noise import warn_of_default_noise
+from irsbench.running.answer_files import Where
 from irsbench.running.participants import Methods, baseline_participants, own_participants
 from irsbench.running.shards import LoadedMethod, RunOptions, load_methods, run_methods
 from irsbench.running.submitted_files import score_files
@@ -45,6 +44,7 @@ def benchmark(
     fresh: bool = False,
     in_process: bool = False,
     budget_ms: float | None = None,
+    repeats: int = 1,
     sweep: Mapping[str, Iterable[float]] | None = None,
     **changes: Any,
 ) -> Leaderboard:
@@ -67,12 +67,19 @@ def benchmark(
         fresh: reuse no saved work of any method.
         in_process: run methods that are named by their file in this process too, as a debugger needs.
         budget_ms: rank what each method has after that many milliseconds an instance.
+        repeats: run each of your methods under this many seeds. Their mean counts as one draw.
         sweep: values for parameters of the scenario or the objective, as in {"power_dbm": [0, 10, 20]}.
         changes: keys of a suite's file, such as `M=[16, 64]`, `Nt`, `K`, `count`, `scenario`, `objective`,
             `surface`, `bits` and `csi`. A scenario may be a function, and the other parts objects.
     """
     options = RunOptions(
-        Workers(workers, scheduler, progress), str(device), method_timeout, in_process, fresh, budget_ms
+        Workers(workers, scheduler, progress),
+        str(device),
+        method_timeout,
+        in_process,
+        fresh,
+        budget_ms,
+        repeats,
     )
     return compete(choose_suite(suite, changes, sweep), methods, {}, baselines, out, options)
 
@@ -82,6 +89,7 @@ def score(
     suite: Instances,
     *,
     phases: str | None = None,
+    beams: str | None = None,
     degrees: bool = False,
     methods: Methods = None,
     baselines: bool = True,
@@ -96,6 +104,7 @@ def score(
         files: one file for each method, as {name: path}; or paths, whose stems become the names.
         suite: the instances that the files answer, with `sweep` and `changes` as in `benchmark`.
         phases: `VARIABLE[:AXES]`, where it is not clear which array holds the phases.
+        beams: the variable that holds the beams, if it is not `beams`; or `none`, to get the best beams.
         degrees: whether the phases are in degrees, and not in radians.
         methods: further methods to run beside the files.
         baselines, out, progress: as in `benchmark`.
@@ -107,7 +116,9 @@ def score(
     """
     chosen = choose_suite(suite, changes, sweep)
     options = RunOptions(Workers(progress=progress), "auto")
-    return compete(chosen, methods, score_files(files, chosen, phases, degrees), baselines, out, options)
+    return compete(
+        chosen, methods, score_files(files, chosen, Where(phases, beams, degrees)), baselines, out, options
+    )
 
 
 def compete(
@@ -140,7 +151,9 @@ def compete(
         proved = [references_of(point, suite, found).certified(suite.tol).all() for point in suite.points]
         open_points = {number for number, done in enumerate(proved) if not done}
         scores = {**submitted, **run_methods(loaded, suite, folder, open_points)}
-        description |= {"references": version_of(found), "options": _options(loaded)} | _diagnoses(scores)
+        description |= {"references": version_of(found), "options": _options(loaded)}
+        habits = {method.name: method.runner.traits.habits for method in loaded}
+        description |= diagnoses(suite, scores, habits, options.device)
         results = tabulate(suite, found, scores, description["options"])
         board = Leaderboard(results, description, collect_traces(suite, scores))
         board.records = find_records(suite, results, scores)
@@ -160,15 +173,3 @@ def _options(loaded: list[LoadedMethod]) -> dict[str, str]:
         for method in loaded
         if (options := method.runner.traits.options) is not None
     }
-
-
-def _diagnoses(scores: Mapping[str, list[Scores]]) -> dict[str, dict[str, str]]:
-    """By method, any likely slip and the first traceback."""
-    hints, tracebacks = {}, {}
-    for name, points in scores.items():
-        if slip := hint(torch.from_numpy(np.concatenate([rows.slips for rows in points]))):
-            hints[name] = f"{name}: {slip}. It was scored as given."
-            warnings.warn(hints[name], stacklevel=4)
-        if traceback := next((text for rows in points for text in rows.tracebacks if text), ""):
-            tracebacks[name] = traceback
-    return {"hints": hints, "tracebacks": tracebacks}

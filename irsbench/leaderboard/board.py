@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import os
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, load_arrays, save_arrays
 from irsbench.leaderboard import results_folder
 from irsbench.leaderboard.comparison import Comparison, compare
-from irsbench.leaderboard.measure import FACTS, Measure, facts_of
+from irsbench.leaderboard.measure import FACTS, LATER_FACTS, Measure, facts_of
 from irsbench.leaderboard.records import RECORDS
+from irsbench.leaderboard.report.choices import Choices
 from irsbench.leaderboard.report.markup import as_text
 from irsbench.leaderboard.report.remarks import remarks
 from irsbench.leaderboard.report.tables import ranking
@@ -23,9 +25,25 @@ from irsbench.leaderboard.traces import load_traces, no_traces, save_traces, tim
 from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.support.errors import InputError
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from irsbench.leaderboard.report.view import View
+
 
 class Leaderboard:
-    """`results` has one row per method and instance; `record` names the suite, versions and machine."""
+    """The outcome of `benchmark`, `score` or `merge`. Printing it shows the ranking.
+
+    Attributes:
+        results: a pandas table with a row for each method and instance.
+        traces: the iteration, the seconds and the value of the answers that were yielded.
+        record: the suite, the objective, the versions and the machine.
+
+    Example:
+        >>> board = ib.benchmark(["bcd", "random"], M=[4, 8], count=5, baselines=False)
+        >>> board.summary()["method"].tolist()
+        ['bcd', 'random']
+    """
 
     def __init__(
         self, results: pd.DataFrame, record: dict[str, Any], traces: pd.DataFrame | None = None
@@ -39,8 +57,12 @@ class Leaderboard:
     @property
     def measure(self) -> Measure:
         """The objective's name, unit and direction, and the tolerance. Formats 1 and 2 kept only a name."""
-        facts = self.record.get("objective") or facts_of(OBJECTIVES[self.results["objective"].iloc[0]])
-        return Measure(**{name: facts[name] for name in FACTS}, tol=self.record["suite"]["tol"])
+        known = OBJECTIVES.get(self.results["objective"].iloc[0])
+        facts = (facts_of(known) if known else {}) | self.record.get("objective", {})
+        return Measure(
+            **{name: facts[name] for name in (*FACTS, *LATER_FACTS) if name in facts},
+            tol=self.record["suite"]["tol"],
+        )
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Leaderboard:
@@ -65,10 +87,73 @@ class Leaderboard:
         losses."""
         return compare(self.results, self.measure.tol, first, second)
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the results, and the report in HTML, Markdown and LaTeX with its figures."""
+    def plot(
+        self,
+        x: str | None = None,
+        quantity: str | None = None,
+        *,
+        methods: Sequence[str] | None = None,
+        labels: Mapping[str, str] | None = None,
+        ax: Axes | None = None,
+        **at: Any,
+    ) -> Axes:
+        """Draw one figure with seaborn.
+
+        Args:
+            x: a size or a parameter that was swept, such as `M` or `power_dbm`; or `iteration` or `time`, for
+                the convergence of the gap. By default it is the one with the most values.
+            quantity: `value` (the default), beside the references; `gap`; or `time`, in ms an instance.
+            methods: those to draw, in the legend's order. By default there are at most eight.
+            labels: other names for the methods, as {name: label}.
+            ax: your own Matplotlib axes; by default the current ones.
+            at: the other settings, such as `Nt=4`, if the board has several runs along `x`.
+
+        Returns:
+            The axes.
+
+        Raises:
+            InputError: for a method, an axis or a setting that the board does not have.
+
+        Example:
+            >>> from matplotlib.figure import Figure
+            >>> board = ib.benchmark(["bcd"], M=[4, 8], count=5, baselines=False)
+            >>> board.plot("M", labels={"bcd": "Proposed"}, ax=Figure().subplots()).get_ylabel()
+            'Rate, bit/s/Hz'
+        """
+        from irsbench.leaderboard.report.drawing import own_axes
+
+        view = self._view(Choices(methods, labels, x, quantity))
+        if ax is None:
+            import matplotlib.pyplot as plt
+
+            ax = plt.gca()
+        view.plots(lambda _, *names: own_axes(ax, *names)).draw_one(view.lines, x, quantity, at)
+        return ax
+
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        methods: Sequence[str] | None = None,
+        labels: Mapping[str, str] | None = None,
+        x: str | None = None,
+        quantity: str | None = None,
+        columns: Sequence[str] | None = None,
+    ) -> None:
+        """Write the results, and the report in HTML, Markdown and LaTeX with its figures.
+
+        Args:
+            path: a directory.
+            methods, labels, x, quantity: what the report shows, as in `plot`. The results are saved whole.
+            columns: those of `table.tex`: methods, and any of `optimum`, `bound`, `ideal` and `no-irs`.
+
+        Raises:
+            InputError: if the directory holds another suite, or another run is using it.
+        """
         from irsbench.leaderboard.report.pages import write_report
 
+        choices = Choices(methods, labels, x, quantity, columns)
+        choices.check(self.results)
         out = Path(path)
         description = self.record | {
             FORMAT_KEY: FORMAT,
@@ -84,7 +169,12 @@ class Leaderboard:
             if self.records:
                 save_arrays(out / RECORDS, self.records)
             results_folder.write_description(out, description)
-            write_report(out, self.results, self.traces, self.measure, description)
+            write_report(out, self._view(choices), description)
+
+    def _view(self, choices: Choices) -> View:
+        from irsbench.leaderboard.report.view import View
+
+        return View(self.results, self.traces, self.measure, self.record, choices)
 
     def __repr__(self) -> str:
         table = as_text(ranking(self.summary(), self.results, self.measure, brief=True))

@@ -9,6 +9,7 @@ from irsbench.files.storage import NumpyArray
 from irsbench.problem.objectives.base import Objective, merit
 
 FACTS = ("name", "quantity", "column", "maximised", "in_decibels", "several_users")
+LATER_FACTS = ("one_receiver", "grows_with_gain")  # which a stored board may lack
 
 
 class Measure(NamedTuple):
@@ -21,6 +22,13 @@ class Measure(NamedTuple):
     in_decibels: bool
     several_users: bool
     tol: float
+    one_receiver: bool = False
+    grows_with_gain: bool = False
+
+    @property
+    def rows(self) -> str:
+        """The symbol for the number of rows of the effective channel."""
+        return "Nr" if self.one_receiver else "K"
 
     def merits(self, *values: Any) -> list[NumpyArray]:
         """Each array of values as numbers that are never negative, and higher where they are better."""
@@ -36,4 +44,5 @@ class Measure(NamedTuple):
 
 def facts_of(objective: Objective | type[Objective]) -> dict[str, Any]:
     """What a board's description stores."""
-    return {name: getattr(objective, name) for name in FACTS}
+    facts = {name: getattr(objective, name) for name in (*FACTS, *LATER_FACTS)}
+    return facts | {"quantity": objective.heading} if isinstance(objective, Objective) else facts

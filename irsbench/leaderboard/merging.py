@@ -10,11 +10,15 @@ import pandas as pd
 
 from irsbench.leaderboard.board import Leaderboard
 from irsbench.leaderboard.results import PLACE, with_gaps
+from irsbench.leaderboard.traces import KEYS
 from irsbench.support.errors import InputError
+from irsbench.support.fingerprint import digest
+
+ROW = [*KEYS, "repeat"]
 
 
 def merge(*boards: Leaderboard | str | os.PathLike[str]) -> Leaderboard:
-    """Join several runs of one suite into one board.
+    """Join several runs of one suite into one board. They may differ in their methods or in their `indices`.
 
     A method with the same values in two runs is shown once, and two that only share a name are told apart.
     Each open instance takes the best of the runs' values, and the tightest of their bounds.
@@ -23,7 +27,7 @@ def merge(*boards: Leaderboard | str | os.PathLike[str]) -> Leaderboard:
         boards: the boards, or the directories that they were saved in.
 
     Raises:
-        InputError: if the runs hold different instances, or had different budgets.
+        InputError: if the runs are of different suites or budgets, or a method lacks some of the instances.
 
     Example:
         >>> runs = [ib.benchmark(name, M=4, count=3, baselines=False) for name in ("eigen", "random")]
@@ -38,35 +42,40 @@ def merge(*boards: Leaderboard | str | os.PathLike[str]) -> Leaderboard:
     )
     for name, board in others:
         ours, theirs = merged.record, board.record
-        if ours["suite"]["key"] != theirs["suite"]["key"]:
+        if ours["suite"]["key"] != theirs["suite"]["key"] and ours.get("series", 0) != theirs.get("series"):
             suites = f"{title} ({ours['suite']['name']}) and {name} ({theirs['suite']['name']})"
             raise InputError(f"{suites} hold different instances, so they cannot be merged")
         if ours.get("budget_ms") != theirs.get("budget_ms"):
             raise InputError(f"{title} and {name} were run under different budgets, so they cannot be merged")
         merged = _joined(merged, board, name)
+    places = merged.results.drop_duplicates(["method", *PLACE]).groupby("method", sort=False).size()
+    if places.min() < (count := len(merged.results.drop_duplicates(PLACE))):
+        raise InputError(
+            f"{places.idxmin()} ran on only {places.min()} of the {count} instances, so the runs cannot be "
+            "merged; every method needs all of them"
+        )
     return merged
 
 
 def _joined(first: Leaderboard, second: Leaderboard, title: str) -> Leaderboard:
-    names, taken = {}, set(first.results["method"])
-    for name, rows in second.results.groupby("method", sort=False):
-        ours = first.results.loc[first.results["method"] == name, "value"]
-        if name not in taken:
-            names[name] = name
-        elif not np.allclose(ours, rows["value"], rtol=1e-9, atol=0, equal_nan=True):
-            names[name] = f"{name} ({title})"
+    ours, theirs = (board.results.set_index(ROW)["value"] for board in (first, second))
+    shared = theirs.index.intersection(ours.index)
+    same = pd.Series(np.isclose(ours[shared], theirs[shared], 1e-9, 0, True), shared, dtype=bool)
+    differing = set(same[~same].index.get_level_values("method"))
+    names = {name: f"{name} ({title})" if name in differing else name for name in second.results["method"]}
 
-    def renamed(theirs: pd.DataFrame) -> pd.DataFrame:
-        return theirs.assign(method=theirs["method"].astype(object).map(names))
+    def renamed(table: pd.DataFrame) -> pd.DataFrame:
+        return table.assign(method=table["method"].astype(object).map(names))
 
     # The rows of a method that is shown once still bring their references.
     results = with_gaps(pd.concat([first.results, renamed(second.results)], ignore_index=True), first.measure)
     results["draws"] = results.groupby(PLACE)["draws"].transform("first")
-    results = results.dropna(subset="method").sort_values("point", kind="stable", ignore_index=True)
-    traces = pd.concat([first.traces, renamed(second.traces).dropna(subset="method")], ignore_index=True)
-    board = Leaderboard(
-        results.astype({"method": str}), _joined_description(first.record, second.record, names), traces
-    )
+    order = results["method"].factorize()[0]
+    results = results.assign(order=order).drop_duplicates(ROW).sort_values(["point", "order"], kind="stable")
+    new = ~pd.MultiIndex.from_frame(renamed(second.traces)[KEYS]).isin(ours.index.droplevel("repeat"))
+    traces = pd.concat([first.traces, renamed(second.traces)[new]], ignore_index=True)
+    results = results.drop(columns="order").astype({"method": str}).reset_index(drop=True)
+    board = Leaderboard(results, _joined_description(first.record, second.record, names), traces)
     board.records = _best_records(first, second)
     return board
 
@@ -75,6 +84,8 @@ def _joined_description(
     first: dict[str, Any], second: dict[str, Any], names: Mapping[str, str]
 ) -> dict[str, Any]:
     description = dict(first)
+    if len(keys := {first["suite"]["key"], second["suite"]["key"]}) > 1:
+        description["suite"] = first["suite"] | {"key": digest(sorted(keys))}
     for key in ("machine", "device", "references"):
         parts = (part for each in (first, second) for part in each.get(key, "").split("; ") if part)
         description[key] = "; ".join(dict.fromkeys(parts))

@@ -22,10 +22,10 @@ def find_records(
     """The best record on each instance: `suite`, its key; and `POINT_INSTANCE`, flattened coefficients."""
     rows = results[results["record"] > 0].sort_values("record")
     records = {
-        f"{point}_{instance}": scores[method][point].coefficients[
+        f"{point}_{instance}": scores[method][point + repeat * len(suite.points)].coefficients[
             list(suite.points[point].indices).index(instance)
         ]
-        for method, point, instance in rows[["method", "point", "instance"]].to_numpy()
+        for method, point, instance, repeat in rows[["method", "point", "instance", "repeat"]].to_numpy()
     }
     return records and records | {"suite": np.array(suite.key)}
 

@@ -14,7 +14,7 @@ from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.measure import Measure, facts_of
 from irsbench.problem.objectives.base import Objective
 from irsbench.running.shards import TRIAL_ENTRIES
-from irsbench.running.trial import Scores
+from irsbench.running.trial import CONVERGED, FAILED, LIMIT, Scores
 from irsbench.suites.definition import Point, Suite
 from irsbench.suites.references import AGREEMENT, References, references_of
 from irsbench.support.errors import CertificateError, InputError
@@ -24,7 +24,7 @@ RELEASED = (  # the columns of format 1, which stay first
     *("certified", "optimum", "optimum_upper", "optimum_continuous", "rate", "rate_optimum", "rate_no_irs"),
     *("seconds", "reason"),
 )
-ADDED = ("stopped", "record", "csi")  # by format 3
+ADDED = ("stopped", "record", "csi", "repeat", "timing")  # by format 3
 PLACE = ["point", "instance"]
 TEXT = (
     "method",
@@ -38,8 +38,10 @@ TEXT = (
     "beams",
     "stopped",
     "csi",
+    "timing",
 )
-WHOLE = ("M", "Nt", "K", "bits", "point", "instance", "batch")
+WHOLE = ("M", "Nt", "K", "bits", "point", "instance", "batch", "repeat")
+STOPS = {CONVERGED: "converged", LIMIT: "limit", FAILED: "failed"}
 RECORD_MARGIN = 1e-6  # by which a value must beat the best known, so that rounding sets no record
 _FORMULA = re.compile(r"^(?=\s*[=+\-@']|[\t\r])")  # what a spreadsheet would evaluate
 
@@ -60,16 +62,16 @@ def tabulate(
         ideal = references_of(point.ideal(), suite, found).value
         shared = _reference_columns(point, known, ideal) | {"point": number}
         for name, per_point in scores.items():
-            tables.append(
-                pd.DataFrame(shared | _score_columns(name, point, per_point[number], known, measure))
-            )
+            for repeat, own in enumerate(per_point[number :: len(suite.points)]):
+                columns = _score_columns(name, point, own, known, measure)
+                tables.append(pd.DataFrame(shared | columns | {"repeat": repeat}))
     table = pd.concat(tables, ignore_index=True)
     known_answers = table["value"].where(table["method"].isin(baselines))
     before = _with_references(table.assign(value=known_answers), measure)
     gain = -measure.gap(table["value"], before["optimum"])
     table["record"] = np.where(~before["certified"] & (gain > RECORD_MARGIN), gain, 0.0)
     table = with_gaps(table, measure)
-    table["gain"] = table["value"] if measure.name == "gain" else np.nan
+    table["gain"] = table["value"] if measure.grows_with_gain else np.nan
     later = [name for name in table if name not in (*RELEASED, *ADDED)]
     return table.reindex(columns=[*RELEASED, *later, *ADDED])
 
@@ -158,7 +160,8 @@ def _score_columns(
         "batch": scores.batch,
         "reason": reasons.astype(str) if any(reasons) else "",
         "beams": np.where(scores.own_beams, "own", "estimate" if point.csi.beams_from_estimate else "best"),
-        "stopped": np.select([scores.converged == 1, scores.converged == 0], ["converged", "limit"], ""),
+        "stopped": np.select([scores.converged == code for code in STOPS], list(STOPS.values()), ""),
+        "timing": np.where(scores.elsewhere, "elsewhere", ""),
     } | _shown(point.objective, own=values)
 
 
@@ -168,7 +171,8 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
         table = _from_format_1(table)
     if "record" not in table:  # format 2 showed a record as a negative gap
         table = table.assign(stopped="", record=(-table["gap"]).clip(lower=0).fillna(0.0) + 0.0)
-    return table if "csi" in table else table.assign(csi="")
+    blanks = {"csi": "", "repeat": 0, "timing": ""}
+    return table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
 
 
 def _from_format_1(table: pd.DataFrame) -> pd.DataFrame:

@@ -32,6 +32,7 @@ def describe(suite: Suite, device: str, workers: Workers) -> dict[str, Any]:
     return {
         FORMAT_KEY: FORMAT,
         "suite": {name: getattr(suite, name) for name in SUITE_FACTS},
+        "series": suite.series,
         "objective": facts_of(suite.objective),
         "problem": in_words([point.objective for point in suite.points]),
         "users_cut": suite.objective.has_users_cut,

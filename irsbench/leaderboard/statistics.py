@@ -35,6 +35,8 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     rows["best"] = rows["counted"] <= 0
     rows["failed"] = rows["status"] != "ok"
     rows["limit"] = (rows["stopped"] == "limit").astype(float).where(rows["stopped"] != "")
+    if rows["repeat"].any():
+        rows = _over_repeats(rows)
     methods = rows.groupby("method", sort=False)
     columns = {
         "mean_gap": methods["counted"].mean(),
@@ -75,6 +77,12 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     return table
 
 
+def _over_repeats(rows: pd.DataFrame) -> pd.DataFrame:
+    """A method's means on each instance, which has failed if any repeat has."""
+    groups = rows.groupby(["method", "draws", "point", "instance"], sort=False)
+    return groups.mean(numeric_only=True).assign(failed=groups["failed"].any()).reset_index()
+
+
 def summarise_points(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """`summarise` for each point by itself."""
     keys = [*POINT_KEYS, *LATER_KEYS, "csi"]
@@ -91,7 +99,8 @@ def by_draw(rows: pd.DataFrame, column: str, methods: list[str]) -> tuple[NumpyA
     """For each independent draw of channels, the (draws, methods) sums of a column, and how many
     rows each has.
     """
-    groups = rows.groupby(["draws", "instance", "method"], sort=False)[column]
+    means = rows.groupby(["draws", "instance", "method", "point"], sort=False)[column].mean()  # over repeats
+    groups = means.groupby(level=[0, 1, 2], sort=False)
     sums, sizes = (part.unstack(sort=False)[methods].to_numpy() for part in (groups.sum(), groups.size()))
     return sums, sizes[:, 0]
 
@@ -99,7 +108,7 @@ def by_draw(rows: pd.DataFrame, column: str, methods: list[str]) -> tuple[NumpyA
 def resampled_means(rows: pd.DataFrame, column: str, methods: list[str]) -> NumpyArray:
     """(RESAMPLES, methods). Shared resamples keep differences paired, and channels that recur move together.
 
-    A few bad instances carry the mean, which makes the bootstrap a better fit than Student's interval.
+    Most of a mean gap comes from a few instances, so the bootstrap fits better than Student's interval.
     """
     if rows.empty:
         return np.full((1, len(methods)), np.nan)

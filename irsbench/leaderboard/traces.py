@@ -31,11 +31,11 @@ def no_traces() -> pd.DataFrame:
 
 
 def collect_traces(suite: Suite, scores: Mapping[str, list[Scores]]) -> pd.DataFrame:
-    """A row for each answer that was kept, in order within its instance."""
+    """A row for each answer that was kept, in order within its instance. Only the first repeat has any."""
     types = COLUMNS | {"method": pd.CategoricalDtype(list(scores))}
     tables = [no_traces().astype(types)]
     for name, per_point in scores.items():
-        for number, (point, own) in enumerate(zip(suite.points, per_point, strict=True)):
+        for number, (point, own) in enumerate(zip(suite.points, per_point[: len(suite.points)], strict=True)):
             place, step = np.nonzero(~np.isnan(own.traces[:, :, 0]))
             keys = {"method": name, "point": number, "instance": np.asarray(point.indices)[place]}
             steps = dict(zip(list(COLUMNS)[3:], own.traces[place, step].T, strict=True))
@@ -69,7 +69,7 @@ def timelines(results: pd.DataFrame, traces: pd.DataFrame, measure: Measure) -> 
     A method that only returns has one answer, whose iteration is 0.
     """
     methods = {"method": pd.CategoricalDtype(results["method"].unique())}
-    rows = results.assign(row=results.index).query("status != 'infeasible'").astype(methods)
+    rows = results.assign(row=results.index).query("status != 'infeasible' and repeat == 0").astype(methods)
     table = traces.astype(methods).merge(rows[[*KEYS, "row", "optimum"]], on=KEYS).drop(columns=KEYS[1:])
     returned = rows[~rows["row"].isin(table["row"]) & rows["seconds"].notna()].assign(iteration=0)
     table = pd.concat([table, returned[table.columns]], ignore_index=True)
@@ -80,9 +80,14 @@ def timelines(results: pd.DataFrame, traces: pd.DataFrame, measure: Measure) -> 
 def seconds_to(results: pd.DataFrame, lines: pd.DataFrame, gap: float) -> pd.Series:
     """When each row first came within a gap: infinity if never, and NaN for a method with no times."""
     first = (
-        lines[lines["gap"] <= gap].groupby("row")["seconds"].min().reindex(results.index, fill_value=np.inf)
+        lines[lines["gap"] <= gap]
+        .dropna(subset="seconds")
+        .groupby("row")["seconds"]
+        .min()
+        .reindex(results.index, fill_value=np.inf)
     )
-    return first.where(results["method"].isin(lines["method"].unique()) & (results["status"] != "infeasible"))
+    timed = results["method"].isin(lines.dropna(subset="seconds")["method"].unique())
+    return first.where(timed & (results["status"] != "infeasible") & (results["repeat"] == 0))
 
 
 def with_seconds_to_target(results: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:

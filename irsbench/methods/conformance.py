@@ -10,7 +10,7 @@ from torch import Tensor
 from irsbench.methods.answers import arrange, read_answer
 from irsbench.methods.forms import Method, as_method, objectives_of
 from irsbench.methods.iterates import last_answer
-from irsbench.methods.slips import advantages, hint
+from irsbench.methods.slips import evidence, hint
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
 from irsbench.problem.objectives.base import Objective
@@ -60,7 +60,7 @@ def check_method(
             failures.append(f"{name}: {summary(error)}")
     with contextlib.suppress(Exception):  # the cases have reported any error
         answer = arrange(last_answer(method(many.clone())), many)
-        slip = hint(advantages(answer, many))
+        slip = hint(evidence(answer, many))
     if slip:
         warnings.warn(slip, stacklevel=2)
     agreement = 1e-3 if objective.several_users else 1e-6  # slow iterations amplify the rounding of a batch

@@ -7,7 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import torch
@@ -129,15 +129,18 @@ def _evaluating(module: torch.nn.Module) -> Iterator[None]:
             part.training = training
 
 
+def _weight(module: torch.nn.Module) -> Tensor | None:
+    weights = (w for w in itertools.chain(module.parameters(), module.buffers()) if w.dtype.itemsize >= 4)
+    return next((w for w in weights if w.is_floating_point() or w.is_complex()), None)
+
+
 @dataclass
 class _Evaluated:
     function: torch.nn.Module
     needs_autograd: bool = False
 
     def __call__(self, channels: Channels, **options: Any) -> Any:
-        module = self.function
-        weights = (w for w in itertools.chain(module.parameters(), module.buffers()) if w.dtype.itemsize >= 4)
-        weight = next((w for w in weights if w.is_floating_point() or w.is_complex()), None)
+        module, weight = self.function, _weight(self.function)
         if weight is not None:
             channels = channels.to(weight.device, weight.dtype.to_complex())
         inputs: list[Any] = [channels]
@@ -268,6 +271,37 @@ def options_of(method: Method) -> dict[str, object] | None:
     if stepwise(method) is method or not method.__module__.startswith("irsbench_baselines."):
         return None
     return {p.name: p.default for p in _parameters(method) if p.kind == p.KEYWORD_ONLY}
+
+
+class Habits(NamedTuple):
+    """What a method's form implies that its author may not expect."""
+
+    defaults: tuple[str, ...] = ()
+    """Its parameters that have the name of a setting, and a default of their own."""
+    blind: bool = False
+    """Whether it takes the two hops and no direct link."""
+    home: str = ""
+    """The kind of device that its weights are on."""
+
+
+def habits_of(method: Method, options: Collection[str] = ()) -> Habits:
+    """`options` are the parameters that the user has set."""
+    if isinstance(method, functools.partial):
+        return habits_of(method.func, {*options, *method.keywords})
+    if isinstance(method, _Rounded):
+        return habits_of(method.function, options)
+    if not isinstance(method, _PerInstance | _Evaluated):
+        return Habits()
+    function, home = method.function, ""
+    if isinstance(function, torch.nn.Module):
+        weight = _weight(function)
+        function, home = function.forward, "" if weight is None else weight.device.type
+        if len(_required(function, options)) < 2:
+            return Habits(home=home)
+    asked = [p for p in _parameters(function) if p.name in SETTINGS and p.name not in options]
+    defaults = tuple(p.name for p in asked if p.default is not p.empty and p.default is not None)
+    blind = len(_required(function, options)) <= 3 and _links_for(function, options) == ["G", "h_r"]
+    return Habits(defaults, blind, home)
 
 
 def prepared(method: Method, channels: Channels) -> Callable[[], Any]:

@@ -3,16 +3,29 @@
 import copy
 import math
 from collections.abc import Callable
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
+import torch
 from torch import Tensor
 
+from irsbench.circle import normalize, squared
 from irsbench.methods.answers import Given, read_answer
 from irsbench.problem.channels import Channels
+from irsbench.support.randomness import Draws
 
 FAR_BETTER = 1.1  # in the geometric mean
 CLEAR = 3.5  # standard errors, which keeps chance from raising a hint
 TRIED = 64  # instances of each size
+FEW = 8  # instances, below which their own spread cannot tell a slip from chance
+RANDOM_ANSWERS, CHANCE = 400, 0.003  # which are then compared with, and the chance that raises a hint
+
+
+class Search(NamedTuple):
+    """On how many first instances to look for a slip, and whether the whole run has only a few."""
+
+    instances: int = 0
+    few: bool = False
+
 
 Slip: TypeAlias = Callable[[Given, Channels], tuple[Given, Channels] | None]
 """The answer and the channels with the slip undone; None if it cannot have happened."""
@@ -55,10 +68,31 @@ def _transposed(given: Given, channels: Channels) -> tuple[Given, Channels] | No
     return None if given.phases.ndim == 2 else (given._replace(phases=given.phases.mT), channels)
 
 
-def _conjugated_beams(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
-    return None if given.beams is None else (given._replace(beams=given.beams.conj()), channels)
+def _beams(change: Callable[[Tensor], Tensor]) -> Slip:
+    def undo(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
+        if given.beams is None or (changed := change(given.beams)).shape != given.beams.shape:
+            return None
+        return given._replace(beams=changed), channels
+
+    return undo
 
 
+def _weak_beams(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
+    limit = channels.objective.largest_norm
+    if given.beams is None or limit is None or channels.objective.grows_with_gain:
+        return None
+    norms = squared(given.beams).sum((1, 2), keepdim=True).sqrt()
+    return (
+        (given._replace(beams=given.beams * (limit / norms)), channels)
+        if norms.nanmedian() < 0.95 * limit
+        else None
+    )
+
+
+WEAK_BEAMS = (
+    "the beams leave much of the power unused, and would score better with all of it; they are in sqrt(mW), "
+    "and not of unit norm or in sqrt(W)"
+)
 SLIPS: dict[str, Slip] = {
     "the negated phases would score far better; a phase acts as exp(+j*theta)": _negated,
     "the phases look made for the plain convention h_r * Theta * G + h, where they would score far better; "
@@ -70,33 +104,70 @@ SLIPS: dict[str, Slip] = {
     "the values look like turns, and would score far better as such; phases are in radians": _unit(1, 0, 1),
     "the values look like radians; leave out --degrees if they are": _unit(math.tau**2 / 360, 0, 0.13),
     "the transposed matrices would score far better; a channel is h_r^H * Theta * G + h^H": _transposed,
-    "the conjugated beams would score far better; a user receives its row times the beam": _conjugated_beams,
+    "the conjugated beams would score far better; a user receives its row times the beam": _beams(
+        Tensor.conj
+    ),
+    "the transposed beams would score far better; each column is one user's beam": _beams(lambda W: W.mT),
+    "the beams would score far better conjugated and transposed; each column is one user's beam": _beams(
+        lambda W: W.mH
+    ),
+    WEAK_BEAMS: _weak_beams,
 }
 
 
-def advantages(given: Given, channels: Channels) -> Tensor:
-    """(n, slips) the logarithm of the factor by which undoing each slip helps; NaN if unknown."""
-    values = read_answer(given, channels).values
-    table = values.new_full((len(values), len(SLIPS)), math.nan)
-    merit = channels.objective.merit
+def evidence(given: Given, channels: Channels, few: bool = False) -> Tensor:
+    """(n, slips, 2), NaN where unknown. First, the logarithm of the factor by which undoing a slip helps.
+
+    Second, only if the whole run has `few` instances: the share of random answers that score as well as that.
+    """
+    merits = _merits(given, channels)
+    table = merits.new_full((len(merits), len(SLIPS), 2), math.nan)
     designed = (given.phases != given.phases[:, :1]).any()  # equal phases follow no convention
-    for column, slip in enumerate(SLIPS.values() if designed else ()):
-        if undone := slip(given, channels):
-            ratio = merit(read_answer(*undone).values).nan_to_num() / merit(values).nan_to_num()
-            table[:, column] = ratio.log().clamp(-5, 5)
+    for column, slip in enumerate(SLIPS.values()):
+        undone = slip(given, channels)
+        on_beams = undone is not None and undone[0].beams is not given.beams
+        if undone and (designed or on_beams):
+            better = _merits(*undone)
+            table[:, column, 0] = (better / merits).log().clamp(-5, 5)
+            if few and (better > merits).all():
+                beaten = (_by_chance(*undone, on_beams) >= better).sum(0)
+                table[:, column, 1] = (1 + beaten) / (1 + RANDOM_ANSWERS)
     return table
 
 
 def hint(table: Tensor) -> str:
     """The likeliest slip, or ''.
 
-    It must be much better, or (as beside a strong direct link) nearly always.
+    It must be much better, or (as beside a strong direct link) nearly always; and chance must not explain it.
     """
     found: list[tuple[float, int, str]] = []
-    for text, column in zip(SLIPS, table.T, strict=True):
-        known = column[~column.isnan()]
+    for text, (column, shares) in zip(SLIPS, table.permute(1, 2, 0), strict=True):
+        known, shares = column[~column.isnan()], shares[~column.isnan()]
         mean, count = float(known.mean()), len(known)
-        clear = (known > 0).all() if count < 8 else mean > CLEAR * float(known.std()) / math.sqrt(count)
-        if (mean > math.log(FAR_BETTER) and clear) or (count >= 20 and (known > 1e-9).double().mean() > 0.95):
+        if text == WEAK_BEAMS:
+            clear = 2 * count > len(column) and mean > 0.01 and bool((known > 0).all())
+        elif count < FEW:  # Fisher's method joins the instances' shares into one chance
+            chance = torch.special.gammaincc(shares.new_tensor(float(count)), -shares.log().sum())
+            clear = mean > math.log(FAR_BETTER) and bool(chance < CHANCE)
+        else:
+            clear = mean > max(math.log(FAR_BETTER), CLEAR * float(known.std()) / math.sqrt(count))
+        if clear or (count >= 20 and (known > 1e-9).double().mean() > 0.95):
             found.append((-round(mean, 6), len(found), text))
     return min(found)[2] if found else ""
+
+
+def _merits(given: Given, channels: Channels) -> Tensor:
+    return channels.objective.merit(read_answer(given, channels).values).nan_to_num()
+
+
+def _by_chance(given: Given, channels: Channels, on_beams: bool) -> Tensor:
+    """(RANDOM_ANSWERS, n) the merits with random beams of the same power, or else with random phases."""
+    index = torch.arange(len(channels), device=channels.device).repeat(RANDOM_ANSWERS)
+    draws = Draws((0,), range(len(index)), channels.device)
+    phases, beams = given.phases[index], None if given.beams is None else given.beams[index]
+    if on_beams and beams is not None:
+        random = normalize(draws.normal("beams", beams[0].numel())).view(beams.shape)
+        beams = random * squared(beams).sum((1, 2), keepdim=True).sqrt()
+    else:
+        phases = channels.surface.elements.mapped(math.tau * draws.uniform("phases", channels.M))
+    return _merits(Given(phases, beams), channels[index]).view(RANDOM_ANSWERS, -1)

@@ -2,6 +2,7 @@
 
 import bdb
 import contextlib
+import functools
 import inspect
 import itertools
 import math
@@ -14,7 +15,7 @@ import numpy as np
 import torch
 
 from irsbench.methods.answers import Given, arrange
-from irsbench.methods.forms import FORMS, Method, prepared
+from irsbench.methods.forms import FORMS, Method, options_of, prepared
 from irsbench.methods.iterates import answers, made
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams
@@ -32,6 +33,8 @@ class Request(NamedTuple):
     seed: int
     budget: float = math.inf
     """Seconds for each instance. What comes later does not count."""
+    repeat: int = 0
+    """The `seed` option of a baseline that has one."""
 
 
 class Step(NamedTuple):
@@ -43,8 +46,7 @@ class Step(NamedTuple):
 
 
 class Reply(NamedTuple):
-    """Some of a method's answers, ending with its last; or else the reason for having none, and any
-    traceback."""
+    """Some of a method's answers, ending with its last. If it then failed: the reason and traceback."""
 
     steps: Sequence[Step] = ()
     reason: str = ""
@@ -54,16 +56,20 @@ class Reply(NamedTuple):
 def call(method: Method, channels: Channels, request: Request) -> Reply:
     """The method gets its own copy of the channels, and the global generators seeded."""
     budget, charge = request.budget * len(channels), _BeamCharge(channels)
+    steps: list[Step] = []
+    if request.repeat and (options_of(method) or {}).get("seed") == 0:
+        method = functools.partial(method, seed=request.repeat)
     try:
         with _seeded(request.seed):
             output, seconds = _timed(prepared(method, channels.clone()))
             if inspect.isgenerator(output):
                 with contextlib.closing(output):
-                    steps = _follow(answers(output), charge, seconds, budget)
+                    _follow(answers(output), charge, seconds, budget, steps)
             else:
                 given = arrange(output, channels)
                 seconds += charge.seconds(given)
-                steps = [Step(given, 0, seconds)] if seconds <= budget else []
+                if seconds <= budget:
+                    steps.append(Step(given, 0, seconds))
         return Reply(steps, "" if steps else OVER_BUDGET)
     except bdb.BdbQuit:
         raise KeyboardInterrupt from None
@@ -73,7 +79,7 @@ def call(method: Method, channels: Channels, request: Request) -> Reply:
             word in reason for word in ("Channels", "ndarray", "positional argument")
         ):
             reason += f"; {FORMS}"
-        return Reply(reason=reason, traceback=user_code.trace(error))
+        return Reply(steps, reason, user_code.trace(error))
 
 
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
@@ -102,8 +108,13 @@ class _BeamCharge:
         return self._seconds
 
 
-def _follow(yielded: Iterator[Any], charge: _BeamCharge, seconds: float, budget: float) -> list[Step]:
-    """The clock runs only inside the generator. Answers are copied, since it may go on to change them."""
+def _follow(
+    yielded: Iterator[Any], charge: _BeamCharge, seconds: float, budget: float, steps: list[Step]
+) -> None:
+    """Fill in the `steps`, even if the generator ends in an error. The clock runs only inside it.
+
+    Answers are copied, since it may go on to change them.
+    """
     channels, end = charge.channels, object()
 
     def copied(answer: Any) -> Given:
@@ -113,8 +124,18 @@ def _follow(yielded: Iterator[Any], charge: _BeamCharge, seconds: float, budget:
     kept: list[Step] = []
     last: Step | None = None
     extra = 0.0
+
+    def finish() -> None:
+        if last is not None:
+            final = last._replace(given=copied(last.given)) if callable(last.given) else last
+            steps.extend([*(step for step in kept if step.number < final.number), final])
+
     for number in itertools.count(1):
-        answer, spent = _timed(lambda: next(yielded, end))
+        try:
+            answer, spent = _timed(lambda: next(yielded, end))
+        except (Exception, SystemExit):
+            finish()
+            raise
         seconds += spent
         if answer is end:
             if last is None:
@@ -131,10 +152,7 @@ def _follow(yielded: Iterator[Any], charge: _BeamCharge, seconds: float, budget:
         last = Step(answer, number, seconds + extra)
         if due:
             kept.append(last)
-    if last is None:
-        return []
-    final = last._replace(given=copied(last.given)) if callable(last.given) else last
-    return [*(step for step in kept if step.number < final.number), final]
+    finish()
 
 
 @contextlib.contextmanager

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import torch
 
-from irsbench.methods.forms import Method, objectives_of, options_of, per_instance
+from irsbench.methods.forms import Habits, Method, habits_of, objectives_of, options_of, per_instance
 from irsbench.methods.lookup import Spec
 from irsbench.problem.channels import Channels
 from irsbench.running.calls import Reply, Request, call
@@ -42,11 +42,12 @@ class Traits(NamedTuple):
     objectives: tuple[str, ...] | None
     options: dict[str, object] | None
     """Those that a baseline runs with; None for any other method."""
+    habits: Habits
 
     @staticmethod
     def of(method: Method) -> "Traits":
         """Read them off the method."""
-        return Traits(per_instance(method), objectives_of(method), options_of(method))
+        return Traits(per_instance(method), objectives_of(method), options_of(method), habits_of(method))
 
 
 class Runner:

@@ -18,7 +18,6 @@ from irsbench.files.storage import FORMAT, FORMAT_KEY, load_arrays, save_arrays,
 from irsbench.running.file_watch import Stamps, changed
 from irsbench.running.runners import merge_stamps
 from irsbench.running.trial import Scores, Trial
-from irsbench.suites.definition import Point
 from irsbench.support.fingerprint import digest
 
 MANIFEST = "method.json"
@@ -37,13 +36,13 @@ class SavedWork:
 
     def load(self, trial: Trial) -> Scores | None:
         """The shard's scores. An instance that failed has no value, and so is tried again."""
-        arrays, blank = load_arrays(self._path(trial.shard)), trial.failed("")
+        arrays, blank = load_arrays(self._path(trial)), trial.failed("")
         fits = arrays and all(
             a.shape == getattr(blank, name).shape for name, a in arrays.items() if name != "traces"
         )
         return blank._replace(**arrays) if arrays and fits else None
 
-    def save(self, shard: Point, scores: Scores, files: Stamps) -> None:
+    def save(self, trial: Trial, scores: Scores, files: Stamps) -> None:
         """The list of files goes first, so that no shard is ever on disk without it."""
         known = dict(self._files)
         merge_stamps(self._files, files)
@@ -56,10 +55,13 @@ class SavedWork:
             }
             write_text(self._folder / MANIFEST, json.dumps(manifest))
         numbers = {name: array for name, array in scores._asdict().items() if array.dtype != object}
-        save_arrays(self._path(shard), numbers)
+        save_arrays(self._path(trial), numbers)
 
-    def _path(self, shard: Point) -> Path:
-        return self._folder / f"{digest(*shard.result_key)}.npz"
+    def _path(self, trial: Trial) -> Path:
+        return (
+            self._folder
+            / f"{digest(*trial.shard.result_key)}{f'-{trial.repeat}' if trial.repeat else ''}.npz"
+        )
 
     def _check(self, sample: Scores | None) -> str:
         try:

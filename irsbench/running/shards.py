@@ -21,7 +21,7 @@ from irsbench.running.saved_work import SavedWork
 from irsbench.running.trial import Scores, Trial
 from irsbench.suites.definition import Point, Suite
 from irsbench.support.devices import batch_factor, resolve_device
-from irsbench.support.errors import InputError, positive_number
+from irsbench.support.errors import InputError, positive_number, whole_number
 from irsbench.support.fingerprint import digest
 from irsbench.support.memory import room_on
 from irsbench.support.terminal import say
@@ -45,8 +45,10 @@ class RunOptions:
     in_process: bool = False
     fresh: bool = False
     budget_ms: float | None = None
+    repeats: int = 1
 
     def __post_init__(self) -> None:
+        whole_number("repeats", self.repeats)
         if self.timeout is not None and self.timeout != math.inf:
             object.__setattr__(self, "timeout", positive_number("method_timeout", self.timeout))
         if self.budget_ms is not None:
@@ -77,8 +79,17 @@ class LoadedMethod:
             self.runner = ChildRunner(self._recipe)
 
     def run(self, suite: Suite, out: Path | None, open_points: Container[int] = ()) -> list[Scores]:
-        """The scores on each point. Answers are kept on `open_points`, where one could be a record."""
-        trials, store = self._trials(suite, open_points), self._prepare(suite.points[0].select(0, 2), out)
+        """The scores on each point, and then again for each repeat.
+
+        Answers are kept on `open_points`, where one could be a record.
+        """
+        store = self._prepare(suite.points[0].select(0, 2), out)
+        repeats = range(1 if self._participant.baseline else self._options.repeats)
+        return [
+            scores for k in repeats for scores in self._run(suite, self._trials(suite, open_points, k), store)
+        ]
+
+    def _run(self, suite: Suite, trials: dict[Place, Trial], store: SavedWork | None) -> list[Scores]:
         saved = {key: store.load(trial) if store else None for key, trial in trials.items()}
         if reused := sum(int((~np.isnan(scores.values)).sum()) for scores in saved.values() if scores):
             total = sum(map(len, suite.points))
@@ -104,20 +115,21 @@ class LoadedMethod:
             for key, (start, stop) in zip(keys, itertools.pairwise(edges), strict=True):
                 done[key] = scores.select(slice(start, stop))
                 if store:
-                    store.save(trials[key].shard, done[key], self.runner.files | files)
+                    store.save(trials[key], done[key], self.runner.files | files)
         workers.on_each(release_worker)
         return [Scores.join([done[key] for key in trials if key[0] == n]) for n in range(len(suite.points))]
 
-    def _trials(self, suite: Suite, open_points: Container[int]) -> dict[Place, Trial]:
+    def _trials(self, suite: Suite, open_points: Container[int], repeat: int) -> dict[Place, Trial]:
         budget = self._options.budget_ms or math.inf
-        slips_for = slips.TRIED if self.runner.traits.options is None else 0
+        own = self.runner.traits.options is None and not repeat
         return {
             (number, position): Trial(
                 shard,
                 self._options.device,
-                slips_for=0 if position else slips_for,
+                slip_search(suite, position) if own else slips.Search(),
                 keep=number in open_points,
                 budget=budget / 1000,
+                repeat=repeat,
             )
             for number, point in enumerate(suite.points)
             for position, shard in enumerate(point.shards(TRIAL_ENTRIES))
@@ -175,6 +187,11 @@ class LoadedMethod:
                 "there; "
                 'name it as "FILE.py:NAME", or leave out method_timeout and workers'
             )
+
+
+def slip_search(suite: Suite, position: int) -> slips.Search:
+    """Only a point's first shard is searched."""
+    return slips.Search(0 if position else slips.TRIED, sum(map(len, suite.points)) < slips.FEW)
 
 
 def _runs(waiting: list[Place], saved: dict[Place, Scores | None], size: int) -> list[tuple[Place, ...]]:

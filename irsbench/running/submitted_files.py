@@ -1,99 +1,125 @@
 """Scoring a file of phases, through the same reader as a method's answer."""
 
-import itertools
 import math
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import torch
 
-from irsbench.files.readings.phase_files import BeamFile, PhaseFile, Rows, Samples
+from irsbench.files.readings.phase_files import Rows
 from irsbench.files.storage import NumpyArray
-from irsbench.methods import slips
 from irsbench.methods.answers import arrange
+from irsbench.running.answer_files import AnswerFile, Where
+from irsbench.running.calls import GROWTH
 from irsbench.running.participants import check_name
-from irsbench.running.shards import TRIAL_ENTRIES
+from irsbench.running.shards import TRIAL_ENTRIES, slip_search
 from irsbench.running.trial import Scores, Trial
-from irsbench.suites.definition import Point, Suite
+from irsbench.suites.definition import Suite
 from irsbench.support.errors import InputError
 from irsbench.support.terminal import say
 
 
-def score_files(files: Any, suite: Suite, option: str | None, degrees: bool) -> dict[str, list[Scores]]:
-    """The scores of one file, of a list of them, or of {name: file}. `option` says where the phases are."""
+def score_files(files: Any, suite: Suite, where: Where) -> dict[str, list[Scores]]:
+    """The scores of one file, of a list of them, or of {name: file}."""
     if not isinstance(files, Mapping):
         paths = [Path(path) for path in ([files] if isinstance(files, str | os.PathLike) else files)]
         files = {path.stem: path for path in paths}
         if len(files) < len(paths):
             raise InputError("each file of phases needs a --name of its own")
-    return {check_name(name): _score_file(Path(path), suite, option, degrees) for name, path in files.items()}
+    return {check_name(name): _score_file(Path(path), suite, where) for name, path in files.items()}
 
 
-def _score_file(path: Path, suite: Suite, option: str | None, degrees: bool) -> list[Scores]:
-    samples = suite.samples
-    file = PhaseFile(path, option, samples.users if samples else 1)
-    rows = _rows_by_point(file, suite, samples)
-    given = [row for point in rows for row in point if row is not None]
-    values = np.concatenate([np.empty(0), *given])
-    values = values[np.isfinite(values)]
-    unit = "degrees" if degrees else "radians"
-    surface = suite.points[0].surface
-    if np.iscomplexobj(values) or (len(values) and surface.are_coefficients(torch.tensor(values)).all()):
-        if degrees:
-            raise InputError(f"{path.name} holds complex coefficients, so --degrees does not apply")
-        unit = "coefficients exp(j*theta)" if surface.ideal else "coefficients"
-    say(f"{file.name} read as {unit}, for {len(given)} of {sum(map(len, rows))} instances")
+def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
+    file = AnswerFile(path, suite, where)
+    _announce(file, suite, where.degrees)
+    points = []
+    for number, point in enumerate(suite.points):
+        parts, start = [], 0
+        for shard in point.shards(TRIAL_ENTRIES):
+            place = slice(start, start + len(shard))
+            phases = file.phases[number][place]
+            if where.degrees:
+                phases = [None if row is None else np.deg2rad(row) for row in phases]
+            beams = file.beams[number][place] if file.beams else None
+            seconds = file.seconds[number][place] if file.seconds else None
+            parts.append(
+                _score(Trial(shard, "cpu", slip_search(suite, start), keep=True), phases, beams, seconds)
+            )
+            start += len(shard)
+        points.append(Scores.join(parts))
+    return points
+
+
+def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
+    given = [row for point in file.phases for row in point if row is not None]
+    values, surface = np.concatenate([np.empty(0), *(row.ravel() for row in given)]), suite.points[0].surface
+    values, unit = values[np.isfinite(values)], "degrees" if degrees else "radians"
+    if any(row.ndim > 2 for row in given):
+        unit = "matrices"
+    elif np.iscomplexobj(values) or (
+        len(values) and surface.elements.are_coefficients(torch.tensor(values)).all()
+    ):
+        unit = "coefficients exp(j*theta)" if surface.elements.ideal else "coefficients"
+    if degrees and unit != "degrees":
+        raise InputError(f"{file.name} holds complex coefficients, so --degrees does not apply")
+    steps = max(map(len, given), default=1)
+    iterates = f", with up to {steps} iterates each" if steps > 1 else ""
+    say(f"{file.name} read as {unit}, for {len(given)} of {sum(map(len, file.phases))} instances{iterates}")
     if unit == "radians" and 45 <= np.abs(values).max(initial=0) <= 720:
-        warnings.warn(f"{path.name}: the values look like degrees; add --degrees if they are", stacklevel=2)
-    factor = math.tau / 360 if degrees else 1.0
-    beams: Sequence[Rows | None] = [None] * len(rows)
-    if suite.objective.several_users and (found := file.beams()) is not None:
-        say(f"{found.name} read as the beams, in sqrt(mW)")
-        beams = _rows_by_point(found, suite, samples)
-    return [_score(*parts, factor) for parts in zip(suite.points, rows, beams, strict=True)]
+        warnings.warn(f"{file.name}: the values look like degrees; add --degrees if they are", stacklevel=2)
 
 
-def _rows_by_point(file: PhaseFile | BeamFile, suite: Suite, samples: Samples | None) -> list[Rows]:
-    """A suite's points are answered entry by entry, unless each instance has an entry. The user's own
-    channels are answered in their file's order.
-    """
+def _score(trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None) -> Scores:
+    """An instance's last iterate is its answer. Iterates of NaN at the end only fill the array up."""
+    instances, shard = trial.instances(), trial.shard
+    lengths = np.array([1 if row is None else _length(row) for row in phases])
 
-    def shape(M: int, Nt: int, K: int) -> tuple[int, ...]:
-        return (M,) if isinstance(file, PhaseFile) else (Nt, K)
+    def scored(steps: NumpyArray, own_beams: Rows | None, how: Trial) -> Scores:
+        answer: Any = _at(phases, steps, (shard.M,))
+        if own_beams is not None:
+            answer = answer, _at(own_beams, steps, (shard.Nt, shard.K))
+        return how.score(arrange(answer, instances.truth), instances)
 
-    points, count = suite.points, sum(map(len, suite.points))
-    if file.listed and len(points) > 1 and not samples and len(file) != count:
-        return file.by_point([(len(point), shape(point.M, point.Nt, point.K)) for point in points])
-    sizes = (
-        samples.sizes
-        if samples
-        else [(point.M, point.Nt, point.K) for point in points for _ in point.indices]
+    scores = scored(lengths, beams, trial)
+    scores.reasons[[row is None for row in phases]] = "the file has no phases for this instance"
+    if seconds is not None:
+        scores.seconds[:], scores.elsewhere[:] = _at(seconds, lengths, ()), True
+    if lengths.max() == 1:
+        return scores
+    traces, number = [], 1
+    while number < lengths.max():
+        values = scored(np.minimum(number, lengths), _if_stepwise(beams), Trial(shard, "cpu")).values
+        steps, times = np.full(len(shard), number), _if_stepwise(seconds)
+        step = np.stack([steps, _at(times or [None] * len(shard), steps, ()), values], axis=1)
+        traces.append(np.where((number < lengths)[:, None], step, math.nan))
+        number = max(number + 1, math.ceil(GROWTH * number))
+    traces.append(np.stack([lengths, scores.seconds, scores.values], axis=1))
+    return scores._replace(traces=np.stack(traces, axis=1))
+
+
+def _length(iterates: NumpyArray) -> int:
+    filled = np.flatnonzero(~np.isnan(iterates.reshape(len(iterates), -1)).all(1))
+    return int(filled[-1]) + 1 if len(filled) else 1
+
+
+def _if_stepwise(rows: Rows | None) -> Rows | None:
+    """Beams or times that are given once belong to the last iterate alone."""
+    return rows if rows and any(row is not None and len(row) > 1 for row in rows) else None
+
+
+def _at(rows: Rows, steps: NumpyArray, shape: tuple[int, ...]) -> NumpyArray:
+    """Each instance's iterate of that number, counted from 1, or else its last; NaN where it has none."""
+    shapes = {row.shape[1:] for row in rows if row is not None}
+    if len(shapes) > 1:
+        raise InputError(f"the answers for one point must all have one form, not the shapes {sorted(shapes)}")
+    blank = np.full(next(iter(shapes), shape), math.nan)
+    return np.stack(
+        [
+            blank if row is None else row[min(step, len(row)) - 1]
+            for row, step in zip(rows, steps, strict=True)
+        ]
     )
-    rows, counter = file.in_order([shape(*size) for size in sizes], count), itertools.count()
-    return [[rows[index if samples else next(counter)] for index in point.indices] for point in points]
-
-
-def _score(point: Point, rows: Rows, beams: Rows | None, factor: float) -> Scores:
-    length = max((len(row) for row in rows if row is not None), default=point.M)
-    parts, start = [], 0
-    for shard in point.shards(TRIAL_ENTRIES):
-        trial = Trial(shard, "cpu", 0 if start else slips.TRIED, keep=True)
-        instances, place = trial.instances(), slice(start, start + len(shard))
-        answer = factor * _stacked(rows[place], (length,))
-        given = arrange(
-            answer if beams is None else (answer, _stacked(beams[place], (point.Nt, point.K))),
-            instances.truth,
-        )
-        parts.append(trial.score(given, instances))
-        start += len(shard)
-    scores = Scores.join(parts)
-    scores.reasons[[row is None for row in rows]] = "the file has no phases for this instance"
-    return scores
-
-
-def _stacked(rows: Rows, shape: tuple[int, ...]) -> NumpyArray:
-    return np.stack([np.full(shape, math.nan) if row is None else row for row in rows])

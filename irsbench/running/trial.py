@@ -17,9 +17,11 @@ from irsbench.methods.answers import Given, read_answer
 from irsbench.problem.channels import Channels
 from irsbench.running.calls import OVER_BUDGET, Reply, Request, Step
 from irsbench.running.runners import Runner
-from irsbench.suites.definition import Point
+from irsbench.suites.definition import SHARD_INSTANCES, Point
 from irsbench.support.devices import resolve_device
 
+NO_SEARCH = slips.Search()
+CONVERGED, LIMIT, FAILED = 1, 0, -1
 TRACED_ENTRIES = 2**16  # of G, in one evaluation of several steps
 SLOW_SECONDS = 5.0  # past which a call is not repeated for the sake of its timing
 
@@ -36,15 +38,17 @@ class Scores(NamedTuple):
     own_beams: NumpyArray
     """Whether the answer had beams."""
     slips: NumpyArray
-    """As from `slips.advantages`."""
+    """As from `slips.evidence`."""
     coefficients: NumpyArray
     """Flattened, where an answer could be a record, and else (n, 0), which keeps memory flat."""
     batch: NumpyArray
     """The number of instances in the call that was timed; 0 if none was."""
     converged: NumpyArray
-    """1 where the method met its stopping rule, 0 where it ran into its limit, and NaN if it did not say."""
+    """Why the method stopped: CONVERGED, LIMIT, or FAILED after it had yielded. NaN if it did not say."""
     traces: NumpyArray
     """(n, steps, 3) the number, the seconds and the value of some answers that were yielded, and then NaN."""
+    elsewhere: NumpyArray
+    """Whether the seconds were measured by another program."""
 
     @staticmethod
     def failed(count: int, reason: str, traceback: str = "", kept: int = 0) -> "Scores":
@@ -55,11 +59,12 @@ class Scores(NamedTuple):
             reasons=np.full(count, reason, dtype=object),
             tracebacks=np.full(count, traceback, dtype=object),
             own_beams=np.zeros(count, dtype=bool),
-            slips=np.full((count, len(slips.SLIPS)), math.nan),
+            slips=np.full((count, len(slips.SLIPS), 2), math.nan),
             coefficients=np.zeros((count, kept), dtype=complex),
             batch=np.zeros(count, dtype=int),
             converged=np.full(count, math.nan),
             traces=np.empty((count, 0, 3)),
+            elsewhere=np.zeros(count, dtype=bool),
         )
 
     @staticmethod
@@ -99,12 +104,13 @@ class Trial(NamedTuple):
 
     shard: Point
     device: str
-    slips_for: int = 0
-    """The number of first instances on which to look for a slip."""
+    slip_search: slips.Search = NO_SEARCH
     keep: bool = False
     """Whether to keep the coefficients."""
     budget: float = math.inf
     """Seconds for each instance."""
+    repeat: int = 0
+    """Each repeat of a method gets other seeds."""
 
     def failed(self, reason: str, traceback: str = "", count: int | None = None) -> Scores:
         """The scores of a failure, on the whole shard unless `count` says otherwise."""
@@ -128,9 +134,11 @@ class Trial(NamedTuple):
             scores.converged[:] = given.converged.numpy(force=True)
         if self.keep:
             scores.coefficients[:] = answer.coefficients.flatten(1).numpy(force=True)
-        if (tried := self.slips_for - start) > 0:
+        if (tried := self.slip_search.instances - start) > 0:
             some = Given(given.phases[:tried], None if given.beams is None else given.beams[:tried])
-            scores.slips[:tried] = slips.advantages(some, instances.shown[:tried]).numpy(force=True)
+            scores.slips[:tried] = slips.evidence(some, instances.shown[:tried], self.slip_search.few).numpy(
+                force=True
+            )
         return scores
 
     def run(self, runner: Runner, saved: Scores | None = None) -> Scores:
@@ -142,10 +150,8 @@ class Trial(NamedTuple):
             if saved and not np.isnan(saved.values[place]).any():
                 parts.append(saved.select(place))
                 continue
-            request, some = (
-                Request((int(shard.key[:8], 16) + start) % 2**32, self.budget),
-                instances.at(place),
-            )
+            seed = (int(shard.key[:8], 16) + start + SHARD_INSTANCES * self.repeat) % 2**32
+            request, some = Request(seed, self.budget, self.repeat), instances.at(place)
             parts.append(self._read(_warmed_call(runner, some.shown, request), some, start))
         return Scores.join(parts)
 
@@ -156,6 +162,8 @@ class Trial(NamedTuple):
         *earlier, last = reply.steps
         scores = self.score(last.given, instances, last.seconds, start)
         scores.batch[:] = count
+        if reply.reason:
+            scores.converged[:], scores.tracebacks[:] = FAILED, reply.traceback or reply.reason
         if not last.number:
             return scores
         values = np.stack([*_values(earlier, instances), scores.values], axis=1)

@@ -173,6 +173,11 @@ class Suite:
         return self.points[0].objective
 
     @property
+    def series(self) -> str:
+        """Equal for suites that differ at most in which of their seeds' instances they take."""
+        return digest(self.tol, [(point.series, *point.result_key[1:]) for point in self.points])
+
+    @property
     def key(self) -> str:
         """Equal for suites whose results can share a directory."""
         return digest(self.tol, [point.result_key for point in self.points])

@@ -15,6 +15,7 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.suites.catalogue import Instances, choose_suite
 from irsbench.suites.definition import Suite
+from irsbench.suites.instance_ids import IDS, instance_ids
 from irsbench.support.memory import check_memory
 from irsbench.support.user_code import is_built_in
 
@@ -45,7 +46,8 @@ def export(
     numbers = sum(len(point) * point.M * point.Nt * point.K for point in points)
     check_memory(f"exporting {chosen.name}", 48 * numbers)
     check_size(chosen.name, numbers)
-    batches = [_visible(point.observed(point.channels())) for point in points]
+    shown = [point.observed(point.channels()) for point in points]
+    batches = list(map(_visible, shown))
     arrays: dict[str, NumpyArray | list[NumpyArray]]
     arrays = {name: [batch.get(name, np.empty((1, 0))) for batch in batches] for name in _names(batches)}
     settings = [_settings(point.objective, point.K) for point in points]
@@ -58,6 +60,7 @@ def export(
     arrays |= {
         name: np.array([getattr(point, name) or 0 for point in points]) for name in ("M", "Nt", "K", "bits")
     }
+    arrays[IDS] = np.concatenate(list(map(instance_ids, shown)))
     estimates = not all(point.csi.perfect for point in points)
     problems = {
         PROBLEMS_KEY: encode([Problem(point.objective, point.surface) for point in points], estimates)
@@ -78,7 +81,9 @@ def export(
             "On a connected surface, Theta takes the place of diag(exp(j*theta)). In `phases`, save its "
             "M x M matrix, or its L x L blocks, for each instance."
         )
-    return "\n".join([*lines, "Then run irsbench score."])
+    return "\n".join(
+        [*lines, f"Save {IDS} beside your answer, and then run irsbench score with the same options."]
+    )
 
 
 def _visible(channels: Channels) -> dict[str, NumpyArray]:

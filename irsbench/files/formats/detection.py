@@ -23,12 +23,12 @@ _SAVE_V7 = "in Octave or MATLAB, save it again with: save -v7 FILE.mat VARIABLES
 _REFUSED = {
     b"version https://git-lfs": "is a Git LFS pointer, not the data; fetch the data with: git lfs pull",
     b"# Created by Octave": f"is in Octave's text format; {_SAVE_V7}",
-    b"# name: ": f"is in Octave's text format; {_SAVE_V7}",
-    b"Octave-1-": f"is in Octave's binary format; {_SAVE_V7}",
+    rb"# name: .*\s+# type: ": f"is in Octave's text format; {_SAVE_V7}",
+    b"Octave-1-[LB][\0-\4]": f"is in Octave's binary format; {_SAVE_V7}",
     b"\x1f\x8b": "is compressed with gzip; unpack it first",
     b"<!DOCTYPE": "is a web page, not the data; download the raw file",
 }
-_BINARY = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".pt", ".pth")
+BINARY = (".mat", ".npz", ".npy", ".h5", ".hdf5", ".pt", ".pth")
 _VERSION_4 = re.compile(rb"(?s)([\0-\x35]\0\0\0|\0\0[\3\4].).{8}([\0\1]\0\0\0|\0\0\0\1)")
 _LEGACY_TORCH = b"\x80\x02\x8a\x0a"
 
@@ -67,10 +67,10 @@ def _read(path: Path) -> Tree:
     with path.open("rb") as file:
         front = file.read(1024)
     for signature, reason in _REFUSED.items():
-        if front.lstrip().startswith(signature):
+        if re.match(signature, front.lstrip()):
             raise InputError(f"{path.name} {reason}")
     matlab = front[124:128] in (b"\0\1IM", b"\1\0MI", b"\0\2IM") or bool(
-        re.match(rb"MATLAB \d\.\d MAT-file", front)
+        re.match(rb"MATLAB \d\.\d MAT-file", front) and (b"\0" in front or path.suffix.lower() == ".mat")
     )
     if b"\x89HDF\r\n" in (front[:6], front[512:518]) or (matlab and front.startswith(b"MATLAB 7.3")):
         from irsbench.files.formats.hdf5 import read_hdf5
@@ -82,17 +82,17 @@ def _read(path: Path) -> Tree:
         return read_mat(path) if matlab else read_mat4(path)
     if front.startswith(b"\x93NUMPY"):
         return _npy(lambda: path.open("rb"))
-    if front.startswith(b"PK"):
+    if front.startswith((b"PK\3\4", b"PK\5\6")):
         return _archive(path)
     if front.startswith(_LEGACY_TORCH):
         return read_torch(path, mapped=False)
-    if front[:1] == b"\x80" or path.suffix.lower() in (".pkl", ".pickle"):
+    if re.match(b"\x80[\2-\5]", front) or path.suffix.lower() in (".pkl", ".pickle"):
         raise InputError(
             f"{path.name} is a pickle, which could run code and is never loaded; save it with numpy.savez"
         )
     if not front:
         raise InputError(f"{path.name} is empty")
-    if path.suffix.lower() in _BINARY and (b"\0" in front or path.suffix.lower() != ".mat"):
+    if path.suffix.lower() in BINARY and (b"\0" in front or path.suffix.lower() != ".mat"):
         raise InputError(f"{path.name} is not a {path.suffix} file that irsbench knows")
     if path.suffix.lower() == ".json":
         return tree_of(json.loads(decode_text(path)))

@@ -73,13 +73,14 @@ def decode(path: Path, numbers_only: bool = False) -> str:
 
 
 def read_table(path: Path, labelled: bool = False) -> Table:
-    """The cells of a text file. With `labelled`, a row of data may begin with a word."""
+    """The cells of a text file. With `labelled`, a row may begin with a word, and a remark be a heading."""
     text = decode(path, numbers_only=True).replace("\u2212", "-").replace("\xa0", " ")
     text = _SPACED.sub(r"\1", re.sub(r"\( +", "(", text))
     if not _COMPACT.search(text):  # beside 1+2i, the pair 1 -2i is two numbers
         text = _SIGNED.sub("", text)
     lines = {number: line.rstrip(" ;,\t") for number, line in enumerate(text.split("\n"), 1)}
-    lines = {number: line for number, line in lines.items() if not _IGNORED.match(line)}
+    remarks = {number: line.lstrip(" #%") for number, line in lines.items() if _IGNORED.match(line)}
+    lines = {number: line for number, line in lines.items() if number not in remarks}
     numeric = [line.strip() for line in lines.values() if _STARTS_AS_NUMBER.match(line)]
     if not lines:
         raise InputError(f"{path.name} is empty")
@@ -93,6 +94,11 @@ def read_table(path: Path, labelled: bool = False) -> Table:
         above[number] = rows.pop(number)
     if not rows:
         raise InputError(f"{path.name} holds no numbers; its first line is {lines[min(lines)][:60]!r}")
+    if labelled and not above:
+        remarked = {number: _cells(line, delimiter) for number, line in remarks.items() if number < min(rows)}
+        above = dict(
+            [(number, cells) for number, cells in remarked.items() if len(cells) == len(last) > 1][-1:]
+        )
     return Table(rows, above)
 
 

@@ -207,7 +207,7 @@ def _join_numbered(variables: dict[str, Variable]) -> dict[str, Variable]:
     """Only the names that an export and its answer use, since H_0, H_1 and H_2 are usually three links."""
     joined, gap = dict(variables), Variable.of(np.empty(0))
     links = [stems for sign, stems in _EXPORTED.items() if sign in variables]
-    for stem in ("phases", "coefficients", "beams", *itertools.chain(*links)):
+    for stem in ("phases", "coefficients", "beams", "seconds", *itertools.chain(*links)):
         numbers = [int(found[1]) for name in variables if (found := re.fullmatch(stem + r"_(\d{1,5})", name))]
         if numbers and stem not in joined:
             joined[stem] = _listed([joined.pop(f"{stem}_{k}", gap) for k in range(max(numbers) + 1)])

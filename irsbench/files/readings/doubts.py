@@ -20,6 +20,8 @@ from irsbench.support.errors import InputError
 def find_doubt(request: UserOptions, fitting: list[Reading], spare: list[Reading]) -> str:
     """Why the first of the readings cannot simply be taken; empty if it can."""
     lacking = lacking_link(request)
+    if not request.wishes and not request.candidates("ap_irs", parts=True):
+        return "there seem to be no channels here."
     if not fitting:
         named = ", ".join({wish.name: 0 for role in USUAL_NAMES for wish in request.named(role)})
         return (

@@ -14,11 +14,12 @@ USUAL_NAMES = {
 _AP, _IRS, _USER = "(bs?|ap?|tx?|s)", "(i|r|irs|ris)", "(ue?|user|b|k|rx|d)"
 _HINTS = {
     "ap_irs": re.compile(rf"[gh]?({_AP}2?{_IRS}|{_IRS}2?{_AP}|bs|ap|tx?)|g.*"),
-    "irs_user": re.compile(rf"[gh]?({_IRS}2?{_USER}|{_USER}2?{_IRS}|{_IRS}|ue?|user|k)|h"),
+    "irs_user": re.compile(rf"[gh]?({_IRS}2?{_USER}|{_USER}2?{_IRS}|{_IRS}|ue?|user|k)|h|hr."),
     "direct": re.compile(rf"[gh]?({_AP}2?{_USER}|{_USER}2?{_AP}|u?d|0|los)|d{_USER}|.*direct.*"),
     "cascaded": re.compile(r".*(casc|total|eff).*|h"),
 }
 _CHANNEL = re.compile(r"[hgd].*|.*chan.*")
+_ANSWER = re.compile(r"w(opt|star)?|(opt)?(theta|phi|phase|beam|precod)(s|er|opt|star)?")
 _OTHER = re.compile(
     r"[vwf](opt|star)?|.*(theta|phi|phase|beam|precod|rate|snr|power|eve|dist|pos).*|[hg][abirs]?e"
 )
@@ -28,6 +29,11 @@ def has_usual_name(role: str, name: str) -> bool:
     """Case, underscores and a struct's name do not count. But a capital H can be any link."""
     field = name.rpartition(".")[2]
     return field != "H" and field.lower().replace("_", "").removesuffix("all") in USUAL_NAMES.get(role, ())
+
+
+def is_answer_like(name: str) -> bool:
+    """Whether the name is plainly that of phases or of beams."""
+    return bool(_ANSWER.fullmatch(_stem(name)))
 
 
 def is_link_like(name: str) -> bool:
@@ -43,8 +49,12 @@ def likelihood(role: str, name: str, variable: Variable) -> float:
     stem, values = _stem(name), variable.sample
     hinted = {each for each, hint in _HINTS.items() if hint.fullmatch(stem) or has_usual_name(each, name)}
     hinted |= {"ap_irs"} if stem == "h" and "H" in name else set()
+    if ending := re.search(r"_([dr])(_all)?$", name.lower()):
+        hinted = {"direct" if ending[1] == "d" else "irs_user"}
     named = 1.5 + 0.5 * (has_usual_name(role, name) and stem != "h") if role in hinted else -bool(hinted)
     score = 1 + named + 0.5 * is_link_like(name) - 3 * bool(_OTHER.fullmatch(stem))
+    score -= role == "irs_user" and name.rpartition(".")[2].startswith("G")  # papers write that link as g
+    score -= 0.7 * bool(re.search(r"[^\W_]H(_all)?$", name))  # a copy that is conjugated and transposed
     if values.size:
         score -= 1.25 * (not np.iscomplexobj(values)) + 3 * np.allclose(abs(values), 1, atol=1e-4)
     return score

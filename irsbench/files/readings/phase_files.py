@@ -1,28 +1,25 @@
-"""Phases that were computed elsewhere."""
+"""Answers that were computed elsewhere: phases or blocks, and perhaps beams, iterates and times."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from irsbench.files.formats.detection import open_file
-from irsbench.files.formats.variables import Shape, Variable, with_compounds
+from irsbench.files.formats.variables import Shape, Variable
 from irsbench.files.readings.link_layout import Link
-from irsbench.files.readings.user_options import NamedVariable, listing, parse_variable
+from irsbench.files.readings.user_options import NamedVariable
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.surfaces.vectors import diagonals
 from irsbench.problem.tensors import as_tensor
 from irsbench.support.errors import InputError
 from irsbench.support.terminal import say
 
-USUAL_NAMES = ("coefficients", "phase", "theta", "thetas", "phi", "v")
 ORDERS = ("m", "ms", "sm", "mus", "sum", "msu", "usm", "smu", "ums")
 
 Rows: TypeAlias = list[NumpyArray | None]
-"""The answer for each instance; None where the file has none."""
+"""For each instance, its iterates along the first axis, of which there is usually one; or None."""
 
 
 class Samples(NamedTuple):
@@ -32,13 +29,16 @@ class Samples(NamedTuple):
     users: int = 1
 
 
-class AnswerVariable(ABC):
-    """One variable of a file. Each of its entries holds the answers for some instances."""
+class AnswerVariable:
+    """One variable of a file. Each of its entries holds arrays of a known shape, for some instances.
 
-    def __init__(self, path: Path, found: NamedVariable, users: int) -> None:
-        self._wish, self._users = found, users
+    In a MAT file the axes of the iterates and of the instances come last, and otherwise they come first.
+    """
+
+    def __init__(self, path: Path, found: NamedVariable, users: int = 1) -> None:
+        self._path, self._wish, self._users = path, found, users
         self.name, self.listed = f"{path.name}: {found.name}", found.variable.listed
-        self._entries = found.variable.arrays(self.name)
+        self._entries, self._matlab = found.variable.arrays(self.name), path.suffix.lower() == ".mat"
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -52,72 +52,69 @@ class AnswerVariable(ABC):
         ]
 
     def in_order(self, shapes: Sequence[Shape], wanted: int) -> Rows:
-        """The entries answer the instances in turn; the first `wanted` will be scored. An empty entry skips a
-        sample."""
+        """The entries answer the instances in turn, and an empty one skips a sample. `wanted` are scored."""
         return self._fill(self._entries, shapes)
 
-    @abstractmethod
-    def _split(self, entry: NumpyArray, shape: Shape) -> NumpyArray:
-        """An entry with its instances first."""
+    def _split(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray:
+        """An entry as (instances, iterates, *shape). It is `alone` if it can hold only one instance."""
+        if (found := self._stacked(entry, shape, alone)) is None:
+            raise self._misfit(entry, f"does not hold arrays of {' × '.join(map(str, shape))}")
+        return found
+
+    def _stacked(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray | None:
+        own, sizes = tuple(size for size in shape if size > 1), entry.squeeze().shape
+        if (extra := len(sizes) - len(own)) not in (0, 1, 2):
+            return None
+        for last in (self._matlab, not self._matlab) if extra < 2 else (self._matlab,):
+            if (sizes[: len(own)] if last else sizes[extra:]) == own:
+                batch = sizes[len(own) :][::-1] if last else sizes[:extra]
+                moved = entry.squeeze().transpose(*reversed(range(len(own), len(sizes))), *range(len(own)))
+                leading = (1, -1) if alone and extra < 2 else (batch[0] if batch else 1, -1)
+                return (moved if last else entry).reshape(*leading, *shape)
+        return None
+
+    def _misfit(self, entry: NumpyArray, what: str) -> InputError:
+        return InputError(f"{self.name} is {Variable.of(entry).describe()}, which {what}")
 
     def _fill(self, entries: list[NumpyArray], shapes: Sequence[Shape], repeats: int = 1) -> Rows:
         rows: Rows = []
         for entry in entries:
-            shape = shapes[min(len(rows), len(shapes) - 1)]
-            rows += list(self._split(entry, shape).repeat(repeats, 0)) if entry.size else [None] * self._users
+            shape, alone = shapes[min(len(rows), len(shapes) - 1)], len(entries) == len(shapes)
+            rows += (
+                list(self._split(entry, shape, alone).repeat(repeats, 0))
+                if entry.size
+                else [None] * self._users
+            )
         if any(row is not None for row in rows[len(shapes) :]):
             raise InputError(
                 f"{self.name} has answers for {len(rows)} instances; there are only {len(shapes)}"
             )
         for row, shape in zip(rows, shapes, strict=False):
-            if row is not None and row.shape not in (shape, (shape[0] + np.iscomplexobj(row),)):
+            if row is not None and row.shape[1:] not in self._allowed(shape):
                 raise InputError(
-                    f"{self.name} has an answer of shape {row.shape} for an instance that needs {shape}"
+                    f"{self.name} has an answer of shape {row.shape[1:]} for an instance that needs {shape}"
                 )
         return (rows + [None] * len(shapes))[: len(shapes)]
 
-
-class BeamFile(AnswerVariable):
-    """Matrices of Nt × K.
-
-    Where the sizes leave it open, the samples are last in a MAT file, and else first.
-    """
-
-    def __init__(self, path: Path, found: NamedVariable) -> None:
-        super().__init__(path, found, 1)
-        self._matlab = path.suffix.lower() == ".mat"
-
-    def _split(self, entry: NumpyArray, shape: Shape) -> NumpyArray:
-        last = np.moveaxis(entry.reshape(entry.shape + (1,) * (3 - entry.ndim)), -1, 0)
-        for layout in (last, entry) if self._matlab else (entry, last):
-            if layout.shape[1:] == shape:
-                return layout
-        raise InputError(
-            f"{self.name} is {Variable.of(entry).describe()}, not matrices of Nt × K = {shape[0]} × "
-            f"{shape[1]}"
-        )
+    def _allowed(self, shape: Shape) -> list[Shape]:
+        return [shape]
 
 
 class PhaseFile(AnswerVariable):
-    """Vectors of M phases, or M×M diagonal matrices."""
+    """Vectors of M phases, or M×M matrices; or for the shape (groups, L, L), also unitary blocks.
 
-    def __init__(self, path: Path, option: str | None, users: int) -> None:
-        contents = open_file(path)
-        self._path, self._variables = path, with_compounds(contents.variables)
-        found = (
-            parse_variable("--phases", option, "musc", self._variables)
-            if option
-            else _find(path, self._variables, contents.exported)
-        )
+    With `documented`, the axes are in the order of an export's wherever that fits. With `each`, every row is
+    for one instance.
+    """
+
+    def __init__(self, path: Path, found: NamedVariable, users: int, documented: bool, each: bool) -> None:
         super().__init__(path, found, users)
-        self._own_order = (
-            "" if not contents.exported else "ms" if "sample_axis_last" in self._variables else "sm"
-        )
-        self._own, self._by_user = contents.exported and "certified" in self._variables, False
+        self._own_order = ("ms" if self._matlab else "sm") if documented else ""
+        self._by_user = each
 
     def in_order(self, shapes: Sequence[Shape], wanted: int) -> Rows:
         """Where a sample has several users, a row is for an instance, or for a whole sample."""
-        if self._users == 1 or self._own or not self._is_by_sample(shapes, wanted):
+        if self._users == 1 or self._by_user or not self._is_by_sample(shapes, wanted):
             return self._fill(self._entries, shapes)
         say(f"{self.name} has one row for each sample, which its {self._users} users share")
         return self._fill(self._entries, shapes, repeats=self._users)
@@ -126,7 +123,7 @@ class PhaseFile(AnswerVariable):
         users, counts = self._users, []
         for entry in self._entries:
             found = [shape for shape in dict.fromkeys(shapes) if shape[0] in entry.shape] or shapes
-            counts.append(len(self._split(entry, found[0])) if entry.size else 0)
+            counts.append(len(self._split(entry, found[0], False)) if entry.size else 0)
         rows, instances = (sum(count or blank for count in counts) for blank in (1, users))
         if self._by_user or instances >= len(shapes) or (self.listed and set(counts) <= {0, users}):
             return False
@@ -146,15 +143,33 @@ class PhaseFile(AnswerVariable):
             f"{self._wish.name}:{axes.replace('s', 'u')}"
         )
 
-    def beams(self) -> BeamFile | None:
-        """The same file's variable `beams`, if it has one."""
-        found = self._variables.get("beams")
-        return BeamFile(self._path, NamedVariable("beams", found)) if found else None
+    def _split(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray:
+        M = math.prod(shape[:2])
+        if len(shape) > 1 and (matrices := self._matrices(entry, shape, alone)) is not None:
+            return matrices
+        if (rows := self._rows(entry, M)) is not None:
+            return rows[None] if alone and self._own_order and self._users == 1 else rows[:, None]
+        if (iterates := self._stacked(entry, (M,), alone)) is None:
+            raise self._misfit(
+                entry, f"is neither vectors of M={M} phases nor {M}×{M} matrices that fit the surface"
+            )
+        return iterates
 
-    def _split(self, entry: NumpyArray, shape: Shape) -> NumpyArray:
-        return self._rows(entry, shape[0])
+    def _matrices(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray | None:
+        """MATLAB's blocks are L × L × groups. M × M numbers that are not of a unitary's size are phases."""
+        (groups, size, _), M = shape, math.prod(shape[:2])
+        if entry.squeeze().shape == (M, M) and not 0.5 < np.square(abs(entry)).sum() / M < 1.5:
+            return None
+        if self._matlab and (blocks := self._stacked(entry, (size, size, groups), alone)) is not None:
+            return np.moveaxis(blocks, 4, 2)
+        blocks = self._stacked(entry, shape, alone)
+        return self._stacked(entry, (M, M), alone) if blocks is None else blocks
 
-    def _rows(self, entry: NumpyArray, M: int) -> NumpyArray:
+    def _allowed(self, shape: Shape) -> list[Shape]:
+        M = math.prod(shape[:2])
+        return [shape, (M,), (M + 1,), (M, M)]
+
+    def _rows(self, entry: NumpyArray, M: int) -> NumpyArray | None:
         """(instances, M), users within samples."""
         stated = self._wish.axes
         entry = entry if stated else self._tidied(entry, M)
@@ -162,9 +177,8 @@ class PhaseFile(AnswerVariable):
         if diagonal is None:
             variable = Variable.of(entry)
             orders = [stated] if stated else self._fitting(variable, M, ORDERS)
-            if not orders and np.iscomplexobj(
-                entry
-            ):  # a real extra entry is more likely an index or a heading
+            # A real extra entry is more likely an index or a heading.
+            if not orders and np.iscomplexobj(entry):
                 orders = self._fitting(variable, M + 1, ORDERS)
         else:
             variable = Variable.of(diagonal)
@@ -173,17 +187,17 @@ class PhaseFile(AnswerVariable):
                 if stated
                 else self._fitting(variable, M, ("m", "sm", "sum", "usm"))
             )
-        shape = f"{self.name} is {Variable.of(entry).describe()}"
         if not orders:
-            raise InputError(
-                f"{shape}, which is neither vectors of M={M} phases nor diagonal {M}×{M} matrices"
-            )
+            return None
         if self._own_order in orders:
             orders = [self._own_order]
         if len(orders) > 1:
             choices = (f"--phases {self._wish.name}:{axes}" for axes in orders)
-            raise InputError(
-                "\n  ".join([f"{shape}; say which axis is m element, s sample, u user:", *choices])
+            raise self._misfit(
+                entry,
+                "\n  ".join(
+                    ["fits in several ways; say which axis is m element, s sample, u user:", *choices]
+                ),
             )
         link = Link(self.name, variable, orders[0])
         self._by_user |= "u" in link.axes
@@ -218,25 +232,6 @@ class PhaseFile(AnswerVariable):
             for axes, size in sizes.items()
             if (size.get("m", 1), size.get("u", self._users)) == (M, self._users)
         ]
-
-
-def _find(path: Path, variables: dict[str, Variable], exported: bool) -> NamedVariable:
-    """irsbench's own `coefficients`; or `phases`; or the only one with a usual name; or the only array."""
-    variables = {name: variable for name, variable in variables.items() if not variable.part_of}
-    fields = {name: name.rpartition(".")[2].lower() for name in variables}
-    names = (
-        [name for name, field in fields.items() if field == "coefficients" and exported]
-        or [name for name, field in fields.items() if field == "phases"]
-        or [name for name, field in fields.items() if field in USUAL_NAMES]
-        or [name for name, variable in variables.items() if variable.long_axes or len(variables) == 1]
-    )
-    if len(variables) == 1:
-        next(iter(variables.values())).check(path.name)
-    if len(names) != 1:
-        raise InputError(
-            f"{path.name}: say where the phases are, with --phases VARIABLE.\n{listing(variables)}"
-        )
-    return NamedVariable(names[0], variables[names[0]])
 
 
 def _diagonals(array: NumpyArray, M: int) -> NumpyArray | None:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from irsbench.files.formats.variables import Variable, complex_of
-from irsbench.files.readings.names import has_usual_name
+from irsbench.files.readings.names import has_usual_name, is_answer_like
 from irsbench.support.errors import InputError
 
 MOST_LISTED = 60
@@ -47,6 +47,7 @@ class UserOptions:
             NamedVariable(name, variable)
             for name, variable in self.variables.items()
             if name not in taken and (variable.long_axes or has_usual_name(role, name))
+            if not is_answer_like(name)
             if not variable.part_of or (parts and name.endswith("}"))
             if not (role == "direct" and is_blank(variable))
         ]

@@ -2,21 +2,26 @@
 
 import contextlib
 import itertools
+import re
+import textwrap
+import warnings
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
+from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from irsbench.files.storage import atomically
 from irsbench.leaderboard.report.labels import numbered_apart, shorten, spelled
 
-WIDTH, HEIGHT, LEGEND_ROW = 3.5, 2.5, 0.14  # inches
+WIDTH, HEIGHT, LEGEND_ROW = 3.5, 2.5, 0.125  # inches
 LONGEST_LABEL = 52
 REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
     "optimum": {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 5},
@@ -62,8 +67,17 @@ _BASELINE_LOOKS = {  # a place in the palette, and a marker
     "sdr-ao": (5, "P"),
     "rounded:wmmse-cg": (0, "s"),
     "rounded:joint-cg": (9, "D"),
+    "mimo-ao": (0, "s"),
+    "pgm": (1, "^"),
+    "rounded:pgm": (1, "^"),
+    "rounded:sdr-ao": (4, "v"),
+    "channel-power": (3, "X"),
+    "closed-form": (1, "^"),
+    "geodesic": (0, "s"),
+    "projection": (3, "X"),
+    "diagonal:multistart": (5, "P"),
 }
-_OWN_COLOURS = ("#9d0208", "#5a189a", "#003049", "#6a994e", "#ff5d8f")
+_OWN_COLOURS = ("#9d0208", "#5a189a", "#003049", "#6a994e", "#ff5d8f", "#e36414", "#0a9396", "#7f5539")
 
 
 def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
@@ -71,7 +85,7 @@ def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
     standing = {
         name: (sns.color_palette("colorblind")[k], marker) for name, (k, marker) in _BASELINE_LOOKS.items()
     }
-    own = zip(itertools.cycle(_OWN_COLOURS), itertools.cycle("*p<>dH"))
+    own = zip(itertools.cycle(_OWN_COLOURS), itertools.cycle("*p<>dHos^"))
     looks = {}
     for name in names:
         colour, marker = standing.get(name) or next(own)
@@ -83,28 +97,60 @@ def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
 @contextlib.contextmanager
 def figure(path: Path, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]:
     """Axes that are saved as PNG and PDF beside `path`, with a legend of their labelled lines below."""
-    with mpl.rc_context(sns.axes_style("whitegrid") | _SETTINGS):
+    with mpl.rc_context(sns.axes_style("whitegrid") | _SETTINGS), _quietly():
         canvas = Figure(layout="constrained")
         axes = canvas.subplots()
         yield axes
-        axes.set(
-            title=distinct_labels([title], LONGEST_LABEL)[0],
-            xlabel=distinct_labels([xlabel], LONGEST_LABEL)[0],
-            ylabel=ylabel,
-        )
-        lines = [line for line in axes.lines if line.get_gid()]
-        labels = distinct_labels((str(line.get_gid()) for line in lines), LONGEST_LABEL)
+        lines, labels = _labelled(axes, title, xlabel, ylabel)
         longest = max(map(len, labels), default=0)
         columns = 3 if longest <= 13 else 2 if longest <= 24 else 1
-        canvas.set_size_inches(WIDTH, HEIGHT + LEGEND_ROW * -(-len(lines) // columns))
+        rows = -(-len(lines) // columns) + axes.get_title().count("\n")
+        canvas.set_size_inches(WIDTH, HEIGHT + LEGEND_ROW * rows)
         if lines:
-            canvas.legend(
-                lines, labels, loc="outside lower center", ncols=columns, frameon=False, columnspacing=1
-            )
+            layout: dict[str, Any] = {"ncols": columns, "columnspacing": 1, "labelspacing": 0.3}
+            canvas.legend(lines, labels, loc="outside lower center", frameon=False, **layout)
         for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
             with atomically(path.with_suffix(suffix)) as temporary:
                 canvas.savefig(temporary, dpi=220, metadata=metadata)
             canvas.set_layout_engine("none")
+
+
+@contextlib.contextmanager
+def own_axes(axes: Axes, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]:
+    """As `figure`, on the user's axes and in the user's style. The title is left to the paper's caption."""
+    with _quietly():
+        yield axes
+        lines, _ = _labelled(axes, "", xlabel, ylabel)
+    for each in lines:  # so that a later call of `legend` finds them too
+        each.set_label(each.get_gid())
+    axes.legend(lines, [str(each.get_label()) for each in lines], fontsize="small")
+
+
+@contextlib.contextmanager
+def _quietly() -> Iterator[None]:
+    """With one point or with no finite value, Matplotlib warns of limits that it then mends by itself."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings(
+            "ignore", "Attempt.* to set|Data has no positive|constrained_layout not applied"
+        )
+        yield
+
+
+def _labelled(axes: Axes, title: str, xlabel: str, ylabel: str) -> tuple[list[Line2D], list[str]]:
+    """Name the axes. Returns the lines for the legend, and their labels."""
+    if title:
+        unbroken = re.sub(r"(?<!,) ", "\xa0", distinct_labels([title], 2 * LONGEST_LABEL - 12)[0])
+        axes.set_title(textwrap.fill(unbroken, LONGEST_LABEL - 4))
+    axes.set(xlabel=distinct_labels([xlabel], LONGEST_LABEL)[0], ylabel=ylabel)
+    lines = [line for line in axes.lines if line.get_gid()]
+    return lines, distinct_labels((str(line.get_gid()) for line in lines), LONGEST_LABEL)
+
+
+def curve(axes: Axes, name: str, x: Any, y: Any, **look: Any) -> None:
+    """As `line`, with seaborn, for one value at each place. A place with no value is left out."""
+    if np.isfinite(y).any():
+        edge = {"markeredgecolor": look["color"], "markeredgewidth": 1}
+        sns.lineplot(x=np.asarray(x), y=np.asarray(y), ax=axes, estimator=None, gid=name, **edge | look)
 
 
 def line(axes: Axes, name: str, x: Any, y: Any, **look: Any) -> None:

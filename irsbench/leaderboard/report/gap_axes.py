@@ -1,44 +1,50 @@
 """What the report's figures share: the methods' looks, and an axis of gaps."""
 
 import math
-from pathlib import Path
-from typing import Any
+from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
 from irsbench.leaderboard.measure import Measure
-from irsbench.leaderboard.report.drawing import figure, log_axis, styles
+from irsbench.leaderboard.report.drawing import log_axis, styles
 from irsbench.leaderboard.report.tables import all_proved, under_a_ceiling
 from irsbench.leaderboard.statistics import counted
 
+Canvas: TypeAlias = Callable[[str, str, str, str], AbstractContextManager[Axes]]
+"""From a file's stem, a title and the two axes' labels, to the axes to draw on."""
+
 
 class GapAxes:
-    """Draws into `folder`. `captions` then holds each figure's file stem and what it shows."""
+    """Draws the `methods` on a canvas. `captions` then holds each figure's file stem and what it shows."""
 
     def __init__(
         self,
-        folder: Path,
+        canvas: Canvas,
         results: pd.DataFrame,
         summary: pd.DataFrame,
         points: pd.DataFrame,
         measure: Measure,
+        methods: Sequence[str],
     ) -> None:
-        self._folder, self._tol = folder, measure.tol
-        self._results, self._summary, self._points = counted(results), summary, points
+        self._canvas, self._tol = canvas, measure.tol
+        self._results, self._points = counted(results), points
+        self._summary = summary[summary["method"].isin(methods)]
         self._measure, self._ceiling = measure, under_a_ceiling(results)
         self._proved = all_proved(results) and not self._ceiling
         self._gap = "optimality gap" if self._proved else "gap to the best known"
         if self._ceiling:
             self._gap = "loss to the ceiling"
-        self._styles = styles(results["method"].unique())
-        self._styles = {name: self._styles[name] for name in summary["method"]}
+        looks = styles(name for name in results["method"].unique() if name in methods)
+        self._styles = {name: looks[name] for name in methods}
         self.captions: dict[str, str] = {}
 
     def _figure(self, stem: str, caption: str, title: str, xlabel: str, ylabel: str) -> Any:
         self.captions[stem] = caption
-        return figure(self._folder / stem, title, xlabel, ylabel)
+        return self._canvas(stem, title, xlabel, ylabel)
 
     def _percent(self, gaps: Any) -> Any:
         return 100 * np.maximum(gaps, self._tol)

@@ -1,6 +1,7 @@
 """Tables of text for a terminal, Markdown and LaTeX. No character of a cell acts as markup."""
 
 import re
+import textwrap
 import unicodedata
 
 import pandas as pd
@@ -59,16 +60,32 @@ def as_markdown(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))
 
 
-def as_latex(table: pd.DataFrame) -> str:
-    """A `tabular` for the booktabs package, in characters that pdfLaTeX has."""
-    table = table.map(
-        lambda cell: spelled(cell, lambda c: c.isascii() or c in _LATEX or c in _ACCENTED + _ACCENTED.upper())
-    )
+def as_latex(table: pd.DataFrame, width: int = 80, span: tuple[str, int] | None = None) -> str:
+    """A `tabular` for the booktabs package, in characters that pdfLaTeX has.
+
+    Headings are broken into lines of about `width` characters. `span` is a title over the columns from some
+    place on.
+    """
+    table = table.map(_in_latin)
     table = table.assign(Method=numbered_apart(table["Method"])) if "Method" in table else table
-    rows = [
-        " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) + r" \\"
-        for row in (table.columns, *table.to_numpy())
+    headings = [
+        textwrap.wrap(text, width, break_long_words=False)
+        for text in numbered_apart(map(_in_latin, table.columns))
     ]
-    layout = "".join("l" if name == "Method" else "r" for name in table.columns)
-    body = [r"\toprule", rows[0], r"\midrule", *rows[1:], r"\bottomrule"]
+    stacked = (r"\\".join(map(_escaped, lines)) for lines in headings)
+    top = [" & ".join(rf"\shortstack[r]{{{text}}}" if r"\\" in text else text for text in stacked) + r" \\"]
+    if span and (count := len(headings) - span[1]):
+        title = rf"\multicolumn{{{count}}}{{c}}{{{_escaped(_in_latin(span[0]))}}} \\"
+        top = ["& " * span[1] + title, rf"\cmidrule(l){{{span[1] + 1}-{len(headings)}}}", *top]
+    rows = [" & ".join(map(_escaped, row)) + r" \\" for row in table.to_numpy()]
+    layout = "".join("l" if name in (*WORDS, "Scenario", "Surface") else "r" for name in table.columns)
+    body = [r"\toprule", *top, r"\midrule", *rows, r"\bottomrule"]
     return "\n".join([rf"\begin{{tabular}}{{{layout}}}", *body, r"\end{tabular}", ""])
+
+
+def _in_latin(text: str) -> str:
+    return spelled(text, lambda c: c.isascii() or c in _LATEX or c in _ACCENTED + _ACCENTED.upper())
+
+
+def _escaped(text: str) -> str:
+    return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(c, c) for c in text))

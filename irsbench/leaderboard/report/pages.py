@@ -6,27 +6,22 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
-import pandas as pd
 
 from irsbench.files.storage import write_text
-from irsbench.leaderboard.measure import Measure
 from irsbench.leaderboard.report import markup, tables
-from irsbench.leaderboard.report.plots import Plots
+from irsbench.leaderboard.report.drawing import figure
 from irsbench.leaderboard.report.remarks import remarks
+from irsbench.leaderboard.report.view import MOST_CURVES, View
 from irsbench.leaderboard.results import write_csv
-from irsbench.leaderboard.statistics import summarise, summarise_points
-from irsbench.leaderboard.traces import timelines, with_seconds_to_target
+
+NARROW_RANKING = ["Method", "Mean gap", "Mean loss", "95% CI", "ms each"]
 
 
-def write_report(
-    out: Path, results: pd.DataFrame, traces: pd.DataFrame, measure: Measure, description: dict[str, Any]
-) -> None:
+def write_report(out: Path, view: View, description: dict[str, Any]) -> None:
     """Write all that is derived from the results and the traces."""
-    lines = timelines(results, traces, measure)
-    timed = with_seconds_to_target(results, lines)
-    summary, points = summarise(timed, measure), summarise_points(timed, measure)
-    plots = Plots(out / "figures", results, summary, points, measure)
-    plots.draw(lines)
+    results, summary, points, measure = view.results, view.summary, view.points, view.measure
+    latex, plots = view.latex(), view.plots(lambda stem, *labels: figure(out / "figures" / stem, *labels))
+    plots.draw(view.lines, view.choices.x, view.choices.quantity)
     ranking = tables.ranking(summary, results, measure)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
@@ -47,15 +42,18 @@ def write_report(
         "references": description.get("references"),
         "gap": "loss" if tables.under_a_ceiling(results) else "gap",
         "words": markup.WORDS,
-        "baselines": tables.baseline_settings(description, summary),
+        "baselines": tables.baseline_settings(view.options, summary),
         "ranking": ranking,
-        "by_point": tables.by_point(points, results, list(summary["method"]), measure.tol),
+        "by_point": tables.by_point(points, results, list(summary["method"]), measure),
         "remarks": remarks(results, description),
         "figures": plots.captions,
+        "undrawn": len(summary) - len(view.methods(MOST_CURVES, spread=True)),
     }
     for name in ("report.html", "report.md"):
         write_text(out / name, templates.get_template(name).render(content))
-    write_text(out / "table.tex", "% Needs \\usepackage{booktabs}.\n" + markup.as_latex(ranking))
+    narrow = markup.as_latex(ranking[ranking["Rank"] != ""].filter(NARROW_RANKING))
+    for name, table in (("table.tex", latex), ("ranking.tex", narrow)):
+        write_text(out / name, "% Needs \\usepackage{booktabs}.\n" + table)
     write_csv(
         points.assign(tied_with=[" ".join(map(str, ranks)) for ranks in points["tied_with"]]),
         out / "summary.csv",

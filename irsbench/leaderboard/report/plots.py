@@ -1,5 +1,6 @@
 """The report's figures."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -8,36 +9,78 @@ from matplotlib.axes import Axes
 
 from irsbench.leaderboard.report.drawing import (
     REFERENCE_LOOKS,
+    curve,
     distinct_labels,
     line,
     log_axis,
 )
-from irsbench.leaderboard.report.sweeps import AXIS_NAMES, CATEGORIES, Sweep, find_sweeps
+from irsbench.leaderboard.report.sweeps import CATEGORIES, Sweep, find_sweeps, settings_of
 from irsbench.leaderboard.report.tables import one_method, reference_names
 from irsbench.leaderboard.report.time_plots import TimePlots
+from irsbench.leaderboard.report.words import axis_name, scenario_name
 from irsbench.leaderboard.statistics import counted_gaps
+from irsbench.support.errors import InputError, unknown
 
+PROGRESS = ("iteration", "time")
 STEMS = {"rate": "rate", "needed_dbm": "power"}  # of the figures' files, by the column that they draw
 
 
 class Plots(TimePlots):
     """All of them."""
 
-    def draw(self, timelines: pd.DataFrame) -> None:
-        """Every figure that the suite has the points for."""
+    def draw(self, timelines: pd.DataFrame, x: str | None = None, quantity: str | None = None) -> None:
+        """Every figure that the suite has the points for; or only those against `x`, or of one quantity."""
         if self._results.empty:
             return
-        sweeps = list(find_sweeps(self._points))
+        if x in PROGRESS:
+            self._against_progress(timelines, x)
+            return
+        sweeps = self.sweeps(x)
+        if quantity in (None, "gap"):
+            for sweep in sweeps:
+                self._gap_against(sweep)
+        if x is None and quantity in (None, "gap"):
+            self._distribution()
+            self._draw_times(timelines)
         for sweep in sweeps:
-            self._gap_against(sweep)
-        self._distribution()
-        self._draw_times(timelines)
-        for sweep in sweeps:
-            if sweep.name not in CATEGORIES and (sweep.name != "Nt" or self._measure.several_users):
+            usual = sweep.name != "scenario" and (sweep.name != "Nt" or self._measure.several_users)
+            if quantity == "value" or (quantity is None and (usual or x)):
                 self._level_against(sweep)
+            if quantity == "time":
+                self._time_against(sweep)
         on_levels = self._results["bits"].any() and (self._results["surface"] == "ideal").all()
-        if on_levels and self._measure.name == "gain":
+        if on_levels and self._measure.grows_with_gain and not (x or quantity):
             self._loss_against_bits()
+
+    def draw_one(
+        self, timelines: pd.DataFrame, x: str | None, quantity: str | None, at: Mapping[str, Any]
+    ) -> None:
+        """The figure of the longest run along `x`, among the points that have the settings `at`."""
+        if x in PROGRESS:
+            if quantity not in (None, "gap") or at:
+                raise InputError(f"against the {x}, a figure shows the mean gap over all the points")
+            self._against_progress(timelines, x)
+        elif sweeps := self.sweeps(x, at):
+            draw = {"gap": self._gap_against, "time": self._time_against}.get(
+                quantity or "", self._level_against
+            )
+            draw(max(sweeps, key=lambda sweep: len(sweep.places)))
+        if not self.captions:
+            raise InputError(f"this board has nothing to draw against {x or 'a parameter'}")
+
+    def sweeps(self, x: str | None, at: Mapping[str, Any] | None = None) -> list[Sweep]:
+        """The runs along `x`, or along anything."""
+        table = settings_of(self._points, self._measure.rows)
+        for name, value in (at or {}).items():
+            if name not in table:
+                raise unknown("setting of this board", name, list(table))
+            if value not in list(table[name]):
+                raise unknown(f"value of {name}", value, map(str, table[name].unique()))
+            table = table[table[name] == value]
+        sweeps = list(find_sweeps(table))
+        if x is not None and x not in (names := {sweep.name: 0 for sweep in sweeps}):
+            raise unknown("axis of this board", x, [*names, *PROGRESS])
+        return [sweep for sweep in sweeps if x in (None, sweep.name)]
 
     def _sweep_axis(self, axes: Axes, sweep: Sweep, nudge: float = 0) -> Any:
         """Set the ticks, and give the places on the axis.
@@ -46,28 +89,49 @@ class Plots(TimePlots):
         """
         places = sweep.places.to_numpy()
         if sweep.name in CATEGORIES:
-            axes.set_xticks(range(len(places)), distinct_labels(places, 20), rotation=25, ha="right")
+            axes.set_xticks(
+                range(len(places)), distinct_labels(map(scenario_name, places), 26), rotation=25, ha="right"
+            )
             return np.arange(len(places)) + 0.7 * nudge
-        if sweep.name in ("M", "Nt", "K", "length"):
+        if sweep.name in ("M", "Nt", "length", "group") and places.max() >= 8 * places.min():
             log_axis(axes, "x", places)
             return places * (places.max() / places.min()) ** (0.06 * nudge)
-        if len(places) <= 8 and np.diff(places).min() >= np.ptp(places) / 12:
+        if len(places) <= 8 and (np.diff(places) >= np.ptp(places) / 12).all():
             axes.set_xticks(places)
         return places + 0.06 * nudge * np.ptp(places)
 
     def _gap_against(self, sweep: Sweep) -> None:
-        caption = f"Mean {self._gap} against {sweep.name} ({sweep.title}), with 95% confidence intervals."
-        stem, style = f"gap-vs-{sweep.name}{sweep.suffix}", "" if sweep.name in CATEGORIES else "-"
-        with self._figure(stem, caption, sweep.title, sweep.axis, f"Mean {self._gap}") as axes:
+        caption = f"Mean {self._gap} against {_in_words(sweep)}, with 95% confidence intervals."
+        stem, style = f"gap-vs-{sweep.name}{sweep.suffix}", _joined(sweep)
+        with self._figure(stem, caption, sweep.title, axis_name(sweep.name), f"Mean {self._gap}") as axes:
             for place, (name, look) in enumerate(self._styles.items()):
-                rows = self._points[self._points["method"] == name].set_index("point").loc[sweep.places.index]
+                rows = self._along(sweep, name)
                 at = self._sweep_axis(axes, sweep, (place + 0.5) / len(self._styles) - 0.5)
                 mean, low, high = (
                     self._percent(rows[column]) for column in ("mean_gap", "ci_low", "ci_high")
                 )
-                line(axes, name, at, mean, linestyle=style, **look)
+                curve(axes, name, at, mean, linestyle=style, **look)
                 axes.vlines(at, low, high, look["color"], linewidth=0.7, alpha=0.6)
             self._gap_axis(axes, "y")
+
+    def _time_against(self, sweep: Sweep) -> None:
+        caption = f"Mean time per instance against {_in_words(sweep)}."
+        stem = f"time-vs-{sweep.name}{sweep.suffix}"
+        with self._figure(stem, caption, sweep.title, axis_name(sweep.name), "Time per instance, ms") as axes:
+            at = self._sweep_axis(axes, sweep)
+            for name, look in self._styles.items():
+                curve(
+                    axes,
+                    name,
+                    at,
+                    1000 * self._along(sweep, name)["seconds"],
+                    linestyle=_joined(sweep),
+                    **look,
+                )
+            log_axis(axes, "y")
+
+    def _along(self, sweep: Sweep, name: str) -> pd.DataFrame:
+        return self._points[self._points["method"] == name].set_index("point").loc[sweep.places.index]
 
     def _distribution(self) -> None:
         caption = f"The share of instances on which a method's {self._gap} exceeds a given size."
@@ -101,27 +165,32 @@ class Plots(TimePlots):
         quantity = self._measure.quantity
         words = quantity.partition(",")[0].lower()
         stem = f"{STEMS.get(column, 'value')}-vs-{sweep.name}{sweep.suffix}"
-        caption = f"Mean {words} against {sweep.name} ({sweep.title}), beside the references."
-        with self._figure(stem, caption, sweep.title, sweep.axis, quantity) as axes:
+        caption = f"Mean {words} against {_in_words(sweep)}, beside the references."
+        with self._figure(stem, caption, sweep.title, axis_name(sweep.name), quantity) as axes:
             at, names = self._sweep_axis(axes, sweep), reference_names(rows)
             references = {suffix: means(one_method(rows), f"{column}_{suffix}") for suffix in names}
             if "bound" in references:
                 axes.fill_between(at, references["optimum"], references["bound"], color="0.85", linewidth=0)
             for name, look in self._styles.items():
-                line(axes, name, at, means(rows[rows["method"] == name], column), **look)
+                curve(
+                    axes,
+                    name,
+                    at,
+                    means(rows[rows["method"] == name], column),
+                    linestyle=_joined(sweep),
+                    **look,
+                )
             for suffix, name in names.items():
-                line(axes, name, at, references[suffix], marker="_", **REFERENCE_LOOKS[suffix])
+                curve(axes, name, at, references[suffix], marker="_", **REFERENCE_LOOKS[suffix])
 
     def _loss_against_bits(self) -> None:
         """As M grows at Nt=1, rounding errors become uniform, and the gain shrinks by sinc²(1 / levels)."""
-        rows = self._results[
-            (self._results["method"] == self._summary["method"][0]) & (self._results["optimum"] > 0)
-        ]
+        rows = one_method(self._results).query("optimum > 0 and bits > 0")
         loss = 10 * np.log10(rows["optimum_continuous"] / rows["optimum"])
         means = loss.groupby([rows["Nt"], rows["M"], rows["bits"]]).mean()
         caption = "What the discrete optimum loses to the continuous one, and the limit for large M at Nt=1."
         with self._figure(
-            "loss-vs-bits", caption, "The optimum's loss", AXIS_NAMES["bits"], "Loss, dB"
+            "loss-vs-bits", caption, "The optimum's loss", axis_name("bits"), "Loss, dB"
         ) as axes:
             bits = np.unique(rows["bits"])
             for ((Nt, M), size), marker in zip(means.groupby(level=[0, 1]), "os^vDPXh", strict=False):
@@ -135,3 +204,14 @@ class Plots(TimePlots):
                 **REFERENCE_LOOKS["optimum"],
             )
             axes.set(xticks=bits, ylim=(0, None))
+
+
+def _joined(sweep: Sweep) -> str:
+    """The style of a line. Categories have nothing between them."""
+    return "" if sweep.name in CATEGORIES else "-"
+
+
+def _in_words(sweep: Sweep) -> str:
+    words = axis_name(sweep.name).partition(",")[0] or sweep.name
+    start = words[:1].lower() if words[1:2].islower() else words[:1]
+    return f"the {start}{words[1:]} ({sweep.title})"

@@ -16,6 +16,8 @@ def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[str]:
     lines += [
         *_knowledge(results),
         *_failures(results),
+        *_late_failures(results, description.get("tracebacks", {})),
+        *_repeats(results),
         *_references(results),
         *_wiring(results),
         *_limits(results),
@@ -56,6 +58,23 @@ def _failures(results: pd.DataFrame) -> list[str]:
     for (method, _), (count, reason, different) in groups.groupby(level=0, sort=False).head(5).iterrows():
         lines.append(f"{method} failed on {_instances(count)}{', as in' if different > 1 else ''}: {reason}")
     return lines
+
+
+def _late_failures(results: pd.DataFrame, tracebacks: dict[str, str]) -> list[str]:
+    lines = []
+    for method, count in results.loc[results["stopped"] == "failed", "method"].value_counts().items():
+        errors = [f": {line}" for line in tracebacks.get(method, "").splitlines()[-1:]]
+        lines.append(
+            f"{method} failed on {_instances(count)} after it had yielded an answer, "
+            f"which is ranked{''.join(errors)}."
+        )
+    return lines
+
+
+def _repeats(results: pd.DataFrame) -> list[str]:
+    counts = results.groupby("method", sort=False)["repeat"].max() + 1
+    parts = [f"{method} under {count} seeds" for method, count in counts.items() if count > 1]
+    return [f"Repeated: {', '.join(parts)}. The mean on each instance counts as one draw."] if parts else []
 
 
 def _references(results: pd.DataFrame) -> list[str]:
@@ -115,12 +134,19 @@ def _records(results: pd.DataFrame) -> list[str]:
 
 def _timing(results: pd.DataFrame) -> list[str]:
     sizes = results[results["batch"] > 0].groupby("method", sort=False)["batch"].max()
+    outside = ", ".join(results.loc[results["timing"] == "elsewhere", "method"].unique())
+    lines = (
+        [f"{outside}: the times were measured elsewhere, and do not compare with those measured here."]
+        if outside
+        else []
+    )
     if not 0 < (sizes == 1).sum() < len(sizes):
-        return []
+        return lines
     return [
+        *lines,
         f"{', '.join(sizes.index[sizes == 1])}: timed one instance at a time. The others share each call "
         f"among up to {sizes.max()} instances, so their times are throughput, not latency, and do not "
-        "compare with that."
+        "compare with that.",
     ]
 
 

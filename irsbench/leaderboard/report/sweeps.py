@@ -2,40 +2,20 @@
 
 import json
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
 
-SIZES = ["M", "Nt", "K"]
+from irsbench.leaderboard.report.words import scenario_name, setting
+
 CATEGORIES = ["scenario", "surface"]
 MOST_SWEEPS = 3
-UNSAID = (("K", 1), ("csi.seed", 0), ("csi.power_dbm", 15))  # defaults that a title leaves out
-AXIS_NAMES = {
-    "M": "Reflecting elements M",
-    "Nt": "Antennas Nt",
-    "K": "Users K",
-    "bits": "Bits per element",
-    "scenario": "",
-    "surface": "",
-    "power_dbm": "Transmit power, dBm",
-    "noise_dbm": "Noise power, dBm",
-    "sinr_db": "SINR target, dB",
-    "k_factor_db": "Rician factor, dB",
-    "length": "Pilot length",
-    "nmse_db": "NMSE of the estimate, dB",
-    "csi.power_dbm": "Pilot power, dBm",
-}
-_UNITS = {
-    "_dbm": "dBm",
-    "_db": "dB",
-    "distance": "m",
-    "_x": "m",
-    "_y": "m",
-    "_z": "m",
-    "radius": "m",
-    "spacing": "wavelengths",
-}
-_WORDS = {"ap irs": "AP-IRS", "irs user": "IRS-user", "ap user": "AP-user", "irs": "IRS", "ap ": "AP "}
+UNSAID = (
+    ("K", 1),
+    ("csi.seed", 0),
+    ("csi.power_dbm", 15),
+    ("direct_link", 1),
+)  # defaults that a title leaves out
 
 
 class Sweep(NamedTuple):
@@ -46,55 +26,58 @@ class Sweep(NamedTuple):
     title: str
     places: pd.Series
 
-    @property
-    def axis(self) -> str:
-        """The axis's label, with the unit that the parameter's name implies."""
-        if self.name in AXIS_NAMES:
-            return AXIS_NAMES[self.name]
-        words = self.name.removesuffix("_dbm").removesuffix("_db").replace("_", " ")
-        for short, long in _WORDS.items():
-            words = long + words.removeprefix(short) if words.startswith(short) else words
-        units = [f", {unit}" for ending, unit in _UNITS.items() if self.name.endswith(ending)]
-        return words[:1].upper() + words[1:] + "".join(units[:1])
 
-
-def find_sweeps(points: pd.DataFrame) -> Iterator[Sweep]:
-    """The longest runs for each size, parameter and category.
-
-    M and Nt get one point if they are not swept.
-    """
+def settings_of(points: pd.DataFrame, rows: str) -> pd.DataFrame:
+    """For each point, its sizes, its categories and its stated parameters. `rows` is the name for K."""
     table = points.drop_duplicates("point").set_index("point")
     stated = pd.DataFrame([json.loads(text) for text in table["parameters"]], index=table.index)
-    stated = stated.drop(columns=[*SIZES, *CATEGORIES, "bits"], errors="ignore")
-    surfaces = table["surface"] + table["bits"].map(
-        lambda bits: {0: "", 1: ", 1 bit"}.get(bits, f", {bits} bits")
-    )
-    table = (
-        table[SIZES]
-        .assign(scenario=table["scenario"].str.replace(r"\(.*\)$", "", regex=True), surface=surfaces)
-        .join(stated)
-    )
+    stated = stated.drop(columns=["M", "Nt", "K", rows, *CATEGORIES, "bits"], errors="ignore")
+    bits = table["bits"].map(lambda bits: {0: "", 1: ", 1 bit"}.get(bits, f", {bits} bits"))
+    scenarios = table["scenario"].str.replace(r"\(.*\)$", "", regex=True)
+    sizes = table[["M", "Nt", "K"]].rename(columns={"K": rows})
+    return sizes.assign(scenario=scenarios, surface=table["surface"] + bits).join(stated)
+
+
+def find_sweeps(table: pd.DataFrame) -> Iterator[Sweep]:
+    """The longest runs for each column of `settings_of`. M and Nt get one point if nothing is swept."""
     for name in table.columns:
-        others = [other for other in table.columns if other != name]
-        groups = sorted(
-            table.dropna(subset=name).groupby(others, sort=False, dropna=False),
-            key=lambda group: -group[1][name].nunique(),
-        )
-        swept = [group for group in groups if group[1][name].nunique() > 1][:MOST_SWEEPS]
-        if not swept and name in SIZES[:2] and table.drop(columns=[*SIZES, "surface"]).nunique().max() == 1:
-            swept = groups[:1]
-        for number, (values, run) in enumerate(swept, 1):
-            fixed = dict(zip(others, values, strict=True))
-            words = [fixed.pop(category, "").removeprefix("ideal").lstrip(", ") for category in CATEGORIES]
-            words += [
-                f"{key}={value:g}"
-                for key, value in fixed.items()
-                if value == value and (key, value) not in UNSAID
-            ]
+        runs = _runs(table, name, [])
+        if not runs and name not in (
+            *table.columns[:3],
+            *CATEGORIES,
+        ):  # a surface's label follows its parameters
+            runs = _runs(table, name, ["surface"])
+        if (
+            not runs
+            and name in ("M", "Nt")
+            and table.iloc[:, 3:].drop(columns="surface").nunique().max() == 1
+        ):
+            runs = _runs(table, name, [], least=1)[:1]
+        for number, (fixed, run) in enumerate(runs[:MOST_SWEEPS], 1):
             places = run[name].drop_duplicates()
-            yield Sweep(
-                name,
-                f"-{number}" if number > 1 else "",
-                ", ".join(filter(None, words)),
-                places if name in CATEGORIES else places.sort_values(),
-            )
+            suffix = f"-{number}" if number > 1 else ""
+            yield Sweep(name, suffix, _title(fixed), places if name in CATEGORIES else places.sort_values())
+
+
+def _runs(
+    table: pd.DataFrame, name: str, ignored: list[str], least: int = 2
+) -> list[tuple[dict[str, Any], pd.DataFrame]]:
+    """What is fixed, and the points, for each run along `name` with that many values; longest first."""
+    others = [other for other in table.columns if other not in (name, *ignored)]
+    groups = table.dropna(subset=name).groupby(others, sort=False, dropna=False)
+    runs = [
+        (dict(zip(others, values, strict=True)), run)
+        for values, run in groups
+        if run[name].nunique() >= least
+    ]
+    return sorted(runs, key=lambda pair: -pair[1][name].nunique())
+
+
+def _title(fixed: dict[str, Any]) -> str:
+    parts = [
+        scenario_name(fixed.get("scenario", "")),
+        fixed.get("surface", "").removeprefix("ideal").lstrip(", "),
+    ]
+    numbers = {key: value for key, value in fixed.items() if key not in CATEGORIES and value == value}
+    parts += [setting(key, value) for key, value in numbers.items() if (key, value) not in UNSAID]
+    return ", ".join(filter(None, parts))

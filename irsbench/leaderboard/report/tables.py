@@ -19,16 +19,16 @@ def percent(gap: float, tol: float, zero: str = "optimal") -> str:
     return f"{100 * gap:.{max(0, decimals)}f}%"
 
 
-def point_name(row: Any, scenario: bool = True) -> str:
+def point_name(row: Any, scenario: bool = True, rows: str = "K") -> str:
     """As in `rician, M=64, Nt=4, bits=2`, from anything with those attributes."""
-    parts = [scenario and row.scenario, f"M={row.M}", f"Nt={row.Nt}", row.K > 1 and f"K={row.K}"]
+    parts = [scenario and row.scenario, f"M={row.M}", f"Nt={row.Nt}", row.K > 1 and f"{rows}={row.K}"]
     parts += [row.surface != "ideal" and row.surface, row.bits and f"bits={row.bits}", row.csi]
     return ", ".join(str(part) for part in parts if part)
 
 
 def one_method(results: pd.DataFrame) -> pd.DataFrame:
     """A row for each instance."""
-    return results[results["method"] == results["method"].iloc[0]]
+    return results[(results["method"] == results["method"].iloc[0]) & (results["repeat"] == 0)]
 
 
 def all_proved(results: pd.DataFrame) -> bool:
@@ -86,10 +86,10 @@ def ranking(
             "Beams": beams.get(row.method, "") if measure.several_users or (beams != "best").any() else "",
             "At its limit": share(row.limit_share) if summary["limit_share"].max() > 0 else "",
             "Failed": str(row.failures),
-            "ms each": _milliseconds(row.seconds),
+            "ms each": milliseconds(row.seconds),
             "ms to 0.1%": "never"
             if row.seconds_to_target == math.inf
-            else _milliseconds(row.seconds_to_target),
+            else milliseconds(row.seconds_to_target),
             "Tied with": ", ".join(map(str, row.tied_with)),
         }
         for row in summary.itertuples()
@@ -101,6 +101,8 @@ def ranking(
         rows.append({"Method": f"({name})", "Loss, bit/s/Hz": loss, measure.quantity: level})
     table = pd.DataFrame(rows).fillna("")
     optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams", "At its limit", "ms to 0.1%"]
+    elsewhere = table["Method"].isin(results.loc[results["timing"] == "elsewhere", "method"])
+    table.loc[elsewhere & (table["ms each"] != ""), "ms each"] += " (elsewhere)"
     dropped = [name for name in optional if not table[name].any()]
     if brief:
         dropped += ["95th pct", "Loss, dB", "Loss, bit/s/Hz"]
@@ -110,8 +112,9 @@ def ranking(
     return table.drop(columns=dropped, errors="ignore")
 
 
-def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], tol: float) -> pd.DataFrame:
+def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], measure: Measure) -> pd.DataFrame:
     """Mean gaps, with a row for each point and a column for each method; and how open each point is."""
+    tol = measure.tol
     several, ceiling, rows = points["scenario"].nunique() > 1, under_a_ceiling(results), []
     for (_, point), (_, own) in zip(
         points.groupby("point"), one_method(results).groupby("point"), strict=True
@@ -125,15 +128,15 @@ def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], tol:
             percent(counted(own.assign(width=width))["width"].replace(math.inf, math.nan).mean(), tol, ""),
         ]
         cells = [percent(gap, tol, "optimal" if proved.all() and not ceiling else "0%") for gap in gaps]
-        rows.append([point_name(point.iloc[0], several), *cells, *state])
+        rows.append([point_name(point.iloc[0], several, measure.rows), *cells, *state])
     table = pd.DataFrame(rows, columns=["Point", *order, "Proved", "Interval"])
     return table.iloc[:, :-2] if results["certified"].all() or not has_bounds(results) else table
 
 
-def baseline_settings(description: dict[str, Any], summary: pd.DataFrame) -> pd.DataFrame:
+def baseline_settings(used: dict[str, str], summary: pd.DataFrame) -> pd.DataFrame:
     """The options that each baseline ran with, and how often it ran into its limit."""
     shares, rows = summary.set_index("method")["limit_share"], []
-    for name, options in description.get("options", {}).items():
+    for name, options in used.items():
         if name in shares:
             rows.append({"Method": name, "Options": options or "none", "At its limit": share(shares[name])})
     return pd.DataFrame(rows)
@@ -144,7 +147,8 @@ def share(part: float) -> str:
     return "" if math.isnan(part) else f"{math.floor(1000 * part + 1e-9) / 10:.1f}%"
 
 
-def _milliseconds(seconds: float) -> str:
+def milliseconds(seconds: float) -> str:
+    """A time, or nothing for NaN."""
     return _digits(1000 * seconds, ".3f" if seconds < 0.01 else ".0f")
 
 

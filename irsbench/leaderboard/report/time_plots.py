@@ -20,14 +20,24 @@ class TimePlots(GapAxes):
 
     def _draw_times(self, lines: pd.DataFrame) -> None:
         self._gap_against_time()
-        lines = lines[lines["seconds"] > 0]
-        if lines.empty:
-            return
-        if lines["iteration"].any():
-            self._convergence(lines[lines["iteration"] > 0], "iteration", "Iteration", 1)
-            self._convergence(lines, "seconds", "Time per instance, ms", 1000)
-        for gap in () if self._ceiling else (10 * TARGET, TARGET):
-            self._share_within(lines, gap)
+        self._against_progress(lines, "iteration")
+        self._against_progress(lines, "time")
+        if (lines["seconds"] > 0).any() and not self._ceiling:
+            for gap in (10 * TARGET, TARGET):
+                self._share_within(lines[lines["seconds"] > 0], gap)
+
+    def _against_progress(self, lines: pd.DataFrame, x: str) -> None:
+        """The convergence by `iteration` or by `time`, if some method has yielded its answers."""
+        column, label, unit = (
+            ("iteration", "Iteration", 1) if x == "iteration" else ("seconds", "Time per instance, ms", 1000)
+        )
+        known = lines[(lines[column] > 0) & lines["method"].isin(list(self._styles))]
+        if known["iteration"].any():
+            self._convergence(known, column, label, unit)
+
+    def _first_repeat(self, name: str) -> pd.Series:
+        """Which rows of the results a method's timelines stand for."""
+        return (self._results["method"] == name) & (self._results["repeat"] == 0)
 
     def _lines(self, lines: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
         """Each method that has any, and a look whose markers miss those of the others."""
@@ -68,7 +78,7 @@ class TimePlots(GapAxes):
         with self._figure(f"convergence-by-{by}", caption, "All points", label, f"Mean {self._gap}") as axes:
             for name, own, look in self._lines(lines):
                 changes = own["gap"] - own.groupby("row")["gap"].shift(fill_value=1.0)
-                means = 1 + _total_until(grid, own[column], changes) / (self._results["method"] == name).sum()
+                means = 1 + _total_until(grid, own[column], changes) / self._first_repeat(name).sum()
                 begun = np.where(grid >= own[column].min(), self._percent(means), np.nan)
                 self._until_its_limit(axes, own, unit * own[column], unit * grid, begun, look)
             log_axis(axes, "x")
@@ -86,7 +96,7 @@ class TimePlots(GapAxes):
             stem, caption, "All points", "Time per instance, ms", f"Instances within {size}"
         ) as axes:
             for name, own, look in self._lines(lines):
-                reached = seconds[self._results["method"] == name]
+                reached = seconds[self._first_repeat(name)]
                 shares = 100 * _total_until(grid, reached, np.ones(len(reached))) / len(reached)
                 self._until_its_limit(axes, own, 1000 * own["seconds"], 1000 * grid, shares, look)
             log_axis(axes, "x")

@@ -193,6 +193,11 @@ class Objective(Part, ABC):
         return merit(values, cls.maximised)
 
     @property
+    def heading(self) -> str:
+        """`quantity`, as these very parameters qualify it."""
+        return self.quantity
+
+    @property
     def worst(self) -> float:
         """The value of a point that is infeasible."""
         return -math.inf if self.maximised else math.inf

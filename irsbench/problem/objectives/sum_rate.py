@@ -52,6 +52,11 @@ class SumRate(Objective):
                 )
             object.__setattr__(self, "weights", weights)
 
+    @property
+    def heading(self) -> str:
+        weighted = set(self.weights or [1]) != {1}
+        return self.quantity.replace("Sum rate", "Weighted sum rate") if weighted else self.quantity
+
     def user_weights(self, K: int) -> tuple[float, ...]:
         """One for each user."""
         return for_each_user("weights", tuple(self.weights or [1.0]), K)

@@ -1,0 +1,57 @@
+"""What the reader of a board wants to see of it."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from irsbench.running.participants import check_name
+from irsbench.support.errors import InputError, unknown
+
+QUANTITIES = ("value", "gap", "time")
+
+
+class Choices(NamedTuple):
+    """As `Leaderboard.save` takes them. None leaves a choice to the report."""
+
+    methods: Sequence[str] | None = None
+    labels: Mapping[str, str] | None = None
+    x: str | None = None
+    quantity: str | None = None
+    columns: Sequence[str] | None = None
+
+    def check(self, results: pd.DataFrame) -> None:
+        """Refuse a choice that this board cannot meet."""
+        known = list(results["method"].unique())
+        if isinstance(self.methods, str) or isinstance(self.columns, str):
+            raise InputError('methods and columns are lists of names, as in ["bcd", "sdr"]')
+        for name in (*(self.methods or ()), *(self.labels or ())):
+            if name not in known:
+                raise unknown("method on this board", name, known)
+        shown = [check_name(self.label(name)) for name in self.methods or known]
+        if len(set(shown)) < len(shown):
+            raise InputError("two of the methods would have one label")
+        if self.quantity not in (None, *QUANTITIES):
+            raise unknown("quantity", self.quantity, QUANTITIES)
+
+    def label(self, name: str) -> str:
+        """What a method is called."""
+        return (self.labels or {}).get(name, name)
+
+    def applied(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The chosen methods' rows of the results or of the traces, under their labels."""
+        if not (self.methods or self.labels):
+            return table
+        rows = table[table["method"].isin(self.methods)] if self.methods else table
+        return rows.assign(method=rows["method"].astype(str).map(self.label)).reset_index(drop=True)
+
+
+def some_of(ranked: Sequence[str], own: Sequence[str], most: int, spread: bool) -> list[str]:
+    """At most so many of the ranked methods: the user's `own` first, and then the best or an even spread."""
+    kept = [name for name in ranked if name in own][:most]
+    others = [name for name in ranked if name not in own]
+    room = min(most - len(kept), len(others))
+    places = np.linspace(0, len(others) - 1, room).round().astype(int) if spread else range(room)
+    kept += [others[place] for place in places]
+    return [name for name in ranked if name in kept]

@@ -1,0 +1,53 @@
+"""A board as its reader has chosen to see it."""
+
+from typing import Any
+
+import pandas as pd
+
+from irsbench.leaderboard.measure import Measure
+from irsbench.leaderboard.report.choices import Choices, some_of
+from irsbench.leaderboard.report.gap_axes import Canvas
+from irsbench.leaderboard.report.paper_table import paper_table
+from irsbench.leaderboard.report.plots import Plots
+from irsbench.leaderboard.statistics import summarise, summarise_points
+from irsbench.leaderboard.traces import timelines, with_seconds_to_target
+
+MOST_CURVES, MOST_COLUMNS = 8, 4  # unless the user chooses the methods
+
+
+class View:
+    """What is derived from a board's results and traces, for the methods that were chosen."""
+
+    def __init__(
+        self,
+        results: pd.DataFrame,
+        traces: pd.DataFrame,
+        measure: Measure,
+        description: dict[str, Any],
+        choices: Choices,
+    ) -> None:
+        choices.check(results)
+        self.results, self.measure, self.choices = choices.applied(results), measure, choices
+        self.lines = timelines(self.results, choices.applied(traces), measure)
+        timed = with_seconds_to_target(self.results, self.lines)
+        self.summary, self.points = summarise(timed, measure), summarise_points(timed, measure)
+        self.options = {choices.label(name): text for name, text in description.get("options", {}).items()}
+
+    def methods(self, most: int, spread: bool) -> list[str]:
+        """Those that were chosen, or else as many as there is room for."""
+        if self.choices.methods:
+            return list(map(self.choices.label, self.choices.methods))
+        ranked = list(self.summary["method"])
+        return some_of(ranked, [name for name in ranked if name not in self.options], most, spread)
+
+    def plots(self, canvas: Canvas) -> Plots:
+        """Its figures, ready to be drawn."""
+        methods = self.methods(MOST_CURVES, spread=True)
+        return Plots(canvas, self.results, self.summary, self.points, self.measure, methods)
+
+    def latex(self) -> str:
+        """The table for a paper."""
+        quantity = self.choices.quantity or "value"
+        columns = [*self.methods(MOST_COLUMNS, spread=False), *(["optimum"] if quantity == "value" else [])]
+        chosen = self.choices.columns and list(map(self.choices.label, self.choices.columns))
+        return paper_table(self.results, self.points, self.measure, chosen or columns, quantity)

@@ -1,0 +1,179 @@
+"""Finding the variables of a file of answers, and sharing their rows out among a suite's points."""
+
+import contextlib
+import itertools
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from irsbench.files.formats.detection import open_file
+from irsbench.files.formats.variables import Shape, with_compounds
+from irsbench.files.readings.names import is_link_like
+from irsbench.files.readings.phase_files import AnswerVariable, PhaseFile, Rows
+from irsbench.files.readings.user_options import NamedVariable, listing, parse_variable
+from irsbench.problem.surfaces.surface import Surface
+from irsbench.running.shards import TRIAL_ENTRIES
+from irsbench.suites.definition import Suite
+from irsbench.suites.instance_ids import AGREEMENT, IDS, instance_ids
+from irsbench.support.errors import InputError
+from irsbench.support.terminal import say
+
+PHASE_NAMES = ("coefficients", "phase", "theta", "thetas", "phi", "v")
+BEAM_NAMES = ("w", "w_all", "w_opt", "wopt", "beam", "precoder", "precoders")
+
+
+class Where(NamedTuple):
+    """What the user said about a file: the variables of the phases and of the beams, and the unit."""
+
+    phases: str | None = None
+    beams: str | None = None
+    degrees: bool = False
+
+
+class Sizes(NamedTuple):
+    """What decides the shapes of one instance's answer."""
+
+    M: int
+    Nt: int
+    K: int
+    surface: Surface
+
+
+class AnswerFile:
+    """`phases`, `beams` and `seconds` each have the `Rows` of every point. `name` names the phases."""
+
+    def __init__(self, path: Path, suite: Suite, where: Where) -> None:
+        contents, users = open_file(path), suite.samples.users if suite.samples else 1
+        self._path, self._suite, self._variables = path, suite, with_compounds(contents.variables)
+        if where.phases:
+            found = parse_variable("--phases", where.phases, "musc", self._variables)
+        else:
+            found = self._find_phases(contents.exported)
+        documented = contents.exported or (found.name == "phases" and found.variable.listed)
+        file = PhaseFile(path, found, users, documented, contents.exported and "certified" in self._variables)
+        self.name, self._phase_name = file.name, found.name
+        self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))
+        self._check_ids()
+        self.beams, self.seconds = self._find_beams(where.beams), self._find_seconds()
+
+    def _find_phases(self, exported: bool) -> NamedVariable:
+        """The variable `coefficients` or `phases`; or the only one with a usual name; or the only array."""
+        variables = {
+            name: v for name, v in self._variables.items() if not v.part_of and name not in (IDS, "seconds")
+        }
+        fields = {name: name.rpartition(".")[2].lower() for name in variables}
+        names = (
+            [name for name, field in fields.items() if field == "coefficients" and exported]
+            or [name for name, field in fields.items() if field == "phases"]
+            or [name for name, field in fields.items() if field in PHASE_NAMES]
+            or [name for name, variable in variables.items() if variable.long_axes or len(variables) == 1]
+        )
+        if len(variables) == 1:
+            next(iter(variables.values())).check(self._path.name)
+        if len(names) != 1:
+            raise InputError(
+                f"{self._path.name}: say where the phases are, with --phases VARIABLE.\n{listing(variables)}"
+            )
+        return NamedVariable(names[0], variables[names[0]])
+
+    def _find_beams(self, option: str | None) -> list[Rows] | None:
+        """Those that the user names; or `beams`; or the only array with a usual name that fits."""
+        if option == "none" or not (option or self._suite.objective.several_users):
+            return None
+        if option or "beams" in self._variables:
+            return self._beams(parse_variable("--beams", option or "beams", "", self._variables), True)
+        fitting, usual = [], [name for name in self._variables if name.lower() in BEAM_NAMES]
+        for name, variable in self._variables.items():
+            if name in usual or not (name == self._phase_name or variable.part_of or is_link_like(name)):
+                with contextlib.suppress(InputError):
+                    if np.iscomplexobj(variable.sample) or name in usual:
+                        self._beams(NamedVariable(name, variable), False)
+                        fitting.append(name)
+        if len(chosen := [name for name in fitting if name in usual]) == 1:
+            return self._beams(NamedVariable(chosen[0], self._variables[chosen[0]]), True)
+        if unused := list(dict.fromkeys(usual + fitting)):
+            warnings.warn(
+                f"{self._path.name}: {', '.join(unused)} was not used, so the phases get their best beams; "
+                f"add --beams {unused[0]} if it holds your beams, or --beams none",
+                stacklevel=2,
+            )
+        return None
+
+    def _beams(self, found: NamedVariable, announce: bool) -> list[Rows]:
+        rows = self._complete(found, "beams", lambda sizes: (sizes.Nt, sizes.K))
+        if announce:
+            say(f"{self._path.name}: {found.name} read as the beams, in sqrt(mW)")
+        return rows
+
+    def _find_seconds(self) -> list[Rows] | None:
+        if "seconds" not in self._variables:
+            return None
+        try:
+            rows = self._complete(NamedVariable("seconds", self._variables["seconds"]), "times", lambda _: ())
+            given = np.concatenate([row for point in rows for row in point if row is not None])
+            if np.iscomplexobj(given) or (given < 0).any() or np.isinf(given).any():
+                raise InputError(f"{self._path.name}: seconds must be real, finite and not negative")
+        except InputError as error:
+            warnings.warn(f"{error}; the times are left out", stacklevel=2)
+            return None
+        say(f"{self._path.name}: seconds read as times that were measured elsewhere")
+        return rows
+
+    def _complete(self, found: NamedVariable, what: str, shape: Callable[[Sizes], Shape]) -> list[Rows]:
+        """A variable that must have a row wherever the phases have one."""
+        file = AnswerVariable(self._path, found)
+        rows = self._by_point(file, shape)
+        pairs = zip(itertools.chain(*self.phases), itertools.chain(*rows), strict=True)
+        present = [row is not None for phases, row in pairs if phases is not None]
+        if not all(present):
+            raise InputError(f"{file.name} has {what} for {sum(present)} of {len(present)} instances")
+        return rows
+
+    def _by_point(self, file: AnswerVariable, shape: Callable[[Sizes], Shape]) -> list[Rows]:
+        """A suite's points are answered entry by entry, unless each instance has an entry. The user's own
+        channels are answered in their file's order.
+        """
+        points, samples = self._suite.points, self._suite.samples
+        count, each = sum(map(len, points)), [Sizes(p.M, p.Nt, p.K, p.surface) for p in points]
+        if file.listed and len(points) > 1 and not samples and len(file) != count:
+            return file.by_point(
+                [(len(point), shape(sizes)) for point, sizes in zip(points, each, strict=True)]
+            )
+        ordered = dict(
+            zip(
+                self._places(),
+                (sizes for point, sizes in zip(points, each, strict=True) for _ in point.indices),
+                strict=True,
+            )
+        )
+        if samples:  # those past --first are read too
+            ordered = {k: Sizes(*sizes, points[0].surface) for k, sizes in enumerate(samples.sizes)} | ordered
+        rows, places = file.in_order(list(map(shape, ordered.values())), count), iter(self._places())
+        return [[rows[next(places)] for _ in point.indices] for point in points]
+
+    def _places(self) -> list[int]:
+        """For each instance of each point, its place in the file's order."""
+        indices = [index for point in self._suite.points for index in point.indices]
+        return indices if self._suite.samples else list(range(len(indices)))
+
+    def _check_ids(self) -> None:
+        """Where the file has them for other counts than the suite, only their presence can be checked."""
+        if IDS not in self._variables:
+            return
+        stated = np.concatenate([part.ravel() for part in self._variables[IDS].arrays(IDS)]).real
+        shards = (shard for point in self._suite.points for shard in point.shards(TRIAL_ENTRIES))
+        own = np.concatenate([instance_ids(shard.observed(shard.channels())) for shard in shards])
+        places, samples = self._places(), self._suite.samples
+        in_order = len(stated) == (len(samples.sizes) if samples else len(own))
+        for place, number, row in zip(places, own, itertools.chain(*self.phases), strict=True):
+            if (
+                row is not None
+                and not np.isclose(stated[place] if in_order else stated, number, AGREEMENT, 0).any()
+            ):
+                raise InputError(
+                    f"{self._path.name} answers other channels than these, as its {IDS} show. "
+                    "Give `score` the same options as `export`, such as --seed, --scenario and --csi"
+                )
