@@ -12,8 +12,8 @@ import irsbench as ib
 ROOT = Path(__file__).parents[1]
 SHARED = ROOT.parent / "shared"
 COMMAND = [sys.executable, "-m", "irsbench"]
-SMALL_OPTIMA = sorted(path.stem for path in (ROOT / "tests/data/optima").glob("*.npz"))
 LARGE_OPTIMA = ["m64_nt4", "m256_nt4", "m1024_nt3", "m4096_nt2"]
+SMALL_OPTIMA = sorted({path.stem for path in (ROOT / "tests/data/optima").glob("*.npz")} - set(LARGE_OPTIMA))
 USERS = sorted(path.stem for path in (ROOT / "tests/data/several-users").glob("*.npz"))
 
 sample = ib.get_scenario("yu2020").sample
@@ -26,7 +26,7 @@ def shared(name):
 
 
 def optima_path(name):
-    return ROOT / f"tests/data/optima/{name}.npz" if name in SMALL_OPTIMA else shared(f"optima/{name}.npz")
+    return ROOT / f"tests/data/optima/{name}.npz"
 
 
 def optima(name, index=slice(None)):

@@ -1,59 +1,67 @@
-"""The `meta` device stands in for a GPU: as the default device, and as the home of the inputs."""
+"""Other devices than the CPU: a simulated GPU, and mocks of what goes wrong with real ones."""
 
-import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 import torch
-from support import optima, sample, shared
+from support import ROOT, sample
 
 import irsbench as ib
-from irsbench.scenarios import SCENARIOS
-from irsbench.support.devices import float64_device
+from irsbench.selftest import Case
+from irsbench.support.devices import float64_device, resolve_device
+
+SUITE = {"M": [3, 4], "Nt": 2, "count": 2, "baselines": False}
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
-def test_scenarios(name):
-    expected = ib.get_scenario(name).sample(6, 2, 2)
-    with torch.device("meta"):
-        assert torch.equal(ib.get_scenario(name).sample(6, 2, 2, device="cpu").G, expected.G)
-
-
-@pytest.mark.parametrize("bits", [None, 2])
-@pytest.mark.parametrize("name", ib.Gain.baselines["ideal"])
-def test_methods(name, bits):
-    channels, method = sample(6, 2, 3).with_bits(bits), ib.get_method(f"rotated:{name}" if bits else name)
-    expected = method(channels)
-    with torch.device("meta"):
-        assert torch.equal(method(channels), expected)
-
-
-@pytest.mark.parametrize(
-    ("engine", "bits"),
-    [("auto", None), ("arc", None), ("beam", None), ("conic", None), ("arc", 1), ("beam", 2)],
-)
-def test_engines(engine, bits, monkeypatch):
-    monkeypatch.setenv("IRSBENCH_KERNELS", "0")
-    channels = optima("m8_nt4", [0])[0]
-    options = {
-        "engine": engine,
-        "bits": bits,
-        "node_limit": 8 if engine == "conic" else 2000,
-        "history": True,
-    }
-    expected = ib.certify(channels, **options)
-    with torch.device("meta"):
-        best = ib.certify(channels, **options)
-    assert torch.equal(best.upper, expected.upper)
-    assert best.nodes.item() > 0
+def test_everything_on_a_simulated_gpu():
+    code = "import sys, pytest; sys.exit(pytest.main())"
+    arguments = ["-q", "-p", "no:cacheprovider", ROOT / "tests/on_a_simulated_gpu.py"]
+    done = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True)
+    assert done.returncode == 0, done.stdout[-5000:]
 
 
 @pytest.mark.parametrize("name", ["manifold-cg", "bcd", "alternating", "sca"])
-def test_unrolled_methods_never_read_a_value_or_touch_the_cpu(name):
+def test_unrolled_methods_never_read_a_value(name):
     channels = sample(4, 2, 3).to("meta")
     phases = ib.get_method(name, iterations=2, tolerance=0)(channels)
     assert ib.gain(channels, phases).device.type == "meta"
+
+
+def test_the_selftest_reports_a_difference(cli, monkeypatch):
+    chosen = [Case("steady", lambda device: torch.ones(2)), Case("noisy", lambda device: torch.rand(2))]
+    monkeypatch.setattr("irsbench.cli.selftest.cases", lambda size: chosen)
+    printed = cli("selftest", "--device", "cpu", status=1).out
+    assert "FAILED: the results differ" in printed and "1 of 2 cases agree" in printed
+
+
+@pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
+def test_a_gpu_that_is_counted_but_cannot_start(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 1)
+    assert (ib.benchmark("eigen", device="cpu", **SUITE).results["status"] == "ok").all()
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: True)
+    with pytest.warns(UserWarning, match="cannot start"):
+        assert resolve_device("auto").type == "cpu"
+
+
+def test_a_lasting_cuda_error_fails_one_call_and_the_child_starts_again():
+    Path("fragile.py").write_text(
+        "broken = []\n"
+        "def method(channels):\n"
+        "    broken.extend([True] * (channels.M == 3))\n"
+        "    if broken: raise RuntimeError('CUDA error: an illegal memory access')\n"
+        "    return channels.h_r.angle()\n"
+    )
+    results = ib.benchmark("fragile.py:method", **SUITE).results
+    assert (results["status"] == "ok").tolist() == [False, False, True, True]
+
+
+def test_local_workers_take_the_gpus_in_turn(monkeypatch):
+    monkeypatch.setattr(torch.cuda, "device_count", lambda: 2)
+    monkeypatch.setattr(torch, "empty", lambda *_, **__: None)
+    monkeypatch.setenv("IRSBENCH_WORKER", "3")
+    assert resolve_device("cuda") == torch.device("cuda", 1)
 
 
 @pytest.mark.skipif(torch.cuda.is_available(), reason="there is a GPU")
@@ -69,23 +77,3 @@ def test_a_device_without_float64_gets_none(monkeypatch):
     assert float64_device(torch.device("meta")).type == "cpu"
     assert torch.allclose(ib.optimal_gain(channels), expected)  # which also compares the dtypes
     assert [part.dtype for part in ib.relaxation_layer(channels)] == [torch.float32, torch.complex64]
-
-
-ON_A_SIMULATED_GPU = """
-import simulated_gpu, torch, irsbench as ib
-for objective in (ib.SumRate(), ib.Capacity(), ib.MaxMin()):
-    here = ib.get_scenario("rayleigh").sample(3, 2, 2, K=2, objective=objective)
-    for name in set(objective.baselines["ideal"]) - {"multistart", "random"}:
-        answers = [ib.get_method(name, iterations=1)(channels) for channels in (here, here.to("simgpu"))]
-        phases = [(answer[0] if isinstance(answer, tuple) else answer).cpu() for answer in answers]
-        assert torch.allclose(ib.value(here, phases[0]), ib.value(here, phases[1]), rtol=1e-4), name
-for csi in (ib.NoisyCSI(), ib.Pilots(4)):
-    shown, truth = next(ib.training_batches("rayleigh", 3, 2, K=2, csi=csi, size=2, device="simgpu"))
-    assert shown.device.type == truth.device.type == "simgpu"
-"""
-
-
-def test_the_methods_for_several_rows_and_training_run_on_a_simulated_gpu():
-    """It needs a process of its own, since it takes PyTorch's one spare backend."""
-    variables = os.environ | {"PYTHONPATH": str(shared("simulated_gpu.py").parent)}
-    subprocess.run([sys.executable, "-B", "-c", ON_A_SIMULATED_GPU], env=variables, check=True)

@@ -28,8 +28,9 @@ class Comparison(NamedTuple):
 
     def __str__(self) -> str:
         difference, low, high = (f"{100 * x:+.3g}%" for x in (self.difference, self.ci_low, self.ci_high))
+        interval = "from one draw" if np.isnan(self.ci_low) else f"95% CI [{low}, {high}]"
         return (
-            f"Mean gap of {self.first} less that of {self.second}: {difference}, 95% CI [{low}, {high}], "
+            f"Mean gap of {self.first} less that of {self.second}: {difference}, {interval}, "
             f"p = {self.p_value:.2g}.\n{self.first} wins {self.wins}, ties {self.ties} and loses "
             f"{self.losses}."
         )

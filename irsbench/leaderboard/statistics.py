@@ -113,6 +113,8 @@ def resampled_means(rows: pd.DataFrame, column: str, methods: list[str]) -> Nump
     if rows.empty:
         return np.full((1, len(methods)), np.nan)
     (sums, sizes), generator = by_draw(rows, column, methods), np.random.default_rng(0)
+    if len(sizes) == 1:  # one draw says nothing about the spread
+        return np.full((1, len(methods)), np.nan)
     columns = np.ascontiguousarray(sums.T)
     picks = (generator.integers(len(sizes), size=len(sizes)) for _ in range(RESAMPLES))
     return np.stack([columns.take(pick, axis=1).sum(1) / sizes.take(pick).sum() for pick in picks])

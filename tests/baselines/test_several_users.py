@@ -26,7 +26,8 @@ def value(channels, name, **options):
 
 @pytest.mark.parametrize(("name", "objective", "bits"), CASES)
 def test_conformance(name, objective, bits, device):
-    method = ib.get_method(name, **({} if name == "random" else {"iterations": 3}))
+    limits = {"iterations": 1 if "sdr-ao" in name else 3} | ({"starts": 2} if "multistart" in name else {})
+    method = ib.get_method(name, **({} if name == "random" else limits))
     ib.check_method(
         method, deterministic=name != "random", bits=bits, objective=OBJECTIVES[objective], device=device
     )

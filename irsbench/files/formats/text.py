@@ -190,7 +190,13 @@ def _cells(line: str, delimiter: str | None) -> list[str]:
         cells = line.split() if delimiter is None else next(csv.reader([line], delimiter=delimiter))
     except csv.Error:
         cells = [line]
-    return [cell.strip(" \t\"'[]") for cell in cells]
+    return [_unwrapped(cell) for cell in cells]
+
+
+def _unwrapped(cell: str) -> str:
+    """Without quotes, and without the brackets of a printed list. A heading keeps those around its unit."""
+    cell = cell.strip(" \t\"'")
+    return cell if re.search(r"\w.*\[", cell) else cell.strip(" \t\"'[]")
 
 
 def parse_number(cell: str) -> complex | None:

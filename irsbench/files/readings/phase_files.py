@@ -160,7 +160,9 @@ class PhaseFile(AnswerVariable):
         (groups, size, _), M = shape, math.prod(shape[:2])
         if entry.squeeze().shape == (M, M) and not 0.5 < np.square(abs(entry)).sum() / M < 1.5:
             return None
-        if self._matlab and (blocks := self._stacked(entry, (size, size, groups), alone)) is not None:
+        pages = (size, size, groups) if groups > 1 else (size, size)
+        in_pages = self._matlab and entry.squeeze().shape[: len(pages)] == pages
+        if in_pages and (blocks := self._stacked(entry, (size, size, groups), alone)) is not None:
             return np.moveaxis(blocks, 4, 2)
         blocks = self._stacked(entry, shape, alone)
         return self._stacked(entry, (M, M), alone) if blocks is None else blocks

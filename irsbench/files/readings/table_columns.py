@@ -123,8 +123,8 @@ class Columns:
         width = len(self._words)
         return InputError(
             f"{self._name}: {doubt}. It has {', '.join(map(self._title, range(min(width, 20))))}.\n"
-            f"Name the columns by number, with any unit that a heading lacks: {self._name}:phase={width},deg "
-            f"for phases alone, or amplitude=N,phase=N with dB or linear, or real=N,imag=N, or coefficient=N."
+            f"Name the columns by number, with any unit that a heading lacks: {self._name}:phase=N,deg "
+            "for phases alone, or amplitude=N,phase=N with dB or linear, or real=N,imag=N, or coefficient=N."
         )
 
 

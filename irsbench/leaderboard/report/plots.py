@@ -135,13 +135,13 @@ class Plots(TimePlots):
 
     def _distribution(self) -> None:
         caption = f"The share of instances on which a method's {self._gap} exceeds a given size."
-        gaps = counted_gaps(self._results, self._tol).groupby(self._results["method"])
+        gaps = counted_gaps(self._results, self._tol)
         sizes = np.geomspace(self._tol, 1, 161)
         with self._figure(
             "gap-distribution", caption, "All points", self._gap.capitalize(), "Instances above it"
         ) as axes:
             for place, (name, look) in enumerate(self._styles.items()):
-                ordered = np.sort(gaps.get_group(name))
+                ordered = np.sort(gaps[self._results["method"] == name])
                 share = 100 * (1 - np.searchsorted(ordered, sizes * (1 - 1e-9), side="right") / len(ordered))
                 line(axes, name, 100 * sizes, share, markevery=(3 * place % 24, 24), **look)
             self._gap_axis(axes, "x")

@@ -75,7 +75,7 @@ def ranking(
             "Rank": str(row.rank),
             "Method": row.method,
             "Mean gap": percent(row.mean_gap, tol, zero),
-            "95% CI": _interval(row.ci_low, row.ci_high, tol) if row.instances else "",
+            "95% CI": _interval(row.ci_low, row.ci_high, tol),
             "Proved at most": "" if proved or not bounded else percent(row.mean_gap_upper, tol, zero),
             "95th pct": percent(row.p95_gap, tol, zero),
             "Worst": percent(row.worst_gap, tol, zero),
@@ -160,6 +160,8 @@ def _level(value: float, measure: Measure) -> str:
 
 
 def _interval(low: float, high: float, tol: float) -> str:
+    if math.isnan(low):
+        return ""
     return f"[{percent(low, tol, '0%')}, {percent(high, tol, '0%')}]"
 
 

@@ -1,0 +1,82 @@
+"""Tests that test_devices.py starts in a process of their own, since the simulator takes PyTorch's one spare
+backend. Each compares the simulated GPU's results with the CPU's.
+"""
+
+import numpy as np
+import pytest
+import torch
+from simulated_gpu import DEVICE, EIGH_BATCH, counts
+from support import gaussian, sample
+
+import irsbench as ib
+from irsbench.numerics.spectra import eigh, largest_eigenvalue
+from irsbench.selftest import Size, cases, compare
+
+SUITE = {"M": [3, 4], "Nt": 2, "count": 3, "baselines": False, "in_process": True}
+
+
+@pytest.mark.parametrize(
+    "case", cases(Size(instances=2, M=4, iterations=2, nodes=1)), ids=lambda case: case.name
+)
+def test_every_case_of_the_selftest(case):
+    assert compare(case, DEVICE).fault == ""
+
+
+class Network(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.scale = torch.nn.Parameter(torch.tensor(0.5))
+
+    def forward(self, channels):
+        return self.scale * channels.h_r.angle()
+
+
+def stepwise(channels):
+    yield torch.zeros_like(channels.h_r.real)
+    yield channels.h_r.angle()
+
+
+def forms(device):
+    return {
+        "numpy": lambda G, h_r, h: np.angle(h_r),
+        "batched": lambda channels: channels.h_r.angle(),
+        "list": lambda channels: list(channels.h_r.angle()),
+        "generator": stepwise,
+        "module": Network().to(device),
+        "seeded": "random",
+    }
+
+
+def test_every_form_of_method():
+    here, there = (ib.benchmark(forms(device), device=device, **SUITE).results for device in ("cpu", DEVICE))
+    assert (there["status"] == "ok").all()
+    assert np.allclose(there["value"], here["value"])
+
+
+def test_training_data_is_drawn_there():
+    for csi in (ib.NoisyCSI(), ib.Pilots(4)):
+        here, there = (
+            next(ib.training_batches("rayleigh", 3, 2, K=2, csi=csi, size=2, device=device))[0]
+            for device in ("cpu", DEVICE)
+        )
+        assert there.device.type == DEVICE.type and torch.allclose(there.rows().cpu(), here.rows())
+
+
+def test_more_matrices_than_the_eigensolver_takes_at_once():
+    assert (eigh(torch.eye(2).expand(EIGH_BATCH + 1, 2, 2).to(DEVICE))[0] == 1).all()
+
+
+def test_an_eigenvalue_that_is_too_small_bounds_nothing(monkeypatch):
+    rows = torch.tensor(gaussian(np.random.default_rng(0), 5, 3, 3))
+    gram, right = rows @ rows.mH, torch.linalg.eigvalsh
+    assert torch.allclose(largest_eigenvalue(gram.to(DEVICE)).cpu(), right(gram)[:, -1])
+    monkeypatch.setattr(torch.linalg, "eigvalsh", lambda matrices: 0.999 * right(matrices))
+    assert largest_eigenvalue(gram.to(DEVICE)).isinf().all()
+
+
+@pytest.mark.parametrize("name", ["bcd", "alternating", "manifold-cg"])
+def test_a_baseline_seldom_waits_for_the_device(name):
+    channels, method = sample(16, 4, 2).to(DEVICE), ib.get_method(name, iterations=16, tolerance=1e-300)
+    counts.clear()
+    method(channels)
+    assert counts["syncs"] <= 4
