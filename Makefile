@@ -2,17 +2,20 @@ PYTHON ?= python3
 BIN = .venv/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 
-.PHONY: leaderboard test publish
+.PHONY: leaderboard test docs publish
 
 leaderboard: .venv/.installed
 	$(BIN)/python scripts/leaderboard.py $(ARGS)
 
-test: .venv/.test-installed
+test: docs
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
+
+docs: .venv/.test-installed
+	$(BIN)/sphinx-build -q -E -W --keep-going -c docs/site -d build/doctrees . build/site
 
 publish: .venv/.installed
 	$(BIN)/python scripts/publish.py $(ARGS)

@@ -37,7 +37,20 @@ def alternating(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """Alternate between the MRT beam and its best phases; on a grid of levels, by the exact sweep."""
+    """MRT and phase alignment in turn, which is also the MM iteration (Wu and Zhang, 2018).
+
+    On a discrete surface, each alignment is the exact one for the beamforming vector.
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) radians; for a list of states, their coefficients.
+    """
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
         z = responses(columns, state[1])

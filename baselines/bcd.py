@@ -34,7 +34,20 @@ def bcd(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """Give each element in turn its best phase, the others fixed, at O(Nt) each. An iteration is one pass."""
+    """Element-wise block coordinate descent (Yu, Xu and Schober, 2019).
+
+    Each element in turn takes its best phase, at a cost of O(Nt).
+
+    Args:
+        channels: n instances.
+        iterations: the most passes over the elements; by default at least 10,000 and 20·M.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) radians; for a list of states, their coefficients.
+    """
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
         after = element_pass(channels.surface, columns, state[0], state[1])

@@ -12,10 +12,17 @@ from .declaration import solves
 
 @solves()
 def best_pilot(channels: Channels, *, patterns: int = 10, seed: int = 0) -> Tensor | tuple[Tensor, Tensor]:
-    """The pilot pattern whose received channels have the best value, with the beams for those channels.
+    """Keep the pilot pattern that worked best, as codebook-based schemes do (irsbench's own).
 
-    It needs no estimate of the cascaded channels. Where there are no pilots, it rates that many random
-    `patterns` on the channels that it is shown.
+    It needs no estimate of the cascaded channels.
+
+    Args:
+        channels: n instances.
+        patterns: where there are no pilots, the number of random patterns that it rates on its channels.
+        seed: for the random numbers.
+
+    Returns:
+        That pattern, with the precoder for the channels that were received under it.
     """
     objective, surface = channels.objective, channels.surface
     if hasattr(channels, "pilots"):

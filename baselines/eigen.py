@@ -12,10 +12,16 @@ SQUARINGS = 16
 
 @solves("gain")
 def eigen(channels: Channels) -> Tensor:
-    """The phases of the principal eigenvector of B Bᴴ; it has no starting point and no iterations.
+    """The phases of the principal eigenvector of B Bᴴ (the usual spectral start; no single source).
 
     The eigenvector is B f, where f is the principal one of the Nt×Nt matrix BᴴB. Repeated squaring finds
     f, since the gradient of `eigh` is NaN wherever two eigenvalues coincide.
+
+    Args:
+        channels: n instances.
+
+    Returns:
+        (n, M) phase shifts in radians.
     """
     rows = channels.cascaded()
     rows = normalize(rows.flatten(1)).reshape(rows.shape)

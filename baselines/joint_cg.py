@@ -26,7 +26,18 @@ def joint_cg(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """Conjugate gradient on the phases and the beams together (irsbench's own). It returns phases."""
+    """Conjugate gradient on the phase shifts and the precoder together (irsbench's own).
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) phase shifts in radians.
+    """
     landscape, surface = Landscape(channels), channels.surface
 
     def step(some: Landscape, state: State) -> tuple[State, Tensor]:

@@ -39,9 +39,20 @@ def manifold_cg(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """Polak-Ribière directions, vector transport by projection, and Armijo backtracking.
+    """Riemannian conjugate gradient on the complex circle (Yu, Xu and Schober, 2019).
 
-    An iteration tries one step length. If it fails, the next iteration tries a shorter one.
+    It uses Polak-Ribière directions, vector transport by projection, and Armijo backtracking. An iteration
+    tries one step length. If that fails, the next iteration tries a shorter one.
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) phase shifts in radians.
     """
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
     channel = effective(columns, u)

@@ -16,6 +16,17 @@ def multistart(
     tolerance: float = TOLERANCE,
     seed: int = 0,
 ) -> Outcome:
-    """A race between random starts, whose winner runs to convergence. It is irsbench's own."""
+    """A race between random starts, whose winner runs to convergence (irsbench's own).
+
+    Args:
+        channels: n instances.
+        starts: the number of random starts.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) radians; or the coefficients of a list of states, or unitary blocks.
+    """
     coefficients, converged = search(channels, starts, seed, iterations=iterations, tolerance=tolerance)
     return Outcome(channels.surface.answer(coefficients), converged)

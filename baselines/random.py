@@ -13,7 +13,15 @@ from .declaration import solves
 
 @solves(connected=True)
 def random(channels: Channels, *, seed: int = 0) -> Tensor:
-    """Independent uniform phases, or uniform states on a discrete surface, or uniform unitary blocks."""
+    """Independent uniform phase shifts, states or unitary blocks (the usual benchmark without a design).
+
+    Args:
+        channels: n instances.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) radians; or the coefficients of a list of states, or unitary blocks.
+    """
     if not channels.surface.diagonal:
         draws = gaussian(len(channels), *channels.surface.shape(channels.M), seed=seed, like=channels.h)
         return channels.surface.project(draws)

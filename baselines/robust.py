@@ -23,11 +23,20 @@ def robust(
     tolerance: float = 1e-5,
     seed: int = 0,
 ) -> Iterates:
-    """Maximise the mean value over `samples` draws of the truth, given the estimate (irsbench's own).
+    """Maximise the mean value over draws of the true channels, given the estimate (irsbench's own).
 
-    It starts from the best design for the estimate itself, and climbs by conjugate gradient on the phases and
-    the beams together. It returns its own beams, unless phases alone get those of the true channel.
-    On a discrete surface only the beams move.
+    It starts from the best design for the estimate itself, and climbs by conjugate gradient on the phase
+    shifts and the precoder together. On a discrete surface only the precoder moves.
+
+    Args:
+        channels: n instances.
+        samples: the number of draws.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        seed: for the random numbers.
+
+    Returns:
+        The phase shifts and the precoder; the phase shifts alone where the CSI has `beams=true`.
     """
     channels = channels.to(dtype=torch.complex128).clone()
     objective, surface, scale = channels.objective, channels.surface, channels.M**0.5

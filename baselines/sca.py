@@ -35,7 +35,20 @@ def sca(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """Maximise the surrogate gain + ∇·δ − ½κ‖δ‖² in each step, with κ found by backtracking."""
+    """Successive convex approximation in the angles (Guo, Liang, Chen and Larsson, 2020).
+
+    Each step maximises the surrogate gain + ∇·δ − ½κ‖δ‖², with κ found by backtracking.
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations; by default at least 10,000 and 20·M.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) phase shifts in radians.
+    """
     columns, u = unit_columns(channels), starting_point(channels, start, seed)
     state = u, effective(columns, u), torch.ones_like(u[:, :1].real)
     stopping = patient_stopping(channels.M, iterations, tolerance)._replace(window=WINDOW)

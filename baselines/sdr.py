@@ -26,9 +26,20 @@ def sdr(
     tolerance: float = 1e-5,
     seed: int = 0,
 ) -> Outcome:
-    """The best of `samples` rounded draws from N(0, V), with no local search after it.
+    """Semidefinite relaxation with Gaussian randomisation (Wu and Zhang, 2018).
 
-    The relaxation is convex, so there is no starting point. It is not differentiable.
+    The relaxation is convex, so there is no starting point. No local search follows it.
+    It is not differentiable.
+
+    Args:
+        channels: n instances.
+        samples: the number of Gaussian draws, of which the best is kept.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) phase shifts in radians.
     """
     if samples < 1:
         raise InputError(f"samples must be at least 1, not {samples}")

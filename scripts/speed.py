@@ -42,9 +42,8 @@ if __name__ == "__main__":
         table = pd.DataFrame(SECTIONS[name](), dtype=object).fillna("").astype(str)
         if table.empty:
             continue
-        setting = (
-            f"Made by `python scripts/speed.py {name}` on {machine()}, {torch.get_num_threads()} threads."
-        )
+        threads = "1 thread" if torch.get_num_threads() == 1 else f"{torch.get_num_threads()} threads"
+        setting = f"Made by `python scripts/speed.py {name}` on {machine()}, {threads}."
         pictures = draw_reach(table, options.out) if name == "reach" else []
         for vector in options.out.glob("*.pdf"):
             vector.unlink()

@@ -21,7 +21,16 @@ from .groups import Groups
 def closed_form(
     channels: Channels, *, iterations: int = ITERATIONS, tolerance: float = TOLERANCE
 ) -> Iterates:
-    """Closed-form unitary blocks and the MRT beam in turn (Nerini, Shen and Clerckx, 2024)."""
+    """Closed-form unitary blocks and MRT in turn (Nerini, Shen and Clerckx, 2024).
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+
+    Returns:
+        The (n, M/group, group, group) unitary blocks.
+    """
     groups = Groups.of(channels)
 
     def aligned(some: Groups, H: Tensor) -> Tensor:

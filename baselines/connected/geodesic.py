@@ -22,7 +22,16 @@ from .groups import Groups
 def geodesic(
     channels: Channels, *, iterations: int = ITERATIONS, tolerance: float = SLOW_TOLERANCE
 ) -> Iterates:
-    """Riemannian conjugate gradient on the unitary blocks, from Θ = I (Zhao et al., 2024)."""
+    """Riemannian conjugate gradient on the unitary blocks, from Θ = I (Zhao et al., 2024).
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+
+    Returns:
+        The (n, M/group, group, group) unitary blocks.
+    """
     groups, objective, scale = Groups.of(channels), channels.objective, channels.M**0.5
     symmetric, start = getattr(channels.surface, "symmetric", False), groups.identity()
     size = start[0].numel()  # a point holds Ω, and then the objective's variables

@@ -18,7 +18,16 @@ from .groups import Groups
 
 @solves(connected=True)
 def projection(channels: Channels, *, iterations: int = ITERATIONS, tolerance: float = TOLERANCE) -> Outcome:
-    """The symmetric unitary projection of a design for the total gain (Fang and Mao, 2024)."""
+    """The symmetric unitary projection of a design for the total gain (Fang and Mao, 2024).
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+
+    Returns:
+        The (n, M/group, group, group) unitary blocks.
+    """
     groups = Groups.of(channels)
 
     def step(some: Groups, state: State) -> tuple[State, Tensor]:

@@ -31,7 +31,19 @@ def mimo_alternating(
     start: str | Tensor = "best-of-samples",
     seed: int = 0,
 ) -> Iterates:
-    """Water-filling and element-wise updates in turn (Zhang and Zhang, 2020). An iteration is one pass."""
+    """Water-filling and element-wise updates in turn (Zhang and Zhang, 2020).
+
+    Args:
+        channels: n instances.
+        iterations: the most passes over the elements.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        samples: the number of random settings, of which the best is the start.
+        start: `best-of-samples`, `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) radians; for a list of states, their coefficients.
+    """
     link, objective, surface = Downlink(channels), channels.objective, channels.surface
 
     def effective(rows: Tensor, coefficients: Tensor) -> Tensor:

@@ -22,6 +22,17 @@ def channel_power(
     start: str | Tensor = "eigen",
     seed: int = 0,
 ) -> Iterates:
-    """Maximise ‖H‖² element by element (Zhang and Zhang, 2020). It returns phases."""
+    """Maximise the total channel power ‖H‖², element by element (Zhang and Zhang, 2020).
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) radians; for a list of states, their coefficients.
+    """
     wide = Channels.from_cascaded(channels.rows().transpose(1, 2).flatten(2), surface=channels.surface)
     yield from vars(bcd)["iterates"](wide, iterations=iterations, tolerance=tolerance, start=start, seed=seed)

@@ -31,9 +31,18 @@ def projected_gradient(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """Projected gradient on the phases and the covariance (Perović et al., 2021). It returns phases.
+    """Projected gradient on the phase shifts and the covariance (Perović et al., 2021).
 
-    The coefficients' step is `balance` · M times that of the covariance.
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        balance: the coefficients' step is `balance` · M times that of the covariance.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) phase shifts in radians.
     """
     link, ratio = Downlink(channels), balance * channels.M
 

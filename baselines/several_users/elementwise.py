@@ -34,7 +34,19 @@ def elementwise(
     seed: int = 0,
     warm_up: int = 0,
 ) -> Iterates:
-    """One element at a time, and WMMSE (Pan et al., 2022). An iteration is one pass. It returns its beams."""
+    """Element-wise updates and WMMSE in turn (Pan et al., 2022).
+
+    Args:
+        channels: n instances.
+        iterations: the most passes over the elements.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+        warm_up: the steps of WMMSE before the phases first move.
+
+    Returns:
+        (n, M) phase shifts in radians, and the (n, Nt, K) precoder in √mW.
+    """
     link = Downlink(channels)
     one_pass = _lower_errors if channels.surface.states is None else _refine_states
 

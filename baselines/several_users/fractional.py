@@ -29,7 +29,19 @@ def fractional(
     seed: int = 0,
     warm_up: int = 0,
 ) -> Iterates:
-    """Fractional programming (Guo et al., 2020, Algorithm 2). It returns its own beams."""
+    """Fractional programming (Guo, Liang, Chen and Larsson, 2020, Algorithm 2).
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+        warm_up: the steps of WMMSE before the phases first move. The authors take about 10.
+
+    Returns:
+        (n, M) phase shifts in radians, and the (n, Nt, K) precoder in √mW.
+    """
     link = Downlink(channels)
     factors = link.numbers.new_tensor(LENGTHS)
 

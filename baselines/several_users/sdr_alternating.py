@@ -37,7 +37,19 @@ def sdr_alternating(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """The best beams and semidefinite relaxation in turn (Wu and Zhang, 2019). It returns phases."""
+    """The best precoder and semidefinite relaxation in turn (Wu and Zhang, 2019).
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        samples: the number of Gaussian draws in each iteration.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) phase shifts in radians.
+    """
     link, objective = Downlink(channels), channels.objective
     draws = gaussian(samples, COLUMNS, seed=seed, like=link.rows)
     stir = 0.1 * gaussian(channels.M + 1, COLUMNS, seed=seed + 1, like=link.rows)

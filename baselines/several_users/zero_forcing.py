@@ -26,7 +26,18 @@ def zero_forcing(
     start: str | Tensor = "zeros",
     seed: int = 0,
 ) -> Iterates:
-    """Zero forcing with water-filling, and optimised phases (Huang et al., 2019). It returns its beams."""
+    """Zero forcing with water-filling, and optimised phase shifts (Huang et al., 2019).
+
+    Args:
+        channels: n instances.
+        iterations: the most iterations.
+        tolerance: an instance has converged once its iterations gain less than this, relatively.
+        start: `zeros`, `random`, `eigen`, or (n, M) radians.
+        seed: for the random numbers.
+
+    Returns:
+        (n, M) phase shifts in radians, and the (n, Nt, K) precoder in √mW.
+    """
     link = Downlink(channels)
 
     def slope(rows: Tensor, served: Tensor) -> Slope:

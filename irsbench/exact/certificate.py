@@ -24,7 +24,15 @@ class History(NamedTuple):
 
 @dataclass(frozen=True)
 class Certificate:
-    """Proved bounds on the objective, one row per instance: lower ≤ optimum ≤ upper."""
+    """What `certify` returns: the best point of each instance, and proved bounds lower ≤ optimum ≤ upper.
+
+    The bounds are in the objective's unit: a linear gain, bit/s/Hz, or mW.
+
+    Example:
+        >>> best = ib.certify(ib.Channels(G=[[1j], [-2.0]], h_r=[1.0, 1.0], h=[4.0]))
+        >>> round(best.value.item(), 6), best.certified.item()
+        (49.0, True)
+    """
 
     phases: Tensor
     """(n, M) float64 radians: the best phases found. A connected surface has none, so there it is (n, 0)."""

@@ -64,6 +64,18 @@ def certify(
         progress: show the closing gap on standard error, once the call has taken two seconds.
         stop: polled between batches; the search ends with its bounds so far when it returns True.
         proof: write a proof of the bounds to this `.npz` file, for `irsbench check`.
+
+    Returns:
+        A `Certificate`, whose bounds hold even for the instances that are not certified.
+
+    Raises:
+        InputError: for a tolerance that cannot be reached, or an engine that does not suit the problem.
+        CertificateError: if the search meets a point beyond its own bound.
+
+    Example:
+        >>> best = ib.certify(ib.get_scenario("rayleigh").sample(M=8, Nt=2, count=3))
+        >>> best.phases.shape, best.certified.tolist()
+        (torch.Size([3, 8]), [True, True, True])
     """
     if not isinstance(channels, Channels):
         raise InputError(f"certify needs Channels(G, h_r, h), not {type(channels).__name__}")
@@ -129,9 +141,26 @@ def _conclude(best: BestSoFar, deadline: float) -> Certificate:
 
 
 def optimal_gain(channels: Channels, **options: Any) -> Tensor:
-    """The optimal value (n,) of the objective, differentiable in the channels. `options` go to `certify`.
+    """The optimal value of the objective, differentiable in the channels.
 
-    By the envelope theorem its gradient is that of the value at the optimal phases, held fixed.
+    By the envelope theorem, its gradient is that of the value with the optimal phase shifts held fixed.
+    It warns if an instance is not certified.
+
+    Args:
+        channels: n instances.
+        options: as in `certify`.
+
+    Returns:
+        (n,) real, in the objective's unit.
+
+    Raises:
+        InputError: as `certify` does.
+
+    Example:
+        >>> G = torch.tensor([[1.0], [2.0]], requires_grad=True)
+        >>> ib.optimal_gain(ib.Channels(G, h_r=[1.0, 1.0], h=[4.0])).sum().backward()
+        >>> G.grad.round().tolist()
+        [[14.0], [14.0]]
     """
     best = certify(channels, **options)
     if not best.certified.all():

@@ -71,6 +71,19 @@ def benchmark(
         sweep: values for parameters of the scenario or the objective, as in {"power_dbm": [0, 10, 20]}.
         changes: keys of a suite's file, such as `M=[16, 64]`, `Nt`, `K`, `count`, `scenario`, `objective`,
             `surface`, `bits` and `csi`. A scenario may be a function, and the other parts objects.
+
+    Returns:
+        A `Leaderboard`. A method that raises an error fails its instances, and does not stop the run.
+
+    Raises:
+        InputError: for an unknown name, a size out of range, or a directory that holds another suite.
+        CertificateError: if a method beats a proved bound.
+
+    Example:
+        >>> def mine(channels):
+        ...     return ib.align(channels, channels.h)
+        >>> ib.benchmark([mine, "bcd"], M=8, count=5, baselines=False).summary()["method"].tolist()
+        ['bcd', 'mine']
     """
     options = RunOptions(
         Workers(workers, scheduler, progress),
@@ -108,6 +121,12 @@ def score(
         degrees: whether the phases are in degrees, and not in radians.
         methods: further methods to run beside the files.
         baselines, out, progress: as in `benchmark`.
+
+    Returns:
+        A `Leaderboard`. An instance that a file does not answer counts as a failure.
+
+    Raises:
+        InputError: if a file cannot be read, fits in several ways, or answers other channels.
 
     Example:
         >>> np.savez("flat.npz", phases=np.zeros((3, 4)))

@@ -49,7 +49,6 @@ class Leaderboard:
         self, results: pd.DataFrame, record: dict[str, Any], traces: pd.DataFrame | None = None
     ) -> None:
         self.traces = no_traces() if traces is None else traces
-        """The iteration, seconds and value of answers that were yielded, by method, point and instance."""
         self.results, self.record = results, record
         self.records: dict[str, NumpyArray] = {}
         """Answers that beat a best known value, as `save` writes them to records.npz."""
@@ -66,7 +65,14 @@ class Leaderboard:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> Leaderboard:
-        """What `save` wrote. It runs no code, and does not need the objective's class."""
+        """Read what `save` wrote. It runs no code, and does not need the objective's class.
+
+        Args:
+            path: the directory.
+
+        Raises:
+            InputError: if it holds no finished run.
+        """
         folder = Path(path)
         description = results_folder.read_description(folder)
         if "results" not in description:
@@ -78,13 +84,26 @@ class Leaderboard:
         return board
 
     def summary(self, by_point: bool = False) -> pd.DataFrame:
-        """One row per method, ranked by mean gap; with `by_point`, such a ranking for each size."""
+        """The ranking as a pandas table, with a row for each method. Gaps are shares, and not percentages.
+
+        Args:
+            by_point: give such a ranking for each point.
+        """
         results = with_seconds_to_target(self.results, timelines(self.results, self.traces, self.measure))
         return (summarise_points if by_point else summarise)(results, self.measure)
 
     def compare(self, first: str, second: str) -> Comparison:
-        """The paired difference of two methods' gaps, with its interval, a p-value, and wins, ties and
-        losses."""
+        """Compare two methods on the same channels.
+
+        Args:
+            first, second: their names.
+
+        Returns:
+            The difference of their mean gaps with its 95% interval, a p-value, and the wins, ties and losses.
+
+        Raises:
+            InputError: if the board does not have both methods.
+        """
         return compare(self.results, self.measure.tol, first, second)
 
     def plot(

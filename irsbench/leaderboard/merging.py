@@ -26,6 +26,9 @@ def merge(*boards: Leaderboard | str | os.PathLike[str]) -> Leaderboard:
     Args:
         boards: the boards, or the directories that they were saved in.
 
+    Returns:
+        A new `Leaderboard`.
+
     Raises:
         InputError: if the runs are of different suites or budgets, or a method lacks some of the instances.
 

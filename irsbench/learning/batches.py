@@ -87,6 +87,9 @@ def training_batches(
         seed: batch b holds this seed's instances from b · size on.
         device, dtype: of the channels.
 
+    Returns:
+        An iterator of pairs of `Channels`.
+
     Raises:
         InputError: for the seed of a published suite, whose instances are the test set.
 

@@ -31,6 +31,12 @@ def environment(
         steps: the number of actions in an episode.
         scenario, M, Nt, K, objective, surface, csi, seed: as in `training_batches`.
 
+    Returns:
+        A `gymnasium.Env`.
+
+    Raises:
+        InputError: if Gymnasium is not installed.
+
     Example:
         >>> env = ib.environment("rayleigh", M=4, Nt=2)
         >>> env.reset(seed=0)[0].shape, env.action_space.shape

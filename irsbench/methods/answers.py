@@ -24,6 +24,12 @@ class Outcome:
         answer: the phases, or (phases, beams).
         converged: a flag for each instance, or one for all. It is true where the method's stopping rule was
             met, and false where the method ran into its limit of iterations. None says nothing.
+
+    Example:
+        >>> def flat(G, h_r, h):
+        ...     return ib.Outcome(np.zeros(len(G)), converged=True)
+        >>> ib.benchmark(flat, M=4, count=2, baselines=False).results["stopped"].tolist()
+        ['converged', 'converged']
     """
 
     answer: Any

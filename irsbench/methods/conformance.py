@@ -28,14 +28,22 @@ def check_method(
     objective: Objective | None = None,
     surface: Surface | None = None,
 ) -> None:
-    """Raise AssertionError, naming each case that fails, unless `method` behaves as a method should.
+    """Test that a method behaves as a method should, as the baselines do.
 
-    It must give valid answers for ordinary and degenerate channels, and leave its input unchanged. If it
-    is `deterministic`, an instance's value must not depend on what else is in the batch. It warns if the
-    answers would score far better under another sign, convention or unit.
+    It must give valid answers for ordinary and degenerate channels, and leave its input unchanged. There is a
+    warning if the answers would score far better under another sign, convention or unit.
 
-    The objective is by default the first that the method names in its attribute `objectives`, or else
-    `Gain()`.
+    Args:
+        method: a function or a module.
+        deterministic: whether an instance's value must not depend on what else is in the batch.
+        bits, surface, device: as in `Channels` and `Channels.to`.
+        objective: by default the first that the method names in its attribute `objectives`, or else `Gain()`.
+
+    Raises:
+        AssertionError: if the method fails. It names each case.
+
+    Example:
+        >>> ib.check_method(ib.get_method("eigen"))
     """
     method = as_method(method)
     objective = objective or get_scenario("rayleigh").objective(name=(objectives_of(method) or ["gain"])[0])

@@ -218,23 +218,58 @@ def _best_turn(channels: Channels, phases: Tensor) -> Tensor:
 
 
 def from_numpy(function: Method) -> Method:
-    """A method from `function(G, h_r, h) -> θ`, given each instance as arrays (M, Nt), (M,) and (Nt,)."""
+    """Make a batched method of a NumPy function that solves one instance.
+
+    Args:
+        function: it takes the arrays G (M, Nt), h_r (M,) and h (Nt,), and returns M phase shifts in radians.
+
+    Returns:
+        A function from `Channels` to the answers for all its instances.
+
+    Example:
+        >>> method = ib.from_numpy(lambda G, h_r, h: np.zeros(len(G)))
+        >>> method(ib.get_scenario("rayleigh").sample(M=8, Nt=2, count=3)).shape
+        torch.Size([3, 8])
+    """
     return _PerInstance(function)
 
 
 def from_module(module: torch.nn.Module) -> Method:
-    """A method from a module whose `forward` takes `Channels`, or the batched tensors G, h_r and h.
+    """Make a method of a PyTorch module. `benchmark` does this by itself.
 
-    It runs in evaluation mode, in the precision and on the device of its weights. Gradients are off,
-    unless it takes some itself.
+    The module runs in evaluation mode, in the precision and on the device of its weights. It runs without
+    gradients, unless it calls autograd itself.
+
+    Args:
+        module: its `forward` takes `Channels`, or the batched tensors G, h_r and h.
+
+    Returns:
+        A function from `Channels` to the module's answer.
+
+    Example:
+        >>> class Flat(torch.nn.Module):
+        ...     def forward(self, G, h_r, h):
+        ...         return torch.zeros_like(h_r.real)
+        >>> ib.from_module(Flat())(ib.get_scenario("rayleigh").sample(M=8, Nt=2, count=3)).shape
+        torch.Size([3, 8])
     """
     return _Evaluated(module)
 
 
 def rounded(method: Method, rotate: bool = False) -> Method:
-    """A method that designs for ideal continuous elements, and maps the phases onto the real surface.
+    """Let a method for ideal continuous elements take part on a discrete or practical surface.
 
-    With `rotate`, they are first turned by the common angle that gives the best value after rounding.
+    Args:
+        method: it is shown an ideal surface, and its phase shifts are then mapped onto the true one.
+        rotate: first turn them all by the common angle that gives the best value after that mapping.
+
+    Returns:
+        A method, whose answers are allowed on the channels' surface.
+
+    Example:
+        >>> channels = ib.get_scenario("rayleigh").sample(M=8, Nt=2).with_bits(1)
+        >>> ib.rounded(ib.get_method("eigen"))(channels).sin().abs().max().item() < 1e-9
+        True
     """
     return _Rounded(as_method(method), rotate)
 

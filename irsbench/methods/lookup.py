@@ -71,7 +71,23 @@ def registered() -> dict[str, EntryPoint]:
 
 
 def get_method(name: str, **options: Any) -> Method:
-    """A method from `[WRAPPER:][FILE.py:]NAME[(option=value, ...)]`, with `options` added."""
+    """Find a method by its name.
+
+    Args:
+        name: `[WRAPPER:][FILE.py:]NAME[(option=value, ...)]`. `irsbench list` shows the baselines' names. The
+            wrappers are `rounded`, `rotated` and `diagonal`. A file that is named here is run.
+        options: further options of the method.
+
+    Returns:
+        A function from `Channels` to (n, M) radians, or to a pair of those and an (n, Nt, K) precoder.
+
+    Raises:
+        InputError: for an unknown name or option, or a file that cannot be loaded.
+
+    Example:
+        >>> ib.get_method("bcd", iterations=5)(ib.get_scenario("rayleigh").sample(M=8, Nt=2, count=3)).shape
+        torch.Size([3, 8])
+    """
     return Spec.parse(name).load(**options)
 
 

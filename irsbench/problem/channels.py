@@ -25,18 +25,26 @@ class Unavailable(InputError, AttributeError):
 
 
 class Channels:
-    """n instances, in which a user's effective channel is h_rᴴ diag(e^{jθ}) G + hᴴ.
+    """A batch of n instances, in which user k's effective channel is the row h_r,kᴴ Θ G + h_kᴴ.
+
+    Entries are linear amplitudes, as tensors or arrays. The axis n may be left out for one instance. They are
+    kept as complex64 if all are single precision, and as complex128 otherwise. Indexing selects instances.
 
     Args:
-        G: (n, M, Nt), access point to surface.
-        h_r: (n, M), surface to user; (n, K, M) for an objective of several users.
+        G: (n, M, Nt), from the access point to the surface.
+        h_r: (n, M), from the surface to the user; (n, K, M) for an objective of several users.
         h: (n, Nt) or (n, K, Nt), the direct link; None where it is blocked.
-        bits: the phases must be multiples of 2π / 2**bits; None for continuous phases.
-        objective: what is wanted; `Gain()` by default.
-        surface: what an element can do; unit modulus by default.
+        bits: the phase shifts must be multiples of 2π / 2^bits; None for continuous phase shifts.
+        objective: what is optimised; `Gain()` by default.
+        surface: what the elements can do; unit modulus by default.
 
-    Entries are linear amplitudes, as tensors or arrays. The axis n may be left out for one instance.
-    They are kept as complex64 if all are single precision, and as complex128 otherwise.
+    Raises:
+        InputError: if the shapes do not fit together, or an entry is not finite.
+
+    Example:
+        >>> channels = ib.Channels(torch.ones(5, 16, 4), torch.ones(5, 2, 16), objective=ib.SumRate())
+        >>> len(channels), channels.M, channels.Nt, channels.K
+        (5, 16, 4, 2)
     """
 
     objective: Objective

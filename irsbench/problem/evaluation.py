@@ -1,4 +1,4 @@
-"""What a choice of phases achieves. Everything is differentiable in the phases and the channels."""
+"""What a choice of phase shifts achieves. Values are differentiable in the phases and in the channels."""
 
 import torch
 from torch import Tensor
@@ -32,17 +32,48 @@ def as_phases(name: str, phases: Array, channels: Channels) -> Tensor:
 
 
 def effective_channels(channels: Channels, phases: Array) -> Tensor:
-    """H, (n, K, Nt) complex, for (n, M) radians or complex coefficients: row k is h_r,kᴴ Θ G + h_kᴴ."""
+    """The channels from the access point to the users, through the surface and directly.
+
+    Args:
+        channels: n instances.
+        phases: (n, M) phase shifts in radians, or complex reflection coefficients. A connected surface also
+            takes its (n, M/group, group, group) blocks, or the (n, M, M) matrix Θ.
+
+    Returns:
+        H, (n, K, Nt) complex, in linear amplitude. Row k is h_r,kᴴ Θ G + h_kᴴ.
+
+    Raises:
+        InputError: if the phases have another shape.
+
+    Example:
+        >>> channels = ib.Channels(G=[[1.0], [2.0]], h_r=[1.0, 1.0], h=[4.0])
+        >>> ib.effective_channels(channels, [0.0, 0.0]).real.tolist()
+        [[[7.0]]]
+    """
     surface = channels.surface
     given = per_instance("phases", phases, channels, *surface.shapes(channels.M))
     return surface.effective(channels, surface.setting(given))
 
 
 def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tensor:
-    """The channels' objective, (n,) real, for (n, M) radians or complex coefficients.
+    """The value of the channels' objective. It is differentiable in all three arguments.
 
-    `beams` are (n, Nt, K) complex in √mW; without them the best beams are used. Given beams are taken as they
-    are, whether or not they keep to the power or meet the targets.
+    Args:
+        channels: n instances, with their objective.
+        phases: as in `effective_channels`.
+        beams: the precoder, (n, Nt, K) complex in √mW. It is taken as it is, even if it exceeds the power or
+            misses an SINR target. By default the best precoder for these phases is used.
+
+    Returns:
+        (n,) real, in the objective's unit: a linear gain, bit/s/Hz, or mW.
+
+    Raises:
+        InputError: if the phases or the precoder have another shape.
+
+    Example:
+        >>> channels = ib.Channels([[1.0], [2.0]], [[1.0, 1.0]], objective=ib.MinPower(sinr_db=10))
+        >>> round(ib.value(channels, [0.0, 0.0]).item(), 4)  # 10 / 3² mW
+        1.1111
     """
     H = effective_channels(channels, phases)
     if beams is None:
@@ -53,7 +84,27 @@ def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tens
 
 
 def best_beams(channels: Channels, phases: Array) -> Tensor:
-    """The beams that reach `value(channels, phases)`, (n, Nt, K) complex in √mW. Column k serves user k."""
+    """The precoder that reaches `value(channels, phases)`.
+
+    For one user's gain it is differentiable. For the other built-in objectives it has no gradient, because it
+    need not be unique. `value` has the right gradient all the same, by the envelope theorem.
+
+    Args:
+        channels: n instances, with their objective.
+        phases: as in `effective_channels`.
+
+    Returns:
+        (n, Nt, K) complex in √mW. Column k is user k's beamforming vector. It is NaN where SINR targets
+        cannot be met.
+
+    Raises:
+        InputError: if the phases have another shape.
+
+    Example:
+        >>> channels = ib.get_scenario("rayleigh", power_dbm=10).sample(M=8, Nt=4, K=2)
+        >>> round(ib.best_beams(channels, torch.zeros(8)).norm().item() ** 2, 6)
+        10.0
+    """
     return channels.objective.best_beams(effective_channels(channels, phases))
 
 
@@ -66,9 +117,22 @@ def _one_row(channels: Channels, phases: Array) -> Tensor:
 
 
 def gain(channels: Channels, phases: Array) -> Tensor:
-    """‖h_rᴴ diag(e^{jθ}) G + hᴴ‖², (n,) real and linear, for (n, M) phases in radians.
+    """One user's channel power gain, ‖h_rᴴ Θ G + hᴴ‖².
 
-    On a surface that is not ideal the phases set its own coefficients, which may also be given directly.
+    Args:
+        channels: n instances with one user.
+        phases: as in `effective_channels`.
+
+    Returns:
+        (n,) real and linear.
+
+    Raises:
+        InputError: if the channels have several users, or the phases have another shape.
+
+    Example:
+        >>> channels = ib.Channels(G=[[1.0], [2.0]], h_r=[1.0, 1.0], h=[4.0])
+        >>> ib.gain(channels, [0.0, 0.0]).tolist()
+        [49.0]
     """
     return squared(_one_row(channels, phases)).sum(-1)
 
@@ -76,9 +140,23 @@ def gain(channels: Channels, phases: Array) -> Tensor:
 def rate(
     channels: Channels, phases: Array, power_dbm: float | None = None, noise_dbm: float | None = None
 ) -> Tensor:
-    """The spectral efficiency log2(1 + P · gain / σ²) with MRT, (n,) in bit/s/Hz.
+    """One user's spectral efficiency with maximum-ratio transmission, log2(1 + P · gain / σ²).
 
-    A power or a noise that is left out is that of the channels' objective.
+    Args:
+        channels: n instances with one user.
+        phases: as in `effective_channels`.
+        power_dbm, noise_dbm: P and σ² in dBm. By default they are those of the channels' objective.
+
+    Returns:
+        (n,) in bit/s/Hz.
+
+    Raises:
+        InputError: if the channels have several users, or the phases have another shape.
+
+    Example:
+        >>> channels = ib.Channels(G=[[1.0], [2.0]], h_r=[1.0, 1.0], h=[4.0])
+        >>> round(ib.rate(channels, [0.0, 0.0], power_dbm=0, noise_dbm=0).item(), 3)  # log2(50)
+        5.644
     """
     if power_dbm is None:
         power_dbm = getattr(channels.objective, "power_dbm", POWER_DBM)
@@ -88,17 +166,44 @@ def rate(
 
 
 def mrt(channels: Channels, phases: Array) -> Tensor:
-    """The maximum-ratio beamformer of unit norm, (n, Nt) complex. Multiply by √P to transmit.
+    """The beamforming vector of maximum-ratio transmission (MRT), which is the best one for one user.
 
-    Where the effective channel is zero every beam is as good, and the first antenna is used.
+    Args:
+        channels: n instances with one user.
+        phases: as in `effective_channels`.
+
+    Returns:
+        (n, Nt) complex, of unit norm; multiply it by √P to transmit. Where the effective channel is zero, the
+        first antenna is used.
+
+    Raises:
+        InputError: if the channels have several users, or the phases have another shape.
+
+    Example:
+        >>> ib.mrt(ib.Channels(G=[[3.0, 4.0]], h_r=[1.0]), [0.0]).real.numpy().round(6).tolist()
+        [[0.6, 0.8]]
     """
     return matched_beams(_one_row(channels, phases))
 
 
 def align(channels: Channels, beams: Array) -> Tensor:
-    """The best phases for fixed (n, Nt) beams, (n, M) radians; exact on a discrete surface too.
+    """The best phase shifts for a fixed beamforming vector. They are exact on a discrete surface too.
 
-    For a list of states it returns their coefficients, since a phase need not tell them apart.
+    Args:
+        channels: n instances with one user.
+        beams: (n, Nt) complex. Only the direction counts.
+
+    Returns:
+        (n, M) radians. For a surface with a list of states it returns their complex coefficients, since a
+        phase need not tell two states apart.
+
+    Raises:
+        InputError: if the channels have several users, or the vector has another shape.
+
+    Example:
+        >>> channels = ib.Channels(G=[[1j], [-2.0]], h_r=[1.0, 1.0], h=[4.0])
+        >>> round(ib.gain(channels, ib.align(channels, [1.0])).item(), 6)
+        49.0
     """
     require_one_user("align", channels)
     rows, surface = channels.cascaded(), channels.surface.elements
@@ -110,7 +215,21 @@ def align(channels: Channels, beams: Array) -> Tensor:
 
 
 def paper_matrix(channels: Channels) -> Tensor:
-    """The paper's R, (n, M+1, M+1) complex: gain = ‖h‖² − vᴴRv for v = [e^{-jθ}, 1]."""
+    """The matrix R of Yu, Xu and Schober (2020), for which gain = ‖h‖² − vᴴRv with v = [e^{-jθ}, 1].
+
+    Args:
+        channels: n instances with one user.
+
+    Returns:
+        (n, M+1, M+1) complex and Hermitian.
+
+    Raises:
+        InputError: if the channels have several users.
+
+    Example:
+        >>> ib.paper_matrix(ib.Channels(G=[[2.0]], h_r=[1.0], h=[3.0])).real.tolist()
+        [[[-4.0, -6.0], [-6.0, 0.0]]]
+    """
     require_one_user("paper_matrix", channels)
     rows = channels.cascaded()
     direct = torch.nn.functional.pad(squared(channels.h).sum(-1, keepdim=True), (channels.M, 0))

@@ -42,7 +42,23 @@ SCENARIOS: dict[str, type[Scenario]] = {
 
 
 def get_scenario(name: str | Scenario | Callable[..., Any], **parameters: Any) -> Scenario:
-    """A scenario by its name, or from a function or `FILE.py:NAME`, with any of its parameters replaced."""
+    """Find a channel model by its name, or make one of a function.
+
+    Args:
+        name: a name that `irsbench list` shows, a `Scenario`, a function that draws one instance, or
+            `FILE.py:NAME`.
+        parameters: values that replace its defaults, such as distances in m and levels in dBm.
+
+    Returns:
+        A `Scenario`, whose `sample` draws `Channels`.
+
+    Raises:
+        InputError: for an unknown name or parameter.
+
+    Example:
+        >>> ib.get_scenario("rician", k_factor_db=10).sample(M=64, Nt=4, count=10).G.shape
+        torch.Size([10, 64, 4])
+    """
     found = find_scenario(name, Path())
     if isinstance(found, FromFunction):
         levels = {level: getattr(found, level) for level in LEVELS}

@@ -126,10 +126,20 @@ class Scenario(ABC):
         objective: Objective | None = None,
         surface: Surface | None = None,
     ) -> Channels:
-        """Instances 0 to count − 1 of a seed. Instance i is the same whatever the count or the device.
+        """Draw the instances 0 to count − 1 of a seed.
 
-        With `K` users they ask for the sum rate, unless `objective` is given. User k is the same whatever K.
-        For `Capacity`, K counts the antennas of one receiver.
+        Instance i is the same whatever the count or the device, and user k is the same whatever K is.
+
+        Args:
+            M, Nt: the numbers of reflecting elements and of transmit antennas.
+            count, seed: which instances.
+            device: where the tensors live.
+            K: the number of users; for `Capacity`, the number of receive antennas.
+            objective: by default one user's gain, or with K users the scenario's usual objective.
+            surface: ideal by default.
+
+        Returns:
+            `Channels` in complex128.
         """
         indices = range(whole_number("count", count))
         return self.instances(M, Nt, indices, seed, device, K=K, objective=objective, surface=surface)

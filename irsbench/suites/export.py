@@ -36,6 +36,9 @@ def export(
     Returns:
         A few lines that say what the file holds, and how to answer it.
 
+    Raises:
+        InputError: for another kind of file, or a suite that is too large for one.
+
     Example:
         >>> print(ib.export("suite.npz", M=4, count=3).splitlines()[0])
         Wrote suite.npz: 1 points, 3 instances.

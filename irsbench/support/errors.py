@@ -7,11 +7,27 @@ from typing import Any
 
 
 class InputError(ValueError):
-    """A mistake in what the user gave. The message names the cause."""
+    """A mistake in what the user gave. The message names the cause. The command line exits with status 2.
+
+    Example:
+        >>> try:
+        ...     ib.get_scenario("no such name")
+        ... except ib.InputError as error:
+        ...     print(str(error)[:16])
+        unknown scenario
+    """
 
 
 class CertificateError(RuntimeError):
-    """A feasible point contradicts a bound that was taken as proved. Nothing may be reported."""
+    """A feasible point contradicts a bound that was taken as proved, so nothing is reported.
+
+    Unless the bound rests on your own `cut` or `cover`, this is a fault of irsbench: please report it. The
+    command line exits with status 3.
+
+    Example:
+        >>> issubclass(ib.CertificateError, RuntimeError)
+        True
+    """
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> InputError:

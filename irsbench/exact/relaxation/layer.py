@@ -56,10 +56,26 @@ class _Solution(torch.autograd.Function):
 
 
 def relaxation_layer(channels: Channels, accuracy: float = 1e-9) -> tuple[Tensor, Tensor]:
-    """Maximise tr(B Bᴴ V) over V ⪰ 0 with a unit diagonal: the value (n,) and V (n, M+1, M+1) complex.
+    """The semidefinite relaxation as a differentiable layer.
 
-    Both are differentiable in the channels. The value is a solver's estimate; `relax` gives a proved bound,
-    and is far faster. The solver runs on the CPU, and its cost grows steeply with M.
+    It maximises tr(B Bᴴ V) over V ⪰ 0 with a unit diagonal. The solver runs on the CPU, and its cost grows
+    steeply with M. `relax` gives a proved bound, and is far faster.
+
+    Args:
+        channels: n instances with one user. B is `channels.cascaded()`.
+        accuracy: the solver's tolerance.
+
+    Returns:
+        The pair (value, V), both differentiable in the channels. The value is (n,), the solver's estimate of
+        a linear gain. V is (n, M+1, M+1) complex.
+
+    Raises:
+        InputError: if there are several users, M is too large, or cvxpylayers is not installed.
+
+    Example:
+        >>> value, V = ib.relaxation_layer(ib.Channels(G=[[1j], [-2.0]], h_r=[1.0, 1.0], h=[4.0]))
+        >>> round(value.item(), 2), V.shape
+        (49.0, torch.Size([1, 3, 3]))
     """
     require_one_user("relaxation_layer", channels)
     check_conic("the layer", channels.M, "relax")

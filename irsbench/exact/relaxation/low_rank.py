@@ -47,8 +47,25 @@ def solve_relaxation(rows: Tensor, steps: int, tol: float, limits: Limits) -> tu
 
 @torch.no_grad()
 def relax(channels: Channels, tol: float = 1e-5, iterations: int = 3000) -> Relaxation:
-    """Solve the semidefinite relaxation until its bound is within `tol` of its value, relatively. A surface
-    that is not ideal is first replaced by a circle round its coefficients.
+    """Solve the semidefinite relaxation (SDR) of one user's gain, in low-rank form.
+
+    A surface that is not ideal is first replaced by a circle round its coefficients.
+
+    Args:
+        channels: n instances with one user.
+        tol: an instance stops once its bound is within this of its value, relatively.
+        iterations: the most steps.
+
+    Returns:
+        The pair (upper, factor). `upper` is (n,), a proved bound on the linear gain. `factor` is the
+        (n, M+1, k) complex matrix W, where V = W Wᴴ solves the relaxation.
+
+    Raises:
+        InputError: if the channels have several users.
+
+    Example:
+        >>> round(ib.relax(ib.Channels(G=[[1j], [-2.0]], h_r=[1.0, 1.0], h=[4.0])).upper.item(), 2)
+        49.0
     """
     require_one_user("relax", channels)
     rows, scale = normalised_rows(channels.to(float64_device(channels.device)))

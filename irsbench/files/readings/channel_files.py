@@ -51,12 +51,25 @@ def load_channels(*paths: Paths, by_size: Literal[False] = False, **options: Any
 @overload
 def load_channels(*paths: Paths, by_size: Literal[True], **options: Any) -> list[Channels]: ...
 def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Channels | list[Channels]:
-    """Read channels from `.mat`, `.npz`, `.npy`, HDF5, `.pt`, JSON or text files, and print the reading used.
+    """Read channels from files, and print the reading that was used.
 
-    The options `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`, and `convention` is
-    as on the command line. Phases for the result fit the file's own formula. `objective` and `surface` are as
-    in `Channels`; with an objective for several users, the file's users are the K users of each instance.
-    A file whose samples differ in size needs `by_size`, which returns a list with one batch for each size.
+    Args:
+        paths: `.mat`, `.npz`, `.npy`, HDF5, `.pt`, JSON or text files.
+        by_size: return a list with one batch for each size, for a file whose samples differ in size.
+        options: `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`. `convention` is
+            `hermitian`, `plain` or `uplink`. `objective` and `surface` are as in `Channels`. With an
+            objective for several users, the file's users are the K users of each instance.
+
+    Returns:
+        `Channels`. Phase shifts for them also fit the file's own formula.
+
+    Raises:
+        InputError: if a file cannot be read, or fits in several ways. The message lists the likeliest.
+
+    Example:
+        >>> np.savez("channels.npz", G=np.ones((5, 8, 2)), h_r=np.ones((5, 8)))
+        >>> ib.load_channels("channels.npz").M
+        8
     """
     files = [
         Path(path) for given in paths for path in ([given] if isinstance(given, str | os.PathLike) else given)

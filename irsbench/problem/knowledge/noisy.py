@@ -27,6 +27,9 @@ class NoisyCSI(Knowledge):
         nmse_db: the error's power over the link's mean power in that instance. Each user's links count alone.
         beams: `estimate` or `true`; where an answer that has only phases gets its beams from.
 
+    Raises:
+        InputError: if a parameter is not a number in its range.
+
     Example:
         >>> truth = ib.get_scenario("rayleigh").sample(M=64, Nt=4, count=100)
         >>> error = ib.NoisyCSI(nmse_db=-10).observe(truth).G - truth.G

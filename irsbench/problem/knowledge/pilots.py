@@ -54,6 +54,9 @@ class Pilots(Knowledge):
         seed: chooses the patterns, which are the same for all instances so that a network can learn them.
         beams: `estimate` or `true`; where an answer that has only phases gets its beams from.
 
+    Raises:
+        InputError: if the length is no multiple of K, or for a connected surface or channels from a file.
+
     Example:
         >>> scenario = ib.get_scenario("rayleigh")
         >>> seen = ib.Pilots(length=6).observe(scenario.sample(M=8, Nt=4, count=5, K=2), scenario=scenario)

@@ -31,6 +31,9 @@ class Objective(Part, ABC):
     set `maximised = False`, define `best_beams`, which is otherwise a local search, and define a `cut` to get
     proved bounds.
 
+    Raises:
+        InputError: when it is used, if its value has the wrong shape, is negative or NaN, or has no gradient.
+
     Example:
         >>> @dataclasses.dataclass(frozen=True)
         ... class Multicast(ib.Objective):
@@ -38,6 +41,9 @@ class Objective(Part, ABC):
         ...
         ...     def value(self, H, beams):
         ...         return (H @ beams[:, :, :1]).abs().square().amin((1, 2))
+        >>> channels = ib.Channels([[2.0]], [[1.0], [3.0]], objective=Multicast())
+        >>> round(ib.value(channels, [0.0]).item(), 3)
+        40.0
     """
 
     quantity: ClassVar[str] = "Value"

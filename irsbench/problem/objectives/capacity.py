@@ -17,9 +17,16 @@ from irsbench.problem.objectives.cuts.cut import Cut
 
 @dataclass(frozen=True)
 class Capacity(Objective):
-    """Maximise log2 det(I + H W Wᴴ Hᴴ / noise), in bit/s/Hz, with beams W of total power `power_dbm`.
+    """Maximise the MIMO capacity log2 det(I + H W Wᴴ Hᴴ / noise), in bit/s/Hz, over the precoder W.
 
     The K rows of h_r and h are the antennas of one receiver. Each column of W carries one stream.
+
+    Args:
+        power_dbm: the total transmit power in dBm.
+        noise_dbm: the noise power at each receive antenna in dBm.
+
+    Raises:
+        InputError: if a parameter is not a number in its range.
 
     Example:
         >>> channels = ib.get_scenario("zhao2024").sample(M=8, Nt=4, count=3)

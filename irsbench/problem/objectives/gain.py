@@ -17,7 +17,19 @@ NOISE_DBM = -90.0
 
 @dataclass(frozen=True)
 class Gain(Objective):
-    """Maximise ‖h_rᴴ Θ G + hᴴ‖², which is linear. The two levels only turn a gain into a rate."""
+    """Maximise one user's channel power gain ‖h_rᴴ Θ G + hᴴ‖², which is linear.
+
+    Args:
+        power_dbm, noise_dbm: the transmit power and the noise power in dBm. They only turn a gain into the
+            rate that reports show, and do not change the best phase shifts.
+
+    Raises:
+        InputError: if a parameter is not a number in its range.
+
+    Example:
+        >>> ib.Gain().value(torch.tensor([[[3.0, 4.0]]])).tolist()
+        [25.0]
+    """
 
     power_dbm: float = POWER_DBM
     noise_dbm: float = NOISE_DBM

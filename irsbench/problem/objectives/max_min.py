@@ -20,7 +20,14 @@ LONGEST_STEP = 3.0  # in the logarithm of a power
 
 @dataclass(frozen=True)
 class MaxMin(Objective):
-    """Maximise the least of the users' log2(1 + SINR), in bit/s/Hz, with beams of total power `power_dbm`.
+    """Maximise the lowest of the users' rates log2(1 + SINR), in bit/s/Hz, with a linear precoder.
+
+    Args:
+        power_dbm: the total transmit power in dBm.
+        noise_dbm: the noise power at each user in dBm.
+
+    Raises:
+        InputError: if a parameter is not a number in its range.
 
     Example:
         >>> H = torch.eye(2, dtype=torch.complex128)[None]

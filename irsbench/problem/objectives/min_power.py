@@ -24,10 +24,21 @@ LARGEST_TARGET_DB = 150
 
 @dataclass(frozen=True)
 class MinPower(Objective):
-    """Minimise the total power of linear beams, in mW, with every SINR at least `sinr_db`.
+    """Minimise the total transmit power, in mW, while every user has its SINR target.
 
-    That is one target, or one for each user. Where the targets cannot be met, the value is infinite and the
-    beams are NaN.
+    Where the targets cannot be met, the value is infinite and the precoder is NaN.
+
+    Args:
+        sinr_db: one target in dB, or one for each user.
+        noise_dbm: the noise power at each user in dBm.
+
+    Raises:
+        InputError: if a parameter is not a number in its range.
+
+    Example:
+        >>> H = torch.eye(2, dtype=torch.complex128)[None]
+        >>> round(ib.MinPower(sinr_db=[10, 20]).value(H).item(), 6)
+        110.0
     """
 
     sinr_db: float | Sequence[float] = 10.0

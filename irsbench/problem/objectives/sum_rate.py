@@ -22,9 +22,20 @@ from irsbench.support.errors import InputError
 
 @dataclass(frozen=True)
 class SumRate(Objective):
-    """Maximise Σ weight_k · log2(1 + SINR_k), in bit/s/Hz, with linear beams of total power `power_dbm`.
+    """Maximise the weighted sum rate Σ weight_k · log2(1 + SINR_k), in bit/s/Hz, with a linear precoder.
 
-    The weights are all 1 by default.
+    Args:
+        power_dbm: the total transmit power in dBm.
+        noise_dbm: the noise power at each user in dBm.
+        weights: one for each user, none negative. By default they are all 1.
+
+    Raises:
+        InputError: if a parameter is not a number in its range.
+
+    Example:
+        >>> H = torch.eye(2, dtype=torch.complex128)[None]
+        >>> ib.SumRate(weights=[1, 2]).value(H, beams=H).tolist()
+        [3.0]
     """
 
     power_dbm: float = 10.0

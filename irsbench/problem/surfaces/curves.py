@@ -22,6 +22,9 @@ class Curve(Surface):
     The fields of a frozen dataclass are its parameters. The reference is then the best known value. For
     proved bounds, also define `cover`.
 
+    Args:
+        bits: the phase shifts must be multiples of 2π / 2^bits; None for continuous phase shifts.
+
     Example:
         >>> class Cardioid(ib.Curve):
         ...     def amplitude(self, phases):

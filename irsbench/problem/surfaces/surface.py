@@ -31,11 +31,14 @@ KINDS: dict[str, Any] = {}
 class Surface(Part):
     """What may be set on the surface. `Surface()` has ideal elements, which take any phase at unit modulus.
 
+    `Surface.coupled` makes elements whose amplitude depends on the phase, and `Surface.connected` a
+    beyond-diagonal surface. For elements of your own, derive from `Curve`.
+
     Args:
         states: 2 to 256 complex reflection coefficients, of which each element takes one.
 
-    `Surface.coupled` makes elements whose amplitude depends on the phase, and `Surface.connected` a
-    beyond-diagonal surface. For elements of your own, derive from `Curve`.
+    Raises:
+        InputError: if there are too few or too many states, or one is not finite.
 
     Example:
         >>> ib.Surface([1, -0.8]).states.tolist()
@@ -75,7 +78,19 @@ class Surface(Part):
 
     @staticmethod
     def coupled(beta_min: float = 0.2, alpha: float = 1.6, phi: float = 0.43 * math.pi) -> Surface:
-        """The amplitude depends on the phase: (1 − β_min) · ((sin(θ − φ) + 1) / 2)^α + β_min."""
+        """The practical phase shift model of Abeywickrama, Zhang, Wu and Yuen (2020).
+
+        At the phase θ, the amplitude is (1 − β_min) · ((sin(θ − φ) + 1) / 2)^α + β_min.
+
+        Args:
+            beta_min: the lowest amplitude, linear.
+            alpha: the steepness of the curve.
+            phi: its shift, in radians.
+
+        Example:
+            >>> ib.Surface.coupled(beta_min=0.5, phi=0).with_bits(2).states.abs().min().item()
+            0.5
+        """
         surface: Surface = KINDS["coupled"](beta_min, alpha, phi)
         return surface
 

@@ -59,7 +59,19 @@ def off_diagonal(matrices: Tensor) -> Tensor:
 
 
 def sinr(H: Tensor, beams: Tensor) -> Tensor:
-    """Each user's SINR, (n, K) and linear, for H (n, K, Nt) over the noise amplitude and beams (n, Nt, K)."""
+    """Each user's signal-to-interference-plus-noise ratio. It is differentiable.
+
+    Args:
+        H: (n, K, Nt) complex, the effective channels divided by the noise amplitude in √mW.
+        beams: the precoder, (n, Nt, K) complex in √mW.
+
+    Returns:
+        (n, K) real and linear.
+
+    Example:
+        >>> ib.sinr(torch.tensor([[[2.0, 1.0], [0.0, 1.0]]]), torch.eye(2)[None]).tolist()
+        [[2.0, 1.0]]
+    """
     received = squared(H @ beams)
     return diagonal(received) / (1 + off_diagonal(received).sum(-1))
 

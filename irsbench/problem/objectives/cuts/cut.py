@@ -16,6 +16,11 @@ class Cut(NamedTuple):
 
     Several cuts with one ceiling may be given along a second axis, and the search chooses their mixture.
 
+    Args:
+        matrix: (n, r, K·Nt) complex for any r; or (n, J, r, K·Nt) for J cuts.
+        intercept: a number, or (n,), or (n, J).
+        ceiling: a function from (n,) to (n,) that never falls. By default it changes nothing.
+
     Example:
         No user receives more than the power times the squared norm of H:
 
@@ -24,8 +29,5 @@ class Cut(NamedTuple):
     """
 
     matrix: Tensor
-    """(n, r, K·Nt) complex for any r; or (n, J, r, K·Nt) for J cuts."""
     intercept: Tensor | float = 0.0
-    """A number, or (n,), or (n, J)."""
     ceiling: Callable[[Tensor], Tensor] | None = None
-    """A function from (n,) to (n,) that never falls. By default it changes nothing."""
