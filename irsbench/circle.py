@@ -10,12 +10,12 @@ from torch import Tensor
 
 
 def squared(z: Tensor) -> Tensor:
-    """|z|² of a real or complex tensor; unlike abs(z)**2 it takes no root and is smooth at 0."""
+    """`|z|²` of a real or complex tensor; unlike `abs(z)**2` it takes no root and is smooth at 0."""
     return z.real.square() + z.imag.square() if z.is_complex() else z.square()
 
 
 def unit(z: Tensor) -> Tensor:
-    """z / |z|, and 1 where z is 0. The gradient there is 0, not NaN."""
+    """`z / |z|`, and 1 where z is 0. The gradient there is 0, not NaN."""
     size = squared(z)
     zero = size < torch.finfo(size.dtype).tiny
     return torch.where(zero, 1, z * torch.where(zero, 1, size).rsqrt())
@@ -61,7 +61,7 @@ def best_rotation(angles: Tensor, rows: Tensor, bits: int) -> Tensor:
 
 
 def sweep(z: Tensor, bits: int | None) -> Tensor:
-    """The allowed coefficients u that maximise |Σ conj(u_i) z_i| over the last axis.
+    """The allowed coefficients u that maximise `|Σ conj(u_i) z_i|` over the last axis.
 
     At the optimum each u_i is the allowed point nearest to z_i e^{jφ}, for some common phase φ.
     """

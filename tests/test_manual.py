@@ -41,10 +41,13 @@ def test_the_notebook_runs(monkeypatch):
 def test_the_examples_in_the_docstrings_give_what_they_show():
     sources = [path for path in (ROOT / "irsbench").rglob("*.py") if ">>> " in path.read_text("utf-8")]
     assert sources
+    failed = []
     for path in sources:
         module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
         known = {"ib": ib, "torch": torch, "np": np, "dataclasses": dataclasses}
-        assert not doctest.testmod(module, extraglobs=known).failed, path
+        if doctest.testmod(module, extraglobs=known).failed:
+            failed.append(path.name)
+    assert not failed
 
 
 def undocumented(function):

@@ -28,7 +28,7 @@ jobs:
       - name: Install GNU Octave, for the MATLAB round trip
         if: runner.os == 'Linux'
         run: sudo apt-get update && sudo apt-get install -y --no-install-recommends octave
-      - run: python -m pip install -c constraints.txt -e ".[test]"
+      - run: python -m pip install -c constraints.txt -e ".[test,conic]"
       - run: ruff check .
       - run: ruff format --check .
       - name: Check the types, the imports and the site

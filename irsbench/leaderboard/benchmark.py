@@ -115,7 +115,7 @@ def score(
 
     Args:
         files: one file for each method, as {name: path}; or paths, whose stems become the names.
-        suite: the instances that the files answer, with `sweep` and `changes` as in `benchmark`.
+        suite, sweep, changes: the instances that the files answer, as in `benchmark`.
         phases: `VARIABLE[:AXES]`, where it is not clear which array holds the phases.
         beams: the variable that holds the beams, if it is not `beams`; or `none`, to get the best beams.
         degrees: whether the phases are in degrees, and not in radians.

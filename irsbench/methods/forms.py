@@ -229,7 +229,7 @@ def from_numpy(function: Method) -> Method:
     Example:
         >>> method = ib.from_numpy(lambda G, h_r, h: np.zeros(len(G)))
         >>> method(ib.get_scenario("rayleigh").sample(M=8, Nt=2, count=3)).shape
-        torch.Size([3, 8])
+        (3, 8)
     """
     return _PerInstance(function)
 

@@ -31,7 +31,7 @@ def export(
 
     Args:
         path: a `.mat` or `.npz` file.
-        suite: the instances, with `sweep` and `changes` as in `benchmark`.
+        suite, sweep, changes: the instances, as in `benchmark`.
 
     Returns:
         A few lines that say what the file holds, and how to answer it.

@@ -67,7 +67,7 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Chann
         InputError: if a file cannot be read, or fits in several ways. The message lists the likeliest.
 
     Example:
-        >>> np.savez("channels.npz", G=np.ones((5, 8, 2)), h_r=np.ones((5, 8)))
+        >>> np.savez("channels.npz", G=np.ones((5, 8, 3)), h_r=np.ones((5, 8)))
         >>> ib.load_channels("channels.npz").M
         8
     """
