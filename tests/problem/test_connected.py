@@ -97,6 +97,7 @@ def test_a_sweep_of_the_group_shows_what_the_wiring_gains():
     board = ib.benchmark(["geodesic", "diagonal:bcd"], surface=ib.Surface.connected(2), **options)
     optima = board.results.groupby("point")["optimum"].mean()
     assert optima.is_monotonic_increasing and optima.nunique() == 3
+    assert "At M=4, the best known value gains over an ideal diagonal surface" in repr(board)
     assert board.results.query("method == 'diagonal:bcd'").groupby("point")["value"].mean().std() < 1e-6
 
 

@@ -79,7 +79,7 @@ def test_the_baselines_respect_the_surface(surface):
     assert np.allclose(
         board.results["optimum_continuous"][:12], ib.certify(sample(12, 2, 12)).value, rtol=1e-5
     )
-    assert "(ideal diagonal)" in repr(board)
+    assert "(ideal surface)" in repr(board)
 
 
 @pytest.mark.parametrize("surface", SURFACES[::2])

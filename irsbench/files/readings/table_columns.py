@@ -39,7 +39,7 @@ class Columns:
     def unit(self, role: str) -> str:
         """That of the amplitude or of the phase. HFSS writes a linear amplitude as mag(S(1,1))."""
         words = self._words[self.chosen[role]] | self._units
-        if self._headings[self.chosen[role]].startswith("mag(S"):
+        if self._headings[self.chosen[role]].lower().startswith("mag(s"):
             words.add("linear")
         found = [unit for unit, names in UNITS[role].items() if words & set(names.split())]
         if len(found) != 1 and found != ["rad", "pi"]:

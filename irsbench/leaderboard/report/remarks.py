@@ -1,12 +1,17 @@
 """What a reader must not miss, in sentences under the ranking."""
 
-import math
 from typing import Any
 
 import pandas as pd
 
 from irsbench.leaderboard.records import RECORDS
-from irsbench.leaderboard.report.tables import all_proved, has_bounds, one_method, under_a_ceiling
+from irsbench.leaderboard.report.tables import (
+    all_proved,
+    has_bounds,
+    one_method,
+    under_a_ceiling,
+    wiring_gains,
+)
 from irsbench.leaderboard.statistics import counted
 
 
@@ -98,18 +103,13 @@ def _references(results: pd.DataFrame) -> list[str]:
 
 
 def _wiring(results: pd.DataFrame) -> list[str]:
-    """Only a beyond-diagonal surface can beat the ideal diagonal one."""
-    once = counted(one_method(results))
-    ratio = once["optimum"] / once["optimum_continuous"]
-    gains = (
-        (ratio.where(once["bound"] >= once["optimum"], 1 / ratio) - 1)
-        .groupby(once["surface"], sort=False)
-        .mean()
-    )
-    parts = [f"{gain:.1%} with {surface}" for surface, gain in gains.items() if 1e-3 < gain < math.inf]
-    return (
-        [f"Over an ideal diagonal surface, the best known value gains {'; '.join(parts)}."] if parts else []
-    )
+    sizes: dict[object, list[str]] = {}
+    for (M, surface), gain in wiring_gains(results).items():
+        sizes.setdefault(M, []).append(f"{gain:.1%} with {surface}")
+    return [
+        f"At M={M}, the best known value gains over an ideal diagonal surface: {'; '.join(parts)}."
+        for M, parts in sizes.items()
+    ]
 
 
 def _limits(results: pd.DataFrame) -> list[str]:

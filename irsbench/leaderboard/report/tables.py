@@ -46,6 +46,15 @@ def has_bounds(results: pd.DataFrame) -> bool:
     return bool(((results["bound"] > 0) & (results["bound"] < math.inf) | results["certified"]).any())
 
 
+def wiring_gains(results: pd.DataFrame) -> pd.Series:
+    """By M and surface, the mean gain over the ideal diagonal surface. Only a connected one has any."""
+    once = counted(one_method(results))
+    ratio = once["optimum"] / once["optimum_continuous"]
+    gains = ratio.where(once["bound"] >= once["optimum"], 1 / ratio) - 1
+    means = once.assign(wiring=gains).groupby(["M", "surface"], sort=False)["wiring"].mean()
+    return means[(means > 1e-3) & (means < math.inf)]
+
+
 def reference_names(results: pd.DataFrame) -> dict[str, str]:
     """The lines that the methods are set beside: their columns' suffixes, and their names."""
     proved, ideal = all_proved(results), (results["surface"] == "ideal").all() and not results["bits"].any()
@@ -55,7 +64,7 @@ def reference_names(results: pd.DataFrame) -> dict[str, str]:
     if under_a_ceiling(results):
         names = {suffix: f"ceiling, {name}" for suffix, name in names.items()}
     if not ideal:
-        names["continuous"] = "ideal diagonal"
+        names["continuous"] = "ideal diagonal" if len(wiring_gains(results)) else "ideal surface"
     return names | {"no_irs": "no IRS"}
 
 

@@ -60,6 +60,8 @@ def in_words(objectives: Sequence[Objective]) -> str:
     parts = []
     for name in parameter_names(objectives[0]):
         values = [getattr(objective, name) for objective in objectives]
+        if all(isinstance(value, int | float) for value in values):
+            values.sort()
         if texts := dict.fromkeys(_short(value) for value in values if value is not None):
             parts.append(f"{name} = {' or '.join(texts)}")
     return f"{objectives[0].name} with {'; '.join(parts)}" if parts else objectives[0].name
