@@ -99,7 +99,7 @@ def test_repeats_differ_and_count_as_one_draw():
 def test_runs_on_disjoint_instances_merge_into_the_whole_run():
     def run(indices):
         return ib.benchmark(
-            ["eigen", "random"], scenario="rayleigh", M=4, Nt=2, indices=indices, baselines=False
+            ["eigen", "bcd(iterations=1)"], scenario="rayleigh", M=4, Nt=2, indices=indices, baselines=False
         )
 
     merged, whole = ib.merge(run([0, 1]), run([2, 3])).summary(), run([0, 1, 2, 3]).summary()

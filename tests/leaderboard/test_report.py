@@ -46,7 +46,7 @@ def test_every_part_is_written_inside_the_directory(saved):
 
 def test_names_stay_text(saved):
     _, out = saved
-    page, markdown, latex = ((out / name).read_text() for name in ("report.html", "report.md", "table.tex"))
+    page, markdown, latex = ((out / name).read_text() for name in ("report.html", "report.md", "ranking.tex"))
     assert all(tag not in page + markdown for tag in ("<b>", "<script>alert"))
     assert "&lt;b&gt;a_b|c&lt;/b&gt;" in page
     assert r"| &lt;b&gt;a\_b\|c&lt;/b&gt; |" in markdown

@@ -47,7 +47,7 @@ class UserOptions:
             NamedVariable(name, variable)
             for name, variable in self.variables.items()
             if name not in taken and (variable.long_axes or has_usual_name(role, name))
-            if not is_answer_like(name)
+            if role == "direct" or not is_answer_like(name)  # a direct link is never dropped in silence
             if not variable.part_of or (parts and name.endswith("}"))
             if not (role == "direct" and is_blank(variable))
         ]
