@@ -1,5 +1,7 @@
 """A figure on the user's own axes, and the table for a paper."""
 
+import shutil
+import subprocess
 import warnings
 from pathlib import Path
 
@@ -68,3 +70,13 @@ def test_one_instance_of_one_element_with_one_method(problem):
 def test_a_weighted_rate_is_called_so():
     board = ib.benchmark("random", scenario="guo2020", M=2, Nt=2, K=2, count=1, time_limit=0, baselines=False)
     assert "Weighted sum rate" in repr(board)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="LaTeX is not installed")
+def test_the_default_table_is_no_wider_than_an_ieee_column(board):
+    labels = {name: f"Supercalifragilistic {name}" for name in ("bcd", "eigen", "random")}
+    board.save("out", labels=labels, x="iteration")
+    preamble = r"\documentclass{article}\usepackage{booktabs,times}\setlength{\textwidth}{252pt}"
+    Path("a.tex").write_text(preamble + r"\begin{document}\noindent\input{out/table}\end{document}")
+    subprocess.run(["pdflatex", "-halt-on-error", "a"], stdin=subprocess.DEVNULL, check=True)
+    assert "Overfull" not in Path("a.log").read_text("latin-1")

@@ -1,7 +1,9 @@
 """The table for a paper: narrow enough for one column, with a row for each point."""
 
 import math
+import textwrap
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,12 +17,34 @@ from irsbench.support.errors import unknown
 REFERENCES = {"optimum": "optimum", "bound": "bound", "ideal": "continuous", "no-irs": "no_irs"}
 """As the user names these columns, and their suffixes in the results."""
 HEADING_WIDTH = 10  # characters
+COLUMN_WIDTH, CHARACTER, PADDING = 252, 3.9, 3  # in pt, for an IEEE column in \footnotesize
+
+
+class PaperTable(NamedTuple):
+    """The cells. `title` stands over all the columns but the first few, which hold the `settings`."""
+
+    cells: pd.DataFrame
+    title: str
+    settings: int
+
+    def fits_a_column(self) -> bool:
+        """By an estimate of its width."""
+        columns = (
+            [*textwrap.wrap(str(heading), HEADING_WIDTH, break_long_words=False), *cells]
+            for heading, cells in self.cells.items()
+        )
+        return sum(CHARACTER * max(map(len, lines)) + 2 * PADDING for lines in columns) <= COLUMN_WIDTH
+
+    def latex(self) -> str:
+        """A `tabular`, in a group that sets its size."""
+        tabular = markup.as_latex(self.cells, HEADING_WIDTH, (self.title, self.settings))
+        return f"{{\\footnotesize\\setlength{{\\tabcolsep}}{{{PADDING}pt}}%\n{tabular}}}\n"
 
 
 def paper_table(
     results: pd.DataFrame, points: pd.DataFrame, measure: Measure, columns: Sequence[str], quantity: str
-) -> str:
-    """A LaTeX `tabular`. `columns` are methods and `REFERENCES`; `quantity` is what a method's cells hold."""
+) -> PaperTable:
+    """`columns` are methods and `REFERENCES`; `quantity` is what a method's cells hold."""
     settings = settings_of(points, measure.rows)
     varying = [name for name in settings if settings[name].nunique(dropna=False) > 1] or ["M"]
     cells = [
@@ -46,7 +70,7 @@ def paper_table(
     table.columns = pd.Index([heading for heading, _ in cells])
     gap = "gap to the optimum" if tables.all_proved(results) else "gap to the best known value"
     what = {"gap": f"Mean {gap}, %", "time": "Mean time per instance, ms"}.get(quantity, measure.quantity)
-    return markup.as_latex(table, HEADING_WIDTH, (what, len(varying)))
+    return PaperTable(table, what, len(varying))
 
 
 def _heading(name: str) -> str:

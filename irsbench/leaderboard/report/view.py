@@ -46,8 +46,12 @@ class View:
         return Plots(canvas, self.results, self.summary, self.points, self.measure, methods)
 
     def latex(self) -> str:
-        """The table for a paper."""
+        """The table for a paper. By default it has as many methods as fit into a column."""
         quantity = self.choices.quantity or "value"
-        columns = [*self.methods(MOST_COLUMNS, spread=False), *(["optimum"] if quantity == "value" else [])]
-        chosen = self.choices.columns and list(map(self.choices.label, self.choices.columns))
-        return paper_table(self.results, self.points, self.measure, chosen or columns, quantity)
+        chosen = list(map(self.choices.label, self.choices.columns or ()))
+        for most in range(MOST_COLUMNS, 0, -1):
+            usual = [*self.methods(most, spread=False), *(["optimum"] if quantity == "value" else [])]
+            table = paper_table(self.results, self.points, self.measure, chosen or usual, quantity)
+            if table.fits_a_column():
+                break
+        return table.latex()
