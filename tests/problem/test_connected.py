@@ -119,9 +119,9 @@ def test_the_baselines_reach_the_closed_form_at_one_antenna(name, symmetric):
     assert np.allclose(gains, optimum, rtol=0.2 if name == "projection" and symmetric else 1e-5)
 
 
-@pytest.mark.parametrize(("group", "published"), [(4, 18.304), (None, 20.912)])
+@pytest.mark.parametrize(("group", "published"), [(4, 32.121), (None, 34.038)])
 def test_the_rates_of_zhao_et_al(group, published):
-    channels = ib.get_scenario("zhao2024", power_dbm=0).sample(
+    channels = ib.get_scenario("zhao2024", power_dbm=10).sample(
         128, 4, 8, K=4, surface=ib.Surface.connected(group)
     )
     rates = ib.value(channels, ib.get_method("multistart", starts=1, iterations=60)(channels))
