@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 import torch
-from support import ROOT, sample
+from support import ROOT, assert_agrees, optima, sample
 
 import irsbench as ib
 from irsbench.selftest import Case
@@ -77,3 +77,13 @@ def test_a_device_without_float64_gets_none(monkeypatch):
     assert float64_device(torch.device("meta")).type == "cpu"
     assert torch.allclose(ib.optimal_gain(channels), expected)  # which also compares the dtypes
     assert [part.dtype for part in ib.relaxation_layer(channels)] == [torch.float32, torch.complex64]
+
+
+def test_lifted_still_proves_when_single_precision_is_reduced():
+    """On a CPU this setting may change nothing, but it takes the same path as TF32 does."""
+    channels, stored = optima("m16_nt4", slice(2))
+    torch.set_float32_matmul_precision("high")
+    try:
+        assert_agrees(ib.certify(channels, engine="lifted"), stored)
+    finally:
+        torch.set_float32_matmul_precision("highest")

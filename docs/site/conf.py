@@ -72,7 +72,8 @@ def complete(app, page, source):
 
 def write_mathml(writer, node):
     display = "block" if isinstance(node, nodes.math_block) else "inline"
-    writer.body.append(convert(node.astext(), display=display))
+    mathml = convert(node.astext(), display=display)
+    writer.body.append(mathml.replace("<math ", '<math style="padding: 0.4em 0" ', 1))
     raise nodes.SkipNode
 
 

@@ -42,16 +42,9 @@ def find_sweeps(table: pd.DataFrame) -> Iterator[Sweep]:
     """The longest runs for each column of `settings_of`. M and Nt get one point if nothing is swept."""
     for name in table.columns:
         runs = _runs(table, name, [])
-        if not runs and name not in (
-            *table.columns[:3],
-            *CATEGORIES,
-        ):  # a surface's label follows its parameters
-            runs = _runs(table, name, ["surface"])
-        if (
-            not runs
-            and name in ("M", "Nt")
-            and table.iloc[:, 3:].drop(columns="surface").nunique().max() == 1
-        ):
+        if not runs and name not in (*table.columns[:3], *CATEGORIES):
+            runs = _runs(table, name, ["surface"])  # a surface's label follows its parameters
+        if not runs and name in ("M", "Nt") and table.iloc[:, 3:].nunique().max() == 1:
             runs = _runs(table, name, [], least=1)[:1]
         for number, (fixed, run) in enumerate(runs[:MOST_SWEEPS], 1):
             places = run[name].drop_duplicates()
