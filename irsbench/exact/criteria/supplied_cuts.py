@@ -148,6 +148,7 @@ class SuppliedCriterion(Criterion):
             bounds, reached = cuts.ceiling(heights), values.roll(shift, 0).flatten()
             if not isinstance(bounds, Tensor) or bounds.shape != reached.shape:
                 raise InputError(f"the ceiling of the cut of {name} must map (n,) numbers to (n,) numbers")
+            # A user's value may lose digits, as log2(1 + x) does at a low SNR. No bound rests on this margin.
             if (wrong := reached > bounds + 1e-6 * bounds.abs()).any():
                 raise InputError(
                     f"the cut of {name} is not a bound: it allows {bounds[wrong][0]:.6g} at a point whose "
