@@ -11,7 +11,6 @@ from irsbench import Channels, Gain, InputError, Outcome, Surface
 from irsbench.circle import normalize, squared, to_phases
 
 from .eigen import eigen
-from .random import random_phases
 from .real_surfaces import to_answer, to_state
 
 ITERATIONS = 10_000
@@ -97,7 +96,7 @@ def starting_phases(channels: Channels, start: str | Tensor, seed: int) -> Tenso
     elif start == "zeros":
         phases = like
     elif start == "random":
-        phases = random_phases(channels, seed)
+        phases = Surface().random(*like.shape, torch.Generator().manual_seed(seed)).to(like)
     elif start == "eigen":
         phases = eigen(channels.posed(Gain(), Surface().with_bits(channels.bits)))
     else:

@@ -67,12 +67,17 @@ class Connected(Surface):
     def shapes(self, M: int) -> list[tuple[int, ...]]:
         return [self.shape(M), (M, M), (M,)]
 
+    def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
+        shape = n, *self.shape(M)
+        return self.project(torch.randn(shape, generator=generator, dtype=torch.complex128, device="cpu"))
+
     def check_links(self, M: int, separate: bool = True) -> None:
         if M % (self.group or M):
             raise InputError(f"groups of {self.group} do not divide M={M} elements")
         if not separate:
             raise InputError(
-                "a connected surface needs G and h_r, and cascaded channels have only their products"
+                "a connected surface needs G and h_r of the downlink, with one G for all the users; "
+                "cascaded channels have only their products"
             )
 
     def coefficients(self, phases: Tensor) -> Tensor:

@@ -50,6 +50,10 @@ class States(Surface):
         """The state that is best aligned with each phase."""
         return self.hull.best(phasor(-phases))
 
+    def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
+        turns = torch.rand(n, M, generator=generator, dtype=torch.float64, device="cpu")
+        return self.states[(turns * len(self._listed)).long()]
+
     def check(self, values: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
         states = self.states.to(values.device)
         if values.is_complex():

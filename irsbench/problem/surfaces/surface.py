@@ -225,6 +225,10 @@ class Surface(Part):
         """All that `setting` takes."""
         return [(M,), (M, 1, 1)]
 
+    def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
+        """n independent uniform answers, in double precision on the CPU."""
+        raise NotImplementedError
+
     def check_links(self, M: int, separate: bool = True) -> None:
         """Refuse a size that it cannot have, or cascaded channels if it needs G and h_r."""
 
