@@ -13,8 +13,11 @@ from support import capacity, gaussian, more_problems, several_users, user_links
 from trees import assert_children_cover, sampled, watch
 
 import irsbench as ib
+from irsbench.exact.blocks.ascent import rounds
 from irsbench.exact.criteria.bound import Box, Cut
 from irsbench.exact.criteria.max_min import MaxMinCriterion
+from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
+from irsbench.exact.several_users import root
 from irsbench.problem.objectives.cuts.capacity import excess
 
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 4)
@@ -209,6 +212,22 @@ def test_those_cuts_touch_the_value_for_orthogonal_users_at_a_high_snr(objective
     H = torch.tensor(np.linalg.qr(gaussian(np.random.default_rng(0), 3, 3, 3))[0][:, :2])
     merits = objective.merit(objective.best_value(H))
     assert np.allclose(bounds(objective.cut(H[:, None]), H), merits, rtol=1e-4, atol=0)
+
+
+@pytest.mark.parametrize("kind", [ib.SumRate, ib.MinPower, ib.MaxMin, ib.Capacity])
+def test_the_bound_without_a_tree_meets_a_closed_form_so_that_one_too_tight_is_noticed(kind):
+    """Each user has three elements and one beam to itself. The optimum is H = 3 U, for a unitary U."""
+    rng = np.random.default_rng(0)
+    halves, turns = np.kron(np.eye(2), np.ones(3)), np.exp(2j * np.pi * rng.random((2, 6)))
+    U = np.linalg.qr(gaussian(rng, 2, 2))[0]
+    channels = ib.Channels((halves.T @ U)[None], (halves * turns)[None], objective=kind(50))
+    rate = np.log2(1 + 9e5 / 2)
+    optimum = {ib.MinPower: 9 / 2e5, ib.MaxMin: rate}.get(kind, 2 * rate)
+    criterion, rows = SuppliedCriterion(channels), root.diagonal_rows(channels)[:, :, None, None]
+    start = criterion.scale * torch.tensor(gaussian(rng, 1, 2, 2))
+    found = itertools.islice(rounds([criterion.scale * rows], criterion, start), 15)
+    bound = min(each.ceiling.at(each.c).item() for each in found)
+    assert optimum <= bound < optimum * (1 + 5e-4)
 
 
 @pytest.mark.parametrize("name", ["rate_k3_nt2_1bit", "power_k3_1bit"])

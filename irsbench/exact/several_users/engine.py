@@ -4,6 +4,7 @@ An ascent on the cell's relaxation chooses a cut. The cut turns the cell into on
 antennas, which the `arc` engine bounds.
 """
 
+import time
 from typing import NamedTuple
 
 import torch
@@ -88,7 +89,7 @@ class UsersEngine:
         """The notes are the cell with its new warm start, the means, and which arc or side to split."""
         criterion, cell, rows = self._criterion, self.unpack(cells), self.rows[instance]
         box = Box(cell.low, cell.high)
-        sums, powers, means = self._relax(instance, cell, target)
+        sums, powers, means = self._relax(instance, cell, target, time.monotonic() + seconds)
         free = (cell.arcs[:, self.size :] > 0).sum(1)
         # At a high SNR the filters for a single point need its channels exactly.
         exact = torch.nn.functional.pad(means[:, None] @ self._wide[instance].conj(), (0, 0, 0, COLUMNS - 1))
@@ -164,7 +165,9 @@ class UsersEngine:
             len(sums), COLUMNS, self._users, -1
         ).transpose(1, 2).flatten(2)
 
-    def _relax(self, instance: Tensor, cell: Cell, target: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+    def _relax(
+        self, instance: Tensor, cell: Cell, target: Tensor, deadline: float
+    ) -> tuple[Tensor, Tensor, Tensor]:
         """The sums, powers and mean coefficients near the relaxation's optimum."""
         sums = as_beams(cell.sums).unflatten(1, (COLUMNS, -1))
         sums, powers = (
@@ -203,4 +206,6 @@ class UsersEngine:
             answers = answer(z.real + 0j if self._bits == 1 else z)
             step = DAMPING * (project(rows.mH, answers) - sums) + INERTIA * (sums - previous)
             previous, sums = sums, sums + step
+            if time.monotonic() > deadline:
+                break
         return sums, powers, answers[:, 0]
