@@ -51,6 +51,8 @@ class Channels:
     surface: Surface
     csi = Knowledge()
     """How these channels were estimated. By default they are the true ones."""
+    rearranged = False
+    """Whether G and h_r only stand in for the links of a file, with the same products."""
 
     def __init__(
         self,
@@ -288,7 +290,7 @@ class Channels:
 
     def _check_sizes(self) -> None:
         self.objective.check_users(self.K)
-        self.surface.check_links(self.M, self.separate)
+        self.surface.check_links(self.M, self.separate and not self.rearranged)
 
     def _link(self, name: str) -> Tensor:
         if name not in self._links:

@@ -126,3 +126,16 @@ def test_the_rates_of_zhao_et_al(group, published):
     )
     rates = ib.value(channels, ib.get_method("multistart", starts=1, iterations=60)(channels))
     assert abs(rates.mean() - published) < 3 * rates.std() / 8**0.5
+
+
+def test_a_cascaded_file_is_refused_also_after_it_was_loaded():
+    channels, surface = ib.Channels(*random_links(0, 2, 4, 3)), ib.Surface.connected(2)
+    np.savez("links.npz", **channels.links())
+    np.savez("products.npz", B=channels.cascaded())
+    assert ib.load_channels("links.npz").posed(surface=surface).surface == surface
+    reading = {"cascaded": "B:smt", "direct": "last"}
+    with pytest.raises(ib.InputError, match="only their products"):
+        ib.load_channels("products.npz", surface=surface, **reading)
+    loaded = ib.load_channels("products.npz", **reading)[:1].clone()
+    with pytest.raises(ib.InputError, match="only their products"):
+        loaded.posed(surface=surface)

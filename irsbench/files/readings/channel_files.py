@@ -132,11 +132,6 @@ def read_dataset(
                 together or bool(stated and stated[0].several_users),
             )
             reading = choose_reading(request, exported, ask)
-            if not (problems[0].surface.diagonal or reading.keeps_links):
-                raise InputError(
-                    "a connected surface needs G and h_r of the downlink, with one G for all the users; "
-                    "cascaded channels have only their products"
-                )
             batches += [
                 batch.posed(*problem)
                 for batch, problem in zip(reading.batches(together), itertools.cycle(problems))
@@ -218,6 +213,7 @@ def _joined(batches: list[Channels]) -> Channels:
     problem: dict[str, Any] = {"objective": batches[0].objective, "surface": batches[0].surface}
     if not all(batch.separate for batch in batches):
         return Channels.from_cascaded(torch.cat([batch.cascaded() for batch in batches]), **problem)
-    return Channels(
-        *map(torch.cat, zip(*(batch.links().values() for batch in batches), strict=True)), **problem
-    )
+    links = zip(*(batch.links().values() for batch in batches), strict=True)
+    joined = Channels(*map(torch.cat, links), **problem)
+    joined.rearranged = any(batch.rearranged for batch in batches)
+    return joined

@@ -130,11 +130,11 @@ class Reading:
             self._channels({role: arrays[number % len(arrays)] for role, arrays in arranged.items()}, sizes)
             for number, sizes in enumerate(entries)
         ]
-        return (
-            [_together(c, sizes["u"]) for c, sizes in zip(batches, entries, strict=True)]
-            if together
-            else batches
-        )
+        if together:
+            batches = [_together(batch, sizes["u"]) for batch, sizes in zip(batches, entries, strict=True)]
+        for batch in batches:
+            batch.rearranged = not self.keeps_links
+        return batches
 
     def options(self, convention: bool = True) -> str:
         """The command-line options that select this reading."""
