@@ -95,7 +95,9 @@ def scaling() -> Rows:
 
 
 def commands() -> Rows:
-    """Whole commands, with a user's method beside all the baselines. The last two prove their optima too."""
+    """Whole commands, with a user's method beside all the baselines. The last two prove their optima too.
+    The memory is that of the main process.
+    """
     run = ["run", "--method", f"{ROOT}/examples/my_method.py:follow_direct"]
     work = ["--help", "--suite quick", "--suite standard", "--suite users-quick"]
     for options in [*work, *(f"--M 256 --Nt 2 --count {count}" for count in (1000, 10_000))]:
