@@ -70,6 +70,66 @@ def cvxpy_relaxation(rows: Complexes) -> float:
     return float(cp.Problem(objective, [V >> 0, cp.diag(V) == 1]).solve(solver=cp.SCS) * scale)
 
 
+def cvxpy_max_min(rows: Complexes, iterations: int = 100, samples: int = 1000) -> float:
+    """The least rate of the best precoder and an exactly solved relaxation in turn, from θ = 0.
+
+    `rows` (K, M+1, Nt) have unit noise and power. It stops once an iteration gains less than 1e-4.
+    """
+    rng, u, sinr = np.random.default_rng(0), np.ones(rows.shape[1], dtype=complex), 0.0
+    for _ in range(iterations):
+        fixed = (rows @ _balanced_beams(u @ rows)).transpose(0, 2, 1)
+        values, vectors = np.linalg.eigh(_max_min_relaxation(fixed, abs(fixed @ u) ** 2))
+        draws = rng.normal(size=(samples, 2 * len(u))).view(complex) @ (vectors * values.clip(0) ** 0.5).T
+        points = np.vstack([u, np.exp(1j * np.angle(draws / draws[:, -1:]))])
+        u = points[_least_sinr(abs(np.einsum("sn,kjn->skj", points, fixed)) ** 2).argmax()]
+        before, sinr = sinr, _least_sinr(abs(u @ rows @ _balanced_beams(u @ rows)) ** 2)
+        if sinr < before * (1 + 1e-4):
+            break
+    return float(np.log2(1 + sinr))
+
+
+def _least_sinr(powers: Any) -> Any:
+    """From the (..., K, K) power that each user receives of each beam."""
+    signal = powers.diagonal(0, -2, -1)
+    return (signal / (1 + powers.sum(-1) - signal)).min(-1)
+
+
+def _balanced_beams(H: Complexes) -> Any:
+    """The precoder that gives all users the same, largest SINR, by the uplink's fixed point."""
+    others, powers = 1 - np.eye(len(H)), np.full(len(H), 1 / len(H))
+    for _ in range(200):
+        filters = np.linalg.solve(np.eye(H.shape[1]) + H.conj().T @ (powers[:, None] * H), H.conj().T)
+        filters /= np.linalg.norm(filters, axis=0)
+        gains = abs(H @ filters) ** 2
+        powers = (1 + powers @ (gains * others)) / gains.diagonal()
+        powers /= powers.sum()
+    for _ in range(200):
+        powers = (1 + (gains * others) @ powers) / gains.diagonal()
+        powers /= powers.sum()
+    return filters * np.sqrt(powers)
+
+
+def _max_min_relaxation(fixed: Complexes, powers: Any) -> Any:
+    """The matrix V with the largest least SINR, by Dinkelbach's method from the present `powers`."""
+    import cvxpy as cp
+
+    K, _, size = fixed.shape
+    V, margin, own = cp.Variable((size, size), hermitian=True), cp.Variable(), np.eye(K)
+    outer = fixed[..., :, None] * fixed.conj()[..., None, :]
+    for _ in range(8):
+        level, noises = _least_sinr(powers), 1 + (powers * (1 - own)).sum(1)
+        forms = np.einsum("kj,kjab->kab", own - level * (1 - own), outer)
+        reached = [
+            cp.real(cp.sum(cp.multiply(form, V))) - level >= margin * noise
+            for form, noise in zip(forms, noises, strict=True)
+        ]
+        cp.Problem(cp.Maximize(margin), [V >> 0, cp.diag(V) == 1, *reached]).solve(solver=cp.CLARABEL)
+        powers = np.einsum("kjab,ab->kj", outer, V.value).real
+        if _least_sinr(powers) < level * (1 + 1e-5):
+            break
+    return V.value
+
+
 def pymanopt_wmmse(rows: Complexes, weights: npt.NDArray[np.float64], iterations: int = 100) -> float:
     """The sum rate of WMMSE and Pymanopt's CG in turn, from θ = 0.
 

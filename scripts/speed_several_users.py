@@ -73,6 +73,24 @@ def pan() -> Rows:
     yield {"Method": "proved bound", "mean rate": f"{board.results['bound'].mean():.2f}"}
 
 
+def fairness() -> Rows:
+    """Max-min fairness on 10 draws of `rayleigh` at M=8, K=Nt=4 and an SNR of 0 dB. The first row alternates
+    as `sdr-ao` does, but CVXPY solves each relaxation exactly, and it takes 1000 Gaussian draws.
+    """
+    channels = rayleigh(8, 4, 10, K=4, objective=ib.MaxMin(0))
+    runs = {"CVXPY": timed(lambda: np.array([peers.cvxpy_max_min(B) for B in channels.cascaded().numpy()]))}
+    for name in ("sdr-ao", "joint-cg", "multistart"):
+        phases, seconds = timed(ib.get_method(name), channels)
+        runs[name] = ib.value(channels, phases).numpy(), seconds
+    for name, (rates, seconds) in runs.items():
+        yield {
+            "Method": name,
+            "mean least rate, bit/s/Hz": f"{rates.mean():.3f}",
+            "draws above the first row": int((rates > runs["CVXPY"][0]).sum()),
+            "seconds each": f"{seconds / len(channels):.2g}",
+        }
+
+
 def pilots() -> Rows:
     """Mean sum rates in bit/s/Hz on 1000 draws of `jiang2021` at M=100, Nt=8 and K=3, with their standard
     errors. `joint-cg` runs to convergence on the LMMSE estimate. The authors are Jiang, Cheng

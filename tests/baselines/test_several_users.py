@@ -61,6 +61,14 @@ def test_wmmse_cg_matches_a_version_on_pymanopt():
     assert np.median(value(channels, "wmmse-cg", warm_up=10).numpy() / theirs) == pytest.approx(1, abs=0.005)
 
 
+@pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
+def test_sdr_ao_for_max_min_keeps_up_with_exactly_solved_relaxations():
+    channels = ib.get_scenario("rayleigh").sample(5, 3, 3, K=2, objective=ib.MaxMin(0))
+    theirs = [peers.cvxpy_max_min(rows, iterations=5) for rows in channels.cascaded().numpy()]
+    assert np.mean(theirs) > 1.1 * value(channels, "sdr-ao", iterations=0).mean()
+    assert value(channels, "sdr-ao", iterations=5).mean() > 0.99 * np.mean(theirs)
+
+
 @pytest.mark.parametrize("name", ["rate_k2", "rate_k4", "power_k2"])
 def test_multistart_reaches_the_best_known(name):
     channels, stored = several_users(name)
