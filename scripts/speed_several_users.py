@@ -76,6 +76,7 @@ def pan() -> Rows:
 def fairness() -> Rows:
     """Max-min fairness on 10 draws of `rayleigh` at M=8, K=Nt=4 and an SNR of 0 dB. The first row alternates
     as `sdr-ao` does, but CVXPY solves each relaxation exactly, and it takes 1000 Gaussian draws.
+    Both stop at the first iteration that gains less than 1e-4.
     """
     channels = rayleigh(8, 4, 10, K=4, objective=ib.MaxMin(0))
     runs = {"CVXPY": timed(lambda: np.array([peers.cvxpy_max_min(B) for B in channels.cascaded().numpy()]))}
