@@ -73,7 +73,7 @@ def relaxation() -> Rows:
 
 def scaling() -> Rows:
     """Nt=4, 30 iterations: nanoseconds an iteration, and peak bytes, both per element. One user has 100
-    instances, and four users have 10.
+    instances, and four users have 10. A time is the shortest of three runs.
     """
     work: list[tuple[str, ib.Gain | ib.SumRate | ib.MinPower]]
     work = [(name, ib.Gain()) for name in ("manifold-cg", "bcd", "alternating", "sca", "sdr", "multistart")]
@@ -85,7 +85,7 @@ def scaling() -> Rows:
         method(sample(8, 4, 2, K=K, objective=objective))
         for M in (100, 1000, 10_000):
             channels, elements = sample(M, 4, count, K=K, objective=objective), count * M
-            seconds = timed(method, channels)[1]
+            seconds = min(timed(method, channels)[1] for _ in range(3))
             with torch.profiler.profile(profile_memory=True) as profile:
                 method(channels)
             events = sorted(profile.events() or [], key=lambda event: event.time_range.start)
