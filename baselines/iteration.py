@@ -96,7 +96,7 @@ def starting_phases(channels: Channels, start: str | Tensor, seed: int) -> Tenso
     elif start == "zeros":
         phases = like
     elif start == "random":
-        phases = Surface().random(*like.shape, torch.Generator().manual_seed(seed)).to(like)
+        phases = Surface().random(len(channels), channels.M, torch.Generator().manual_seed(seed)).to(like)
     elif start == "eigen":
         phases = eigen(channels.posed(Gain(), Surface().with_bits(channels.bits)))
     else:
