@@ -67,10 +67,6 @@ class Curve(Surface):
     def mapped(self, phases: Tensor) -> Tensor:
         return self.coefficients(quantize(phases, self.bits))
 
-    def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
-        turns = torch.rand(n, M, generator=generator, dtype=torch.float64, device="cpu")
-        return quantize(math.tau * (turns - 0.5), self.bits)
-
     def check(self, values: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
         if values.is_complex():
             exact = self.snap(values)[1]

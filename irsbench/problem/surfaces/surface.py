@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 import torch
 from torch import Tensor
 
-from irsbench.circle import squared
+from irsbench.circle import quantize, squared
 from irsbench.problem.part import Part, default_name, parameter_names
 from irsbench.problem.surfaces.charts import Chart, PhaseChart
 from irsbench.problem.surfaces.hull import Hull
@@ -227,7 +227,8 @@ class Surface(Part):
 
     def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
         """n independent uniform answers, in double precision on the CPU."""
-        raise NotImplementedError
+        turns = torch.rand(n, M, generator=generator, dtype=torch.float64, device="cpu")
+        return quantize(math.tau * (turns - 0.5), self.bits)
 
     def check_links(self, M: int, separate: bool = True) -> None:
         """Refuse a size that it cannot have, or cascaded channels if it needs G and h_r."""
