@@ -121,6 +121,15 @@ def test_the_cells_are_sound_and_a_bound_too_tight_is_noticed(objective, monkeyp
 
 
 @pytest.mark.parametrize("objective", OBJECTIVES, ids=lambda objective: objective.name)
+def test_an_ascent_that_is_cut_short_costs_only_tightness(objective, monkeypatch):
+    """One step is what a cell gets once the time is up."""
+    for name in ("FIRST_STEPS", "STEPS"):
+        monkeypatch.setattr(f"irsbench.exact.several_users.engine.{name}", 1)
+    channels = ib.Channels(*user_links(3, 1, 5, 2, 2), objective=objective)
+    assert_bounds_hold(channels, watch(monkeypatch, channels, False, tol=1e-6, node_limit=20)[1])
+
+
+@pytest.mark.parametrize("objective", OBJECTIVES, ids=lambda objective: objective.name)
 @pytest.mark.parametrize(
     "surface",
     [ib.Surface().with_bits(2), ib.Surface([0.9, -0.3 + 0.5j]), ib.Surface([1, 0.5j, -0.7])],
