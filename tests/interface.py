@@ -1,4 +1,4 @@
-"""The public interface as plain data. Each release keeps a copy under tests/data."""
+"""The public interface as plain data. Each release keeps a copy of its documented part under tests/data."""
 
 import argparse
 import dataclasses
@@ -7,6 +7,7 @@ import inspect
 import irsbench as ib
 from irsbench import circle, local, scenarios
 from irsbench.cli import build_parser
+from irsbench.methods.lookup import registered
 
 
 def parameters(function):
@@ -15,7 +16,13 @@ def parameters(function):
         found = inspect.signature(function).parameters.values()
     except (TypeError, ValueError):
         return None
-    return [[p.name, p.kind.name, None if p.default is p.empty else repr(p.default)] for p in found]
+    return [[p.name, p.kind.name, default_of(p)] for p in found]
+
+
+def default_of(parameter):
+    if parameter.default is parameter.empty:
+        return None
+    return "a function" if inspect.isfunction(parameter.default) else repr(parameter.default)
 
 
 def names():
@@ -31,9 +38,7 @@ def names():
         if inspect.isclass(kind) and not issubclass(kind, Exception):
             public |= {f"{owner}.{name}": getattr(kind, name) for name in dir(kind) if name[0] != "_"}
     public |= {f"scenario {name}": kind for name, kind in scenarios.SCENARIOS.items()}
-    baselines = "alternating bcd eigen manifold-cg mm multistart random sca sdr"
-    baselines += " elementwise fp joint-cg sdr-ao wmmse-cg zf"
-    public |= {f"method {name}": ib.get_method(name) for name in baselines.split()}
+    public |= {f"method {name}": ib.get_method(name) for name in registered()}
     return {name: parameters(value) for name, value in public.items()}
 
 

@@ -12,7 +12,8 @@ from support import ROOT, sample
 import irsbench as ib
 
 FORMAT_2 = ROOT / "tests/data/format-2"
-RELEASES = [json.loads((ROOT / f"tests/data/format-{k}/interface.json").read_text()) for k in (1, 2)]
+FORMAT_3 = ROOT / "tests/data/format-3"
+RELEASES = [json.loads((ROOT / f"tests/data/format-{k}/interface.json").read_text()) for k in (1, 2, 3)]
 TODAY = interface.describe()
 RELEASES[0]["flags"]["report ARGUMENT"][1] = "+"
 RELEASES[0]["flags"]["solve --tol"][2] = "None"
@@ -28,14 +29,18 @@ DEFAULTS_THAT_CHANGED = {
 def without_changed_defaults(name, parameters):
     """Every baseline's limit of iterations was raised, since the old ones held the methods back."""
     changed = DEFAULTS_THAT_CHANGED.get(name, []) + ["iterations"] * name.startswith("method ")
-    return [[p[0], p[1], "some" if p[0] in changed and p[2] else p[2]] for p in parameters or []]
+    return [[p[0], p[1], "some" if p[0] in changed and p[2] else p[2]] for p in parameters]
 
 
-@pytest.mark.parametrize(("release", "name"), [(k, name) for k in (0, 1) for name in RELEASES[k]["names"]])
+@pytest.mark.parametrize(
+    ("release", "name"), [(k, name) for k, released in enumerate(RELEASES) for name in released["names"]]
+)
 def test_every_released_call_still_binds(release, name):
-    released, today = (
-        without_changed_defaults(name, each["names"][name]) for each in (RELEASES[release], TODAY)
-    )
+    released = RELEASES[release]["names"][name] or []
+    today = TODAY["names"][name] or []
+    if release < 2:
+        released = without_changed_defaults(name, released)
+        today = without_changed_defaults(name, today)
     positional = [parameter for parameter in released if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert [p[0] for p in today[: len(positional)]] == [p[0] for p in positional]
     assert [parameter for parameter in released if parameter not in today] == []
@@ -71,6 +76,7 @@ def test_attributes_of_surfaces():
     assert ib.Surface.described(listed.describe()) == listed != ideal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("prefix", "objective"), [("", ib.Gain()), ("", ib.SumRate()), ("min-power ", ib.MinPower())]
 )
@@ -112,6 +118,58 @@ def test_surfaces_of_format_2_are_read():
 
 def test_a_cache_of_format_2_is_used_where_it_is_proved(monkeypatch):
     shutil.copytree(FORMAT_2 / "cache", "cache")
+    monkeypatch.setenv("IRSBENCH_CACHE", "cache")
     monkeypatch.setattr("irsbench.suites.references.prove", lambda *_: pytest.fail("it was proved again"))
     board = ib.benchmark("random", scenario="rayleigh", M=3, Nt=2, K=2, count=2, sinr_db=5, baselines=False)
     assert board.record["suite"]["key"] == ib.Leaderboard.load(FORMAT_2 / "min-power").record["suite"]["key"]
+
+
+SMALL = {"scenario": "rayleigh", "M": 4, "Nt": 2, "count": 2, "baselines": False}
+BOARDS_OF_FORMAT_3 = {
+    "gain": {"methods": ["bcd(iterations=3)", "random"], "bits": 1, "repeats": 2},
+    "capacity": {"methods": "projection", "Nr": 2, "surface": "connected(group=2)"},
+    "max-min": {"methods": "random", "K": 2, "objective": "max-min", "surface": "coupled", "time_limit": 0},
+    "pilots": {"methods": "best-pilot", "K": 2, "csi": "pilots(length=4)", "time_limit": 0},
+}
+
+
+@pytest.mark.parametrize("name", BOARDS_OF_FORMAT_3)
+def test_boards_of_format_3_open_whole_and_give_their_summaries(name):
+    board = ib.Leaderboard.load(FORMAT_3 / name)
+    for file, today in (("results.csv", board.results), ("summary.csv", board.summary(by_point=True))):
+        stored = pd.read_csv(FORMAT_3 / name / file)
+        assert list(today.columns[: stored.shape[1]]) == RELEASES[2][f"{name} {file}"]
+        numbers = [column for column in stored if today[column].dtype.kind in "if"]
+        assert np.allclose(today[numbers], stored[numbers], rtol=1e-12, equal_nan=True)
+
+
+@pytest.mark.usefixtures("no_report")
+@pytest.mark.parametrize("name", BOARDS_OF_FORMAT_3)
+def test_a_run_of_format_3_is_repeated_into_its_folder_from_its_cache(name, monkeypatch):
+    shutil.copytree(FORMAT_3 / "cache", "cache")
+    shutil.copytree(FORMAT_3 / name, "out")
+    monkeypatch.setenv("IRSBENCH_CACHE", "cache")
+    monkeypatch.setattr("irsbench.suites.references.prove", lambda *_: pytest.fail("it was proved again"))
+    stored = ib.Leaderboard.load("out").results
+    today = ib.benchmark(out="out", **SMALL, **BOARDS_OF_FORMAT_3[name]).results
+    assert list(today.columns[: stored.shape[1]]) == list(stored.columns)
+    assert np.allclose(today[["value", "optimum", "bound"]], stored[["value", "optimum", "bound"]], rtol=1e-7)
+
+
+@pytest.mark.parametrize("answer", ["optimum.mat", "optimum.npz", "optimum.json"])
+@pytest.mark.parametrize("export", ["export.mat", "export.npz"])
+def test_exports_and_optima_of_format_3_still_agree(export, answer):
+    channels = ib.load_channels(FORMAT_3 / export)
+    assert (channels.objective, channels.surface) == (ib.Capacity(), ib.Surface.connected(2, symmetric=True))
+    board = ib.score(FORMAT_3 / answer, channels, baselines=False, time_limit=0)
+    assert np.allclose(board.results["value"], np.load(FORMAT_3 / "optimum.npz")["value"], rtol=1e-9)
+
+
+def test_surfaces_and_estimates_of_format_3_are_read():
+    coupled = ib.load_channels(FORMAT_3 / "coupled.npz")
+    assert (coupled.surface, coupled.objective) == (ib.Surface.coupled(alpha=2), ib.MaxMin())
+    scenario = ib.get_scenario("rayleigh")
+    shown = ib.Pilots(4).observe(scenario.sample(4, 2, 2, K=2), scenario=scenario)
+    for name in ("pilots.mat", "pilots.npz"):
+        with pytest.warns(UserWarning, match="holds estimates"):
+            assert np.allclose(ib.load_channels(FORMAT_3 / name).cascaded(), shown.cascaded(), rtol=1e-9)
