@@ -1,31 +1,49 @@
 PYTHON ?= python3
-BIN = .venv/bin
-INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+VENV = .venv
+VERSIONS = constraints.txt
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c $(VERSIONS)
+PYTEST = $(BIN)/pytest -q -n 2 --dist worksteal
 
-.PHONY: leaderboard test docs publish
+.PHONY: leaderboard test test-slow test-lowest lint faults docs publish
 
-leaderboard: .venv/.installed
+leaderboard: $(VENV)/.installed
 	$(BIN)/python scripts/leaderboard.py $(ARGS)
 
-test: docs
+test: $(VENV)/.test-installed
+	$(PYTEST) -m "not slow" $(ARGS)
+
+test-slow: docs
+	$(PYTEST) -m slow $(ARGS)
+
+test-lowest: build/lowest.txt
+	$(MAKE) leaderboard test VENV=.venv-lowest VERSIONS=build/lowest.txt
+
+lint: $(VENV)/.test-installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
-	$(BIN)/pytest -q -n 2 --dist worksteal $(ARGS)
 
-docs: .venv/.test-installed
+faults: $(VENV)/.test-installed
+	$(BIN)/python scripts/faults.py $(ARGS)
+
+docs: $(VENV)/.test-installed
 	$(BIN)/sphinx-build -q -E -W --keep-going -c docs/site -d build/doctrees . build/site
 
-publish: .venv/.installed
+publish: $(VENV)/.installed
 	$(BIN)/python scripts/publish.py $(ARGS)
 
-.venv/.installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv .venv
+build/lowest.txt: pyproject.toml constraints.txt
+	mkdir -p build
+	$(PYTHON) scripts/lowest_versions.py > $@
+
+$(VENV)/.installed: pyproject.toml $(VERSIONS)
+	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) torch
 	$(INSTALL) -e .
 	touch $@
 
-.venv/.test-installed: .venv/.installed
+$(VENV)/.test-installed: $(VENV)/.installed
 	$(INSTALL) -e ".[test]"
 	touch $@

@@ -48,15 +48,12 @@ class Steering(torch.nn.Module):
 
 
 def train(model: Steering, steps: int) -> None:
-    """The loss is the rate itself, with the best beams.
-
-    The suites' seeds are above 100, and this draws from 0.
-    """
-    scenario, optimiser, batch = ib.get_scenario("guo2020"), torch.optim.Adam(model.parameters(), lr=0.01), 64
+    """The loss is the rate itself, with the best beams. Two sizes of the surface take turns."""
+    streams = [ib.training_batches("guo2020", M, Nt=4, size=64) for M in (32, 100)]
+    optimiser = torch.optim.Adam(model.parameters(), lr=0.01)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
     for step in range(steps):
-        indices, M = range(step * batch, (step + 1) * batch), (32, 100)[step % 2]
-        channels = scenario.instances(M, 4, indices, seed=0).to(dtype=torch.complex64)
+        channels = next(streams[step % 2]).truth
         loss = -ib.value(channels, model(channels)).log().mean()
         optimiser.zero_grad()
         loss.backward()

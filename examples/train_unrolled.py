@@ -33,11 +33,12 @@ class Unrolled(torch.nn.Module):
 
 
 def train(model: Unrolled, steps: int) -> None:
-    """The loss is the rate itself. The suites' seeds are above 100, and training draws from seed 0."""
-    scenario, optimiser, batch = ib.get_scenario("yu2020"), torch.optim.Adam(model.parameters(), lr=0.05), 128
+    """The loss is the rate itself."""
+    stream = ib.training_batches("yu2020", M=32, Nt=4, size=128, dtype=torch.complex128)
+    optimiser = torch.optim.Adam(model.parameters(), lr=0.05)
     schedule = torch.optim.lr_scheduler.CosineAnnealingLR(optimiser, steps)
-    for step in range(steps):
-        channels = scenario.instances(M=32, Nt=4, indices=range(step * batch, (step + 1) * batch), seed=0)
+    for _ in range(steps):
+        channels = next(stream).truth
         loss = -ib.rate(channels, model(channels)).mean()
         optimiser.zero_grad()
         loss.backward()

@@ -30,6 +30,7 @@ Array = np.ndarray[Any, Any]
 Read = Callable[..., Array]
 
 CLAIM = ("proof_version", "bits", "kind", "G", "h_r", "h", "phases", "lower", "upper")
+IGNORED = {"irsbench_format", "allow_pickle"}  # irsbench 0.2.0 wrote the second under NumPy 2.0 and 2.1
 TREE = ("axes", "split", "cuts", "levels")
 ARGUMENTS = {  # the members NAME_k that instance k has, by its kind
     "norms": (),
@@ -39,7 +40,7 @@ ARGUMENTS = {  # the members NAME_k that instance k has, by its kind
     "lifted": (*TREE, "conditions", "contacts", "L", "N"),
 }
 RANGES = {  # of every number, or of its real and imaginary parts
-    **dict.fromkeys(("G", "h_r", "h"), (-sys.float_info.max, sys.float_info.max)),  # but see `check_instance`
+    **dict.fromkeys(("G", "h_r", "h"), (-sys.float_info.max, sys.float_info.max)),  # but see `check`
     **dict.fromkeys(("lower", "upper"), (0, 1e300)),
     **dict.fromkeys(("bits", "kind"), (0, 4)),
     **dict.fromkeys(("axes", "levels"), (-2, 2)),
@@ -51,6 +52,7 @@ RANGES = {  # of every number, or of its real and imaginary parts
     "multipliers": (-1e100, 1e100),
     "contacts": (1e-15, 1e15),
 }
+OUT_OF_RANGE = "the channels are out of float64's range"
 
 
 class Unreadable(Exception):
@@ -96,7 +98,7 @@ def check_members(arrays: dict[str, Array], kinds: list[str]) -> None:
     """The file holds what these kinds of proof need and nothing else, and every number is in its range."""
     expected = {name: name for name in CLAIM}
     expected |= {f"{name}_{k}": name for k, kind in enumerate(kinds) for name in ARGUMENTS[kind]}
-    if odd := (arrays.keys() - {"irsbench_format"}) ^ expected.keys():
+    if odd := (arrays.keys() - IGNORED) ^ expected.keys():
         raise Unreadable(f"the member {min(odd)!a} is missing, or does not belong to this proof")
     del expected["proof_version"]
     for member, name in expected.items():
@@ -376,20 +378,22 @@ def lifted_bound(B: Array, table: Array, contacts: Array, L: Array, N: Array, T:
     return float(T + largest * (stretch**3 if largest > 0 else 1))
 
 
-def check_instance(
-    B: Array, bits: int, phases: Array, lower: float, upper: float, kind: str, read: Read
-) -> None:
-    """Rows are scaled so that Σ‖b_i‖ = 1. A sum of n of them then loses about n units of 2⁻⁵² at most."""
-    require(not B.any() or 1e-130 <= abs(B).max() <= 2e130, "the channels are out of float64's range")
-    scale, (n, Nt) = np.linalg.norm(B, axis=1).sum(), B.shape
-    allowance = 2 * min(n, Nt) * (n * 2 ** max(bits - 1, 0) + Nt + 16 * min(n, Nt) + 16) * EPSILON
+def check_lower(B: Array, bits: int, phases: Array, lower: float) -> float:
+    """A gain that the phases surely reach. The claim may exceed it only by the rounding of one evaluation."""
     if bits:
         levels = np.round(phases * 2**bits / math.tau) * math.tau / 2**bits
         require(abs(phases - levels) < 1e-9, "a phase is off the grid of levels")
         phases = levels
     reached = np.linalg.norm(np.exp(1j * np.append(phases, 0)) @ B)
-    require(lower <= upper, "the claimed bounds are not in order")
-    require(math.sqrt(lower) <= reached + allowance * scale, "the phases do not reach the claimed gain")
+    rounding = (sum(B.shape) + 128) * EPSILON * np.linalg.norm(B, axis=1).sum()  # 128 pays for the phasors
+    require(math.sqrt(lower) <= reached + rounding, "the phases do not reach the claimed gain")
+    return min(lower, float(max(reached - rounding, 0)) ** 2)
+
+
+def check_upper(B: Array, bits: int, upper: float, kind: str, read: Read) -> None:
+    """Rows are scaled so that Σ‖b_i‖ = 1. A sum of n of them then loses about n units of 2⁻⁵² at most."""
+    scale, (n, Nt) = np.linalg.norm(B, axis=1).sum(), B.shape
+    allowance = 2 * min(n, Nt) * (n * 2 ** max(bits - 1, 0) + Nt + 16 * min(n, Nt) + 16) * EPSILON
     if math.sqrt(upper) >= scale * (1 + allowance):  # the triangle inequality
         return None
     require(kind != "norms", "the sum of the rows' norms exceeds the claim")
@@ -401,7 +405,7 @@ def check_instance(
     require(1 <= len(axes) <= min(n, Nt), "the axes have a wrong rank")
     V, triangle = np.linalg.qr(axes.T.conj())
     V = V * np.exp(1j * np.angle(triangle.diagonal()))
-    rest = n * np.linalg.norm(B - B @ V @ V.T.conj(), 2) ** 2
+    rest = (math.sqrt(n) * np.linalg.norm(B - B @ V @ V.T.conj(), 2) + allowance) ** 2
     require(
         rest + 4 * allowance**2 < claim, "the axes that were left out exceed the claim: the rank is wrong"
     )
@@ -431,7 +435,10 @@ def check(path: str) -> str:
             with np.errstate(all="raise", under="ignore"):
                 B = np.vstack([h_r[k].conj()[:, None] * G[k], h[k].conj()])
                 require(B.any() or not (G[k].any(1) & (h_r[k] != 0)).any(), "the channels underflow")
-                check_instance(B, int(bits), phases[k], lower[k], upper[k], kind, reader(arrays, f"_{k}"))
+                require(not B.any() or 1e-130 <= abs(B).max() <= 2e130, OUT_OF_RANGE)
+                require(lower[k] <= upper[k], "the claimed bounds are not in order")
+                lower[k] = check_lower(B, int(bits), phases[k], lower[k])
+                check_upper(B, int(bits), upper[k], kind, reader(arrays, f"_{k}"))
         except (Refuted, ArithmeticError, np.linalg.LinAlgError) as error:
             raise Refuted(f"instance {k}: {error}") from None
     gaps = (high / low - 1 if low else math.inf for low, high in zip(lower, upper, strict=True) if high > low)

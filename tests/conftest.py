@@ -38,6 +38,15 @@ def no_report(monkeypatch):
 
 
 @pytest.fixture
+def ticks(tmp_path, monkeypatch):
+    """A file whose size is the clock for a method's timeout, so that a slow machine causes none."""
+    (path := tmp_path / "ticks").touch()
+    clock = type("Clock", (), {"monotonic": lambda: path.stat().st_size})
+    monkeypatch.setattr("irsbench.running.child_process.time", clock)
+    return path
+
+
+@pytest.fixture
 def cli(capsys):
     """Run a command in this process, check its exit status, and return what it printed."""
 

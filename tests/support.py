@@ -16,6 +16,9 @@ LARGE_OPTIMA = ["m64_nt4", "m256_nt4", "m1024_nt3", "m4096_nt2"]
 SMALL_OPTIMA = sorted({path.stem for path in (ROOT / "tests/data/optima").glob("*.npz")} - set(LARGE_OPTIMA))
 USERS = sorted(path.stem for path in (ROOT / "tests/data/several-users").glob("*.npz"))
 
+needs_signals = pytest.mark.skipif(
+    sys.platform == "win32", reason="Windows cannot send Ctrl-C to one process"
+)
 sample = ib.get_scenario("yu2020").sample
 
 

@@ -15,6 +15,7 @@ from irsbench.support.devices import float64_device, resolve_device
 SUITE = {"M": [3, 4], "Nt": 2, "count": 2, "baselines": False}
 
 
+@pytest.mark.slow
 def test_everything_on_a_simulated_gpu():
     code = "import sys, pytest; sys.exit(pytest.main())"
     arguments = ["-q", "-p", "no:cacheprovider", ROOT / "tests/on_a_simulated_gpu.py"]
@@ -45,6 +46,7 @@ def test_a_gpu_that_is_counted_but_cannot_start(monkeypatch):
         assert resolve_device("auto").type == "cpu"
 
 
+@pytest.mark.slow
 def test_a_lasting_cuda_error_fails_one_call_and_the_child_starts_again():
     Path("fragile.py").write_text(
         "broken = []\n"

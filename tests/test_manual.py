@@ -26,6 +26,7 @@ def test_the_readmes_example_runs(no_report):
     assert Path("results/mine/results.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_notebook_runs(monkeypatch):
     monkeypatch.setenv("MPLBACKEND", "agg")
     notebook, scope = nbformat.read(ROOT / "examples/tour.ipynb", 4), {"__name__": "tour"}

@@ -5,9 +5,11 @@ import sys
 import sysconfig
 import zipfile
 
+import pytest
 from support import ROOT
 
 
+@pytest.mark.slow
 def test_a_wheel_works_outside_the_checkout(tmp_path):
     for name in ("irsbench", "baselines"):
         shutil.copytree(ROOT / name, f"source/{name}", ignore=shutil.ignore_patterns("__pycache__"))

@@ -2,6 +2,8 @@
 
 import json
 import shutil
+import warnings
+from pathlib import Path
 
 import interface
 import numpy as np
@@ -90,6 +92,7 @@ def test_released_columns_keep_their_places(prefix, objective):
             assert columns[: len(released)] == released
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["sum-rate", "min-power"])
 def test_boards_of_format_2_open_whole_and_are_saved_again(name):
     board, stored = ib.Leaderboard.load(FORMAT_2 / name), pd.read_csv(FORMAT_2 / name / "results.csv")
@@ -101,6 +104,7 @@ def test_boards_of_format_2_open_whole_and_are_saved_again(name):
     assert ib.Leaderboard.load("again").results.equals(board.results)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_report")
 @pytest.mark.parametrize("answer", ["optimum.mat", "optimum.npz", "optimum.json"])
 @pytest.mark.parametrize("export", ["export.mat", "export.npz"])
@@ -173,3 +177,31 @@ def test_surfaces_and_estimates_of_format_3_are_read():
     for name in ("pilots.mat", "pilots.npz"):
         with pytest.warns(UserWarning, match="holds estimates"):
             assert np.allclose(ib.load_channels(FORMAT_3 / name).cascaded(), shown.cascaded(), rtol=1e-9)
+
+
+OLD_LIBRARIES = FORMAT_3 / "old-libraries"  # written with NumPy 2.0 and pandas 2.2
+
+
+def test_files_with_the_stray_member_of_numpy_2_0_are_read(cli):
+    assert "proved" in cli("check", OLD_LIBRARIES / "proof.npz").out
+    channels = ib.load_channels(OLD_LIBRARIES / "export.npz")
+    assert ib.score(OLD_LIBRARIES / "optimum.npz", channels, baselines=False).results["gap"].item() < 1e-5
+
+
+def test_a_report_that_pandas_2_spoilt_is_pointed_out_and_mended(cli):
+    def intervals_hold():
+        table = pd.read_csv("results/old/summary.csv")
+        return table["mean_gap"].between(table["ci_low"], table["ci_high"]).all()
+
+    shutil.copytree(OLD_LIBRARIES / "board", "results/old")
+    results = Path("results/old/results.csv").read_bytes()
+    assert not intervals_hold()
+    with pytest.warns(UserWarning, match="irsbench report results.old"):
+        ib.Leaderboard.load("results/old")
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.setattr("irsbench.leaderboard.report.pages.write_report", lambda *_: None)
+        assert "pandas 2" in cli("run", "--M", 2, "--count", 1, "--method", "random", "--no-baselines").err
+    assert "pandas 2" not in cli("report", "results/old").err
+    assert intervals_hold() and Path("results/old/results.csv").read_bytes() == results
+    with warnings.catch_warnings(action="error"):
+        ib.Leaderboard.load("results/old")

@@ -24,6 +24,7 @@ else:
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="this system has no CPU affinity")
 def test_local_workers_keep_to_the_usable_cores_and_leave_the_environment_alone():
     pytest.importorskip("distributed")

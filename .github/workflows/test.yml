@@ -1,4 +1,4 @@
-# This workflow passes actionlint, but it has not yet been run.
+# This workflow has not yet been run.
 name: test
 
 on:
@@ -38,3 +38,6 @@ jobs:
           lint-imports --no-cache
           sphinx-build -q -W --keep-going -c docs/site -d build/doctrees . build/site
       - run: pytest -q -n 2 --dist worksteal
+      - name: Run the main job and the fast tests on the lowest versions
+        if: runner.os == 'Linux'
+        run: make test-lowest

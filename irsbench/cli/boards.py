@@ -2,6 +2,7 @@
 
 import contextlib
 import sys
+import warnings
 from argparse import Namespace
 from pathlib import Path
 
@@ -41,7 +42,11 @@ def report(options: Namespace) -> None:
     """`irsbench report`."""
     if len(options.directories) > 1 and not options.out:
         raise InputError("say where the merged report goes, with --out DIR")
-    out, board = options.out or options.directories[0], merge(*options.directories)
+    out = options.out or options.directories[0]
+    with warnings.catch_warnings():
+        if not options.out:  # this very command mends the report
+            warnings.filterwarnings("ignore", ".* made with pandas 2")
+        board = merge(*options.directories)
     comparison = options.compare and board.compare(*options.compare)
     labels = dict(options.label or ())
     board.save(

@@ -77,9 +77,16 @@ class Solver:
                 best.offer(index, search(best.channels[index], starts, seed=1, stop=limits.reached)[0])
         best.mark()
 
-    def _turns(self, size: int, share: float) -> Iterator[tuple[Tensor, Limits]]:
-        """The open instances in batches, each with its part of a share of the time left."""
-        waiting, end = self._best.open(), time.monotonic() + share * self._limits.seconds_left()
+    def _turns(self, size: int, share: float, least_seconds: float = 0.0) -> Iterator[tuple[Tensor, Limits]]:
+        """The open instances in batches, each with its part of a share of the time left.
+
+        An instance takes `least_seconds` before it can stop. Those that lack this time get no turn.
+        """
+        waiting = self._best.open()
+        allowed = share * self._limits.seconds_left()
+        end = time.monotonic() + allowed
+        if least_seconds * len(waiting) > allowed > 0:
+            waiting = waiting[: int(allowed / least_seconds)]
         for number, index in enumerate(waiting.split(size) if len(waiting) else ()):
             if self._limits.reached():
                 return

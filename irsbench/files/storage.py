@@ -50,9 +50,11 @@ def write_text(path: Path, text: str) -> None:
 
 
 def save_arrays(path: Path, arrays: Mapping[str, Any]) -> None:
-    """Write an `.npz` file."""
-    with atomically(path) as temporary, temporary.open("wb") as file:
-        np.savez_compressed(file, allow_pickle=False, **{FORMAT_KEY: FORMAT, **arrays})
+    """Write an `.npz` file that holds no pickle. `numpy.savez` can promise that only from NumPy 2.2 on."""
+    with atomically(path) as temporary, zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, array in {FORMAT_KEY: FORMAT, **arrays}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asanyarray(array), allow_pickle=False)
 
 
 def load_arrays(path: Path) -> dict[str, NumpyArray] | None:
@@ -64,4 +66,5 @@ def load_arrays(path: Path) -> dict[str, NumpyArray] | None:
     except (OSError, ValueError, EOFError, KeyError, zipfile.BadZipFile, zlib.error):
         return None
     check_format(version, path)
+    arrays.pop("allow_pickle", None)  # a stray member, which irsbench 0.2.0 wrote under NumPy 2.0 and 2.1
     return arrays

@@ -178,6 +178,8 @@ def compete(
         board.records = find_records(suite, results, scores)
         if folder:
             board.save(folder)
+            for earlier in folder.parent.glob(f"*/{results_folder.DESCRIPTION}"):
+                results_folder.warn_of_wrong_statistics(earlier.parent)
     return board
 
 

@@ -77,6 +77,7 @@ class Leaderboard:
         description = results_folder.read_description(folder)
         if "results" not in description:
             raise InputError(f"the run in {path} has not finished; give the same command again to resume it")
+        results_folder.warn_of_wrong_statistics(folder)
         board = cls(
             read_csv(folder / "results.csv", **description["results"]), description, load_traces(folder)
         )
@@ -176,6 +177,7 @@ class Leaderboard:
         out = Path(path)
         description = self.record | {
             FORMAT_KEY: FORMAT,
+            "reported_with": results_folder.versions(),
             "methods": list(self.results["method"].unique()),
             "results": {"columns": list(self.results.columns), "rows": len(self.results)},
         }

@@ -6,6 +6,7 @@ import operator
 import os
 import platform
 import re
+import warnings
 from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
@@ -50,13 +51,29 @@ def read_description(directory: Path) -> dict[str, Any]:
     try:
         description: dict[str, Any] = json.loads(path.read_bytes())
         check_format(description[FORMAT_KEY], path)
-        operator.itemgetter("versions", "machine", "device")(description)
+        operator.itemgetter("machine", "device")(description)
+        operator.itemgetter("irsbench")(description["versions"])
         operator.itemgetter(*SUITE_FACTS)(description["suite"])
         if "objective" in description:
             operator.itemgetter(*FACTS)(description["objective"])
     except (OSError, UnicodeError, json.JSONDecodeError, KeyError, TypeError) as error:
         raise InputError(f"{path} is damaged, or not irsbench's: {error!r}") from None
     return description
+
+
+def warn_of_wrong_statistics(directory: Path) -> None:
+    """Under pandas 2, irsbench 0.2.0 drew reports with wrong statistics from results that were right."""
+    try:
+        description = read_description(directory)
+    except InputError:
+        return
+    with_pandas_2 = str(description["versions"].get("pandas")).startswith("2.")
+    if with_pandas_2 and "results" in description and "reported_with" not in description:
+        warnings.warn(
+            f"the report in {directory} was made with pandas 2 by an earlier irsbench, so its confidence "
+            f"intervals, ties and p-values are wrong; mend it with: irsbench report {directory}",
+            stacklevel=3,
+        )
 
 
 def write_description(directory: Path, description: dict[str, Any]) -> None:

@@ -99,10 +99,15 @@ def by_draw(rows: pd.DataFrame, column: str, methods: list[str]) -> tuple[NumpyA
     """For each independent draw of channels, the (draws, methods) sums of a column, and how many
     rows each has.
     """
-    means = rows.groupby(["draws", "instance", "method", "point"], sort=False)[column].mean()  # over repeats
-    groups = means.groupby(level=[0, 1, 2], sort=False)
-    sums, sizes = (part.unstack(sort=False)[methods].to_numpy() for part in (groups.sum(), groups.size()))
-    return sums, sizes[:, 0]
+    keys = ["draws", "instance", "method", "point"]
+    chosen = rows[rows["method"].isin(methods)]
+    means = chosen.groupby(keys, sort=False, as_index=False)[column].mean()  # over the repeats
+    # The table is filled by hand, since `unstack(sort=False)` mixes up its labels in pandas 2.
+    draw = means.groupby(["draws", "instance"], sort=False).ngroup().to_numpy()
+    method = pd.Index(methods).get_indexer(means["method"])
+    sums = np.zeros((draw.max() + 1, len(methods)))
+    np.add.at(sums, (draw, method), means[column].to_numpy())
+    return sums, np.bincount(draw[method == 0])
 
 
 def resampled_means(rows: pd.DataFrame, column: str, methods: list[str]) -> NumpyArray:

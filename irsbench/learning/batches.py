@@ -13,8 +13,7 @@ from irsbench.problem.knowledge.names import get_knowledge
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import Scenario, get_scenario
-from irsbench.suites.catalogue import PUBLISHED_SEEDS
-from irsbench.support.errors import InputError, whole_number
+from irsbench.support.errors import whole_number
 from irsbench.support.options import split_options
 
 
@@ -41,23 +40,18 @@ class Source:
     @staticmethod
     def of(scenario: Any, csi: object, seed: int, **problem: Any) -> "Source":
         """From names or objects. A mistake is reported here, and not at the first batch."""
-        if whole_number("seed", seed, least=0) in PUBLISHED_SEEDS:
-            first, last = PUBLISHED_SEEDS[0], PUBLISHED_SEEDS[-1]
-            raise InputError(
-                f"the seeds {first} to {last} are those of the published suites; train on another"
-            )
         name, options = split_options(scenario) if isinstance(scenario, str) else (scenario, {})
         source = Source(get_scenario(name, **options), csi=get_knowledge(csi), seed=seed, **problem)
         source.draw([0], "cpu", torch.complex128)
         return source
 
     def draw(self, indices: Sequence[int], device: str | torch.device, dtype: torch.dtype) -> Batch:
-        """The instances of the seed at those indices."""
+        """The seed's training instances at those indices."""
         problem: dict[str, Any] = {"K": self.K, "objective": self.objective, "surface": self.surface}
-        truth = self.scenario.instances(self.M, self.Nt, indices, self.seed, device, **problem).to(
-            dtype=dtype
-        )
-        return Batch(self.csi.observe(truth, self.seed, scenario=self.scenario, indices=indices), truth)
+        truth = self.scenario.instances(self.M, self.Nt, indices, self.seed, device, training=True, **problem)
+        truth = truth.to(dtype=dtype)
+        shown = self.csi.observe(truth, self.seed, scenario=self.scenario, indices=indices, training=True)
+        return Batch(shown, truth)
 
 
 def training_batches(
@@ -84,14 +78,14 @@ def training_batches(
         M, Nt, K, objective, surface: as in `Scenario.sample`.
         csi: the channel knowledge. By default it is perfect, and `shown` is the truth.
         size: the number of instances in a batch.
-        seed: batch b holds this seed's instances from b · size on.
+        seed: chooses the stream. Whatever it is, no benchmark draws these instances or their noise.
         device, dtype: of the channels.
 
     Returns:
         An iterator of pairs of `Channels`.
 
     Raises:
-        InputError: for the seed of a published suite, whose instances are the test set.
+        InputError: for an unknown scenario, or parts of a problem that do not fit together.
 
     Example:
         >>> shown, truth = next(ib.training_batches("rayleigh", 8, 2, K=2, csi=ib.Pilots(length=4), size=5))

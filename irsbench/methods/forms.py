@@ -5,6 +5,7 @@ import functools
 import inspect
 import itertools
 import math
+import re
 from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -32,6 +33,7 @@ FORMS = (
 )
 OBSERVED = ("B", "pilots", "patterns")  # what a function may take in place of the separate links
 _LINK_NAMES = {"G": "G", "h_r": "h_r", "h": "h", "h_d": "h"}
+_DIRECT_NAME = re.compile(r"d|h_?(d|0|dir|(a|ap|b|bs)_?(u|ue|user))?(_all)?|(h_?)?direct\w*", re.IGNORECASE)
 
 
 def _parameters(function: Method) -> list[inspect.Parameter]:
@@ -60,12 +62,18 @@ def _links_for(function: Method, options: Collection[str]) -> list[str]:
     if sorted(_LINK_NAMES.get(name, "") for name in names) == ["G", "h", "h_r"]:
         return [_LINK_NAMES[name] for name in names]
     third = parameters[2] if len(parameters) > 2 else None
-    direct = third and third.kind <= third.VAR_POSITIONAL and third.name.lower().startswith(("h", "d", "arg"))
-    return (
-        ["G", "h_r"]
-        if len(names) == 2 and not (direct and third and third.name not in options)
-        else ["G", "h_r", "h"]
-    )
+    if len(names) == 2 and not (third and third.name not in options and _takes_direct_link(third)):
+        return ["G", "h_r"]
+    return ["G", "h_r", "h"]
+
+
+def _takes_direct_link(optional: inspect.Parameter) -> bool:
+    """It does if it is `*args`, or if it has a usual name of that link and a default that means no link."""
+    if optional.kind >= optional.VAR_POSITIONAL:
+        return optional.kind == optional.VAR_POSITIONAL
+    default = optional.default
+    no_link = default is None or (isinstance(default, int | float | complex) and default == 0)
+    return no_link and _DIRECT_NAME.fullmatch(optional.name) is not None
 
 
 def _link(channels: Channels, name: str) -> Tensor:

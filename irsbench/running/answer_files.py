@@ -12,7 +12,7 @@ import numpy as np
 from irsbench.files.formats.detection import open_file
 from irsbench.files.formats.variables import Shape, with_compounds
 from irsbench.files.readings.names import is_link_like
-from irsbench.files.readings.phase_files import AnswerVariable, PhaseFile, Rows
+from irsbench.files.readings.phase_files import AnswerVariable, PhaseFile, Rows, SolutionFile
 from irsbench.files.readings.user_options import NamedVariable, listing, parse_variable
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.running.shards import TRIAL_ENTRIES
@@ -22,6 +22,7 @@ from irsbench.support.errors import InputError
 from irsbench.support.terminal import say
 
 PHASE_NAMES = ("coefficients", "phase", "theta", "thetas", "phi", "v")
+SOLVED_NAMES = ("coefficients", "phases")
 BEAM_NAMES = ("w", "w_all", "w_opt", "wopt", "beam", "precoder", "precoders")
 
 
@@ -53,7 +54,9 @@ class AnswerFile:
         else:
             found = self._find_phases(contents.exported)
         documented = contents.exported or (found.name == "phases" and found.variable.listed)
-        file = PhaseFile(path, found, users, documented, contents.exported and "certified" in self._variables)
+        solved = contents.exported and "certified" in self._variables
+        kind = SolutionFile if solved and found.name in SOLVED_NAMES and not found.axes else PhaseFile
+        file = kind(path, found, users, documented, solved)
         self.name, self._phase_name = file.name, found.name
         self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))
         self._check_ids()

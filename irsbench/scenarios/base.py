@@ -21,7 +21,7 @@ from irsbench.problem.tensors import require_finite
 from irsbench.support.devices import resolve_device
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.memory import check_memory
-from irsbench.support.randomness import Draws
+from irsbench.support.randomness import Draws, instance_key
 
 Scalar: TypeAlias = float | Tensor
 
@@ -155,9 +155,13 @@ class Scenario(ABC):
         K: int | None = None,
         objective: Objective | None = None,
         surface: Surface | None = None,
+        training: bool = False,
     ) -> Channels:
-        """The instances of a seed at the given indices, without generating the others."""
-        key = (whole_number("M", M), whole_number("Nt", Nt), whole_number("seed", seed, least=0))
+        """The instances of a seed at the given indices, without generating the others.
+
+        With `training`, they come from streams that no benchmark draws from.
+        """
+        key = instance_key(M, Nt, seed, training)
         if not isinstance(objective, Objective):
             objective = self.objective(None if K is None else whole_number("K", K), objective)
         K, device = self.user_count(K, objective), resolve_device(device)

@@ -46,10 +46,17 @@ class Point:
     """What a method is shown. The references do not depend on it."""
     shown: Channels | None = None
     """That view of given channels, if it was made along with them."""
+    surface_key: dict[str, Any] | None = None
+    objective_key: list[object] | None = None
+    """Both are read once and handed on to the shards, since a user's code may change its data in a run."""
 
     def __post_init__(self) -> None:
         self.objective.check_users(self.K)
         self.surface.check_links(self.M)
+        if self.surface_key is None:
+            object.__setattr__(self, "surface_key", self.surface.describe())
+        if self.objective_key is None:
+            object.__setattr__(self, "objective_key", self.objective.key(self.K))
 
     @property
     def bits(self) -> int | None:
@@ -87,7 +94,7 @@ class Point:
         return self._key_for([])
 
     def _key_for(self, indices: list[int]) -> str:
-        problem = [*filter(None, [self.surface.describe()]), *self.objective.key(self.K)]
+        problem = [*filter(None, [self.surface_key]), *(self.objective_key or [])]
         if isinstance(self.source, Channels):
             links = (link.numpy(force=True).tobytes() for link in self.source.links().values())
             return digest(self.M, self.Nt, self.bits, *links, *problem)
@@ -129,7 +136,7 @@ class Point:
 
     def ideal(self) -> Point:
         """The same channels with continuous phases of unit modulus."""
-        return dataclasses.replace(self, surface=Surface())
+        return dataclasses.replace(self, surface=Surface(), surface_key=None)
 
 
 @dataclass(frozen=True)

@@ -24,15 +24,18 @@ from irsbench.exact.solver import Solver
 from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import align, mrt, value
+from irsbench.problem.objectives.max_min import MaxMin
 from irsbench.suites.catalogue import DATA, PUBLISHED, PUBLISHED_SEEDS, load_suite
 from irsbench.suites.definition import Point, Suite
 from irsbench.support.devices import batch_factor
 from irsbench.support.errors import CertificateError, InputError
 from irsbench.support.fingerprint import digest
 from irsbench.support.terminal import say
+from irsbench.support.user_code import is_built_in
 from irsbench.support.workers import Workers
 
 PROOF_ENTRIES = 8192  # of G in a shard, so that an interruption loses little
+REVISION = 1  # of the code behind a cached entry
 AGREEMENT = 1e-9  # channels that are drawn again on another machine differ in their last digits
 
 
@@ -285,7 +288,8 @@ def _cache_path(key: str) -> Path:
 
 def _cache(key: str, table: NumpyArray, suite: Suite) -> None:
     try:
-        save_arrays(_cache_path(key), {"table": table, "time_limit": suite.time_limit, "searched": True})
+        facts = {"time_limit": suite.time_limit, "searched": True, "revision": REVISION}
+        save_arrays(_cache_path(key), {"table": table} | facts)
     except InputError as error:
         warnings.warn(f"the optima are not cached: {error}", stacklevel=3)
 
@@ -298,10 +302,21 @@ def _cached(key: str, shard: Point, suite: Suite) -> References | None:
     if "table" not in arrays:  # format 1
         arrays["table"] = np.column_stack([arrays[name] for name in ("beams", "lower", "upper")])
     cached = References.from_table(arrays["table"])
+    if "revision" not in arrays and _may_be_unsound(shard, cached):
+        return None
     final = cached.certified(suite.tol).all() or (
         "searched" in arrays and arrays["time_limit"] >= suite.time_limit
     )
     return cached if final and _reproduces(shard, cached) else None
+
+
+def _may_be_unsound(shard: Point, cached: References) -> bool:
+    """Whether irsbench 0.2.0, whose entries have no revision, could have cached a wrong bound for a shard.
+
+    It could for a user's own class, and for max-min fairness from an SINR of 60 dB on.
+    """
+    own_class = not (is_built_in(type(shard.objective)) and is_built_in(type(shard.surface)))
+    return own_class or (isinstance(shard.objective, MaxMin) and cached.bound.max() > math.log2(1e6))
 
 
 def _reproduces(shard: Point, known: References) -> bool:

@@ -14,6 +14,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from irsbench.support.errors import whole_number
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -57,6 +59,15 @@ class Draws:
         size, turn = self.uniform(stream, *shape, 2).unbind(-1)
         radius, angle = size.contiguous().log_().neg_().sqrt_(), math.tau * turn
         return torch.complex(angle.cos().mul_(radius), angle.sin_().mul_(radius))
+
+
+def instance_key(M: int, Nt: int, seed: int, training: bool) -> tuple[int, ...]:
+    """The key of a seed's instances, and of their noise.
+
+    A key for training begins with 0. Any other begins with M ≥ 1, so no two seeds make them meet.
+    """
+    key = whole_number("M", M), whole_number("Nt", Nt), whole_number("seed", seed, least=0)
+    return (0, *key) if training else key
 
 
 def _stretches(indices: Sequence[int]) -> list[tuple[int, int]]:

@@ -6,6 +6,7 @@ import itertools
 import site
 import sys
 import sysconfig
+import threading
 import traceback
 import types
 from collections.abc import Iterator
@@ -20,6 +21,7 @@ from irsbench.support.errors import InputError
 _INSTALLED = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 _OURS = str(Path(__file__).parents[1])
 _numbers = itertools.count()
+_pickling = threading.RLock()
 _folders: set[Path] = set()  # of the files that this process has run
 
 
@@ -53,12 +55,15 @@ def pickled(value: object) -> bytes:
         and key == module.__name__
         and not key.startswith("irsbench_baselines")
     ]
-    with contextlib.suppress(Exception), contextlib.ExitStack() as registered:
-        for module in own:
-            cloudpickle.register_pickle_by_value(module)
-            registered.callback(cloudpickle.unregister_pickle_by_value, module)
+    # cloudpickle has one registry for the process. Dask pickles in several threads, and calls of this nest.
+    with _pickling:
+        with contextlib.suppress(Exception), contextlib.ExitStack() as registered:
+            for module in own:
+                if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
+                    cloudpickle.register_pickle_by_value(module)
+                    registered.callback(cloudpickle.unregister_pickle_by_value, module)
+            return bytes(cloudpickle.dumps(value))
         return bytes(cloudpickle.dumps(value))
-    return bytes(cloudpickle.dumps(value))
 
 
 def load_name(path: Path, name: str, as_script: bool = False) -> Any:
@@ -77,6 +82,8 @@ def load_name(path: Path, name: str, as_script: bool = False) -> Any:
     module = types.ModuleType(path.stem if own_name else f"irsbench_file_{next(_numbers)}")
     module.__file__ = str(path)
     sys.modules[module.__name__] = module
+    if not own_name:  # no other process can import it
+        cloudpickle.register_pickle_by_value(module)
     try:
         exec(compile(path.read_bytes(), path, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:

@@ -18,6 +18,7 @@ def test_conformance(name, device):
     ib.check_method(ib.get_method(name), deterministic=name != "random", device=device)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bits", [1, 3])
 @pytest.mark.parametrize("name", ib.Gain.baselines["levels"])
 def test_discrete_conformance(name, bits, device):
@@ -80,6 +81,7 @@ def test_the_bcd_kernel_equals_the_pytorch_pass(bits):
     assert torch.allclose((1j * fused).exp(), (1j * batched).exp())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [*LOCAL, "eigen"])
 def test_unrolled_gradients(name):
     method = ib.get_method(name, **({} if name == "eigen" else {"iterations": 4, "tolerance": 0}))

@@ -24,6 +24,7 @@ def value(channels, name, **options):
     return ib.value(channels, *answer) if isinstance(answer, tuple) else ib.value(channels, answer)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "objective", "bits"), CASES)
 def test_conformance(name, objective, bits, device):
     limits = {"iterations": 1 if "sdr-ao" in name else 3} | ({"starts": 2} if "multistart" in name else {})
@@ -38,6 +39,7 @@ def test_conformance(name, objective, bits, device):
         assert method(channels)[0].device.type == "cpu"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "published"), [("wmmse-cg", 1.3409), ("fp", 1.3490)])
 def test_the_methods_of_guo_et_al_reach_their_published_means(name, published):
     channels = several_users("guo2020_fig4")[0]
@@ -61,6 +63,7 @@ def test_wmmse_cg_matches_a_version_on_pymanopt():
     assert np.median(value(channels, "wmmse-cg", warm_up=10).numpy() / theirs) == pytest.approx(1, abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 def test_sdr_ao_for_max_min_keeps_up_with_exactly_solved_relaxations():
     channels = ib.get_scenario("rayleigh").sample(5, 3, 3, K=2, objective=ib.MaxMin(0))
@@ -75,6 +78,7 @@ def test_multistart_reaches_the_best_known(name):
     assert np.allclose(value(channels, "multistart"), stored["value"], rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["wmmse-cg", "fp", "zf", "elementwise", "joint-cg", "sdr-ao"])
 def test_every_iteration_helps_and_beats_chance(name):
     channels = several_users("power_k2" if name == "sdr-ao" else "rate_k2")[0]
@@ -97,6 +101,7 @@ def test_zero_forcing_leaves_no_interference_with_more_users_than_antennas():
     assert (heard * served[:, :, None] * (1 - torch.eye(3))).max() < 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [-30, 0, 20, 40])
 @pytest.mark.parametrize("name", ["wmmse-cg", "fp", "zf", "elementwise", "joint-cg"])
 def test_no_method_stops_while_it_still_gains(name, snr_db):
@@ -105,6 +110,7 @@ def test_no_method_stops_while_it_still_gains(name, snr_db):
     assert (stopped >= run_on * (1 - 1e-4)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["manifold-cg", "bcd", "alternating", "sca"])
 def test_no_method_for_one_user_stops_while_it_still_gains(name):
     for scale in (10**-1.5, 100):
@@ -143,6 +149,7 @@ def test_sdr_ao_leaves_a_nearly_singular_start():
     assert value(channels, "sdr-ao", iterations=3) < value(channels, "sdr-ao", iterations=0) / 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mimo-ao", "pgm", "joint-cg", "multistart"])
 def test_the_methods_for_the_capacity_reach_the_best_known_at_a_high_snr(name):
     channels = ib.get_scenario("zhao2024", power_dbm=20).sample(32, 4, 4)

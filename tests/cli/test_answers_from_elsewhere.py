@@ -23,6 +23,7 @@ def mean_value():
     return ib.Leaderboard.load("out").results["value"].mean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "channels", "rate", "warning"),
     [

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from support import COMMAND, ROOT, optima, optima_path, sample
+from support import COMMAND, ROOT, needs_signals, optima, optima_path, sample
 
 import irsbench as ib
 
@@ -19,11 +19,13 @@ def test_help_needs_no_heavy_library():
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
+@pytest.mark.slow
 def test_solving_needs_neither_cvxpy_nor_seaborn():
     script = "import sys, irsbench.cli.solve; print({'cvxpy', 'seaborn'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "set()\n"
 
 
+@pytest.mark.slow
 def test_the_main_job_with_a_users_file():
     Path("my.py").write_text(
         "print('noise')\ndef solve(channels):\n    print('more')\n    return channels.h_r.angle()"
@@ -40,6 +42,7 @@ def test_the_main_job_with_a_users_file():
     assert Path("out/figures/gap-vs-Nt.png").exists()
 
 
+@pytest.mark.slow
 def test_a_discrete_report_has_the_loss_figure(cli):
     cli("run", "--M", "4,6", "--Nt", 2, "--bits", 1, 2, "--count", 3)
     assert "loss-vs-bits.png" in Path("results/custom/report.md").read_text()
@@ -57,6 +60,8 @@ def test_solve_prints_json_alone_and_saves(cli):
     assert np.allclose(saved["rate"], np.log2(1 + 1e9 * saved["lower"]))
 
 
+@pytest.mark.slow
+@needs_signals
 def test_ctrl_c_keeps_the_bounds():
     channels = sample(256, 16)
     np.savez("far.npz", G=channels.G.numpy(), h_r=channels.h_r.numpy(), h=channels.h.numpy())
@@ -69,6 +74,7 @@ def test_ctrl_c_keeps_the_bounds():
     assert 0 < row["lower"] < row["upper"] == np.load("best.npz")["upper"][0]
 
 
+@pytest.mark.slow
 def test_list(cli):
     assert all(name in cli("list").out for name in ("manifold-cg", "standard", "wu2019", "beam"))
 

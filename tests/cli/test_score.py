@@ -31,6 +31,7 @@ def octave(*arguments):
     subprocess.run(["octave", "--no-gui", "--norc", *map(str, arguments)], check=True, timeout=120)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("values", "options"),
     [
@@ -60,7 +61,7 @@ def test_every_form_of_phases(values, options, score):
 def test_slips_are_pointed_out_and_not_corrected(values, options, hint, score):
     results, printed = score(*options, phases=values)
     assert hint in printed
-    assert results["gap"].mean() > 0.3
+    assert results["gap"].mean(skipna=False) > 0.3
 
 
 def test_missing_instances_fail(score):
@@ -133,6 +134,7 @@ def test_the_numpy_round_trip(cli):
     assert gains["mine"].isna().sum() == 250
 
 
+@pytest.mark.slow
 @needs_octave
 def test_the_octave_round_trip(cli, score):
     cli("export", "--suite", "quick", "--out", "suite.mat")

@@ -45,6 +45,7 @@ def test_each_engine_agrees_within_its_reach(name, engine):
         assert_agrees(ib.certify(channels, engine=engine), stored)
 
 
+@pytest.mark.slow
 def test_scip_agrees():
     channels = sample(4, 2, 4, seed=1)
     theirs = [peers.scip(rows, 1e-5, 120) for rows in channels.cascaded().numpy()]
@@ -77,6 +78,7 @@ def test_one_antenna_has_a_closed_form(engine, seed, M):
     assert_agrees(best, {"lower": expected, "upper": expected})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("engine", ENGINES)
 @settings(max_examples=4)
 @given(seed=seeds, exponent=st.sampled_from([-9, -3, 4, 9]))

@@ -50,7 +50,7 @@ def assert_bounds_hold(channels, log, factor=1.0):
             found = ib.value(channels[[0] * len(angles)], angles[:, -1:] - angles[:, :-1]).numpy()
             if found.max() > best:
                 best, around = found.max(), (angles[found.argmax()], powers[0])
-        assert best <= factor * upper * (1 + 1e-9)
+        assert 0 <= best <= factor * upper * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("y", [1e-3, 0.05, 0.16, 0.17, 0.3])
@@ -87,11 +87,12 @@ def test_any_multipliers_bound_the_least_rate_and_the_best_ones_touch_it(seed, K
     for noise in (0, 0.01, 1, np.nan):
         cut = Cut(*(part * torch.tensor(1 + noise * rng.normal(size=part.shape)) for part in good)).valid()
         bound = criterion.ceiling(cut, box).at(cut.times(H.flatten(1)[:, None]).norm()[None] ** 2)
-        assert not bound < value * (1 - 1e-9)
+        assert bound >= value * (1 - 1e-9) or not cut.prices.any()  # with no price, 0 / 0 proves nothing
         assert noise != 0 or bound < value * (1 + 1e-6)
     assert criterion.bound_from_gains(H.abs().square().sum(2), Nt) >= value * (1 - 1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["capacity_1bit", "capacity_low_snr_1bit", "max_min_1bit"])
 def test_the_tree_alone_finds_the_optima_of_independent_code(name, device):
     channels, optima = more_problems(name, slice(2))
@@ -143,6 +144,7 @@ def test_enumeration_lies_in_the_interval(objective, surface):
     assert best.certified.all() or len(surface.states) == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [ib.Capacity, ib.MaxMin])
 @pytest.mark.parametrize("surface", [ib.Surface(), ib.Surface.coupled()], ids=str)
 def test_one_row_is_the_single_user_problem(kind, surface):
@@ -213,7 +215,7 @@ def test_the_cuts_for_several_users_hold_far_from_and_near_where_they_were_chose
     )
     for objective in objectives:
         cut = objective.cut(mixture.repeat(3, 1, 1, 1))
-        assert not (bounds(cut, H) < objective.merit(objective.best_value(H)).numpy() * (1 - 1e-7)).any()
+        assert (bounds(cut, H) >= objective.merit(objective.best_value(H)).numpy() * (1 - 1e-7)).all()
 
 
 @pytest.mark.parametrize("objective", [ib.SumRate(50), ib.MinPower(50), ib.MaxMin(50)], ids=str)
@@ -258,3 +260,30 @@ def test_the_exact_gain_narrows_the_root_and_admits_the_best_point(monkeypatch):
     channels = ib.get_scenario("rayleigh").sample(48, 2, 1, seed=2, K=2, objective=ib.Capacity())
     relaxed, exact = ib.certify(channels, node_limit=0), ib.certify(channels, time_limit=600)
     assert relaxed.lower * (1 - 1e-9) <= exact.upper < relaxed.upper * (1 - 1e-4)
+
+
+@dataclasses.dataclass(frozen=True)
+class InPhase(ib.Objective):
+    """Its value sees a common turn of H, which no cut does."""
+
+    exact_beams = True
+
+    def value(self, H, beams):
+        return (1 + H.sum((1, 2))).abs().square()
+
+    def best_beams(self, H):
+        return torch.ones_like(H.mT)
+
+    def cut(self, H):
+        matrix = torch.ones(len(H), 1, H[0, 0].numel(), dtype=H.dtype)
+        return ib.Cut(matrix, ceiling=lambda c: (1 + c.sqrt()) ** 2)
+
+
+@pytest.mark.parametrize("heuristics", [True, False])
+def test_a_leaf_is_scored_at_the_setting_that_it_stands_for(heuristics):
+    scenario = ib.get_scenario("rayleigh", direct_link=0.3)
+    channels = scenario.sample(4, 2, 15, K=2, objective=InPhase()).with_bits(1)
+    points = torch.tensor(list(itertools.product([1, -1], repeat=4))) + 0j
+    optima = torch.stack([ib.value(one[[0] * 16], points).max() for one in channels])
+    best = ib.certify(channels, heuristics=heuristics, node_limit=1000)
+    assert (best.upper >= optima).all() and best.certified.all()

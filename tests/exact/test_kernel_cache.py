@@ -42,6 +42,7 @@ def edit_keeping_the_time(name, old, new):
     os.utime(path, ns=(stat.st_atime_ns, stat.st_mtime_ns))
 
 
+@pytest.mark.slow
 def test_a_kernel_follows_every_function_and_constant_it_uses(installed):
     assert [python(CALL), python(CALL)] == [["11", "0"], ["11", "1"]]
     edit_keeping_the_time("inner.py", "10", "20")
@@ -50,6 +51,7 @@ def test_a_kernel_follows_every_function_and_constant_it_uses(installed):
     assert python(CALL) == ["22", "0"]
 
 
+@pytest.mark.slow
 def test_with_nowhere_to_write_it_compiles_each_time(installed):
     shutil.copytree(ROOT / "baselines", "copied", ignore=shutil.ignore_patterns("__pycache__"))
     for blocked in ("irsbench/__pycache__", "copied/__pycache__", "home"):
@@ -58,6 +60,7 @@ def test_with_nowhere_to_write_it_compiles_each_time(installed):
     assert python(f"import copied.element_kernel; {CALL}", HOME=home, XDG_CACHE_HOME=home) == ["11", "0"]
 
 
+@pytest.mark.slow
 def test_without_the_compiler_pytorch_does_the_work():
     code = "import irsbench as ib; c = ib.get_scenario('yu2020').sample(16, 3, 4)\n"
     code += "print(ib.certify(c, engine='arc', time_limit=20).certified.all().item())"

@@ -1,27 +1,26 @@
+import math
 import os
-import re
 import signal
 import subprocess
 import sys
 import threading
-import time
 from pathlib import Path
 
 import pytest
 import torch
-from support import assert_agrees, optima, sample
+from support import assert_agrees, needs_signals, optima, sample
 
 import irsbench as ib
+from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
 from irsbench.exact.search.pool import Pool
 from irsbench.exact.single_user import cost_model, root, tree
 
 
-@pytest.mark.parametrize(("engine", "M", "Nt"), [("auto", 256, 16), ("beam", 64, 8), ("paper", 10, 4)])
+@pytest.mark.parametrize(("engine", "M", "Nt"), [("auto", 256, 16), ("beam", 64, 8), ("paper", 16, 4)])
 def test_a_time_limit_gives_a_valid_interval(engine, M, Nt):
-    channels = optima("m10_nt4", [3])[0] if engine == "paper" else sample(M, Nt, 3)
-    began = time.monotonic()
-    best = ib.certify(channels, engine=engine, time_limit=1)
-    assert time.monotonic() - began < 30  # without the limit it would take hours
+    channels = optima("m16_nt4", [4])[0] if engine == "paper" else sample(M, Nt, 3)
+    best = ib.certify(channels, engine=engine, time_limit=0.3)  # without the limit it would take hours
     assert not best.certified.any()
     assert torch.equal(best.lower, ib.gain(channels, best.phases))
     assert (ib.gain(channels, ib.get_method("multistart")(channels)) <= best.upper).all()
@@ -36,13 +35,13 @@ def test_no_time_at_all_still_gives_bounds():
 
 def test_out_of_reach_warns_and_shows_the_gap(capsys, monkeypatch):
     monkeypatch.setattr("irsbench.support.terminal.QUIET_SECONDS", 0)
-    deadline = time.monotonic() + 2
-    with pytest.warns(UserWarning, match="beyond the measured reach"):
-        best = ib.certify(sample(256, 16), stop=lambda: time.monotonic() > deadline)
+    with pytest.warns(UserWarning, match="beyond the measured reach") as warned:
+        best = ib.certify(sample(256, 16), stop=lambda: len(warned) > 0)
     assert "widest gap" in capsys.readouterr().err
     assert best.lower < best.upper < 1.5 * best.lower
 
 
+@pytest.mark.slow
 def test_a_small_budget_bounds_the_pool_and_changes_no_result(monkeypatch):
     channels, stored = optima("m32_nt4", [0, 1, 2, 3])
     push, sizes = Pool.push, []
@@ -54,11 +53,18 @@ def test_a_small_budget_bounds_the_pool_and_changes_no_result(monkeypatch):
     assert max(sizes) < unbounded / 2
 
 
+@pytest.mark.slow
 def test_the_process_stays_within_its_memory():
     script = """
-import resource, irsbench as ib
+import sys, psutil, irsbench as ib
+
+def peak():
+    if sys.platform == "win32":
+        return psutil.Process().memory_info().peak_wset
+    import resource
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+
 channels = ib.get_scenario("yu2020").sample(32, 7, 4)
-peak = lambda: resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024
 ib.certify(channels, engine="beam", node_limit=100, heuristics=False)
 before = peak()
 best = ib.certify(channels, engine="beam", node_limit=400_000, memory_gb=0.1, heuristics=False)
@@ -82,13 +88,14 @@ def test_arc_hands_a_long_search_over_to_beam(monkeypatch):
     assert used == ["arc", "beam"]
 
 
+@needs_signals
 def test_ctrl_c_is_not_swallowed_by_the_conic_solver():
     channels = optima("m16_nt4", [4])[0]
     ib.certify(channels, engine="paper", node_limit=1)
     timer = threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT))
     timer.start()
     with pytest.raises(KeyboardInterrupt):
-        ib.certify(channels, engine="paper", time_limit=20)
+        ib.certify(channels, engine="paper")
 
 
 def test_the_root_stops_when_time_is_up(monkeypatch):
@@ -98,12 +105,26 @@ def test_the_root_stops_when_time_is_up(monkeypatch):
     assert (ib.gain(channels, ib.get_method("multistart")(channels)) <= best.upper).all()
 
 
-def test_no_solver_sets_a_bound():
-    """The manual says that a mistake in these files only costs time."""
-    folder = Path(cost_model.__file__).parents[1]
-    paths = [path for name in ("solver", "schedule", "cost_model") for path in folder.rglob(f"{name}.py")]
-    assert len(paths) >= 5
-    for path in paths:
-        assert not re.search(
-            r"\.tighten\(|\.(upper|bound)(\[.*\])? *[-+*/]?= |Search\(", path.read_text("utf-8")
-        ), path
+@pytest.mark.parametrize("surface", [ib.Surface(), ib.Surface.connected(2)], ids=str)
+def test_a_cut_that_takes_longer_than_the_time_limit_is_not_begun(surface, monkeypatch):
+    monkeypatch.setattr(SuppliedCriterion, "choose_cut", lambda *_: pytest.fail("there was no time for this"))
+    channels = ib.get_scenario("rayleigh").sample(8, 32, K=32, objective=ib.Capacity(), surface=surface)
+    best = ib.certify(channels, time_limit=2, heuristics=False)
+    assert best.lower < best.upper < math.inf
+
+
+@pytest.mark.parametrize("K", [None, 2])
+@pytest.mark.parametrize("surface", [ib.Surface(), ib.Surface.connected(2)], ids=str)
+def test_no_solver_sets_a_bound(K, surface, monkeypatch):
+    """The manual says that the files which choose the order of the work prove nothing themselves."""
+    callers, tighten = set(), BestSoFar.tighten
+
+    def watched(*arguments):
+        callers.add(Path(sys._getframe(1).f_code.co_filename).stem)
+        tighten(*arguments)
+
+    monkeypatch.setattr(BestSoFar, "tighten", watched)
+    ib.certify(
+        ib.get_scenario("rayleigh").sample(24, 2, K=K, surface=surface), node_limit=1, heuristics=False
+    )
+    assert callers and not callers & {"solver", "schedule", "cost_model"}

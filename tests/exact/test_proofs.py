@@ -1,6 +1,5 @@
 """Real proofs pass the checker, and no change to one makes a false claim pass."""
 
-import ast
 import hashlib
 import shutil
 import subprocess
@@ -93,6 +92,7 @@ def changes(array, rng):
         yield from map(np.array, (-1, 0, 1, 2, 4, 0.5, np.nan, 1e300))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_no_change_to_any_part_rescues_a_false_claim(name):
     arrays, rng = lowered(proof(name)), np.random.default_rng(0)
@@ -113,6 +113,7 @@ def magnitudes(array, rng):
             yield np.where(place, rng.choice([-1, 1, 1]) * size, array)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CASES)
 def test_no_magnitude_in_any_array_rescues_a_false_claim(name, monkeypatch):
     """Whatever passes must at least not be beaten by the honest phases, on the channels that it names."""
@@ -282,12 +283,28 @@ def test_other_files_exit_with_2_and_run_no_code(capsys, monkeypatch):
 
 
 def test_the_checker_stands_alone():
-    tree = ast.parse(Path(shutil.copy(check_proof.__file__, ".")).read_text(encoding="utf-8"))
-    names = {alias.name for node in ast.walk(tree) if isinstance(node, ast.Import) for alias in node.names}
-    names |= {node.module.partition(".")[0] for node in ast.walk(tree) if isinstance(node, ast.ImportFrom)}
-    assert names - sys.stdlib_module_names == {"numpy"}
+    shutil.copy(check_proof.__file__, ".")
     np.savez("proof.npz", **proof("beam"))
     assert subprocess.run([sys.executable, "check_proof.py", "proof.npz"]).returncode == 0
+    script = (
+        "import sys; before = set(sys.modules); import check_proof; check_proof.check('proof.npz'); "
+        "print(*{name.partition('.')[0] for name in set(sys.modules) - before} - sys.stdlib_module_names)"
+    )
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert {name for name in loaded if name[0] != "_"} == {"check_proof", "numpy"}
+
+
+@pytest.mark.parametrize(("M", "bits"), [(64, 0), (400, 4)])
+@pytest.mark.parametrize(("excess", "holds"), [(0, True), (1e-10, False)])
+def test_no_allowance_is_spent_in_favour_of_the_lower_end(M, bits, excess, holds, capsys):
+    """With B = [I; 0], every setting has the gain M."""
+    links = {"G": np.eye(M)[None], "h_r": np.ones((1, M)), "h": np.zeros((1, M)), "phases": np.zeros((1, M))}
+    claim = {"lower": [M * (1 + excess)], "upper": [M * 1.001], "weights_0": np.append(np.ones(M), 1e-100)}
+    np.savez("proof.npz", proof_version=1, bits=bits, kind=[1], **links, **claim)
+    assert (check_proof.main("proof.npz") == 0) == holds
+    if holds:
+        printed = float(capsys.readouterr().out.partition("[")[2].partition(",")[0])
+        assert M * (1 - 1e-10) < printed < M
 
 
 @pytest.mark.parametrize(

@@ -231,6 +231,7 @@ def test_upper_holds_wherever_the_search_stops(engine, bits, fused, monkeypatch)
         assert best.upper.item() >= stored["lower"][0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "bits", "fused"), CASES)
 def test_a_bound_too_tight_is_noticed(engine, bits, fused, monkeypatch):
     channels, stored = instance(engine, bits)
@@ -246,6 +247,7 @@ def test_a_bound_too_tight_is_noticed(engine, bits, fused, monkeypatch):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "bits", "fused"), FAST)
 @settings(max_examples=4)
 @given(seed=st.integers(0, 10**6), M=st.integers(4, 30), Nt=st.integers(2, 4))

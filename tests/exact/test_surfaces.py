@@ -63,6 +63,7 @@ def test_random_states_agree_with_enumeration(seed, count):
     assert_agrees(ib.certify(channels), exactly(enumerated(channels, states)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", CURVES)
 def test_a_dense_grid_of_the_curve_agrees(model):
     channels = ib.Channels(*random_links(0, 4, 2, 2), surface=ib.Surface.coupled(*model))
@@ -169,6 +170,7 @@ def test_no_tensor_is_made_on_the_default_device(surface, monkeypatch):
         assert ib.certify(channels).certified.item()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", [(0.2, 0.05), (0, 0.1), (0, 1e-4), (0, 20)])
 def test_a_cusp_or_a_narrow_peak_closes(model):
     channels = ib.Channels(*random_links(0, 1, 8, 2)[:2], surface=ib.Surface.coupled(*model))

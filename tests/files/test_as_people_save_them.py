@@ -34,6 +34,7 @@ def scored(cli, text):
     return pd.read_csv("out/results.csv")["gain"].dropna().tolist(), printed.err
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("files", "gains"),
     [
@@ -102,6 +103,7 @@ def test_the_first_line_names_the_cause(command, cause, cli):
     assert re.search(f"irsbench: error: .*{cause}", cli(*words(command), status=2).err)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "gains"),
     [
@@ -134,6 +136,7 @@ def test_bare_columns_of_real_and_imaginary_parts(cli):
     assert scored(cli, f"bare.txt {B}")[0] == pytest.approx(BATCH[:1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", ["json", "mat", "npz"])
 @pytest.mark.parametrize(
     "problem",

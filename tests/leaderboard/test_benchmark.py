@@ -104,6 +104,7 @@ def test_beating_a_bound_stops_the_run(monkeypatch, cli):
     assert not Path("out/results.csv").exists()
 
 
+@pytest.mark.slow
 def test_discrete_suites_need_rounding_and_label_it():
     eigen = ib.get_method("manifold-cg")
     board = run(
@@ -118,19 +119,25 @@ def test_a_method_keeps_its_name_in_a_clash_with_a_baseline():
     assert {"bcd", "bcd (baseline)"} < set(run({"bcd": flat}, baselines=True).results["method"])
 
 
-def test_a_hang_or_a_crash_fails_only_its_rows():
+@pytest.mark.slow
+def test_a_hang_or_a_crash_fails_only_its_rows(ticks):
+    def hang(channels):
+        ticks.write_text(ticks.read_text() + "xx")
+        time.sleep(600)
+
     def fragile(channels):
         if channels.M == 4:
             os.abort()
         return np.zeros((len(channels), channels.M))
 
-    methods = {"hang": lambda c: time.sleep(600), "crash": fragile, "eigen": "eigen"}
+    methods = {"hang": hang, "crash": fragile, "eigen": "eigen"}
     results = run(methods, method_timeout=1).results.groupby(["method", "M"])["reason"].first()
     assert results["hang"].str.contains("timeout").all()
     assert "crashed" in results["crash", 4]
     assert results["crash", 6] == results["eigen", 4] == ""
 
 
+@pytest.mark.slow
 def test_random_methods_repeat_in_any_process_and_leave_the_generators_alone():
     def noise(channels):
         return torch.rand(len(channels), channels.M) + np.random.rand()

@@ -39,6 +39,7 @@ def test_a_comparison_agrees_with_an_exact_permutation_test():
         board.compare("eigen", "mine")
 
 
+@pytest.mark.slow
 def test_merged_runs_equal_one_run(cli):
     cli("run", *SIZES, "--method", "bcd", "--method", "eigen", "--out", "a")
     cli("run", *SIZES, "--method", "eigen", "--method", "sca", "--out", "b")

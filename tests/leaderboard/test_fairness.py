@@ -17,6 +17,7 @@ def nothing(channels):
     return torch.zeros(len(channels), channels.M)
 
 
+@pytest.mark.slow
 def test_a_report_states_the_options_and_the_share_at_a_limit(monkeypatch):
     drawn, line = {}, time_plots.line
 
@@ -79,6 +80,7 @@ class TestWithoutFigures:
         late = ib.benchmark(methods, baselines=False, budget_ms=1, **SMALL).results
         assert late["status"].tolist() == ["failed"] * 6 + ["ok"] * 3
 
+    @pytest.mark.slow
     def test_the_best_known_value_does_not_depend_on_the_clock(self):
         options = {
             "scenario": "rayleigh(power_dbm=-20)",

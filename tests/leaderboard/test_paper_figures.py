@@ -44,6 +44,7 @@ def test_what_the_board_lacks_is_named(board, choices, message):
         board.plot(ax=Figure().subplots(), **choices)
 
 
+@pytest.mark.slow
 def test_the_report_takes_the_same_choices_and_keeps_all_the_results(board, cli):
     board.save("saved", x="M", quantity="gap", methods=["eigen"])
     choices = "--methods bcd random --label bcd=Ours --x power_dbm --quantity value --columns Ours optimum"
@@ -59,6 +60,7 @@ def test_the_report_takes_the_same_choices_and_keeps_all_the_results(board, cli)
     assert len(ib.Leaderboard.load("out").results) == len(board.results)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [{}, {"objective": "sum-rate", "K": 1, "time_limit": 0}])
 def test_one_instance_of_one_element_with_one_method(problem):
     with warnings.catch_warnings(action="error"):

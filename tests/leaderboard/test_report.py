@@ -33,6 +33,7 @@ def saved(tmp_path_factory):
         return ib.benchmark(methods, suite, baselines=False, out=out), out
 
 
+@pytest.mark.slow
 def test_every_part_is_written_inside_the_directory(saved):
     _, out = saved
     assert {path.name for path in (out / "figures").iterdir()} == {
@@ -58,6 +59,7 @@ def test_names_stay_text(saved):
         assert "=1+1" not in methods
 
 
+@pytest.mark.slow
 def test_stored_results_come_back_exactly_and_redraw_the_same_report(saved, cli):
     board, out = saved
     pd.testing.assert_frame_equal(ib.Leaderboard.load(out).results, board.results, check_exact=True)
@@ -68,6 +70,7 @@ def test_stored_results_come_back_exactly_and_redraw_the_same_report(saved, cli)
     assert Path("copy/report.html").read_bytes() == (out / "report.html").read_bytes()
 
 
+@pytest.mark.slow
 def test_results_of_format_1_open():
     board = ib.Leaderboard.load(ROOT / "tests/data/format-1")
     assert board.summary()["method"].tolist() == ["eigen"]
@@ -98,6 +101,7 @@ def test_a_baseline_looks_the_same_in_any_company():
     assert styles(["bcd"])["bcd"] == styles(["mine", "sdr", "bcd"])["bcd"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("chromium"), reason="Chromium is not installed")
 def test_the_table_sorts_in_a_browser(saved, tmp_path):
     board, out = saved
@@ -121,6 +125,7 @@ def test_the_table_sorts_in_a_browser(saved, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_experiments(cli):
     printed = cli("paper", "--count", 30, "--time-limit", 1, "--out", "paper").out
     assert "More elements help more than more antennas: holds" in printed

@@ -65,6 +65,7 @@ def test_a_function_gets_the_settings_it_asks_for():
     assert not run(method, several_users("rate_k2", [0])[0]).results["reason"].any()
 
 
+@pytest.mark.slow
 def test_an_open_instance_is_never_called_optimal_and_a_record_is_kept(monkeypatch):
     suite = make_suite({"M": 24, "Nt": 4, "K": 4, "count": 2, "scenario": "guo2020", "time_limit": 0})
     found = find_references(suite, "cpu", Workers())
@@ -93,6 +94,7 @@ def test_an_open_instance_is_never_called_optimal_and_a_record_is_kept(monkeypat
         run("multistart", suite)
 
 
+@pytest.mark.slow
 def test_infeasible_instances_count_for_no_one(cli):
     G, h_r, h = user_links(0, 3, 3, 2, 2)
     h_r[0, 0] = h[0, 0] = 0
@@ -109,6 +111,7 @@ def test_infeasible_instances_count_for_no_one(cli):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("problem", [["--weights", "1,2"], ["--sinr-db", 3, 6, "--bits", 1]])
 @pytest.mark.parametrize("suffix", ["mat", "npz"])
 def test_export_solve_and_score_agree_with_no_further_options(suffix, problem, cli):
@@ -141,6 +144,7 @@ def test_the_octave_round_trip(cli):
     assert np.allclose(pd.read_csv("out/results.csv")["value"], scipy.io.loadmat("rates.mat")["rates"][0, 0])
 
 
+@pytest.mark.slow
 def test_workers_and_resuming(cli):
     pytest.importorskip("distributed")
     arguments = ["run", *SIZES, "--method", "zf", "--no-baselines"]

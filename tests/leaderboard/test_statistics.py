@@ -50,3 +50,16 @@ def test_ties_are_paired():
 )
 def test_no_digits_below_the_tolerance(gap, text):
     assert percent(gap, 1e-5) == text
+
+
+def test_intervals_ties_and_p_values_belong_to_their_own_methods():
+    board = ib.benchmark(["eigen", "random", "bcd"], M=[4, 6], Nt=2, count=30, baselines=False)
+    table = board.summary().set_index("method")
+    for name, rows in board.results.groupby("method"):
+        gaps = rows["gap"].where(rows["gap"] > 1e-5, 0).to_numpy()
+        means = np.random.default_rng(1).choice(gaps, (4000, len(gaps))).mean(1)
+        expected = np.quantile(means, [0.025, 0.975])
+        assert np.allclose(table.loc[name, ["ci_low", "ci_high"]].tolist(), expected, atol=0.5 * means.std())
+    assert table.loc["random", "tied_with"] == ()
+    comparison = board.compare("eigen", "random")
+    assert (comparison.wins, comparison.p_value) == (60, 1e-4)

@@ -16,6 +16,7 @@ def direct(channels):
     return ib.align(channels, channels.h)
 
 
+@pytest.mark.slow
 def test_a_sweep_draws_the_rate_and_the_gap_under_the_parameters_name(cli):
     cli(
         "run",

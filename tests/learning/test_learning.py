@@ -1,6 +1,9 @@
 import numpy as np
 import pytest
 import torch
+from hypothesis import example, given
+from hypothesis import strategies as st
+from support import gaussian
 
 import irsbench as ib
 
@@ -11,15 +14,36 @@ PROBLEMS = [
 ]
 
 
-def test_batches_are_the_seeds_instances_in_turn_as_a_benchmark_shows_them():
-    scenario, csi = ib.get_scenario("rayleigh"), ib.Pilots(4)
-    batches = ib.training_batches("rayleigh", 5, 2, K=2, csi=csi, size=3, seed=9, dtype=torch.complex128)
+def test_batches_do_not_depend_on_their_size():
+    problem = {"K": 2, "csi": ib.Pilots(4), "seed": 9, "dtype": torch.complex128}
+    batches = ib.training_batches("rayleigh", 5, 2, size=3, **problem)
     (first, _), (second, truth) = next(batches), next(batches)
-    whole = scenario.sample(5, 2, 6, seed=9, K=2)
+    shown, whole = next(ib.training_batches("rayleigh", 5, 2, size=6, **problem))
     assert truth.G.equal(whole.G[3:]) and first.patterns.equal(second.patterns)
-    assert torch.allclose(
-        torch.cat([first.pilots, second.pilots]), csi.observe(whole, 9, scenario=scenario).pilots
-    )
+    assert torch.allclose(torch.cat([first.pilots, second.pilots]), shown.pilots)
+
+
+def own_scenario(M, Nt, rng):
+    return gaussian(rng, M, Nt), gaussian(rng, M), gaussian(rng, Nt)
+
+
+def numbers_and_noise(shown, truth):
+    """The entries of G, and the phases of their errors."""
+    return np.concatenate([truth.G.real.numpy().ravel(), (shown.G - truth.G).angle().numpy().ravel()])
+
+
+SEEDS = st.sampled_from([0, 1, 2, 113, 2**32, 2**33, 2**64])
+
+
+@given(st.sampled_from(["rayleigh", own_scenario]), SEEDS, SEEDS)
+@example("rayleigh", 0, 0)
+@example(own_scenario, 0, 0)
+def test_training_draws_no_instance_and_no_noise_of_a_benchmark(name, training_seed, seed):
+    csi = ib.NoisyCSI()
+    batches = ib.training_batches(name, 2, 2, csi=csi, size=8, seed=training_seed, dtype=torch.complex128)
+    truth = ib.get_scenario(name).sample(2, 2, 8, seed)
+    tested = numbers_and_noise(csi.observe(truth, seed), truth)
+    assert abs(numbers_and_noise(*next(batches))[:, None] - tested).min() > 1e-10
 
 
 @pytest.mark.parametrize("csi", [None, ib.NoisyCSI(), ib.Pilots(2)])
@@ -30,12 +54,6 @@ def test_what_is_shown_is_differentiable_and_device_neutral(csi):
         shown, truth = next(ib.training_batches(scenario, 3, 2, csi=csi, size=4))
     assert (shown.dtype, truth.device.type) == (torch.complex64, "cpu")
     assert torch.autograd.grad(shown.cascaded()[:, :-1].abs().sum(), distance)[0] < 0
-
-
-@pytest.mark.parametrize("make", [ib.training_batches, ib.environment])
-def test_a_published_seed_is_refused(make):
-    with pytest.raises(ib.InputError, match="published suites"):
-        make("jiang2021", 100, 8, seed=113)
 
 
 @pytest.mark.filterwarnings("error", "ignore:.*not having a spec")
@@ -49,7 +67,7 @@ def test_the_environment_passes_gymnasiums_checker(problem):
 
 
 @pytest.mark.usefixtures("no_report")
-def test_a_policy_earns_on_a_board_what_it_earns_in_the_environment():
+def test_a_policy_earns_as_a_method_what_it_earns_in_the_environment():
     pytest.importorskip("gymnasium")
 
     def policy(observation):
@@ -60,6 +78,11 @@ def test_a_policy_earns_on_a_board_what_it_earns_in_the_environment():
     for _ in range(2):
         observation, reward, *_ = env.step(policy(observation))
     index = int(np.random.default_rng(1).integers(2**40))
-    sizes = {"M": 3, "Nt": 2, "indices": [index], "seed": 4, "time_limit": 0}
+    scenario = ib.get_scenario("rayleigh")
+    truth = scenario.instances(3, 2, [index], 4, K=2, training=True)
+    shown = ib.Pilots(4).observe(truth, 4, scenario=scenario, indices=[index], training=True)
+    phases = env.method(policy)(shown)
+    assert ib.value(truth, phases, ib.best_beams(shown, phases)).item() == pytest.approx(reward, rel=1e-5)
+    sizes = {"M": 3, "Nt": 2, "count": 1, "time_limit": 0}
     board = ib.benchmark(env.method(policy), scenario="rayleigh", baselines=False, **sizes, **PROBLEMS[0])
-    assert board.results["rate"].item() == pytest.approx(reward, rel=1e-5)
+    assert board.results["status"].item() == "ok"

@@ -48,6 +48,7 @@ def board(method, channels=CHANNELS):
     return ib.benchmark({"it": method}, channels, baselines=False, progress=False)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize(
     "method",
@@ -75,7 +76,9 @@ def test_forms_that_mean_the_same(method, count):
 
 def test_a_function_of_two_links():
     blocked = ib.get_scenario("blocked").sample(8, 1, 3)
-    assert board(lambda G, h_r: -np.angle(h_r.conj() * G[:, 0]), blocked).results["gap"].max() < 1e-5
+    assert (
+        board(lambda G, h_r: -np.angle(h_r.conj() * G[:, 0]), blocked).results["gap"].max(skipna=False) < 1e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -102,6 +105,7 @@ def test_real_signs_are_coefficients():
     assert np.allclose(gains, gains[2])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "words"),
     [
@@ -117,7 +121,7 @@ def test_slips_are_named_and_scored_as_given(method, words):
     with pytest.warns(UserWarning, match=words):
         result = board(method)
     assert words in repr(result)
-    assert result.results["gap"].mean() > 0.1
+    assert result.results["gap"].mean(skipna=False) > 0.1
     with pytest.warns(UserWarning, match=words):
         ib.check_method(method)
 
@@ -134,3 +138,20 @@ def test_without_a_conic_solver_the_message_says_what_to_do(monkeypatch):
     for call in (ib.relaxation_layer, lambda channels: ib.certify(channels, engine="conic")):
         with pytest.raises(ib.InputError, match="Windows.*conic"):
             call(CHANNELS)
+
+
+@pytest.mark.parametrize(
+    ("argument", "gets_the_link"),
+    [
+        *((argument, True) for argument in ("h=None", "h_d=None", "hd=0", "direct=None", "H_BU=None")),
+        *(
+            (argument, False)
+            for argument in ("damping=0.5", "device=None", "history=None", "h=1e-3", "args=()")
+        ),
+    ],
+)
+def test_a_third_argument_keeps_its_default_unless_it_is_the_direct_link(argument, gets_the_link):
+    seen, name = [], argument.partition("=")[0]
+    method = eval(f"lambda G, h_r, {argument}: seen.append({name}) or [0] * 4", {"seen": seen})
+    ib.from_numpy(method)(ib.get_scenario("rayleigh").sample(4, 2))
+    assert isinstance(seen[0], np.ndarray) == gets_the_link

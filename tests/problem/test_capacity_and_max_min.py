@@ -98,6 +98,7 @@ def test_a_file_of_ones_own_has_the_receive_antennas_on_the_axis_of_users(cli):
     assert np.load("best.npz")["lower"].item() == pytest.approx(values[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["capacity", "max-min"])
 @pytest.mark.parametrize("csi", [ib.NoisyCSI(-5), ib.Pilots(4)])
 def test_estimates_are_ranked_under_the_ceiling(objective, csi):

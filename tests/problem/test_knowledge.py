@@ -10,13 +10,15 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.io
+import scipy.linalg
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from my_objective import Multicast
-from support import ROOT, downlink_sinr, random_links, user_links
+from support import ROOT, downlink_sinr, gaussian, random_links, user_links
 
 import irsbench as ib
+from irsbench.problem.knowledge import pilots
 
 RAYLEIGH = ib.get_scenario("rayleigh", power_dbm=0)
 SMALL = {"scenario": RAYLEIGH, "M": 4, "Nt": 2, "K": 2, "count": 3, "time_limit": 0}
@@ -71,6 +73,36 @@ def test_what_may_be_true_has_the_spread_of_the_truth(csi):
     assert draws.var(1).mean().item() == pytest.approx(missed.abs().square().mean().item(), rel=0.1)
 
 
+@pytest.mark.parametrize("cascaded", [False, True])
+@pytest.mark.parametrize("surface", [ib.Surface([0.3, -0.3]), ib.Surface.coupled()], ids=str)
+def test_that_spread_follows_the_amplitudes_of_the_elements(surface, cascaded):
+    truth = ib.get_scenario("rayleigh", direct_link=0).sample(32, 2, 400, K=2, surface=surface)
+    if cascaded:
+        truth = ib.Channels.from_cascaded(truth.cascaded(), objective=truth.objective, surface=surface)
+    coefficients = surface.setting(surface.random(400, 32, torch.Generator().manual_seed(0)))
+    draws = ib.NoisyCSI(-10).observe(truth).plausible(128)(coefficients)
+    missed = ib.effective_channels(truth, coefficients) - draws.mean(1)
+    assert draws.var(1).mean().item() == pytest.approx(missed.abs().square().mean().item(), rel=0.12)
+
+
+def test_nothing_that_is_shown_changes_with_what_the_patterns_cannot_see():
+    def all_that_is_shown(B):
+        pilots._estimators.clear()  # or else the second call would reuse whatever the first had learned
+        truth = ib.Channels.from_cascaded(B, objective=ib.SumRate())
+        shown = ib.Pilots(6).observe(truth, scenario=RAYLEIGH)
+        draws = shown.plausible(512)(torch.ones(5, 8, dtype=torch.complex128))
+        return shown.links() | shown.observations() | {"plausible": draws}
+
+    B = RAYLEIGH.sample(8, 2, 5, K=2).cascaded()
+    first = all_that_is_shown(B)
+    design = np.column_stack([first["patterns"].numpy(), np.ones(3)])
+    unseen = scipy.linalg.null_space(design) @ gaussian(np.random.default_rng(0), 5, 2, 6, 2)
+    second = all_that_is_shown(B + torch.tensor(unseen))
+    assert first.keys() == second.keys() >= {"B", "pilots", "errors"}
+    for name, tensor in first.items():
+        assert torch.allclose(tensor, second[name], rtol=0, atol=1e-10), name
+
+
 @settings(max_examples=6)
 @given(st.sampled_from(KINDS), st.integers(0, 99), st.integers(0, 4))
 def test_what_is_shown_is_seeded_and_independent_of_the_batch(csi, seed, index):
@@ -83,6 +115,7 @@ def test_what_is_shown_is_seeded_and_independent_of_the_batch(csi, seed, index):
 
 @pytest.mark.usefixtures("no_report")
 class TestWithoutFigures:
+    @pytest.mark.slow
     @pytest.mark.parametrize("csi", KINDS)
     def test_a_method_holds_nothing_of_the_truth_in_any_process(self, csi):
         def spy(channels):
@@ -100,6 +133,7 @@ class TestWithoutFigures:
             assert not any(secret in held for secret in secrets) and b"Rayleigh" not in held
             assert pickle.loads(held).cascaded().equal(csi.observe(truth, scenario=RAYLEIGH).cascaded())
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("csi", KINDS)
     def test_phases_get_beams_from_the_estimate_unless_asked_otherwise(self, csi):
         truth = RAYLEIGH.sample(4, 2, 3, K=2)
@@ -114,6 +148,7 @@ class TestWithoutFigures:
         assert board.record["references"] == perfect.record["references"]
         assert len({each.record["suite"]["key"] for each in (board, two_stage, perfect)}) == 3
 
+    @pytest.mark.slow
     @pytest.mark.parametrize(
         "problem",
         [
@@ -128,7 +163,9 @@ class TestWithoutFigures:
         results = run(methods, csi=[ib.Pilots(4, 60), ib.NoisyCSI(-60)], **problem).results
         assert (results["status"] == "ok").all()
         assert (
-            results.query("csi.str.startswith('noisy') and method.str.startswith('robust')")["gap"].max()
+            results.query("csi.str.startswith('noisy') and method.str.startswith('robust')")["gap"].max(
+                skipna=False
+            )
             < 0.05
         )
 
@@ -141,6 +178,7 @@ class TestWithoutFigures:
         assert results["status"].tolist() == ["ok"] * 6 + ["failed"] * 3
         assert results["reason"][6:].str.contains("only the products of G and h_r are known").all()
 
+    @pytest.mark.slow
     def test_given_channels_and_a_function_as_the_scenario(self):
         def drawn(M, Nt, rng):
             return [link[0] for link in random_links(rng.integers(2**30), 1, M, Nt)]
@@ -149,8 +187,12 @@ class TestWithoutFigures:
             flat, RAYLEIGH.sample(4, 2, 3, K=2), csi="noisy(nmse_db=-5)", baselines=False, time_limit=0
         )
         assert np.allclose(given.results["value"], run(flat, csi=KINDS[0]).results["value"])
-        assert run("multistart", scenario=drawn, K=None, csi=ib.Pilots(20, 0)).results["gap"].max() < 1e-4
+        assert (
+            run("multistart", scenario=drawn, K=None, csi=ib.Pilots(20, 0)).results["gap"].max(skipna=False)
+            < 1e-4
+        )
 
+    @pytest.mark.slow
     @pytest.mark.parametrize("suffix", ["npz", "mat"])
     def test_an_export_holds_what_may_be_seen_and_is_scored_on_the_truth(self, suffix):
         options = {key: value for key, value in SMALL.items() if key != "time_limit"} | {"csi": KINDS[1]}
@@ -166,6 +208,7 @@ class TestWithoutFigures:
         ).results
         assert np.allclose(scored["value"][:3], scored["value"][3:], rtol=1e-5)
 
+    @pytest.mark.slow
     @pytest.mark.skipif(not shutil.which("octave"), reason="GNU Octave is not installed")
     def test_the_octave_round_trip(self, cli):
         sizes = [
@@ -191,6 +234,7 @@ class TestWithoutFigures:
         )
 
 
+@pytest.mark.slow
 def test_rate_against_pilots_is_one_command_and_the_report_speaks_of_a_ceiling(cli):
     options = [
         "--scenario",
@@ -213,10 +257,13 @@ def test_rate_against_pilots_is_one_command_and_the_report_speaks_of_a_ceiling(c
     assert all("ceiling" in text and "Mean loss" in text for text in (printed, page))
     assert not any(word in page.split("## Figures")[0] for word in ("ptimal", "Mean gap", "0.1%"))
     assert Path("out/figures/rate-vs-length.png").exists() and not list(Path("out/figures").glob("within*"))
-    losses = ib.Leaderboard.load("out").results.query("method == 'bcd'").groupby("csi")["gap"].mean()
+    losses = (
+        ib.Leaderboard.load("out").results.query("method == 'bcd'").groupby("csi")["gap"].mean(skipna=False)
+    )
     assert losses["pilots(length=9)"] < 0.05 < losses["pilots(length=1)"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("csi", [ib.NoisyCSI(-5), ib.Pilots(12, 5)])
 def test_the_robust_method_beats_the_plain_one(csi):
     truth = RAYLEIGH.sample(8, 3, 60, K=3)
@@ -227,6 +274,7 @@ def test_the_robust_method_beats_the_plain_one(csi):
     assert gains.mean() > 2 * gains.std() / 60**0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", [ib.Gain(), ib.SumRate(-10), ib.MinPower(0)])
 def test_every_baseline_and_certify_take_cascaded_channels(objective):
     separate = RAYLEIGH.sample(4, 2, 2, K=2 if objective.several_users else 1, objective=objective)

@@ -3,6 +3,9 @@
 import dataclasses
 import itertools
 import math
+import pickle
+import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -16,12 +19,16 @@ from support import ROOT, random_links, user_links
 
 import irsbench as ib
 from irsbench.leaderboard.report import pages
+from irsbench.problem.objectives.names import find_objective
 from irsbench.suites.catalogue import choose_suite
+from irsbench.support import user_code
 from irsbench.support.fingerprint import fingerprint
 
 SOURCE = """
 import dataclasses, pathlib
 import irsbench as ib
+from irsbench.problem.objectives.names import find_objective
+from irsbench.support import user_code
 
 pathlib.Path("ran").touch()
 OFFSET = 1.0
@@ -59,6 +66,7 @@ def own():
     return Path("own.py")
 
 
+@pytest.mark.slow
 def test_both_go_through_benchmark_save_and_load(own, cli, monkeypatch):
     write_report = pages.write_report
     monkeypatch.setattr(pages, "write_report", lambda *_: None)
@@ -101,6 +109,7 @@ class TestWithoutFigures:
         own.write_text(SOURCE.replace(old, new))
         assert key() != before
 
+    @pytest.mark.slow
     def test_workers_and_an_export(self, own):
         pytest.importorskip("distributed")
         here, there = (
@@ -120,6 +129,7 @@ class TestWithoutFigures:
         assert not Path("ran").exists()
         assert ib.load_channels("suite.npz", objective=Multicast(), surface=ib.Surface()).K == 2
 
+    @pytest.mark.slow
     def test_a_subclass_of_a_built_in_objective_is_scored_as_it_is_written(self):
         @dataclasses.dataclass(frozen=True)
         class Tenfold(ib.SumRate):
@@ -192,6 +202,7 @@ def test_energy_efficiency_leaves_power_unused():
     assert (best.beams.norm(dim=(1, 2)) ** 2 < 10).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surface", [ib.Surface().with_bits(1), ib.Surface([1, 0.7j, -0.4])])
 def test_discrete_surfaces_agree_with_enumeration(surface):
     channels = ib.Channels(*user_links(3, 1, 4, 2, 2), objective=Multicast(), surface=surface)
@@ -199,6 +210,7 @@ def test_discrete_surfaces_agree_with_enumeration(surface):
     assert torch.allclose(ib.certify(channels).value, ib.value(channels[[0] * len(grid)], grid).max())
 
 
+@pytest.mark.slow
 def test_the_value_is_differentiable_and_joint_cg_gets_past_edges():
     channels = ib.Channels(*user_links(3, 3, 6, 2, 2), objective=Multicast())
     phases = torch.zeros(3, 6, dtype=torch.float64, requires_grad=True)
@@ -253,3 +265,47 @@ def test_a_live_class_is_told_apart_by_what_it_closes_over():
 )
 def test_mistakes_are_named(text, message, cli):
     assert message in cli("run", "--objective", text, "--M", 2, status=2).err
+
+
+CALLS = []
+
+
+@dataclasses.dataclass(frozen=True)
+class Counted(ib.Objective):
+    power_dbm: float = 0.0
+
+    def value(self, H, beams):
+        CALLS.append(len(H))
+        return (H @ beams).abs().square().sum((1, 2))
+
+
+def test_an_objective_may_change_its_own_data_during_a_run():
+    board = ib.benchmark(
+        "random", scenario="rayleigh", objective=Counted(), M=2, Nt=1, count=1, baselines=False
+    )
+    assert CALLS and board.results["status"].tolist() == ["ok"]
+
+
+@dataclasses.dataclass(frozen=True)
+class Squared(ib.Curve):
+    def amplitude(self, phases):
+        return torch.ones_like(phases)
+
+    def effective(self, channels, coefficients):
+        return super().effective(channels, coefficients + 0.3 * coefficients.roll(1, -1) * coefficients)
+
+
+def test_a_surface_with_its_own_physics_gets_no_bound():
+    channels = ib.get_scenario("rayleigh").sample(4, 2, 3, surface=Squared().with_bits(1))
+    assert ib.certify(channels).upper.isinf().all()
+
+
+@pytest.mark.slow
+def test_a_class_from_a_file_can_be_pickled_by_several_threads_at_once(tmp_path):
+    (tmp_path / "own.py").write_text(SOURCE)
+    objective = find_objective(OWN["objective"])[0]()
+    with ThreadPoolExecutor(4) as pool:
+        pickles = list(pool.map(user_code.pickled, [[objective, type(objective)]] * 40))
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        monkeypatch.delitem(sys.modules, type(objective).__module__)  # as in another process
+        assert {pickle.loads(data)[0].name for data in pickles} == {objective.name}

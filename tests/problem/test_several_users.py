@@ -53,6 +53,7 @@ def test_values_agree_with_independent_code(name, device):
     assert np.allclose(ib.value(channels, stored["phases"], beams).cpu(), stored["value"], rtol=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [-30, 0, 15, 100])
 @settings(max_examples=4)
 @given(seed=seeds, Nt=st.integers(1, 5))
@@ -122,6 +123,7 @@ def test_targets_that_cannot_be_met_are_never_a_number():
     assert ib.value(*direct(crowded, ib.MinPower(3.02))).isinf().all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", [ib.SumRate(0, 3, [1, 0.5]), ib.MinPower([3, 5], 2)])
 def test_gradients(objective):
     inputs = [torch.tensor(a, requires_grad=True) for a in (*user_links(2, 1, 2, 2, 2), np.eye(1, 2))]

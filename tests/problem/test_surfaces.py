@@ -67,6 +67,7 @@ def test_a_function_gets_the_states():
     assert not reasons(lambda G, h_r, h, states: states[[1, 0, 1]], ib.Surface(PAIR))["reason"].any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surface", SURFACES)
 def test_the_baselines_respect_the_surface(surface):
     for name in ib.Gain.baselines["any"]:
@@ -82,6 +83,7 @@ def test_the_baselines_respect_the_surface(surface):
     assert "(ideal surface)" in repr(board)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surface", SURFACES[::2])
 @pytest.mark.parametrize("objective", [ib.SumRate(0), ib.MinPower(0)])
 def test_the_baselines_for_several_users_respect_it_too(surface, objective):
@@ -141,6 +143,7 @@ def test_a_suites_file_names_its_surfaces():
     assert np.allclose(inline.states, [1, -(10**-0.3)])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surface", [["a.csv"], ["coupled", "--bits", 2]])
 @pytest.mark.parametrize("suffix", ["mat", "npz"])
 def test_export_solve_and_score_carry_the_surface(surface, suffix, cli):

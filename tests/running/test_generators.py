@@ -60,6 +60,7 @@ def test_each_answer_is_scored_as_it_was_yielded_and_the_last_is_ranked(method):
     assert (board.results["batch"] == (1 if method is per_instance else 5)).all()
 
 
+@pytest.mark.slow
 def test_generators_can_be_checked_rounded_and_run_in_another_process():
     ib.check_method(rounds)
     ib.check_method(per_instance)

@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 import pytest
-from support import COMMAND, wait_for
+from support import COMMAND, needs_signals, wait_for
 
 import irsbench as ib
 from irsbench.suites.catalogue import make_suite
@@ -55,6 +55,7 @@ def gains(directory):
     return pd.read_csv(f"{directory}/results.csv")["gain"].tolist()
 
 
+@pytest.mark.slow
 def test_only_new_edited_or_failed_work_is_run(calls):
     suite, source = make_suite({"M": [3, 4], "Nt": 2, "count": 4}), Path("code/mine.py")
 
@@ -77,7 +78,8 @@ def test_only_new_edited_or_failed_work_is_run(calls):
     assert ran("first") == {"first"}
 
 
-@pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
+@pytest.mark.parametrize("how", ["kill", pytest.param("ctrl-c", marks=needs_signals)])
 def test_a_killed_run_resumes_with_the_same_results(how, calls, cli):
     arguments = ["run", *SIZES, "--method", "code/mine.py:first"]
     Path("pause").touch()
@@ -86,7 +88,10 @@ def test_a_killed_run_resumes_with_the_same_results(how, calls, cli):
     ) as process:
         wait_for(lambda: any(M == 5 for _, M, _ in calls()))
         assert "another run is using" in cli(*arguments, "--out", "out", status=2).err
-        process.send_signal(how)
+        if how == "kill":
+            process.kill()
+        else:
+            process.send_signal(signal.SIGINT)
         assert "Traceback" not in process.stderr.read()  # this also waits for the method's process to end
     assert "has not finished" in cli("report", "out", status=2).err
     Path("pause").unlink()
@@ -113,6 +118,7 @@ def test_dropping_a_method_is_not_silent(cli):
     assert "no longer shows ['eigen']" in cli("run", *SIZES, "--method", "random", "--out", "out").err
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_survives_losing_a_worker(calls, cli, tmp_path):
     distributed = pytest.importorskip("distributed")
     arguments = ["run", *SIZES, "--method", "code/mine.py:first"]
@@ -142,6 +148,7 @@ def test_a_dask_cluster_survives_losing_a_worker(calls, cli, tmp_path):
     assert gains("spread") == gains("local")
 
 
+@pytest.mark.slow
 def test_local_workers_give_the_same_gains(cli):
     pytest.importorskip("distributed")
     cli("run", *SIZES, "--method", "bcd", "--workers", 2, "--out", "spread")

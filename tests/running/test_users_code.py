@@ -52,6 +52,7 @@ def run(cli):
     return run
 
 
+@pytest.mark.slow
 def test_set_up_at_the_top_of_the_file_counts(run):
     write(
         helper=HELPER.format(0),
@@ -63,6 +64,7 @@ def test_set_up_at_the_top_of_the_file_counts(run):
     assert optimal() == [True]
 
 
+@pytest.mark.slow
 def test_two_methods_with_a_helper_of_one_name(run):
     method = "def solve(G, h_r, h):\n    import twin\n    return twin.f(G, h_r, h)"
     write(a__mine=method, a__twin=HELPER.format(0), b__mine=method, b__twin=HELPER.format(1))
@@ -86,6 +88,7 @@ EDITS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", EDITS)
 def test_an_edit_runs_it_again_and_reuse_is_said(kind, run):
     line, name, text = EDITS[kind]
@@ -110,19 +113,21 @@ def test_a_live_function_is_never_reused():
     channels = sample(8, 1, 3)
     for K in (0, 1):
         board = ib.benchmark({"f": lambda c, K=K: K * ib.align(c, c.h)}, channels, baselines=False, out="out")
-        assert (board.results["gap"].max() < 1e-5) == K
+        assert (board.results["gap"].max(skipna=False) < 1e-5) == K
 
 
+@pytest.mark.slow
 def test_a_live_function_takes_its_state_to_another_process_or_is_refused(monkeypatch):
     write(stateful=HELPER.format(0))
     monkeypatch.syspath_prepend(Path.cwd())
     helper, options = importlib.import_module("stateful"), {"baselines": False, "method_timeout": math.inf}
     helper.K = 1
-    assert ib.benchmark(helper.f, sample(8, 1, 3), **options).results["gap"].max() < 1e-5
+    assert ib.benchmark(helper.f, sample(8, 1, 3), **options).results["gap"].max(skipna=False) < 1e-5
     with pytest.raises(ib.InputError, match="other values in another process"):
         ib.benchmark(lambda G, h_r, h: __import__("stateful").f(G, h_r, h), sample(8, 1, 3), **options)
 
 
+@pytest.mark.slow
 def test_numba_resumes_and_pools_work(run):
     write(
         mine=f"import multiprocessing, numba\nfrom concurrent.futures import ProcessPoolExecutor\n{ALIGNED}"
@@ -137,12 +142,14 @@ def test_numba_resumes_and_pools_work(run):
     assert "reused" in run("mine.py:solve").err
 
 
-def test_the_timeout_is_for_one_call_and_only_failures_are_tried_again(run):
+@pytest.mark.slow
+def test_the_timeout_is_for_one_call_and_only_failures_are_tried_again(run, ticks):
     third = sample(8, 1, 6).h[2, 0].item()
     write(
         mine=f"import os, time\n{ALIGNED}def solve(G, h_r, h):\n    open('calls', 'a').write('x')\n"
-        f"    time.sleep(600 if h[0] == {third!r} and os.path.exists('hang') else 0.4)\n    return "
-        f"aligned(G, h_r, h)"
+        f"    hangs = h[0] == {third!r} and os.path.exists('hang')\n"
+        "    with open('ticks', 'a') as clock: clock.write('x' * (9 if hangs else 1))\n"
+        "    time.sleep(600 * hangs)\n    return aligned(G, h_r, h)"
     )
     Path("hang").touch()
     run("mine.py:solve", options=["--method-timeout", 1.5, "--strict"], status=1)
@@ -156,6 +163,7 @@ def test_the_timeout_is_for_one_call_and_only_failures_are_tried_again(run):
     )  # a warm-up, the check on two instances, and the one that failed
 
 
+@pytest.mark.slow
 def test_a_failure_shows_the_users_line(run):
     write(mine="def inner(G):\n    return G[99]\ndef solve(G, h_r, h):\n    return inner(G)")
     printed = run("mine.py:solve").out
@@ -164,6 +172,7 @@ def test_a_failure_shows_the_users_line(run):
     assert "test_users_code.py" in repr(ib.benchmark(lambda c: 1 / 0, sample(2, 1), baselines=False))
 
 
+@pytest.mark.slow
 def test_breakpoint_and_greek_under_a_windows_code_page():
     write(
         mine=f"{ALIGNED}def greek(G, h_r, h):\n    print('\\u03b8')\n    return aligned(G, h_r, h)\ndef "
@@ -180,6 +189,7 @@ def test_breakpoint_and_greek_under_a_windows_code_page():
     assert b"1008" in subprocess.run(command, input=b"p 1000 + c.M\nq\n", **options).stderr
 
 
+@pytest.mark.slow
 def test_a_worker_without_the_files_gets_copies():
     write(code__helper=HELPER.format(1), code__mine="from helper import f")
     recipe, channels = Recipe(Spec.parse("code/mine.py:f")), sample(8, 1)

@@ -58,6 +58,7 @@ def test_the_stored_optima_are_small():
     assert sum(path.stat().st_size for path in DATA.iterdir()) < 5e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "points"),
     [
@@ -154,3 +155,14 @@ def test_part_of_a_published_suite_uses_the_shipped_references(changes, missing,
 
 def test_every_published_seed_is_listed():
     assert {point.seed for name in PUBLISHED for point in load_suite(name).points} == set(PUBLISHED_SEEDS)
+
+
+@pytest.mark.parametrize(("power_dbm", "kept"), [(10, True), (90, False)])
+def test_a_cached_bound_that_an_earlier_release_could_get_wrong_is_proved_again(power_dbm, kept, proofs):
+    problem = {"scenario": "rayleigh", "M": 2, "Nt": 1, "K": 1, "count": 1, "objective": ib.MaxMin(power_dbm)}
+    suite = make_suite(problem)
+    references.find_references(suite, "cpu", Workers())
+    (path,) = Path("cache/optima").iterdir()
+    np.savez(path, **{name: array for name, array in dict(np.load(path)).items() if name != "revision"})
+    references.find_references(suite, "cpu", Workers())
+    assert len(proofs) == (1 if kept else 2)

@@ -6,7 +6,7 @@ from irsbench.exact.connected.bound import bound_by_norms, families
 from irsbench.exact.criteria.criterion import Criterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
 from irsbench.exact.several_users.root import bound_by_relaxation
-from irsbench.exact.several_users.solver import UsersSolver, check_least_tolerance
+from irsbench.exact.several_users.solver import UsersSolver, check_least_tolerance, cut_seconds
 from irsbench.exact.solver import Solver
 from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.surface import Surface
@@ -39,7 +39,7 @@ class ConnectedSolver(Solver):
             bound_by_norms(best, index, criteria[-1])
         self._race(FIRST_SHARE, FIRST_STARTS)
         for criterion in criteria:
-            for index, limits in self._turns(size, BOUND_SHARE):
+            for index, limits in self._turns(size, BOUND_SHARE, cut_seconds(channels)):
                 bound_by_relaxation(best, index, families(channels[index]), criterion, limits)
             best.mark()
         self._race(1.0)

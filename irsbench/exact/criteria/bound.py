@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.numerics.constants import EPSILON
+from irsbench.numerics.constants import EPSILON, sum_rounding
 from irsbench.problem.objectives.beams.duality import off_diagonal
 
 
@@ -70,7 +70,8 @@ def power_numerator(cut: Cut, targets: Tensor) -> Tensor:
 
     The targets γ need Σ e_k / λ_k ≤ c with e = pγ − q. If e ≥ 0, Cauchy–Schwarz gives Σλ · c ≥ (Σ√e)².
     """
-    margins = cut.prices * targets * (1 - 1e-14) - cut.leaks() * (1 + 1e-14)
+    rounding = sum_rounding(cut.prices.shape[1])  # the difference may cancel, so each side pays its own
+    margins = cut.prices * targets * (1 - rounding) - cut.leaks() * (1 + rounding)
     return torch.where((margins >= 0).all(1), margins.clamp(min=0).sqrt().sum(1) ** 2, 0)
 
 
@@ -92,7 +93,7 @@ def rate_excess(cut: Cut, box: Box, weights: Tensor, price: Tensor) -> tuple[Ten
     powers = torch.stack([box.low, box.high, root.nan_to_num(nan=math.inf).clamp(box.low, box.high)])
     terms, best = (rate_term(powers, cut.prices, leaks, weights) - price * powers).max(0)
     excess = price[:, 0] + terms.sum(1)
-    rounding = 64 * EPSILON * (terms.abs() + price + weights).sum(1)
+    rounding = 2 * sum_rounding(len(weights)) * (terms.abs() + price + weights).sum(1)
     return excess + rounding, powers.gather(0, best[None])[0].sum(1)
 
 

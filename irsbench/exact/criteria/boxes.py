@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from irsbench.exact.criteria.bound import Box
+from irsbench.numerics.constants import sum_rounding
 
 FIRST_CUT = 1 / 6  # of a side that starts at 0
 
@@ -19,8 +20,9 @@ def whole_box(weights: Tensor, count: int) -> Box:
 
 def tightened(box: Box) -> Box:
     """The box without the powers that cannot add up to 1."""
-    low = torch.maximum(box.low, 1 - 1e-14 - (box.high.sum(1, keepdim=True) - box.high))
-    high = torch.minimum(box.high, 1 + 1e-14 - (box.low.sum(1, keepdim=True) - box.low))
+    room = 2 * sum_rounding(box.low.shape[1])  # it widens the box
+    low = torch.maximum(box.low, 1 - room - (box.high.sum(1, keepdim=True) - box.high))
+    high = torch.minimum(box.high, 1 + room - (box.low.sum(1, keepdim=True) - box.low))
     return Box(torch.minimum(low, high), high)
 
 

@@ -29,9 +29,13 @@ class MaxMinCriterion(Criterion):
         """Each user needs at least the power that it would alone. And with m = min(K, Nt) streams, the K
         errors 1 / (1 + SINR) add up to at least K − m + m / (1 + gain / m), for the largest gain.
         """
-        K, streams = gains.shape[1], min(gains.shape[1], Nt)
-        served = streams / (1 + streams / gains.amax(1))
-        return _rate(torch.minimum(1 / (1 / gains).sum(1), served / (K * (1 + 1e-15) - served)))
+        K = gains.shape[1]
+        streams = min(K, Nt)
+        largest = gains.amax(1)
+        alone = 1 / (1 / gains).sum(1)
+        # That inequality, solved for the SINR in a form with no difference that could cancel at a high SNR.
+        together = streams * largest / ((K - streams) * (largest + streams) + streams**2)
+        return _rate(torch.fmin(alone, together))
 
     def root_box(self, count: int) -> Box:
         return Box(*self._zeros.expand(2, count, -1))

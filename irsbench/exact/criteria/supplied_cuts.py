@@ -20,6 +20,8 @@ from irsbench.support.randomness import Draws
 
 SECANT_STEPS = 4
 CHECKED_INSTANCES, CHECKED_POINTS = 4, 12
+INTERCEPT_ROUNDING = 16 * EPSILON  # or else a small c would vanish in the sum with its intercept
+LARGE_CUT = 128  # columns, past which an eigenvalue costs too much for a first bound
 
 
 class Cuts(NamedTuple):
@@ -68,7 +70,7 @@ class SuppliedCriterion(Criterion):
         self._objective, self._shape = channels.objective, (channels.K, channels.Nt)
         self.exact = self._objective.exact_beams
         some = channels[:CHECKED_INSTANCES].to(dtype=torch.complex128)
-        self._no_shares = torch.zeros_like(self._cuts(some.rows().transpose(1, 2)).shares[0])
+        self._no_shares = torch.zeros_like(self._cuts(some[0].rows().sum(2)[:, None]).shares[0])
         if not user_code.is_built_in(type(self._objective)):
             self._check_on_random_points(some)
 
@@ -78,13 +80,11 @@ class SuppliedCriterion(Criterion):
 
     def bound_from_gains(self, gains: Tensor, Nt: int) -> Tensor:
         """‖L vec(H)‖² is at most the largest eigenvalue of LᴴL, times the sum of the gains."""
-        total, size = gains.sum(1), gains.shape[1] * Nt
-        even = (total / size).sqrt()[:, None, None] * torch.eye(size, device=gains.device)
-        cuts = self._cuts(even.unflatten(2, self._shape) + 0j)
-        forms = (cuts.matrices.mH @ cuts.matrices).flatten(0, 1)
-        largest = largest_eigenvalue(forms.nan_to_num(0, 0, 0)).view(len(gains), -1) * (1 + 1e-12)
-        heights = cuts.intercepts + largest * total[:, None]
-        heights = heights.where(forms.isfinite().all((1, 2)).view(heights.shape), torch.inf)
+        total = gains.sum(1)
+        cuts = self._cuts(_even_mixture(total, *self._shape))
+        largest = _squared_norm(cuts.matrices.flatten(0, 1)).view(len(gains), -1) * (1 + 1e-12)
+        rounding = INTERCEPT_ROUNDING * cuts.intercepts.abs()
+        heights = (cuts.intercepts + rounding + largest * total[:, None]).nan_to_num(torch.inf, torch.inf)
         return cuts.ceiling(heights.amin(1)).nan_to_num(torch.inf, torch.inf, torch.inf)
 
     def root_box(self, count: int) -> Box:
@@ -102,7 +102,7 @@ class SuppliedCriterion(Criterion):
 
     def ceiling(self, cut: Cuts, box: Box) -> Ceiling:
         intercept = (cut.shares * cut.intercepts).sum(1)
-        rounding = 16 * EPSILON * (cut.shares * cut.intercepts.abs()).sum(1)
+        rounding = INTERCEPT_ROUNDING * (cut.shares * cut.intercepts.abs()).sum(1)
 
         def at(c: Tensor) -> Tensor:
             return cut.ceiling(intercept + rounding + c)
@@ -156,3 +156,23 @@ class SuppliedCriterion(Criterion):
                 )
             if (cuts.ceiling(heights + heights.abs()) < bounds).any():
                 raise InputError(f"the ceiling of the cut of {name} must never fall")
+
+
+def _even_mixture(total: Tensor, K: int, Nt: int) -> Tensor:
+    """(N, C, K, Nt) channels with (N,) total gains, whose Gram matrices are multiples of the identity.
+
+    Each of the C channels fills one wrapped diagonal.
+    """
+    count = max(K, Nt)
+    shifts = torch.arange(count, device=total.device)
+    diagonals = (shifts[:Nt] - shifts[:K, None]) % count == shifts[:, None, None]
+    return (total / (K * Nt)).sqrt()[:, None, None, None] * diagonals + 0j
+
+
+def _squared_norm(matrices: Tensor) -> Tensor:
+    """(N,) a bound on the largest eigenvalue of each LᴴL; infinite or NaN where L is not finite."""
+    if matrices.shape[2] > LARGE_CUT:  # ‖L‖₂² ≤ ‖L‖₁ ‖L‖∞, with equality for a diagonal L
+        sizes = squared(matrices).sqrt()
+        return sizes.sum(1).amax(1) * sizes.sum(2).amax(1)
+    forms = matrices.mH @ matrices
+    return largest_eigenvalue(forms.nan_to_num(0, 0, 0)).where(forms.isfinite().all((1, 2)), torch.inf)

@@ -122,5 +122,6 @@ def lifted_bound(rows: Tensor, cell: Conditions, level: Tensor, multipliers: Mul
     form, rounding = lift.form(multipliers), lift.rounding(cell, multipliers)
     valid = (form.sum((1, 2)) + rounding).isfinite() & (multipliers.contacts > 0).flatten(1).all(1)
     largest = largest_eigenvalue(unpacked(torch.where(valid[:, None, None], form, 0))) + rounding
-    stretch = torch.where(largest > 0, (floor + (1 - floor) / cell.scale**2) ** 3, 1)
+    outside = 1 - floor + 32 * EPSILON  # the centre's length is 1 only up to rounding, which widens the cap
+    stretch = torch.where(largest > 0, (floor + outside / cell.scale**2) ** 3, 1)
     return torch.where(valid, level + stretch * largest, math.inf)

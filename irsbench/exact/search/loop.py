@@ -78,7 +78,7 @@ class Search:
         done = nodes.upper <= self.batch.goal()[nodes.instance]
         if given_up is not None:
             done |= given_up
-        self._retired.scatter_reduce_(0, nodes.instance, nodes.upper * done, "amax")
+        self._retired.scatter_reduce_(0, nodes.instance, nodes.upper.where(done, 0), "amax")
         return (~done).nonzero()[:, 0]
 
     def _improve(self, nodes: Nodes, found: Evaluation) -> None:

@@ -69,7 +69,8 @@ class UsersEngine:
         self._planes, self._stir = kernels.planes(self._wide), scattered(COLUMNS, width, rows.device)
         self.cell_bytes = 16 * self.size * (12 * width + 8 * COLUMNS) + 128 * width**2
         self.batch = max(
-            4, (1_500_000 if self._kernel else 200_000) // ((self.size + 2 * width) * (width + 4))
+            1 if width > 256 else 4,
+            (1_500_000 if self._kernel else 200_000) // ((self.size + 2 * width) * (width + 4)),
         )
         self.batch *= batch_factor(rows.device)
 
@@ -103,10 +104,9 @@ class UsersEngine:
         gain, strength = self._gain_bound(rows, cell.arcs, cut, beams, ceiling.for_score(aim))
         upper = ceiling.at(gain)
 
-        reached = criterion.score((nearest(means, self._bits).conj()[:, None, None] @ rows)[:, :, 0], powers)
+        reached = criterion.score(_channels_at(nearest(means, self._bits), rows), powers)
         if criterion.exact and self._bits:  # a cell with no free arc is a single point
-            point = Arcs.of(cell.arcs, self.size).direction.conj()
-            score = criterion.score((point[:, None, None] @ rows)[:, :, 0], powers)
+            score = criterion.score(_channels_at(Arcs.of(cell.arcs, self.size).direction, rows), powers)
             upper = torch.where(free == 0, score * (1 + 1e-12), upper)
         choice = doubtful_row(cell.arcs, means, strength, self._bits)
         has_arc, has_box = (free > 0) & self._split_arcs, (box.high - box.low > NARROWEST * box.high).any(1)
@@ -209,3 +209,13 @@ class UsersEngine:
             if time.monotonic() > deadline:
                 break
         return sums, powers, answers[:, 0]
+
+
+def _channels_at(points: Tensor, rows: Tensor) -> Tensor:
+    """(N, K, Nt) the effective channels that (N, n) points of the tree stand for.
+
+    The tree knows a point only up to a common turn. A cut does not see that turn, but a value may. So the
+    point is turned until the direct link has the coefficient 1.
+    """
+    coefficients = points.conj() * points[:, -1:]
+    return (coefficients[:, None, None] @ rows)[:, :, 0]

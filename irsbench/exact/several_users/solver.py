@@ -58,7 +58,7 @@ class UsersSolver(Solver):
         size = 1 + ENTRIES_AT_ONCE // (channels.K * (channels.M + 1) * channels.Nt)
         self._bound_by_gains(criterion, size)
         self._race(LOCAL_SHARE)
-        for index, limits in self._turns(min(64, size), 1.0):
+        for index, limits in self._turns(min(64, size), 1.0, cut_seconds(channels)):
             best.settle_beams(index, self._limits.deadline)
             if channels.K > 1 and channels.K * channels.M > SMALL:
                 self._bound_by_cut(index, limits)
@@ -123,6 +123,11 @@ class CutSolver(UsersSolver):
     @classmethod
     def criterion_for(cls, channels: Channels) -> Criterion:
         return SuppliedCriterion(channels)
+
+
+def cut_seconds(channels: Channels) -> float:
+    """Roughly the time of one bound through a cut, which factorises matrices of the order K·Nt."""
+    return (channels.K * channels.Nt / 600) ** 3
 
 
 def check_least_tolerance(tol: float, subject: str) -> None:

@@ -236,6 +236,15 @@ class PhaseFile(AnswerVariable):
         ]
 
 
+class SolutionFile(PhaseFile):
+    """The phases or the coefficients that `irsbench solve` wrote. Their layout is known, and not guessed."""
+
+    def _split(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray:
+        if entry.ndim % 2:  # one instance: a row of JSON, or blocks whose last axis MATLAB has dropped
+            return entry[None, None]
+        return (np.moveaxis(entry, -1, 0) if self._matlab else entry)[:, None]
+
+
 def _diagonals(array: NumpyArray, M: int) -> NumpyArray | None:
     """The diagonals, along the last axis, if the first or the last two axes are diagonal matrices."""
     for axes in ((0, 1), (-2, -1)) if array.ndim > 1 and M > 1 else ():

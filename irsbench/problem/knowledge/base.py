@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 from torch import Tensor
 
 from irsbench.problem.part import Part
-from irsbench.support.errors import InputError, unknown, whole_number
-from irsbench.support.randomness import Draws
+from irsbench.support.errors import InputError, unknown
+from irsbench.support.randomness import Draws, instance_key
 
 if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
@@ -45,6 +45,7 @@ class Knowledge(Part):
         *,
         scenario: Scenario | None = None,
         indices: Sequence[int] | None = None,
+        training: bool = False,
     ) -> Channels:
         """What a method is shown of the true `channels`. It is differentiable in them.
 
@@ -53,9 +54,10 @@ class Knowledge(Part):
             seed: chooses the noise. With the seed of the channels, the result is what a benchmark shows.
             scenario: the distribution that the channels come from. Pilots need it for their estimate.
             indices: the instances' numbers, by default 0 to n − 1. An instance's noise depends on no other.
+            training: take the noise from streams that no benchmark draws from.
         """
         self.check(channels, scenario)
-        key = channels.M, channels.Nt, whole_number("seed", seed, least=0)
+        key = instance_key(channels.M, channels.Nt, seed, training)
         return self._estimate(
             channels, Draws(key, indices or range(len(channels)), channels.device), scenario
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import torch
@@ -50,24 +51,18 @@ class NoisyCSI(Knowledge):
     def plausible(self, estimate: Channels, count: int, seed: int) -> Plausible:
         """The posterior of each link, under a Gaussian prior with the power that the estimate suggests.
 
-        A turn of an element does not change the distribution of the effective channel's error. So the errors
-        are drawn once, for coefficients of 1.
+        A turn of an element does not change the distribution of the effective channel's error. So only the
+        elements' amplitudes count, and on a lossless surface the errors are computed once.
         """
-        ratio, draws = linear(self.nmse_db), Draws((seed,), range(count), estimate.device)
+        ratio = linear(self.nmse_db)
         means = {name: link / (1 + ratio) for name, link in _parts(estimate).items()}
-        sizes = {name: _error_size(link, ratio)[:, None] for name, link in means.items()}
-        unit = {name: draws.normal(name, *link.shape[1:]).to(link.dtype) for name, link in means.items()}
-        if estimate.separate:
-            error = (sizes["h_r"] * unit["h_r"])[..., 0]
-            spread = (
-                torch.einsum("nskm,nmt->nskt", error, means["G"][:, 0]) + (sizes["h"] * unit["h"])[..., 0]
-            )
-            onward = means["h_r"][:, None, :, :, 0].conj() + error
-            spread = spread + sizes["G"][..., 0] * torch.einsum("nskm,smt->nskt", onward, unit["G"][:, 0])
-        else:
-            spread = torch.stack([sizes[name][..., 0] * unit[name].sum(2) for name in means]).sum(0)
         mean = estimate.estimated(self, _joined(means))
-        return lambda coefficients: estimate.surface.effective(mean, coefficients)[:, None] + spread
+        errors = _Errors(means, ratio, Draws((seed,), range(count), estimate.device))
+        surface = estimate.surface
+        if surface.lossless:
+            spread = errors.at(estimate.h.real.new_ones(len(estimate), estimate.M))
+            return lambda coefficients: surface.effective(mean, coefficients)[:, None] + spread
+        return lambda given: surface.effective(mean, given)[:, None] + errors.at(given.abs())
 
     def _estimate(self, channels: Channels, draws: Draws, scenario: Scenario | None) -> Channels:
         noisy = {}
@@ -75,6 +70,38 @@ class NoisyCSI(Knowledge):
             error = draws.normal(f"error of {name}", *link.shape[1:]).to(link.dtype)
             noisy[name] = link + _error_size(link, linear(self.nmse_db)) * error
         return channels.estimated(self, _joined(noisy))
+
+
+class _Errors:
+    """S draws of the links' errors. All instances share the draws, each at its own size."""
+
+    def __init__(self, means: Links, ratio: float, draws: Draws) -> None:
+        self._means = means
+        self._sizes = {name: _error_size(link, ratio)[:, None, :, 0] for name, link in means.items()}
+        self._unit = {name: draws.normal(name, *link.shape[1:]).to(link) for name, link in means.items()}
+
+    def at(self, amplitudes: Tensor) -> Tensor:
+        """(n, S, K, Nt) the errors of the effective channels, for (n, M) amplitudes of the elements."""
+        sizes, unit = self._sizes, self._unit
+        weights = amplitudes.to(next(iter(unit.values())).dtype)
+        if "reflected" in unit:
+            reflected = torch.einsum("nm,skmt->nskt", weights, unit["reflected"])
+            return sizes["reflected"] * reflected + sizes["direct"] * unit["direct"][:, :, 0]
+        # The product of two noisy links has three terms of error. None needs an (n, S, M) tensor.
+        G = weights[:, :, None] * self._means["G"][:, 0]
+        h_r = weights[:, None] * self._means["h_r"][..., 0].conj()
+        of_G, of_h_r = unit["G"][:, 0], unit["h_r"][..., 0]
+        return (
+            sizes["h_r"] * torch.einsum("skm,nmt->nskt", of_h_r, G)
+            + sizes["G"] * torch.einsum("nkm,smt->nskt", h_r, of_G)
+            + sizes["h_r"] * sizes["G"] * torch.einsum("nm,skmt->nskt", weights, self._of_both)
+            + sizes["h"] * unit["h"][..., 0]
+        )
+
+    @cached_property
+    def _of_both(self) -> Tensor:
+        """(S, K, M, Nt) the products of the two hops' errors."""
+        return self._unit["h_r"] * self._unit["G"]
 
 
 def _parts(channels: Channels) -> Links:

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
+from irsbench.numerics.constants import sum_rounding
 from irsbench.problem.objectives.base import SLACK, Objective, for_each_user, linear, numbers
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
@@ -87,7 +88,7 @@ class MinPower(Objective):
     def cut(self, H: Tensor) -> Cut:
         """It says something only where the targets are high: Σ 1 / (1 + target) must be below 1."""
         errors = 1 / (1 + constant(self.targets(H.shape[2]), H.real))
-        room = (1 - 1e-14 - errors.sum()).clamp(min=0)
+        room = (1 - sum_rounding(len(errors)) - errors.sum()).clamp(min=0)
         scales = (errors / linear(self.noise_dbm)).sqrt()[:, None].expand(H.shape[2:])
         return Cut(harmonic_cuts(scales * H) * scales.flatten(), ceiling=lambda c: c / room)
 
@@ -145,8 +146,11 @@ class Uplink(NamedTuple):
 
 
 def too_many_users(targets: Tensor, Nt: int) -> Tensor:
-    """Σ SINR / (1 + SINR) is K − tr E, which is below the rank of H whatever the channels and powers are."""
-    return (targets / (1 + targets)).sum() >= Nt
+    """The errors 1 / (1 + SINR) add up to tr E, which is above K − Nt whatever the channels and powers are.
+
+    The terms SINR / (1 + SINR) would say the same, but at high targets they round to 1.
+    """
+    return (1 / (1 + targets)).sum() <= len(targets) - Nt
 
 
 def least_uplink_powers(H: Tensor, targets: Tensor, steps: int = STEPS) -> Uplink:

@@ -30,6 +30,7 @@ class Connected(Surface):
     group: int | None = 4
     symmetric: bool = False
 
+    lossless = True
     diagonal = False
     answers = "the unitary blocks of Theta for each instance, or the whole M×M matrix, or M phases"
     _without_bits = "connected elements"
@@ -58,7 +59,9 @@ class Connected(Surface):
         return ("multistart", *for_gain, "geodesic", "projection", "diagonal:multistart", "random")
 
     def solver(self, objective: Objective) -> str | None:
-        return "irsbench.exact.connected.solver:ConnectedSolver" if objective.has_cut else None
+        return (
+            "irsbench.exact.connected.solver:ConnectedSolver" if objective.has_cut and self.linear else None
+        )
 
     def shape(self, M: int) -> tuple[int, ...]:
         size = self.group or M

@@ -92,6 +92,7 @@ class Ideal(Curve):
     """The unit circle, which `Surface()` makes."""
 
     ideal = True
+    lossless = True
 
     def __init__(self, states: None = None, *, bits: int | None = None) -> None:
         object.__setattr__(self, "bits", bits)

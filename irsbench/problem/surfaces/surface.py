@@ -49,6 +49,8 @@ class Surface(Part):
     """On a curve, a phase must be a multiple of 2π / 2**bits."""
     ideal: ClassVar[bool] = False
     """Whether every coefficient has modulus 1, with or without bits."""
+    lossless: ClassVar[bool] = False
+    """Whether Θ is unitary in every setting."""
     diagonal: ClassVar[bool] = True
     """Whether each element has one coefficient of its own."""
     answers: ClassVar[str] = (
@@ -72,7 +74,7 @@ class Surface(Part):
         if is_built_in(cls):
             KINDS[cls.name] = cls
             return
-        cls.ideal = False
+        cls.ideal = cls.lossless = False
         if "cover" not in vars(cls):  # an inherited one would be that of another curve
             cls.cover = Surface.cover  # type: ignore[method-assign]
 
@@ -144,7 +146,13 @@ class Surface(Part):
 
     def solver(self, objective: Objective) -> str | None:
         """The class that proves bounds for that objective, as `MODULE:NAME`; None if no bound is known."""
-        return objective.solver if self.states is not None or self.cover(4) is not None else None
+        covered = self.states is not None or self.cover(4) is not None
+        return objective.solver if covered and self.linear else None
+
+    @property
+    def linear(self) -> bool:
+        """Whether H is the usual one, which is linear in the coefficients. Every bound assumes that."""
+        return is_built_in(next(kind for kind in type(self).__mro__ if "effective" in vars(kind)))
 
     def with_bits(self, bits: int | None) -> Surface:
         """The same elements with another phase resolution."""
