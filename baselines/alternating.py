@@ -8,7 +8,6 @@ which is also the fixed-point or majorisation-minimisation iteration. So `mm` is
 from torch import Tensor
 
 from irsbench import Channels
-from irsbench.circle import sweep
 
 from .declaration import solves
 from .iteration import (
@@ -28,7 +27,7 @@ from .iteration import (
 from .real_surfaces import best_state
 
 
-@solves("gain")
+@solves("gain", surfaces="diagonal")
 def alternating(
     channels: Channels,
     *,
@@ -53,8 +52,7 @@ def alternating(
     """
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
-        z = responses(columns, state[1])
-        u = sweep(z, channels.bits) if channels.surface.ideal else best_state(channels.surface, z)
+        u = best_state(channels.surface, responses(columns, state[1]))
         channel = effective(columns, u)
         return (u, channel), 1 - power(state[1]) / power(channel)
 

@@ -25,7 +25,7 @@ from .iteration import (
 )
 
 
-@solves("gain")
+@solves("gain", surfaces="diagonal")
 def bcd(
     channels: Channels,
     *,

@@ -18,15 +18,24 @@ def last(steps: Iterable[Any]) -> Any:
 
 def solves(
     *objectives: str,
-    connected: bool = False,
+    surfaces: str = "ideal",
+    wrappers: tuple[str, ...] = (),
+    csi: tuple[str, ...] = (),
 ) -> Callable[[Callable[Concatenate[Channels, Options], Any]], Callable[Concatenate[Channels, Options], Any]]:
-    """Set the attribute `objectives`; with none named, the baseline takes any objective.
-
-    Unless it is made for `connected` surfaces, it sets the phases of one as if it were diagonal.
+    """Say which problems a baseline applies to. It then takes part on every board of such a problem.
 
     Called directly, the baseline returns only its last answer. A benchmark calls `iterates`, which is the
     function as it is written, and so also sees the steps and why it stopped.
+
+    Args:
+        objectives: their names. With none, it takes any objective.
+        surfaces: those that it is made for: `ideal`, `diagonal`, `connected` or `any`. One for `ideal`
+            surfaces takes part on other diagonal ones as `rounded:NAME`. On a connected surface, the first
+            two kinds set only the diagonal.
+        wrappers: those under which it also takes part, on a board whose surfaces they are for.
+        csi: the kinds of channel knowledge that it is made for. With none, it takes part under all.
     """
+    connected = surfaces in ("connected", "any")
 
     def declare(function: Callable[Concatenate[Channels, Options], Any]) -> Any:
         @functools.wraps(function)
@@ -46,6 +55,7 @@ def solves(
             return answer.answer if isinstance(answer, Outcome) else answer
 
         vars(method)["iterates"] = iterates
+        vars(method)["standing"] = {"surfaces": surfaces, "wrappers": wrappers, "csi": csi}
         if objectives:
             vars(method)["objectives"] = objectives
         return method

@@ -10,7 +10,7 @@ from .declaration import solves
 SQUARINGS = 16
 
 
-@solves("gain")
+@solves("gain", surfaces="diagonal")
 def eigen(channels: Channels) -> Tensor:
     """The phases of the principal eigenvector of B Bᴴ (the usual spectral start; no single source).
 

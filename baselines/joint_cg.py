@@ -17,7 +17,7 @@ from .iteration import ITERATIONS, SLOW_TOLERANCE, WINDOW, Iterates, State, Stop
 STEPS_AMONG_EDGES = 50
 
 
-@solves(connected=True)
+@solves(surfaces="any", wrappers=("rotated", "rounded"))
 def joint_cg(
     channels: Channels,
     *,

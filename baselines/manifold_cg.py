@@ -30,7 +30,7 @@ BACKTRACK = 0.3
 FLOOR = 1e-18
 
 
-@solves("gain")
+@solves("gain", wrappers=("rotated",))
 def manifold_cg(
     channels: Channels,
     *,

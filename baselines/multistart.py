@@ -7,7 +7,7 @@ from .declaration import solves
 from .iteration import ITERATIONS, TOLERANCE
 
 
-@solves(connected=True)
+@solves(surfaces="any", wrappers=("rotated", "rounded", "diagonal"))
 def multistart(
     channels: Channels,
     *,

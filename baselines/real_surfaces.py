@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from irsbench import Surface
+from irsbench.circle import sweep
 
 
 def to_state(coefficients: Tensor) -> Tensor:
@@ -17,5 +18,12 @@ def to_answer(surface: Surface, u: Tensor) -> Tensor:
 
 
 def best_state(surface: Surface, responses: Tensor) -> Tensor:
-    """The u that adds most along a fixed beam, from the rows' (..., M+1) responses to it."""
-    return to_state(surface.hull.best(responses[..., :-1]))
+    """The u that adds most along a fixed beam, from the rows' (..., M+1) responses to it.
+
+    The received signal may have any phase. With few states, the present one is often far from the best.
+    """
+    if surface.ideal:
+        return sweep(responses, surface.bits)
+    if surface.states is None:
+        return to_state(surface.hull.best(responses[..., :-1]))
+    return to_state(surface.hull.sweep(responses[..., :-1], responses[..., -1]))

@@ -51,7 +51,7 @@ if TYPE_CHECKING:
     from irsbench.support.errors import CertificateError as CertificateError
     from irsbench.support.errors import InputError as InputError
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 _MODULES = {
     "support.errors": ["CertificateError", "InputError"],

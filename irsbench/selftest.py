@@ -13,6 +13,7 @@ from irsbench.exact.certify import certify
 from irsbench.methods.answers import arrange, read_answer
 from irsbench.methods.forms import options_of
 from irsbench.methods.lookup import get_method
+from irsbench.methods.standing import baselines_for
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
 from irsbench.problem.knowledge.noisy import NoisyCSI
@@ -69,8 +70,7 @@ def cases(size: Size) -> Iterator[Case]:
     for objective, surface in problems:
         title, sample = f"{objective.name}, {surface}", functools.partial(_sample, size, objective, surface)
         yield Case(f"gradient: {title}", functools.partial(_gradient, sample))
-        family = next((name for name in surface.families if name in objective.baselines), "any")
-        for name in surface.baselines(objective) or objective.baselines[family]:
+        for name in baselines_for(objective, [surface]):
             if ":" not in name or name not in seen:
                 seen.add(name)
                 yield Case(f"{name}: {title}", functools.partial(_method, size, name, sample))
@@ -80,7 +80,7 @@ def cases(size: Size) -> Iterator[Case]:
         yield Case(f"engine {engine}, bits={bits}", functools.partial(_bounds, size, engine, sample), True)
     for csi in (NoisyCSI(), Pilots(4)):
         sample = functools.partial(_sample, size, rate, Surface())
-        for name in csi.baselines:
+        for name in sorted({*baselines_for(rate, knowledge=[csi])} - {*baselines_for(rate)}):
             shown = functools.partial(csi.observe, scenario=RAYLEIGH)
             yield Case(f"{name}: {csi.label}", functools.partial(_method, size, name, sample, shown=shown))
 

@@ -2,7 +2,7 @@
 
 python scripts/speed.py [SECTION ...] [--out leaderboards/speed]
 
-Each section writes one Markdown table, so a run can be done in parts.
+Each section renews one table on one of the pages, so a run can be done in parts.
 """
 
 import argparse
@@ -16,6 +16,7 @@ import speed_one_user
 import speed_several_users
 import torch
 from reach_map import draw_reach
+from speed_pages import write_section
 from timing import certify, sample
 
 from irsbench.leaderboard.report.markup import as_markdown
@@ -47,12 +48,6 @@ if __name__ == "__main__":
         pictures = draw_reach(table, options.out) if name == "reach" else []
         for vector in options.out.glob("*.pdf"):
             vector.unlink()
-        parts = [
-            f"# Speed: {name}",
-            str(inspect.getdoc(SECTIONS[name])),
-            setting,
-            as_markdown(table),
-            *pictures,
-        ]
-        (options.out / f"{name}.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
-        print(*parts, sep="\n\n", flush=True)
+        text = "\n\n".join([str(inspect.getdoc(SECTIONS[name])), setting, as_markdown(table), *pictures])
+        write_section(options.out, name, text)
+        print(text, flush=True)

@@ -94,8 +94,9 @@ def fairness() -> Rows:
 
 def pilots() -> Rows:
     """Mean sum rates in bit/s/Hz on 1000 draws of `jiang2021` at M=100, Nt=8 and K=3, with their standard
-    errors. `joint-cg` runs to convergence on the LMMSE estimate. The authors are Jiang, Cheng
-    and Yu (2021). The last column is the speed of `training_batches`, in batches of 256.
+    errors. `joint-cg` runs to convergence on the LMMSE estimate. The authors are Jiang, Cheng and Yu (2021),
+    whose figures are for their own draws. The last column is the speed of `training_batches`, in batches
+    of 256.
     """
     scenario = ib.get_scenario("jiang2021")
     truth = scenario.sample(100, 8, 1000, SEED)
@@ -109,14 +110,15 @@ def pilots() -> Rows:
     for length, (estimated, learned) in theirs.items():
         shown = ib.Pilots(length).observe(truth, SEED, scenario=scenario)
         phases = ib.get_method("joint-cg")(shown)
-        rates = ib.value(truth, phases, ib.best_beams(shown, phases))
+        plain = ib.value(truth, phases, ib.best_beams(shown, phases))
+        mixture = ib.value(truth, *ib.get_method("gmm")(shown))
         batches = ib.training_batches(scenario, 100, 8, csi=ib.Pilots(length), seed=SEED)
         seconds = timed(deque, itertools.islice(batches, 40), maxlen=0)[1]
         yield {
             "pilots": length,
-            "LMMSE and joint-cg": f"{rates.mean():.3f} ± {rates.std() / len(rates) ** 0.5:.3f}",
+            "LMMSE and joint-cg": f"{plain.mean():.3f} ± {plain.std() / len(plain) ** 0.5:.3f}",
             "their LMMSE and optimiser": f"{estimated:.3f}",
-            "difference": f"{rates.mean() / estimated - 1:+.1%}",
+            "gmm": f"{mixture.mean():.3f} ± {mixture.std() / len(mixture) ** 0.5:.3f}",
             "their network": f"{learned:.3f}",
             "instances drawn a second": f"{40 * 256 / seconds:,.0f}",
         }

@@ -17,7 +17,7 @@ from ..iteration import ITERATIONS, TOLERANCE, Iterates, State, Stopping, iterat
 from .groups import Groups
 
 
-@solves("gain", connected=True)
+@solves("gain", surfaces="connected")
 def closed_form(
     channels: Channels, *, iterations: int = ITERATIONS, tolerance: float = TOLERANCE
 ) -> Iterates:

@@ -18,7 +18,7 @@ from ..iteration import ITERATIONS, SLOW_TOLERANCE, WINDOW, Iterates, State, Sto
 from .groups import Groups
 
 
-@solves(connected=True)
+@solves(surfaces="connected")
 def geodesic(
     channels: Channels, *, iterations: int = ITERATIONS, tolerance: float = SLOW_TOLERANCE
 ) -> Iterates:

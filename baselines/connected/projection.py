@@ -16,7 +16,7 @@ from ..iteration import ITERATIONS, TOLERANCE, State, Stopping, iterate
 from .groups import Groups
 
 
-@solves(connected=True)
+@solves(surfaces="connected")
 def projection(channels: Channels, *, iterations: int = ITERATIONS, tolerance: float = TOLERANCE) -> Outcome:
     """The symmetric unitary projection of a design for the total gain (Fang and Mao, 2024).
 

@@ -21,7 +21,7 @@ from ..several_users.downlink import Downlink, progress
 TRIAL_PHASES = 64  # on a curve
 
 
-@solves("capacity")
+@solves("capacity", surfaces="diagonal")
 def mimo_alternating(
     channels: Channels,
     *,

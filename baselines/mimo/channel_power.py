@@ -13,7 +13,7 @@ from ..declaration import solves
 from ..iteration import ITERATIONS, TOLERANCE, Iterates
 
 
-@solves("capacity")
+@solves("capacity", surfaces="diagonal")
 def channel_power(
     channels: Channels,
     *,

@@ -24,7 +24,7 @@ from .downlink import Downlink, at_full_power, progress, stopping
 BEAM_STEPS = 2
 
 
-@solves("sum-rate")
+@solves("sum-rate", surfaces="diagonal")
 def elementwise(
     channels: Channels,
     *,

@@ -170,7 +170,11 @@ def compete(
         proved = [references_of(point, suite, found).certified(suite.tol).all() for point in suite.points]
         open_points = {number for number, done in enumerate(proved) if not done}
         scores = {**submitted, **run_methods(loaded, suite, folder, open_points)}
-        description |= {"references": version_of(found), "options": _options(loaded)}
+        description |= {
+            "references": version_of(found),
+            "options": _options(loaded),
+            "learning": _learning(scores),
+        }
         habits = {method.name: method.runner.traits.habits for method in loaded}
         description |= diagnoses(suite, scores, habits, options.device)
         results = tabulate(suite, found, scores, description["options"])
@@ -194,3 +198,9 @@ def _options(loaded: list[LoadedMethod]) -> dict[str, str]:
         for method in loaded
         if (options := method.runner.traits.options) is not None
     }
+
+
+def _learning(scores: Mapping[str, list[Scores]]) -> dict[str, float]:
+    """For each method that learned from other draws, the most seconds that this took at a point."""
+    longest = {name: max(float(own.learning.max()) for own in points) for name, points in scores.items()}
+    return {name: seconds for name, seconds in longest.items() if seconds}

@@ -200,4 +200,5 @@ class Leaderboard:
     def __repr__(self) -> str:
         table = as_text(ranking(self.summary(), self.results, self.measure, brief=True))
         tracebacks = [f"\n{name}: {text}" for name, text in self.record.get("tracebacks", {}).items()]
-        return "\n".join([table, *remarks(self.results, self.record), *tracebacks])
+        sentences = [remark.text for remark in remarks(self.results, self.record)]
+        return "\n".join([table, *sentences, *tracebacks])

@@ -92,7 +92,7 @@ def _joined_description(
     for key in ("machine", "device", "references"):
         parts = (part for each in (first, second) for part in each.get(key, "").split("; ") if part)
         description[key] = "; ".join(dict.fromkeys(parts))
-    for key in ("hints", "tracebacks", "options"):
+    for key in ("hints", "tracebacks", "options", "learning"):
         description[key] = first.get(key, {}) | {
             names[n]: text for n, text in second.get(key, {}).items() if n in names
         }

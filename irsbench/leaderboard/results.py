@@ -103,6 +103,9 @@ def _with_references(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
         columns[name] = np.where(own > reference, table[answer], table[name])[
             best_rows(np.fmax(own, reference))
         ]
+    ideal = (table["surface"] == "ideal") & (table["bits"] == 0)
+    for name, same in (("optimum_continuous", "optimum"), (f"{level}_continuous", f"{level}_optimum")):
+        columns[name] = np.where(ideal, columns[same], table[name])
     for name in ("bound", f"{level}_bound"):
         columns[name] = table[name].to_numpy()[best_rows(-bound)]
     lower, upper = (extreme(columns["optimum"], columns["bound"]) for extreme in (np.minimum, np.maximum))

@@ -1,57 +1,26 @@
 """Seeded batches for training."""
 
-import itertools
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from typing import Any
 
 import torch
 
-from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.knowledge.names import get_knowledge
+from irsbench.problem.knowledge.prior import Batch, Prior
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
-from irsbench.scenarios import Scenario, get_scenario
+from irsbench.scenarios import get_scenario
 from irsbench.support.errors import whole_number
 from irsbench.support.options import split_options
 
 
-class Batch(NamedTuple):
-    """What a method is shown, and the true channels on which to compute its value."""
-
-    shown: Channels
-    truth: Channels
-
-
-@dataclass(frozen=True)
-class Source:
-    """Where training instances come from. The fields are the arguments of `training_batches`."""
-
-    scenario: Scenario
-    M: int
-    Nt: int
-    K: int | None
-    objective: Objective | None
-    surface: Surface | None
-    csi: Knowledge
-    seed: int
-
-    @staticmethod
-    def of(scenario: Any, csi: object, seed: int, **problem: Any) -> "Source":
-        """From names or objects. A mistake is reported here, and not at the first batch."""
-        name, options = split_options(scenario) if isinstance(scenario, str) else (scenario, {})
-        source = Source(get_scenario(name, **options), csi=get_knowledge(csi), seed=seed, **problem)
-        source.draw([0], "cpu", torch.complex128)
-        return source
-
-    def draw(self, indices: Sequence[int], device: str | torch.device, dtype: torch.dtype) -> Batch:
-        """The seed's training instances at those indices."""
-        problem: dict[str, Any] = {"K": self.K, "objective": self.objective, "surface": self.surface}
-        truth = self.scenario.instances(self.M, self.Nt, indices, self.seed, device, training=True, **problem)
-        truth = truth.to(dtype=dtype)
-        shown = self.csi.observe(truth, self.seed, scenario=self.scenario, indices=indices, training=True)
-        return Batch(shown, truth)
+def prior_of(scenario: Any, csi: object, seed: int, **problem: Any) -> Prior:
+    """From names or objects. A mistake is reported here, and not at the first batch."""
+    name, options = split_options(scenario) if isinstance(scenario, str) else (scenario, {})
+    prior = Prior(get_scenario(name, **options), csi=get_knowledge(csi), **problem)
+    prior.draw([0], seed, "cpu", torch.complex128)
+    return prior
 
 
 def training_batches(
@@ -92,6 +61,5 @@ def training_batches(
         >>> shown.pilots.shape, truth.G.shape
         (torch.Size([5, 2, 2, 2]), torch.Size([5, 8, 2]))
     """
-    source = Source.of(scenario, csi, seed, M=M, Nt=Nt, K=K, objective=objective, surface=surface)
-    starts = itertools.count(0, whole_number("size", size))
-    return (source.draw(range(start, start + size), device, dtype) for start in starts)
+    prior = prior_of(scenario, csi, seed, M=M, Nt=Nt, K=K, objective=objective, surface=surface)
+    return prior.batches(whole_number("size", size), seed, device, dtype)

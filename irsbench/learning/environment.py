@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from irsbench.learning.batches import Source
+from irsbench.learning.batches import prior_of
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
@@ -46,5 +46,5 @@ def environment(
         from irsbench.learning.gym_environment import SurfaceEnv
     except ModuleNotFoundError:
         raise InputError("an environment needs Gymnasium: install irsbench with its [gym] extra") from None
-    source = Source.of(scenario, csi, seed, M=M, Nt=Nt, K=K, objective=objective, surface=surface)
-    return SurfaceEnv(source, whole_number("steps", steps))
+    prior = prior_of(scenario, csi, seed, M=M, Nt=Nt, K=K, objective=objective, surface=surface)
+    return SurfaceEnv(prior, seed, whole_number("steps", steps))

@@ -10,9 +10,9 @@ import numpy.typing as npt
 import torch
 from torch import Tensor
 
-from irsbench.learning.batches import Source
 from irsbench.methods.answers import Given, read_answer
 from irsbench.problem.channels import Channels
+from irsbench.problem.knowledge.prior import Prior
 from irsbench.support.errors import InputError
 
 Floats: TypeAlias = npt.NDArray[np.float32]
@@ -25,25 +25,29 @@ INSTANCES = 2**40
 class SurfaceEnv(gymnasium.Env[Floats, Floats]):
     """What `ib.environment` makes."""
 
-    def __init__(self, source: Source, steps: int) -> None:
-        self._source, self._steps = source, steps
-        sample = source.draw(range(INSTANCES, INSTANCES + SCALING_DRAWS), "cpu", torch.complex128)
+    def __init__(self, prior: Prior, seed: int, steps: int) -> None:
+        self._prior = prior
+        self._seed = seed
+        self._steps = steps
+        sample = prior.draw(range(INSTANCES, INSTANCES + SCALING_DRAWS), seed, "cpu", torch.complex128)
         self._objective, features = sample.truth.objective, _features(sample.shown)
         self._scale = features.square().mean(0).sqrt().clamp(min=1e-300)
-        zeros = sample.truth.h.real.new_zeros(SCALING_DRAWS, source.M)
+        zeros = sample.truth.h.real.new_zeros(SCALING_DRAWS, prior.M)
         levels = self._levels(Given(sample.truth.surface.mapped(zeros)), *sample)
         self._infeasible = float(levels[levels.isfinite()].min()) - 1 if levels.isfinite().any() else -1e3
-        self.observation_space = gymnasium.spaces.Box(-LARGEST, LARGEST, (features.shape[1] + source.M,))
-        self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (source.M,))
+        self.observation_space = gymnasium.spaces.Box(-LARGEST, LARGEST, (features.shape[1] + prior.M,))
+        self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (prior.M,))
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Floats, dict[str, Any]]:
         """Begin an episode on a new instance."""
         super().reset(seed=seed)
-        self._batch = self._source.draw([int(self.np_random.integers(INSTANCES))], "cpu", torch.complex128)
+        self._batch = self._prior.draw(
+            [int(self.np_random.integers(INSTANCES))], self._seed, "cpu", torch.complex128
+        )
         self._taken = 0
-        return self._observations(self._batch.shown, np.zeros((1, self._source.M)))[0], {}
+        return self._observations(self._batch.shown, np.zeros((1, self._prior.M)))[0], {}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Set the phases. A setting that is infeasible gets a reward below any that a flat surface had."""
@@ -83,8 +87,8 @@ class SurfaceEnv(gymnasium.Env[Floats, Floats]):
 
     def _checked(self, action: Any, count: int) -> Floats:
         actions = np.asarray(action, dtype=np.float32)
-        if actions.size != count * self._source.M or not np.isfinite(actions).all():
-            raise InputError(f"an action must be M={self._source.M} finite numbers, from -1 to 1")
+        if actions.size != count * self._prior.M or not np.isfinite(actions).all():
+            raise InputError(f"an action must be M={self._prior.M} finite numbers, from -1 to 1")
         return actions.reshape(count, -1).clip(-1, 1)
 
 

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from irsbench.problem.knowledge.base import Knowledge, Plausible
+from irsbench.problem.knowledge.prior import Model, Prior
 from irsbench.problem.links import Links, cascaded_links, separate_links, with_rows
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
@@ -51,6 +52,8 @@ class Channels:
     surface: Surface
     csi = Knowledge()
     """How these channels were estimated. By default they are the true ones."""
+    prior: Prior | None = None
+    """Where other draws come from, for an estimate of a scenario's channels."""
     rearranged = False
     """Whether G and h_r only stand in for the links of a file, with the same products."""
 
@@ -130,6 +133,11 @@ class Channels:
         return self._observed("patterns")
 
     @property
+    def pilot_noise(self) -> float:
+        """The variance of the noise on each entry of `pilots`."""
+        return float(self._observed("pilot_noise").real)
+
+    @property
     def separate(self) -> bool:
         """Whether G and h_r are known, and not only their products."""
         return "B" not in self._links
@@ -205,6 +213,28 @@ class Channels:
         S is at most `count`, and 1 if the channels are the true ones.
         """
         return self.csi.plausible(self, count, seed)
+
+    def learn(self, fit: Callable[..., Model], **options: Any) -> Model | None:
+        """Learn from other draws of the scenario that these estimates come from.
+
+        A process calls `fit` once for each problem, and keeps its result. A report states that time apart.
+
+        Args:
+            fit: it takes an endless stream of (shown, truth) pairs, as from `training_batches`, with the
+                sizes and the channel knowledge of these channels. They are complex64, on the CPU.
+            options: further arguments of `fit`.
+
+        Returns:
+            What `fit` returned; or None if these are the true channels, or come from no scenario.
+
+        Example:
+            >>> def mean_channel(batches):
+            ...     return next(batches).truth.cascaded().mean(0)
+            >>> shown, truth = next(ib.training_batches("wu2019", M=8, Nt=2, csi=ib.Pilots(length=4)))
+            >>> shown.learn(mean_channel).shape
+            torch.Size([9, 2])
+        """
+        return None if self.prior is None else self.prior.learn(fit, options)
 
     def posed(self, objective: Objective | None = None, surface: Surface | None = None) -> Channels:
         """The same links with another objective or another surface."""

@@ -19,6 +19,7 @@ from irsbench.methods.forms import FORMS, Method, options_of, prepared
 from irsbench.methods.iterates import answers, made
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams
+from irsbench.problem.knowledge.prior import learning_clock
 from irsbench.support import user_code
 from irsbench.support.devices import gpus_in_use, synchronize
 from irsbench.support.errors import InputError
@@ -51,10 +52,18 @@ class Reply(NamedTuple):
     steps: Sequence[Step] = ()
     reason: str = ""
     traceback: str = ""
+    learning: float = 0.0
+    """The seconds that it took to fit the models which the method got from `channels.learn`."""
 
 
 def call(method: Method, channels: Channels, request: Request) -> Reply:
     """The method gets its own copy of the channels, and the global generators seeded."""
+    with learning_clock() as clock:
+        reply = _call(method, channels, request)
+    return reply._replace(learning=sum(clock.used.values()))
+
+
+def _call(method: Method, channels: Channels, request: Request) -> Reply:
     budget, charge = request.budget * len(channels), _BeamCharge(channels)
     steps: list[Step] = []
     if request.repeat and (options_of(method) or {}).get("seed") == 0:
@@ -85,9 +94,10 @@ def call(method: Method, channels: Channels, request: Request) -> Reply:
 def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
     synchronize()
     began = time.perf_counter()
-    output = work()
+    with learning_clock() as clock:
+        output = work()
     synchronize()
-    return output, time.perf_counter() - began
+    return output, time.perf_counter() - began - clock.spent
 
 
 class _BeamCharge:

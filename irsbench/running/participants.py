@@ -6,6 +6,7 @@ from typing import Any, TypeAlias
 
 from irsbench.methods.forms import Method, as_method, rounding_of
 from irsbench.methods.lookup import Spec
+from irsbench.methods.standing import baselines_for
 from irsbench.suites.definition import Suite
 from irsbench.support.errors import InputError
 
@@ -50,11 +51,8 @@ def baseline_participants(
 ) -> list[Participant]:
     """The baselines that the user did not name already. A user's method keeps its name in a clash."""
     names = {*taken, *(participant.name for participant in own)}
-    standing = suite.objective.baselines
-    shared = (family for family in standing if all(family in p.surface.families for p in suite.points))
-    for_knowledge = {name: 0 for point in suite.points for name in point.csi.baselines}
-    for_surface = {name: 0 for point in suite.points for name in point.surface.baselines(suite.objective)}
-    specs = map(Spec.parse, [*(for_surface or standing[next(shared, "any")]), *for_knowledge])
+    surfaces = [point.surface for point in suite.points]
+    specs = map(Spec.parse, baselines_for(suite.objective, surfaces, [point.csi for point in suite.points]))
     return [
         Participant(f"{spec.label} (baseline)" if spec.label in names else spec.label, spec, True)
         for spec in specs

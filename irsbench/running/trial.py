@@ -49,6 +49,8 @@ class Scores(NamedTuple):
     """(n, steps, 3) the number, the seconds and the value of some answers that were yielded, and then NaN."""
     elsewhere: NumpyArray
     """Whether the seconds were measured by another program."""
+    learning: NumpyArray
+    """The seconds of fitting the method's models to other draws, which all instances of a point share."""
 
     @staticmethod
     def failed(count: int, reason: str, traceback: str = "", kept: int = 0) -> "Scores":
@@ -65,6 +67,7 @@ class Scores(NamedTuple):
             converged=np.full(count, math.nan),
             traces=np.empty((count, 0, 3)),
             elsewhere=np.zeros(count, dtype=bool),
+            learning=np.zeros(count),
         )
 
     @staticmethod
@@ -162,6 +165,7 @@ class Trial(NamedTuple):
         *earlier, last = reply.steps
         scores = self.score(last.given, instances, last.seconds, start)
         scores.batch[:] = count
+        scores.learning[:] = reply.learning
         if reply.reason:
             scores.converged[:], scores.tracebacks[:] = FAILED, reply.traceback or reply.reason
         if not last.number:

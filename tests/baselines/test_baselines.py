@@ -5,6 +5,7 @@ import torch
 from support import optima, random_links, sample
 
 import irsbench as ib
+from irsbench.methods.standing import baselines_for
 
 LOCAL = ["manifold-cg", "bcd", "alternating", "sca"]
 
@@ -13,14 +14,14 @@ def leaves(*arrays):
     return [torch.tensor(array, requires_grad=True) for array in arrays]
 
 
-@pytest.mark.parametrize("name", [*ib.Gain.baselines["ideal"], "mm"])
+@pytest.mark.parametrize("name", [*baselines_for(ib.Gain()), "mm"])
 def test_conformance(name, device):
     ib.check_method(ib.get_method(name), deterministic=name != "random", device=device)
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("bits", [1, 3])
-@pytest.mark.parametrize("name", ib.Gain.baselines["levels"])
+@pytest.mark.parametrize("name", baselines_for(ib.Gain(), [ib.Surface().with_bits(1)]))
 def test_discrete_conformance(name, bits, device):
     ib.check_method(ib.get_method(name), deterministic=name != "random", bits=bits, device=device)
 

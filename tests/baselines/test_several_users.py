@@ -6,6 +6,7 @@ from irsbench_baselines.several_users.downlink import Downlink
 from support import more_problems, random_links, several_users, user_links
 
 import irsbench as ib
+from irsbench.methods.standing import baselines_for
 from irsbench.suites.catalogue import load_suite
 
 OBJECTIVES = {
@@ -14,8 +15,8 @@ OBJECTIVES = {
 CASES = [
     (name, key, bits)
     for key in OBJECTIVES
-    for bits, names in zip([None, 2], OBJECTIVES[key].baselines.values(), strict=True)
-    for name in names
+    for bits in (None, 2)
+    for name in baselines_for(OBJECTIVES[key], [ib.Surface().with_bits(bits)])
 ]
 
 

@@ -10,6 +10,7 @@ import pytest
 from support import COMMAND, ROOT, needs_signals, optima, optima_path, sample
 
 import irsbench as ib
+from irsbench.methods.standing import baselines_for
 
 
 def test_help_needs_no_heavy_library():
@@ -36,7 +37,7 @@ def test_the_main_job_with_a_users_file():
     assert printed.startswith("Rank")
     assert {"method", "M", "Nt", "instance", "gain", "gap", "status"} < set(results.columns)
     assert results.groupby("method").size().to_dict() == dict.fromkeys(
-        ["solve", *ib.Gain.baselines["ideal"]], 350
+        ["solve", *baselines_for(ib.Gain())], 350
     )
     assert (results["status"] == "ok").all()
     assert Path("out/figures/gap-vs-Nt.png").exists()

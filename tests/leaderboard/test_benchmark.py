@@ -11,6 +11,7 @@ from support import optima, sample
 
 import irsbench as ib
 from irsbench.leaderboard import benchmark as benchmark_module
+from irsbench.methods.standing import baselines_for
 from irsbench.suites.catalogue import make_suite
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -33,7 +34,7 @@ def test_gaps_are_against_the_true_optimum():
         rows["gap"], 1 - ib.gain(channels, flat(channels)).numpy() / stored["lower"], atol=1e-5
     )
     assert np.allclose(rows["rate_no_irs"], np.log2(1 + 1e10 * np.linalg.norm(stored["h"], axis=1) ** 2))
-    assert set(board.results["method"]) == {"best", "flat", *ib.Gain.baselines["ideal"]}
+    assert set(board.results["method"]) == {"best", "flat", *baselines_for(ib.Gain())}
     assert board.summary().iloc[0][["method", "mean_gap", "optimal_share"]].tolist() == ["best", 0, 1]
 
 

@@ -33,7 +33,9 @@ def test_figures_by_hand():
 
 def test_the_interval_agrees_with_scipys_bootstrap():
     gaps = np.random.default_rng(0).exponential(0.01, 400)
-    expected = scipy.stats.bootstrap((gaps,), np.mean, method="percentile", rng=1).confidence_interval
+    expected = scipy.stats.bootstrap(
+        (gaps,), np.mean, method="percentile", random_state=1
+    ).confidence_interval
     assert summary(a=gaps).loc["a", ["ci_low", "ci_high"]].tolist() == pytest.approx(expected, rel=0.02)
 
 

@@ -18,6 +18,7 @@ from my_objective import Multicast
 from support import ROOT, downlink_sinr, gaussian, random_links, user_links
 
 import irsbench as ib
+from irsbench.methods.standing import baselines_for
 from irsbench.problem.knowledge import pilots
 
 RAYLEIGH = ib.get_scenario("rayleigh", power_dbm=0)
@@ -130,7 +131,7 @@ class TestWithoutFigures:
         for options in ({}, {"method_timeout": math.inf}):
             run(spy, csi=csi, **options)
             held = Path("seen.pickle").read_bytes()
-            assert not any(secret in held for secret in secrets) and b"Rayleigh" not in held
+            assert not any(secret in held for secret in secrets)
             assert pickle.loads(held).cascaded().equal(csi.observe(truth, scenario=RAYLEIGH).cascaded())
 
     @pytest.mark.slow
@@ -280,7 +281,7 @@ def test_every_baseline_and_certify_take_cascaded_channels(objective):
     separate = RAYLEIGH.sample(4, 2, 2, K=2 if objective.several_users else 1, objective=objective)
     cascaded = ib.Channels.from_cascaded(separate.cascaded(), objective=objective)
     assert not hasattr(cascaded, "G") and torch.allclose(cascaded.h, separate.h)
-    for name in objective.baselines["ideal"]:
+    for name in baselines_for(objective):
         method = ib.get_method(name, **({} if name in ("random", "eigen") else {"iterations": 3}))
         assert torch.allclose(method(cascaded)[0], method(separate)[0]), name
     proof = None if objective.several_users else "proof.npz"

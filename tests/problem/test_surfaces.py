@@ -10,6 +10,7 @@ from support import enumerated, gaussian, random_links, sample
 
 import irsbench as ib
 from irsbench.files.readings.surface_tables import get_surface
+from irsbench.methods.standing import baselines_for
 from irsbench.suites.catalogue import load_suite
 
 pytestmark = pytest.mark.usefixtures("no_report")
@@ -70,7 +71,7 @@ def test_a_function_gets_the_states():
 @pytest.mark.slow
 @pytest.mark.parametrize("surface", SURFACES)
 def test_the_baselines_respect_the_surface(surface):
-    for name in ib.Gain.baselines["any"]:
+    for name in baselines_for(ib.Gain(), [surface]):
         method = ib.get_method(name, **({} if name == "random" else {"iterations": 5}))
         ib.check_method(method, deterministic=name != "random", surface=surface)
     board = ib.benchmark(suite=sample(12, 2, 12, surface=surface))
@@ -88,7 +89,7 @@ def test_the_baselines_respect_the_surface(surface):
 @pytest.mark.parametrize("objective", [ib.SumRate(0), ib.MinPower(0)])
 def test_the_baselines_for_several_users_respect_it_too(surface, objective):
     channels = ib.get_scenario("rayleigh").sample(3, 2, 1, K=2, objective=objective, surface=surface)
-    names = [f"{name}(iterations=3)" for name in set(objective.baselines["any"]) - {"random"}]
+    names = [f"{name}(iterations=3)" for name in set(baselines_for(objective, [surface])) - {"random"}]
     assert not ib.benchmark([*names, "random"], channels, baselines=False).results["reason"].any()
 
 

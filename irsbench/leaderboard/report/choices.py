@@ -47,11 +47,20 @@ class Choices(NamedTuple):
         return rows.assign(method=rows["method"].astype(str).map(self.label)).reset_index(drop=True)
 
 
-def some_of(ranked: Sequence[str], own: Sequence[str], most: int, spread: bool) -> list[str]:
-    """At most so many of the ranked methods: the user's `own` first, and then the best or an even spread."""
+def some_of(ranked: Sequence[str], own: Sequence[str], most: int, curves: pd.DataFrame | None) -> list[str]:
+    """At most so many of the ranked methods: the user's `own` first, and then the best of the others.
+
+    With `curves`, which has a column for each method, the rest are those whose curves differ most from all
+    that are chosen. Without, they are the next in rank.
+    """
     kept = [name for name in ranked if name in own][:most]
     others = [name for name in ranked if name not in own]
-    room = min(most - len(kept), len(others))
-    places = np.linspace(0, len(others) - 1, room).round().astype(int) if spread else range(room)
-    kept += [others[place] for place in places]
+    best = others[:1]
+    while others and len(kept) < most:
+        chosen = others[0]
+        if curves is not None and best[0] in kept:
+            distances = [min((curves[name] - curves[k]).abs().mean() for k in kept) for name in others]
+            chosen = others[int(np.argmax(distances))]
+        kept.append(chosen)
+        others.remove(chosen)
     return [name for name in ranked if name in kept]

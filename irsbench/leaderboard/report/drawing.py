@@ -52,45 +52,47 @@ _BASELINE_LOOKS = {  # a place in the palette, and a marker
     "sdr": (5, "P"),
     "eigen": (3, "X"),
     "random": (7, "h"),
-    "rotated:multistart": (5, "P"),
-    "rounded:multistart": (3, "X"),
-    "rotated:manifold-cg": (0, "s"),
-    "rounded:manifold-cg": (9, "D"),
     "wmmse-cg": (0, "s"),
     "fp": (1, "^"),
     "zf": (3, "X"),
     "elementwise": (4, "v"),
     "robust": (8, "*"),
+    "gmm": (5, "p"),
     "best-pilot": (6, "P"),
-    "rotated:joint-cg": (5, "P"),
-    "joint-cg": (9, "D"),
+    "joint-cg": (6, "d"),
     "sdr-ao": (5, "P"),
-    "rounded:wmmse-cg": (0, "s"),
-    "rounded:joint-cg": (9, "D"),
     "mimo-ao": (0, "s"),
     "pgm": (1, "^"),
-    "rounded:pgm": (1, "^"),
-    "rounded:sdr-ao": (4, "v"),
     "channel-power": (3, "X"),
     "closed-form": (1, "^"),
     "geodesic": (0, "s"),
     "projection": (3, "X"),
-    "diagonal:multistart": (5, "P"),
 }
+_WRAPPER_MARKERS = {
+    "rotated": ">",
+    "rounded": "<",
+    "diagonal": "D",
+}  # beside the same baseline in another form
 _OWN_COLOURS = ("#9d0208", "#5a189a", "#003049", "#6a994e", "#ff5d8f", "#e36414", "#0a9396", "#7f5539")
 
 
 def styles(names: Iterable[str]) -> dict[str, dict[str, Any]]:
-    """Baselines have open markers, and look the same in every report. Other methods have filled ones."""
-    standing = {
-        name: (sns.color_palette("colorblind")[k], marker) for name, (k, marker) in _BASELINE_LOOKS.items()
-    }
+    """Baselines have open markers and their usual colours, where those are free. Other methods are filled."""
+    palette = sns.color_palette("colorblind")
     own = zip(itertools.cycle(_OWN_COLOURS), itertools.cycle("*p<>dHos^"))
-    looks = {}
-    for name in names:
-        colour, marker = standing.get(name) or next(own)
-        looks[name] = {"color": colour, "marker": marker}
-        looks[name] |= {"markerfacecolor": "none"} if name in standing else {"markersize": 6, "zorder": 4}
+    looks: dict[str, dict[str, Any]] = {}
+    for name in sorted(names, key=lambda name: ":" in name):  # a baseline has the first claim to its look
+        wrapper, _, baseline = name.rpartition(":")
+        if baseline not in _BASELINE_LOOKS or wrapper not in ("", *_WRAPPER_MARKERS):
+            colour, marker = next(own)
+            looks[name] = {"color": colour, "marker": marker, "markersize": 6, "zorder": 4}
+            continue
+        place, marker = _BASELINE_LOOKS[baseline]
+        if any(other.rpartition(":")[2] == baseline for other in looks):
+            marker = _WRAPPER_MARKERS[wrapper]
+        taken = [look["color"] for look in looks.values()]
+        colour = next((colour for colour in palette[place:] + palette if colour not in taken), palette[place])
+        looks[name] = {"color": colour, "marker": marker, "markerfacecolor": "none"}
     return looks
 
 
@@ -108,7 +110,7 @@ def figure(path: Path, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]:
         canvas.set_size_inches(WIDTH, HEIGHT + LEGEND_ROW * rows)
         if lines:
             layout: dict[str, Any] = {"ncols": columns, "columnspacing": 1, "labelspacing": 0.3}
-            canvas.legend(lines, labels, loc="outside lower center", frameon=False, **layout)
+            _legend(canvas, lines, labels, loc="outside lower center", frameon=False, **layout)
         for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
             with atomically(path.with_suffix(suffix)) as temporary:
                 canvas.savefig(temporary, dpi=220, metadata=metadata)
@@ -123,7 +125,14 @@ def own_axes(axes: Axes, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]
         lines, _ = _labelled(axes, "", xlabel, ylabel)
     for each in lines:  # so that a later call of `legend` finds them too
         each.set_label(each.get_gid())
-    axes.legend(lines, [str(each.get_label()) for each in lines], fontsize="small")
+    _legend(axes, lines, [str(each.get_label()) for each in lines], fontsize="small")
+
+
+def _legend(owner: Axes | Figure, lines: list[Line2D], labels: list[str], **layout: Any) -> None:
+    """The labels are set afterwards, since Matplotlib before 3.10 drops one that begins with _."""
+    legend = owner.legend(lines, [""] * len(lines), **layout)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
 
 
 @contextlib.contextmanager

@@ -44,10 +44,10 @@ def write_report(out: Path, view: View, description: dict[str, Any]) -> None:
         "words": markup.WORDS,
         "baselines": tables.baseline_settings(view.options, summary),
         "ranking": ranking,
-        "by_point": tables.by_point(points, results, list(summary["method"]), measure),
+        "by_point": tables.by_point(points, results, view.answering(), measure),
         "remarks": remarks(results, description),
         "figures": plots.captions,
-        "undrawn": len(summary) - len(view.methods(MOST_CURVES, spread=True)),
+        "undrawn": [name for name in view.answering() if name not in view.methods(MOST_CURVES, spread=True)],
     }
     for name in ("report.html", "report.md"):
         write_text(out / name, templates.get_template(name).render(content))
@@ -65,4 +65,10 @@ def _sort_key(cell: str) -> str:
     number = re.search(r"-?\d+(\.\d+)?(e-\d+)?|inf", cell)
     if cell == "never":
         return "1e300"
-    return "0" if cell == "optimal" else number[0].replace("inf", "1e300") if number else ""
+    return (
+        "0"
+        if cell in ("optimal", tables.AT_BEST_KNOWN)
+        else number[0].replace("inf", "1e300")
+        if number
+        else ""
+    )

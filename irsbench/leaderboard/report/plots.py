@@ -30,7 +30,7 @@ class Plots(TimePlots):
 
     def draw(self, timelines: pd.DataFrame, x: str | None = None, quantity: str | None = None) -> None:
         """Every figure that the suite has the points for; or only those against `x`, or of one quantity."""
-        if self._results.empty:
+        if self._results.empty or not self._styles:
             return
         if x in PROGRESS:
             self._against_progress(timelines, x)
@@ -60,7 +60,7 @@ class Plots(TimePlots):
             if quantity not in (None, "gap") or at:
                 raise InputError(f"against the {x}, a figure shows the mean gap over all the points")
             self._against_progress(timelines, x)
-        elif sweeps := self.sweeps(x, at):
+        elif sweeps := self.sweeps(x, at) or self.sweeps("M", at):
             draw = {"gap": self._gap_against, "time": self._time_against}.get(
                 quantity or "", self._level_against
             )
@@ -77,7 +77,7 @@ class Plots(TimePlots):
             if value not in list(table[name]):
                 raise unknown(f"value of {name}", value, map(str, table[name].unique()))
             table = table[table[name] == value]
-        sweeps = list(find_sweeps(table))
+        sweeps = list(find_sweeps(table, x))
         if x is not None and x not in (names := {sweep.name: 0 for sweep in sweeps}):
             raise unknown("axis of this board", x, [*names, *PROGRESS])
         return [sweep for sweep in sweeps if x in (None, sweep.name)]

@@ -1,6 +1,7 @@
 """What a reader must not miss, in sentences under the ranking."""
 
-from typing import Any
+import math
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -14,28 +15,60 @@ from irsbench.leaderboard.report.tables import (
 )
 from irsbench.leaderboard.statistics import counted
 
+HIGH_RATE = 20.0  # bit/s/Hz for one user, which is an SNR of 60 dB
 
-def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[str]:
-    """The problem; failures; open and infeasible instances; limits; records; timing; and likely slips."""
-    lines = [f"The objective is {description['problem']}."] if "problem" in description else []
-    lines += [
+
+class Remark(NamedTuple):
+    """A sentence, and whether it warns of a fault or only states a fact."""
+
+    text: str
+    warns: bool
+
+
+def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[Remark]:
+    """The facts about the problem, the references and the times; and then the warnings."""
+    facts = [f"The objective is {description['problem']}."] if "problem" in description else []
+    facts += [
+        *_high_snr(results),
         *_knowledge(results),
-        *_failures(results),
-        *_late_failures(results, description.get("tracebacks", {})),
         *_repeats(results),
         *_references(results),
         *_wiring(results),
-        *_limits(results),
         *_records(results),
+        *_learning(description.get("learning", {})),
     ]
     if description.get("users_cut") and has_bounds(results):
-        lines.append(
+        facts.append(
             "The bounds rest on the cut that the objective's author supplied. irsbench checked it on random "
             "points, and has not proved it."
         )
     if budget := description.get("budget_ms"):
-        lines.append(f"Each method is ranked on what it had after {budget:g} ms an instance.")
-    return [*lines, *_timing(results), *description.get("notes", []), *description.get("hints", {}).values()]
+        facts.append(f"Each method is ranked on what it had after {budget:g} ms an instance.")
+    facts += [*_timing(results), *description.get("notes", [])]
+    warnings = [
+        *_failures(results),
+        *_late_failures(results, description.get("tracebacks", {})),
+        *_limits(results),
+        *description.get("hints", {}).values(),
+    ]
+    return [Remark(text, False) for text in facts] + [Remark(text, True) for text in warnings]
+
+
+def _high_snr(results: pd.DataFrame) -> list[str]:
+    rate = results.loc[results["objective"] == "gain", "rate_optimum"].mean()
+    if not rate > HIGH_RATE:
+        return []
+    return [
+        f"The rates are high because the SNR is about {10 * math.log10(2) * rate:.0f} dB. No gap depends on "
+        "it. For a usual SNR, lower --power-dbm by the difference."
+    ]
+
+
+def _learning(seconds: dict[str, float]) -> list[str]:
+    parts = [f"{method} for up to {longest:.1f} s" for method, longest in seconds.items()]
+    if not parts:
+        return []
+    return [f"Fitted once at each point, on other draws, and not counted in the times: {', '.join(parts)}."]
 
 
 def _knowledge(results: pd.DataFrame) -> list[str]:

@@ -38,13 +38,13 @@ def settings_of(points: pd.DataFrame, rows: str) -> pd.DataFrame:
     return sizes.assign(scenario=scenarios, surface=table["surface"] + bits).join(stated)
 
 
-def find_sweeps(table: pd.DataFrame) -> Iterator[Sweep]:
-    """The longest runs for each column of `settings_of`. M and Nt get one point if nothing is swept."""
+def find_sweeps(table: pd.DataFrame, asked: str | None = None) -> Iterator[Sweep]:
+    """The longest runs for each column of `settings_of`. A size that was `asked` for may have one point."""
     for name in table.columns:
         runs = _runs(table, name, [])
         if not runs and name not in (*table.columns[:3], *CATEGORIES):
             runs = _runs(table, name, ["surface"])  # a surface's label follows its parameters
-        if not runs and name in ("M", "Nt") and table.iloc[:, 3:].nunique().max() == 1:
+        if not runs and name == asked and name in ("M", "Nt"):
             runs = _runs(table, name, [], least=1)[:1]
         for number, (fixed, run) in enumerate(runs[:MOST_SWEEPS], 1):
             places = run[name].drop_duplicates()

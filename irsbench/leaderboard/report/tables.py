@@ -7,6 +7,9 @@ import pandas as pd
 
 from irsbench.leaderboard.measure import Measure
 from irsbench.leaderboard.statistics import counted
+from irsbench.problem.surfaces.connected import Connected
+
+AT_BEST_KNOWN = "best known"  # in place of a gap of 0 to a reference that is only our own search
 
 
 def percent(gap: float, tol: float, zero: str = "optimal") -> str:
@@ -17,6 +20,13 @@ def percent(gap: float, tol: float, zero: str = "optimal") -> str:
         return f"<{100 * tol:g}%" if gap > 0 else "0%"
     decimals = min(2 - math.floor(math.log10(100 * abs(gap))), math.ceil(-math.log10(100 * tol)))
     return f"{100 * gap:.{max(0, decimals)}f}%"
+
+
+def no_gap(proved: bool, ceiling: bool) -> str:
+    """The words for a gap of 0, which say what the reference is."""
+    if ceiling:
+        return "0%"
+    return "optimal" if proved else AT_BEST_KNOWN
 
 
 def point_name(row: Any, scenario: bool = True, rows: str = "K") -> str:
@@ -47,8 +57,9 @@ def has_bounds(results: pd.DataFrame) -> bool:
 
 
 def wiring_gains(results: pd.DataFrame) -> pd.Series:
-    """By M and surface, the mean gain over the ideal diagonal surface. Only a connected one has any."""
+    """By M and surface, the mean gain over the ideal diagonal surface, for each connected one."""
     once = counted(one_method(results))
+    once = once[once["surface"].str.fullmatch(Connected.LABELS)]
     ratio = once["optimum"] / once["optimum_continuous"]
     gains = ratio.where(once["bound"] >= once["optimum"], 1 / ratio) - 1
     means = once.assign(wiring=gains).groupby(["M", "surface"], sort=False)["wiring"].mean()
@@ -74,7 +85,7 @@ def ranking(
     """The ranked table, and under it the references. `brief` fits a terminal."""
     tol, proved, bounded = measure.tol, all_proved(results), has_bounds(results)
     ceiling = under_a_ceiling(results)
-    zero = "optimal" if proved and not ceiling else "0%"
+    zero = no_gap(proved, ceiling)
     answered = results[results["status"] == "ok"]
     beams = answered.groupby("method")["beams"].agg(lambda kinds: ", ".join(sorted(set(kinds))))
     if ceiling:
@@ -85,7 +96,7 @@ def ranking(
             "Method": row.method,
             "Mean gap": percent(row.mean_gap, tol, zero),
             "95% CI": _interval(row.ci_low, row.ci_high, tol),
-            "Proved at most": "" if proved or not bounded else percent(row.mean_gap_upper, tol, zero),
+            "Proved at most": "" if proved or not bounded else percent(row.mean_gap_upper, tol, "0%"),
             "95th pct": percent(row.p95_gap, tol, zero),
             "Worst": percent(row.worst_gap, tol, zero),
             "Optimal" if proved else "At best known": share(row.best_known_share),
@@ -136,7 +147,7 @@ def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], meas
             f"{proved.sum()} of {len(own)}",
             percent(counted(own.assign(width=width))["width"].replace(math.inf, math.nan).mean(), tol, ""),
         ]
-        cells = [percent(gap, tol, "optimal" if proved.all() and not ceiling else "0%") for gap in gaps]
+        cells = [percent(gap, tol, no_gap(proved.all(), ceiling)) for gap in gaps]
         rows.append([point_name(point.iloc[0], several, measure.rows), *cells, *state])
     table = pd.DataFrame(rows, columns=["Point", *order, "Proved", "Interval"])
     return table.iloc[:, :-2] if results["certified"].all() or not has_bounds(results) else table

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from irsbench.leaderboard.measure import Measure
@@ -37,8 +38,20 @@ class View:
         """Those that were chosen, or else as many as there is room for."""
         if self.choices.methods:
             return list(map(self.choices.label, self.choices.methods))
-        ranked = list(self.summary["method"])
-        return some_of(ranked, [name for name in ranked if name not in self.options], most, spread)
+        ranked = self.answering()
+        own = [name for name in ranked if name not in self.options]
+        return some_of(ranked, own, most, self._curves() if spread else None)
+
+    def answering(self) -> list[str]:
+        """The ranked methods, without those that failed on every instance."""
+        summary = self.summary
+        failed = (summary["failures"] == summary["instances"]) & (summary["instances"] > 0)
+        return list(summary.loc[~failed, "method"])
+
+    def _curves(self) -> pd.DataFrame:
+        """Each method's mean gap at each point, on the logarithmic scale of the figures."""
+        gaps = self.points.pivot(index="point", columns="method", values="mean_gap")
+        return np.log10(gaps.clip(lower=self.measure.tol))
 
     def plots(self, canvas: Canvas) -> Plots:
         """Its figures, ready to be drawn."""

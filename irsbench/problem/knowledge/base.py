@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 from torch import Tensor
 
+from irsbench.problem.knowledge.prior import Distribution, Prior
 from irsbench.problem.part import Part
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.randomness import Draws, instance_key
 
 if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
-    from irsbench.scenarios import Scenario
 
 Plausible: TypeAlias = Callable[[Tensor], Tensor]
 """From (n, M) coefficients to (n, S, K, Nt) draws of the effective channels. It is differentiable."""
@@ -31,8 +31,6 @@ class Knowledge(Part):
 
     name: ClassVar[str] = "perfect"
     perfect: ClassVar[bool] = True
-    baselines: ClassVar[tuple[str, ...]] = ()
-    """The methods that join the objective's own on a board."""
 
     def __post_init__(self) -> None:
         if self.beams not in BEAMS:
@@ -43,7 +41,7 @@ class Knowledge(Part):
         channels: Channels,
         seed: int = 0,
         *,
-        scenario: Scenario | None = None,
+        scenario: Distribution | None = None,
         indices: Sequence[int] | None = None,
         training: bool = False,
     ) -> Channels:
@@ -58,11 +56,15 @@ class Knowledge(Part):
         """
         self.check(channels, scenario)
         key = instance_key(channels.M, channels.Nt, seed, training)
-        return self._estimate(
-            channels, Draws(key, indices or range(len(channels)), channels.device), scenario
-        )
+        draws = Draws(key, indices or range(len(channels)), channels.device)
+        shown = self._estimate(channels, draws, scenario)
+        if scenario is not None and not self.perfect:
+            shown.prior = Prior(
+                scenario, channels.M, channels.Nt, channels.K, channels.objective, channels.surface, self
+            )
+        return shown
 
-    def check(self, channels: Channels, scenario: Scenario | None) -> None:
+    def check(self, channels: Channels, scenario: Distribution | None) -> None:
         """Refuse a problem that this knowledge does not apply to."""
         if not (self.perfect or channels.objective.maximised):
             raise InputError(
@@ -93,5 +95,5 @@ class Knowledge(Part):
         names = [*(name for name in own if name != "beams"), "beams"]
         return {name: own[name] for name in names if name == names[0] or own[name] != usual[name]}
 
-    def _estimate(self, channels: Channels, draws: Draws, scenario: Scenario | None) -> Channels:
+    def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
         return channels

@@ -11,13 +11,13 @@ import torch
 from torch import Tensor
 
 from irsbench.problem.knowledge.base import Knowledge, Plausible
+from irsbench.problem.knowledge.prior import Distribution
 from irsbench.problem.links import Links, with_rows
 from irsbench.problem.objectives.base import linear
 from irsbench.support.randomness import Draws
 
 if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
-    from irsbench.scenarios import Scenario
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,6 @@ class NoisyCSI(Knowledge):
 
     name = "noisy"
     perfect = False
-    baselines = ("robust",)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -64,7 +63,7 @@ class NoisyCSI(Knowledge):
             return lambda coefficients: surface.effective(mean, coefficients)[:, None] + spread
         return lambda given: surface.effective(mean, given)[:, None] + errors.at(given.abs())
 
-    def _estimate(self, channels: Channels, draws: Draws, scenario: Scenario | None) -> Channels:
+    def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
         noisy = {}
         for name, link in _parts(channels).items():
             error = draws.normal(f"error of {name}", *link.shape[1:]).to(link.dtype)

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from irsbench.problem.knowledge.base import Knowledge, Plausible
+from irsbench.problem.knowledge.prior import Distribution
 from irsbench.problem.objectives.base import linear
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.fingerprint import fingerprint
@@ -18,7 +19,6 @@ from irsbench.support.randomness import Draws
 
 if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
-    from irsbench.scenarios import Scenario
 
 PRIOR_SEED = 2**62  # of the other draws, far from any seed that a person would choose
 PRIOR_DRAWS, ERROR_DRAWS = 4000, 256
@@ -70,7 +70,6 @@ class Pilots(Knowledge):
 
     name = "pilots"
     perfect = False
-    baselines = ("robust", "best-pilot")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -78,7 +77,7 @@ class Pilots(Knowledge):
         object.__setattr__(self, "length", whole_number("length", self.length))
         object.__setattr__(self, "seed", whole_number("the pilots' seed", self.seed, least=0))
 
-    def check(self, channels: Channels, scenario: Scenario | None) -> None:
+    def check(self, channels: Channels, scenario: Distribution | None) -> None:
         super().check(channels, scenario)
         if not channels.surface.diagonal:
             raise InputError(
@@ -107,7 +106,7 @@ class Pilots(Knowledge):
 
         return effective
 
-    def _estimate(self, channels: Channels, draws: Draws, scenario: Scenario | None) -> Channels:
+    def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
         assert scenario is not None
         rows, patterns = channels.rows(), self._patterns(channels)
         variance = (
@@ -116,7 +115,7 @@ class Pilots(Knowledge):
         offset, gain, errors = _estimator(channels, scenario, patterns, variance)
         pilots = _received(rows, patterns.to(rows), variance, draws)
         estimate = (gain @ pilots).add_(offset)
-        shared = {"patterns": patterns.to(rows), "errors": errors}
+        shared = {"patterns": patterns.to(rows), "errors": errors, "pilot_noise": rows.new_full((), variance)}
         return channels.estimated(self, {"B": estimate}, {"pilots": pilots}, shared)
 
     def _patterns(self, channels: Channels) -> Tensor:
@@ -134,7 +133,7 @@ def _received(rows: Tensor, patterns: Tensor, variance: float, draws: Draws) -> 
     return clean + math.sqrt(variance) * draws.normal("pilots", *clean.shape[1:]).to(clean.dtype)
 
 
-def _estimator(channels: Channels, scenario: Scenario, patterns: Tensor, variance: float) -> Estimator:
+def _estimator(channels: Channels, scenario: Distribution, patterns: Tensor, variance: float) -> Estimator:
     """The latest few are kept, since a run or a training asks for the same ones again and again."""
     sizes = channels.K, channels.Nt, channels.objective.one_receiver
     key = fingerprint((scenario, sizes, patterns, variance, str(channels.device), str(channels.dtype)))
@@ -147,7 +146,7 @@ def _estimator(channels: Channels, scenario: Scenario, patterns: Tensor, varianc
 
 
 @torch.no_grad()
-def _fit(channels: Channels, scenario: Scenario, patterns: Tensor, variance: float) -> Estimator:
+def _fit(channels: Channels, scenario: Distribution, patterns: Tensor, variance: float) -> Estimator:
     """Only the covariance of B with its own pilots is needed, so the memory follows M·T and not M²."""
     K, M, Nt = channels.K, channels.M, channels.Nt
 

@@ -17,7 +17,7 @@ from irsbench.support.errors import InputError, real_number
 SLACK = 1e-4  # room for single precision, or a text file of five digits
 # What is true only of the very value that a class defines, so that a subclass must not inherit it.
 TIED_TO_VALUE = (
-    *("solver", "baselines", "quantity", "column", "formula", "in_decibels", "shown", "rate_key", "key"),
+    *("solver", "quantity", "column", "formula", "in_decibels", "shown", "rate_key", "key"),
     *("best_value", "quick_beams", "variables", "slope", "smooth", "grows_with_gain"),
     *("cut", "exact_beams"),
 )
@@ -72,11 +72,6 @@ class Objective(Part, ABC):
     """The time for proving one instance of a suite, unless another is asked for."""
     solver: ClassVar[str | None] = None
     """The class that proves bounds, as `MODULE:NAME`. With None, no bound is known."""
-    baselines: ClassVar[dict[str, tuple[str, ...]]] = {
-        "ideal": ("multistart", "joint-cg", "random"),
-        "any": ("multistart", "rotated:joint-cg", "random"),
-    }
-    """The methods on every board, for each family of surfaces that `Surface.families` names."""
 
     def __init_subclass__(cls) -> None:
         """A user's class that replaces a method is a new objective, for which no inherited bound holds."""

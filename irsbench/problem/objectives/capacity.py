@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -44,10 +43,6 @@ class Capacity(Objective):
     one_receiver = True
     exact_beams = True
     smooth = True
-    baselines: ClassVar = {
-        "ideal": ("multistart", "joint-cg", "mimo-ao", "pgm", "channel-power", "random"),
-        "any": ("multistart", "rotated:joint-cg", "mimo-ao", "rounded:pgm", "channel-power", "random"),
-    }
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")

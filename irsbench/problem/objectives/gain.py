@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 import torch
 from torch import Tensor
@@ -45,14 +44,6 @@ class Gain(Objective):
     seconds = 30.0
     smooth = True
     solver = "irsbench.exact.single_user.solver:GainSolver"
-    baselines: ClassVar = {
-        "ideal": ("multistart", "manifold-cg", "bcd", "alternating", "sca", "sdr", "eigen", "random"),
-        "levels": (
-            *("rotated:multistart", "rotated:manifold-cg", "rounded:manifold-cg"),
-            *("bcd", "alternating", "random"),
-        ),
-        "any": ("multistart", "bcd", "alternating", "rotated:multistart", "rounded:multistart", "random"),
-    }
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")

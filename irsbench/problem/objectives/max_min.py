@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -44,10 +44,6 @@ class MaxMin(Objective):
     formula = "maximise the least log2(1 + SINR_k) within the power"
     smooth = True
     solver = "irsbench.exact.several_users.solver:MaxMinSolver"
-    baselines: ClassVar = {
-        "ideal": ("multistart", "joint-cg", "sdr-ao", "random"),
-        "any": ("multistart", "rotated:joint-cg", "rounded:sdr-ao", "random"),
-    }
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -53,10 +53,6 @@ class MinPower(Objective):
     maximised = False
     smooth = True
     solver = "irsbench.exact.several_users.solver:PowerSolver"
-    baselines: ClassVar = {
-        "ideal": ("multistart", "joint-cg", "sdr-ao", "random"),
-        "any": ("multistart", "rotated:joint-cg", "rounded:joint-cg", "random"),
-    }
 
     def __post_init__(self) -> None:
         self._check_decibels("noise_dbm")

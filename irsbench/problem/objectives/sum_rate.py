@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 import torch
@@ -48,10 +47,6 @@ class SumRate(Objective):
     formula = "maximise the weighted sum of log2(1 + SINR_k) within the power"
     smooth = True
     solver = "irsbench.exact.several_users.solver:RateSolver"
-    baselines: ClassVar = {
-        "ideal": ("multistart", "joint-cg", "wmmse-cg", "fp", "zf", "elementwise", "random"),
-        "any": ("multistart", "rotated:joint-cg", "rounded:wmmse-cg", "elementwise", "random"),
-    }
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")

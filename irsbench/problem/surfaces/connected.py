@@ -30,6 +30,7 @@ class Connected(Surface):
     group: int | None = 4
     symmetric: bool = False
 
+    LABELS = r"(groups of \d+|one group)(, symmetric)?"  # which are all that a stored board knows of it
     lossless = True
     diagonal = False
     answers = "the unitary blocks of Theta for each instance, or the whole M×M matrix, or M phases"
@@ -53,10 +54,6 @@ class Connected(Surface):
     @property
     def elements(self) -> Surface:
         return Surface()
-
-    def baselines(self, objective: Objective) -> tuple[str, ...]:
-        for_gain = ("closed-form",) if objective.grows_with_gain else ()
-        return ("multistart", *for_gain, "geodesic", "projection", "diagonal:multistart", "random")
 
     def solver(self, objective: Objective) -> str | None:
         return (

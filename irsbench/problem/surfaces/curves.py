@@ -100,10 +100,6 @@ class Ideal(Curve):
     def __init_subclass__(cls) -> None:
         raise InputError(f"derive {cls.__name__} from ib.Curve; the ideal surface has no amplitude to change")
 
-    @property
-    def families(self) -> tuple[str, ...]:
-        return ("ideal",) if self.bits is None else ("levels", "any")
-
     def amplitude(self, phases: Tensor) -> Tensor:
         return torch.ones_like(phases)
 

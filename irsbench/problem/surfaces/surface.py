@@ -135,15 +135,6 @@ class Surface(Part):
         values = [f"{x:.3g}" if isinstance(x, float) else str(x) for x in self.parameters().values()]
         return f"{self.name}({', '.join(values)})" if values else self.name
 
-    @property
-    def families(self) -> tuple[str, ...]:
-        """The keys of `Objective.baselines` that suit it, the best fit first."""
-        return ("any",)
-
-    def baselines(self, objective: Objective) -> tuple[str, ...]:
-        """Methods that take the place of the objective's own on a board, if it has any."""
-        return ()
-
     def solver(self, objective: Objective) -> str | None:
         """The class that proves bounds for that objective, as `MODULE:NAME`; None if no bound is known."""
         covered = self.states is not None or self.cover(4) is not None

@@ -7,10 +7,10 @@ from torch import Tensor
 
 from irsbench import Channels, effective_channels
 
-from .declaration import solves
+from ..declaration import solves
 
 
-@solves()
+@solves(surfaces="diagonal", csi=("pilots",))
 def best_pilot(channels: Channels, *, patterns: int = 10, seed: int = 0) -> Tensor | tuple[Tensor, Tensor]:
     """Keep the pilot pattern that worked best, as codebook-based schemes do (irsbench's own).
 

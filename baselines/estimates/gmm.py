@@ -1,0 +1,35 @@
+"""Estimate with a Gaussian mixture that was fitted to other draws, and then optimise for that estimate.
+
+The estimator is that of Koller, Fesl, Turan and Utschick, arXiv:2111.11064: each group gives an LMMSE
+estimate, and the groups are weighed by their likelihoods. They fit the mixture by expectation maximisation.
+Here the draws are clustered by their strongest direction along the elements, which is far quicker.
+"""
+
+from irsbench import Channels, Outcome, best_beams
+from irsbench.local import search
+
+from ..declaration import solves
+from .posterior import Posterior
+
+
+@solves(surfaces="any", csi=("pilots", "noisy"))
+def gmm(channels: Channels, *, starts: int = 72, seed: int = 0) -> Outcome:
+    """A Gaussian mixture estimator, and then `multistart` on its estimate (Koller et al., 2022).
+
+    The number of groups is chosen on held-out draws. Where no mixture beats the estimate that the channels
+    already hold, or where there are no other draws, that estimate stays.
+
+    Args:
+        channels: n instances.
+        starts: the number of random starts.
+        seed: for the random numbers.
+
+    Returns:
+        The phase shifts and the precoder; the phase shifts alone where the CSI has `beams=true`.
+    """
+    estimate = Posterior(channels).mean()
+    coefficients, converged = search(estimate, starts, seed)
+    answer = channels.surface.answer(coefficients)
+    if not channels.csi.beams_from_estimate:
+        return Outcome(answer, converged)
+    return Outcome((answer, best_beams(estimate, coefficients)), converged)

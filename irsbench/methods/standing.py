@@ -1,0 +1,49 @@
+"""Which baselines take part on a board: all that apply to its problem, by their own declarations."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+from irsbench.methods.forms import objectives_of
+from irsbench.methods.lookup import Spec, registered
+from irsbench.problem.knowledge.base import Knowledge
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.surfaces.surface import Surface
+
+ALIASES = ("mm",)
+
+
+def baselines_for(
+    objective: Objective, surfaces: Collection[Surface] = (Surface(),), knowledge: Collection[Knowledge] = ()
+) -> list[str]:
+    """Their names, with any wrappers, for a board that has those surfaces and kinds of knowledge."""
+    names = []
+    # The best of them comes first, and so stays ahead of those that tie with it.
+    for name in sorted(registered(), key=lambda name: name != "multistart"):
+        spec = Spec("", None, name, "")
+        if not spec.built_in or name in ALIASES:
+            continue
+        method = spec.load()
+        standing = vars(method)["standing"]
+        solves_objective = objective.name in (objectives_of(method) or [objective.name])
+        suits_knowledge = not standing["csi"] or any(csi.name in standing["csi"] for csi in knowledge)
+        if solves_objective and suits_knowledge:
+            wrappers = _wrappers(standing, surfaces)
+            names += [f"{wrapper}:{name}" if wrapper else name for wrapper in wrappers]
+    return names
+
+
+def _wrappers(standing: Mapping[str, Any], surfaces: Collection[Surface]) -> list[str]:
+    """Each way in which a baseline takes part; "" is the baseline by itself."""
+    made_for = standing["surfaces"]
+    further = standing["wrappers"]
+    if not all(surface.diagonal for surface in surfaces):
+        itself = [""] if made_for in ("connected", "any") or standing["csi"] else []
+        return itself + [wrapper for wrapper in further if wrapper == "diagonal"]
+    if made_for == "connected":
+        return []
+    if all(surface == Surface() for surface in surfaces):
+        return [""]
+    return [
+        "rounded" if made_for == "ideal" else "",
+        *(wrapper for wrapper in further if wrapper != "diagonal"),
+    ]

@@ -1,0 +1,179 @@
+"""Write the figures of README.md and of leaderboards/README.md, from the published boards and speed pages.
+
+python scripts/front_pages.py
+
+Each part stands between the comments `<!-- NAME -->` and `<!-- end -->`.
+"""
+
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+from speed_pages import link_to, read_table
+
+from irsbench.leaderboard.report.tables import percent
+from irsbench.methods.lookup import Spec, registered
+from irsbench.suites.catalogue import PUBLISHED, load_suite
+
+ROOT = Path(__file__).parents[1]
+BOARDS = ROOT / "leaderboards"
+NO_ROOM = 1e-3  # a mean gap that no paper could claim to improve on
+
+HEADLINES = [  # a suite, its words, and the channel knowledge of its one point that is shown
+    ("standard", "One user", None),
+    ("discrete", "Discrete phase shifts", None),
+    ("hardware", "Practical surfaces", None),
+    ("sum-rate", "Sum rate", None),
+    ("max-min", "Max-min fairness", None),
+    ("capacity", "MIMO capacity", None),
+    ("pilots", "Sum rate from 30 pilots", "pilots(length=30)"),
+]
+PROOF_TIMES = [  # the words, a section of the speed pages, the row in it, and its column of seconds
+    ("one user at M=256 and Nt=4", "exact", {"M": "256", "Nt": "4"}, "seconds each"),
+    ("M=4096 and Nt=4", "exact", {"M": "4096", "Nt": "4"}, "seconds each"),
+    ("M=256 and Nt=8", "antennas", {"M": "256", "Nt": "8", "limit, s": "60"}, "median seconds"),
+    ("3 bits at M=64 and Nt=4", "discrete", {"M": "64", "Nt": "4", "bits": "3"}, "seconds each"),
+    (
+        "two users' sum rate at M=16",
+        "users",
+        {"objective": "sum-rate", "M": "16", "K": "2"},
+        "median seconds",
+    ),
+]
+
+
+class Standing(NamedTuple):
+    """A board's baselines, the best first, with their `mean_gap`, `mean_gap_upper` and `seconds`."""
+
+    means: pd.DataFrame
+    tol: float
+    instances: int
+    proved: int
+    ceiling: bool
+
+    @staticmethod
+    def of(name: str, csi: str | None = None) -> "Standing":
+        """With `csi`, only the points with that channel knowledge count."""
+        points = pd.read_csv(BOARDS / name / "summary.csv")
+        points = points[points["method"].map(lambda method: method.rpartition(":")[2] in registered())]
+        points = points if csi is None else points[points["csi"] == csi]
+        counts = points.groupby("method", sort=False)["instances"].sum()
+        weighted = points[["mean_gap", "mean_gap_upper", "seconds"]].mul(points["instances"], axis=0)
+        means = weighted.groupby(points["method"], sort=False).sum().div(counts, axis=0)
+        opened = re.search(
+            r"(\d+) of \d+ instances are open", (BOARDS / name / "report.md").read_text("utf-8")
+        )
+        suite = load_suite(name)
+        instances = sum(map(len, suite.points))
+        proved = instances - (int(opened[1]) if opened else 0)
+        ranked = means.sort_values(["mean_gap", "seconds"])
+        return Standing(ranked, suite.tol, instances, proved, bool(points["csi"].notna().any()))
+
+    def best(self) -> str:
+        """The best baseline and its gap, with what that gap is measured against."""
+        name = self.means.index[0]
+        if self.ceiling:
+            return f"{self.entry(name)} below perfect CSI"
+        if self.proved == self.instances:
+            return f"{self.entry(name)} from the proved optimum"
+        return f"{self.entry(name)} from the best that our own search found"
+
+    def best_published(self) -> str:
+        """The same for the best one that stands for someone's paper."""
+        return self.entry(next(filter(is_published, self.means.index)))
+
+    def entry(self, name: str) -> str:
+        """A baseline and its mean gap."""
+        return f"`{name}`, {self._percent(self.means.loc[name, 'mean_gap'])}"
+
+    def room(self) -> str:
+        """What a new method could gain over the best baseline."""
+        gap, at_most = self.means.iloc[0][["mean_gap", "mean_gap_upper"]]
+        if self.ceiling:
+            return f"An unknown part of {self._percent(gap)}"
+        known = "Only time" if gap < NO_ROOM else self._percent(gap)
+        if at_most < NO_ROOM or self.proved == self.instances:
+            return known
+        return f"{known}, unless better solutions exist. The bounds allow {self._percent(at_most)}"
+
+    def _percent(self, gap: float) -> str:
+        return percent(gap, self.tol, "0%").replace("<", "&lt;")
+
+
+def is_published(method: str) -> bool:
+    """Whether a baseline's docstring names a source with a year, and so not irsbench itself."""
+    source = str(Spec.parse(method.rpartition(":")[2]).load().__doc__).splitlines()[0]
+    return re.search(r"\d{4}\)\.$", source) is not None
+
+
+def table(*rows: list[str]) -> str:
+    """Markdown, from the headings and the other rows."""
+    lines = [rows[0], ["---"] * len(rows[0]), *rows[1:]]
+    return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def results() -> str:
+    """The README's table."""
+    rows = []
+    for name, words, csi in HEADLINES:
+        standing = Standing.of(name, csi)
+        rows.append([f"[{words}](leaderboards/{name}/report.md)", standing.best(), standing.best_published()])
+    return table(["Suite", "The best baseline's mean gap", "The best published method"], *rows)
+
+
+def proof_times() -> str:
+    """The README's sizes, each with its time and a link to its measurement."""
+    parts = []
+    for words, section, sizes, column in PROOF_TIMES:
+        (row,) = (row for row in read_table(BOARDS / "speed", section) if sizes.items() <= row.items())
+        parts.append(f"[{float(row[column]):.2g} s](leaderboards/speed/{link_to(section)}) for {words}")
+    return "For new channels, a proof takes about\n" + ",\n".join(parts[:-1]) + f", and\n{parts[-1]}."
+
+
+def room() -> str:
+    """The table of all the boards."""
+    rows = []
+    for name in PUBLISHED:
+        standing = Standing.of(name)
+        milliseconds = f"{1000 * standing.means['seconds'].iloc[0]:.1f}"
+        cells = [
+            standing.entry(standing.means.index[0]),
+            milliseconds,
+            standing.best_published(),
+            standing.room(),
+        ]
+        rows.append([f"[{name}]({name}/report.md)", f"{standing.proved} of {standing.instances}", *cells])
+    headings = [
+        "Suite",
+        "Proved",
+        "Best baseline",
+        "Its ms each",
+        "Best published method",
+        "What is left to win",
+    ]
+    return table(headings, *rows)
+
+
+def renewed_pages() -> dict[Path, str]:
+    """Both pages as they should be."""
+    parts = {"results": results, "proof times": proof_times, "room": room}
+
+    def renewed(found: re.Match[str]) -> str:
+        return f"<!-- {found[1]} -->\n\n{parts[found[1]]()}\n\n<!-- end -->"
+
+    pages = ROOT / "README.md", BOARDS / "README.md"
+    return {
+        page: re.sub(r"(?s)<!-- ([a-z ]+) -->.*?<!-- end -->", renewed, page.read_text("utf-8"))
+        for page in pages
+    }
+
+
+def write_pages() -> None:
+    """Renew both pages."""
+    for page, text in renewed_pages().items():
+        page.write_text(text, "utf-8")
+
+
+if __name__ == "__main__":
+    write_pages()
