@@ -42,4 +42,4 @@ def test_a_wheel_works_outside_the_checkout(tmp_path):
 
 
 def test_the_published_boards_stay_small():
-    assert sum(path.stat().st_size for path in (ROOT / "leaderboards").rglob("*")) < 5e6
+    assert sum(path.stat().st_size for path in (ROOT / "leaderboards").rglob("*")) < 6e6

@@ -13,7 +13,7 @@ from torch import Tensor
 from irsbench.circle import normalize, squared
 
 ROUNDS = 8  # of clustering
-KEPT_MEMBERS = 16  # of each group, from which draws of the posterior are made
+KEPT_MEMBERS = 8  # of each group, from which draws of the posterior are made
 
 
 class Axes(NamedTuple):
@@ -84,7 +84,7 @@ class Mixture(NamedTuple):
         generator = torch.Generator().manual_seed(seed)
         n, K, T, C = Y.shape
         places = torch.rand(K, count, generator=generator, device="cpu").expand(n, -1, -1).contiguous()
-        picks = torch.randint(KEPT_MEMBERS, (K, count), generator=generator, device="cpu")
+        picks = torch.randint(self.members.shape[1], (K, count), generator=generator, device="cpu")
         errors = torch.randn(K, count, T, C, generator=generator, dtype=Y.dtype, device="cpu")
         bounds = self._posterior(Y, noise)[0].cumsum(2)
         groups = torch.searchsorted(bounds, places).clamp(max=len(self.means) - 1)
@@ -127,10 +127,13 @@ def cluster(points: Tensor, count: int) -> Tensor:
     """(N,) at most `count` groups of (N, D) unit vectors, up to their phases. No number is skipped."""
     centres = points[:count]
     for _ in range(ROUNDS):
-        overlaps = torch.cat([piece @ centres.mH for piece in points.split(4096)])
-        labels = squared(overlaps).argmax(1)
-        # This is one power step towards each group's principal direction.
-        aligned = points * overlaps.gather(1, labels[:, None]).conj()
-        centres = normalize(torch.zeros_like(centres).index_add_(0, labels, aligned))
-    numbered: Tensor = labels.unique(return_inverse=True)[1]
+        sums = torch.zeros_like(centres)
+        labels = []
+        for piece in points.split(2048):
+            overlaps = piece @ centres.mH
+            labels.append(squared(overlaps).argmax(1))
+            # The sums are one power step towards each group's principal direction.
+            sums.index_add_(0, labels[-1], piece * overlaps.gather(1, labels[-1][:, None]).conj())
+        centres = normalize(sums)
+    numbered: Tensor = torch.cat(labels).unique(return_inverse=True)[1]
     return numbered

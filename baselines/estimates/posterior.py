@@ -14,11 +14,11 @@ from irsbench.circle import squared
 
 from .mixture import Mixture, cluster, directions
 
-ENTRIES = 2**25  # of all the training channels together
-MOST_DRAWS = 16_000
-HELD_OUT = 20  # one draw in so many
-GROUPS = (1, 4, 16, 64, 256)
-LEAST_MEMBERS = 64  # of a group, on average
+ENTRIES = 2**26  # of all the training channels together
+MOST_DRAWS = 32_000
+HELD_OUT = 40  # one draw in so many
+GROUPS = (1, 4, 16, 64, 256, 1024)
+LEAST_MEMBERS = 32  # of a group, on average
 MARGIN = 0.99  # the share of the error that a larger model must stay below
 LEAST_NOISE = 1e-6  # relative to the signal, since single precision resolves no less
 ENTRIES_AT_ONCE = 2**21
@@ -128,12 +128,17 @@ def _best_model(X: Tensor, design: Tensor, tests: list[tuple[Measured, Tensor]])
     points = torch.cat([directions(piece) for piece in X.flatten(0, 1).split(4096)])
     best = None
     least = sum(_error(seen.usual, truth) for seen, truth in tests)
+    errors: list[float] = []
     for count in (count for count in GROUPS if count == 1 or count * LEAST_MEMBERS <= len(points)):
         model = Model(Mixture.fit(X, design, cluster(points, count).view(X.shape[:2])), scale)
-        error = sum(_error(model.estimate(seen), truth) for seen, truth in tests)
-        if error < MARGIN * least:
+        errors.append(sum(_error(model.estimate(seen), truth) for seen, truth in tests))
+        if errors[-1] < MARGIN * least:
             best = model
-            least = error
+            least = errors[-1]
+        if len(errors) >= 3 and min(errors[-2:]) > MARGIN * min(
+            errors[:-2]
+        ):  # twice no gain from more groups
+            break
     return best
 
 

@@ -33,7 +33,8 @@ CONTENTS = {
 }
 MEMBERS = {  # the rest of these classes serves the package itself
     "Certificate": "phases, coefficients, beams, value, lower, upper, certified, nodes, tol, history",
-    "Channels": "from_cascaded, G, h_r, h, pilots, patterns, M, Nt, K, cascaded, plausible, posed, to",
+    "Channels": "from_cascaded, G, h_r, h, pilots, patterns, pilot_noise, M, Nt, K, cascaded, learn, "
+    "plausible, posed, to",
     "Curve": "amplitude",
     "Leaderboard": "summary, compare, plot, save, load",
     "Objective": "value, best_beams, cut",

@@ -157,3 +157,10 @@ def test_export_solve_and_score_carry_the_surface(surface, suffix, cli):
         results = pd.read_csv(f"{number}/results.csv")
         assert (results["gap"] < 1e-5).all()
         assert (results["surface"] != "ideal").all()
+
+
+@pytest.mark.parametrize("states", [[0.55, 0.58j], [1, 0.5j, -0.7 - 0.2j]])
+def test_alternating_is_exact_for_one_antenna_on_any_states(states):
+    channels = ib.Channels(*random_links(0, 20, 6, 1), surface=ib.Surface(states))
+    found = ib.gain(channels, ib.get_method("alternating")(channels))
+    assert np.allclose(found, enumerated(channels, np.array(states)))

@@ -22,6 +22,7 @@ FROZEN = {
     "hardware": "726fb44e001cad4197a2",
     "frontier": "5f3446377a5377a71ea0",
     "pilots": "e705134d85f70d46308b",
+    "pilots-geometric": "442f662f6f0a789936d3",
     "capacity": "0d70922256c1ff3cff90",
     "max-min": "081ee32d48f08a6fee07",
     "connected": "26452cc0ed3ebd8e34c0",

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 Model = TypeVar("Model")
 
 BATCH_ENTRIES, LARGEST_BATCH = 2**19, 256  # of the cascaded channels; and in instances
-KEPT_MODELS = 12
+KEPT_MODELS = 10
 
 
 class Distribution(Protocol):

@@ -1,0 +1,50 @@
+"""What the published boards and the two READMEs advertise."""
+
+import front_pages
+import pandas as pd
+import pytest
+import speed
+import speed_pages
+from support import ROOT
+
+import irsbench as ib
+from irsbench.methods.lookup import registered
+from irsbench.running.participants import baseline_participants
+from irsbench.suites.catalogue import PUBLISHED, load_suite
+
+FOR_ESTIMATES = {"gmm", "robust", "best-pilot"}
+FOR_BLOCKS = {"closed-form", "geodesic", "projection"}
+
+
+@pytest.mark.parametrize("name", PUBLISHED)
+def test_a_board_has_every_baseline_that_applies(name):
+    suite = load_suite(name)
+    shown = set(pd.read_csv(ROOT / f"leaderboards/{name}/summary.csv")["method"]) - {"example network"}
+    assert shown == {participant.name for participant in baseline_participants(suite, [])}
+
+    def takes_the_objective(baseline):
+        return suite.objective.name in getattr(ib.get_method(baseline), "objectives", [suite.objective.name])
+
+    expected = set(filter(takes_the_objective, registered())) - {"mm"}
+    if suite.points[0].csi.perfect:
+        expected -= FOR_ESTIMATES
+    if all(point.surface.diagonal for point in suite.points):
+        expected -= FOR_BLOCKS
+    else:  # `diagonal:multistart` stands for all that leave the wiring unused
+        expected &= FOR_BLOCKS | {"multistart", "joint-cg", "random"}
+    assert {method.rpartition(":")[2] for method in shown} == expected
+    assert "multistart" in shown
+
+
+def test_the_readmes_have_the_figures_of_the_boards():
+    for page, text in front_pages.renewed_pages().items():
+        assert "| [" in text and page.read_text("utf-8") == text, "run scripts/front_pages.py"
+
+
+def test_each_measurement_has_its_place_on_a_page(tmp_path):
+    assert {name for _, headings in speed_pages.PAGES.values() for name in headings} == speed.SECTIONS.keys()
+    for name, text in (("users", "old"), ("exact", "| M |\n| --: |\n| 4 |"), ("users", "new")):
+        speed_pages.write_section(tmp_path, name, text)
+    assert list(speed_pages.read_page(tmp_path / "proofs.md")) == ["One user", "Several users"]
+    assert speed_pages.read_page(tmp_path / "proofs.md")["Several users"] == "new"
+    assert speed_pages.read_table(tmp_path, "exact") == [{"M": "4"}]
