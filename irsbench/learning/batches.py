@@ -15,10 +15,14 @@ from irsbench.support.errors import whole_number
 from irsbench.support.options import split_options
 
 
-def prior_of(scenario: Any, csi: object, seed: int, **problem: Any) -> Prior:
+def prior_of(
+    scenario: Any, csi: object, seed: int, surface: Surface | None, bits: int | None, **problem: Any
+) -> Prior:
     """From names or objects. A mistake is reported here, and not at the first batch."""
     name, options = split_options(scenario) if isinstance(scenario, str) else (scenario, {})
-    prior = Prior(get_scenario(name, **options), csi=get_knowledge(csi), **problem)
+    if bits is not None:
+        surface = (surface or Surface()).with_bits(bits)
+    prior = Prior(get_scenario(name, **options), surface=surface, csi=get_knowledge(csi), **problem)
     prior.draw([0], seed, "cpu", torch.complex128)
     return prior
 
@@ -31,6 +35,7 @@ def training_batches(
     K: int | None = None,
     objective: Objective | None = None,
     surface: Surface | None = None,
+    bits: int | None = None,
     csi: Knowledge | str | None = None,
     size: int = 256,
     seed: int = 0,
@@ -40,11 +45,13 @@ def training_batches(
     """An endless stream of new instances, each batch as the pair (shown, truth).
 
     Give `shown` to the network, and train it through `ib.value(truth, phases, beams)`. Both depend
-    differentiably on any parameter of the scenario that is a tensor.
+    differentiably on any parameter of the scenario that is a tensor. The workers of a `DataLoader` take the
+    batches in turn, so together they give the same stream.
 
     Args:
         scenario: a name, a `Scenario` or a function, as in `benchmark`.
         M, Nt, K, objective, surface: as in `Scenario.sample`.
+        bits: the resolution of the phase shifts; None for continuous ones.
         csi: the channel knowledge. By default it is perfect, and `shown` is the truth.
         size: the number of instances in a batch.
         seed: chooses the stream. Whatever it is, no benchmark draws these instances or their noise.
@@ -61,5 +68,12 @@ def training_batches(
         >>> shown.pilots.shape, truth.G.shape
         (torch.Size([5, 2, 2, 2]), torch.Size([5, 8, 2]))
     """
-    prior = prior_of(scenario, csi, seed, M=M, Nt=Nt, K=K, objective=objective, surface=surface)
-    return prior.batches(whole_number("size", size), seed, device, dtype)
+    prior = prior_of(scenario, csi, seed, surface, bits, M=M, Nt=Nt, K=K, objective=objective)
+    size = whole_number("size", size)
+
+    def stream() -> Iterator[Batch]:
+        worker = torch.utils.data.get_worker_info()
+        share = (worker.id, worker.num_workers) if worker else (0, 1)
+        yield from prior.batches(size, seed, device, dtype, *share)
+
+    return stream()

@@ -17,6 +17,7 @@ def environment(
     K: int | None = None,
     objective: Objective | None = None,
     surface: Surface | None = None,
+    bits: int | None = None,
     csi: Knowledge | str | None = None,
     steps: int = 1,
     seed: int = 0,
@@ -27,9 +28,13 @@ def environment(
     known, followed by the previous action. The action is the M phases over π, each from −1 to 1. The
     reward is what a board would show for them on the true channels; or its negative, if it is minimised.
 
+    For a connected surface the observation holds each link. The action is the real and the imaginary parts
+    of the blocks, which `Surface.project` makes unitary.
+
     Args:
         steps: the number of actions in an episode.
-        scenario, M, Nt, K, objective, surface, csi, seed: as in `training_batches`.
+        scenario, M, Nt, K, objective, surface, bits, csi: as in `training_batches`.
+        seed: chooses the episodes. A seed given to `reset` chooses others.
 
     Returns:
         A `gymnasium.Env`.
@@ -46,5 +51,5 @@ def environment(
         from irsbench.learning.gym_environment import SurfaceEnv
     except ModuleNotFoundError:
         raise InputError("an environment needs Gymnasium: install irsbench with its [gym] extra") from None
-    prior = prior_of(scenario, csi, seed, M=M, Nt=Nt, K=K, objective=objective, surface=surface)
+    prior = prior_of(scenario, csi, seed, surface, bits, M=M, Nt=Nt, K=K, objective=objective)
     return SurfaceEnv(prior, seed, whole_number("steps", steps))

@@ -35,8 +35,11 @@ class SurfaceEnv(gymnasium.Env[Floats, Floats]):
         zeros = sample.truth.h.real.new_zeros(SCALING_DRAWS, prior.M)
         levels = self._levels(Given(sample.truth.surface.mapped(zeros)), *sample)
         self._infeasible = float(levels[levels.isfinite()].min()) - 1 if levels.isfinite().any() else -1e3
-        self.observation_space = gymnasium.spaces.Box(-LARGEST, LARGEST, (features.shape[1] + prior.M,))
-        self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (prior.M,))
+        surface = sample.truth.surface
+        self._actions = prior.M if surface.diagonal else 2 * math.prod(surface.shape(prior.M))
+        self.observation_space = gymnasium.spaces.Box(-LARGEST, LARGEST, (features.shape[1] + self._actions,))
+        self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (self._actions,), seed=seed)
+        super().reset(seed=seed)
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -47,7 +50,7 @@ class SurfaceEnv(gymnasium.Env[Floats, Floats]):
             [int(self.np_random.integers(INSTANCES))], self._seed, "cpu", torch.complex128
         )
         self._taken = 0
-        return self._observations(self._batch.shown, np.zeros((1, self._prior.M)))[0], {}
+        return self._observations(self._batch.shown, np.zeros((1, self._actions)))[0], {}
 
     def step(self, action: Floats) -> tuple[Floats, float, bool, bool, dict[str, Any]]:
         """Set the phases. A setting that is infeasible gets a reward below any that a flat surface had."""
@@ -61,15 +64,23 @@ class SurfaceEnv(gymnasium.Env[Floats, Floats]):
     def method(self, policy: Any) -> Callable[[Channels], Tensor]:
         """A method for `benchmark`, from a function of one observation or from a Stable-Baselines3 model."""
 
-        def act(observations: Floats) -> Any:
-            if hasattr(policy, "predict"):
-                return policy.predict(observations, deterministic=True)[0]
-            return np.stack([np.asarray(policy(observation)) for observation in observations])
+        def act(observations: Floats, state: Any) -> tuple[Any, Any]:
+            if not hasattr(policy, "predict"):
+                return np.stack([_plain(policy(observation)) for observation in observations]), None
+            if scaling := getattr(policy, "get_vec_normalize_env", lambda: None)():
+                observations = scaling.normalize_obs(observations)
+            options: dict[str, Any] = {"deterministic": True}
+            if state is not None:
+                options |= {"state": state, "episode_start": np.zeros(len(observations), dtype=bool)}
+            actions, state = policy.predict(observations, **options)
+            return actions, state
 
         def trained(channels: Channels) -> Tensor:
-            actions = np.zeros((len(channels), channels.M), dtype=np.float32)
+            actions = np.zeros((len(channels), self._actions), dtype=np.float32)
+            state = None
             for _ in range(self._steps):
-                actions = self._checked(act(self._observations(channels, actions)), len(channels))
+                chosen, state = act(self._observations(channels, actions), state)
+                actions = self._checked(chosen, len(channels))
             return channels.surface.answer(_coefficients(channels, actions))
 
         return trained
@@ -86,16 +97,28 @@ class SurfaceEnv(gymnasium.Env[Floats, Floats]):
         return np.concatenate([scaled, actions], axis=1).astype(np.float32)
 
     def _checked(self, action: Any, count: int) -> Floats:
-        actions = np.asarray(action, dtype=np.float32)
-        if actions.size != count * self._prior.M or not np.isfinite(actions).all():
-            raise InputError(f"an action must be M={self._prior.M} finite numbers, from -1 to 1")
+        actions = _plain(action)
+        if actions.size != count * self._actions or not np.isfinite(actions).all():
+            raise InputError(f"an action must be {self._actions} finite numbers, from -1 to 1")
         return actions.reshape(count, -1).clip(-1, 1)
 
 
+def _plain(action: Any) -> Floats:
+    numbers = action.detach().float().cpu() if isinstance(action, Tensor) else action
+    return np.asarray(numbers, dtype=np.float32)
+
+
 def _features(shown: Channels) -> Tensor:
-    known = shown.pilots if hasattr(shown, "pilots") else shown.rows()
+    if shown.surface.diagonal:
+        known = shown.pilots if hasattr(shown, "pilots") else shown.rows()
+    else:
+        known = torch.cat([link.flatten(1) for link in shown.links().values()], dim=1)
     return torch.view_as_real(known.detach().resolve_conj()).flatten(1).double()
 
 
 def _coefficients(channels: Channels, actions: Floats) -> Tensor:
-    return channels.surface.mapped(math.pi * torch.as_tensor(actions, device=channels.device).double())
+    surface = channels.surface
+    numbers = torch.as_tensor(actions, device=channels.device).double()
+    if surface.diagonal:
+        return surface.mapped(math.pi * numbers)
+    return surface.project(torch.complex(*numbers.unflatten(1, (2, *surface.shape(channels.M))).unbind(1)))

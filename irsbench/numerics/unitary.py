@@ -1,43 +1,47 @@
 """Unitary matrices: the nearest one, and a quick one for a local search."""
 
 from collections.abc import Callable
-from typing import Any
 
 import torch
 from torch import Tensor
 
 from irsbench.circle import squared
+from irsbench.support.devices import float64_device
 
-
-class _Polar(torch.autograd.Function):
-    """PyTorch's gradient of the SVD is infinite where singular values coincide. That of U Vᴴ is not."""
-
-    @staticmethod
-    def forward(context: Any, matrices: Tensor) -> Tensor:
-        left, singular, right = torch.linalg.svd(matrices.nan_to_num(0, 0, 0))
-        context.save_for_backward(left, singular, right)
-        nearest: Tensor = left @ right
-        return nearest
-
-    @staticmethod
-    def backward(context: Any, slope: Tensor) -> Tensor:
-        left, singular, right = context.saved_tensors
-        turned, sums = left.mH @ slope @ right.mH, singular[..., :, None] + singular[..., None, :]
-        gradient: Tensor = left @ ((turned - turned.mH) / sums.where(sums > 0, torch.inf)) @ right
-        return gradient
+ORDERS = 3  # of the derivatives of the nearest unitary matrix that are right
 
 
 def nearest_unitary(matrices: Tensor, symmetric: bool = False) -> Tensor:
     """The nearest unitary matrices, or the nearest that are symmetric too. They are differentiable."""
-    polar: Callable[[Tensor], Tensor] = _Polar.apply
+    moved = matrices.to(float64_device(matrices.device))
     if not symmetric:
-        return polar(matrices)
+        return _polar(moved).to(matrices.device)
     # The polar factor of a symmetric matrix is symmetric, unless the matrix is singular. So a first pass
     # with a tiny ridge chooses what to do on the null space, and a second one removes that ridge's effect.
-    double = _symmetric_part(matrices.to(torch.complex128))
+    double = _symmetric_part(moved.to(torch.complex128))
     size = squared(double.detach()).sum((-2, -1), keepdim=True).sqrt().clamp(min=1e-200)
-    first = polar(double + 1e-8 * size * torch.eye(matrices.shape[-1], device=matrices.device))
-    return polar(double + 1e-4 * size * _symmetric_part(first)).to(matrices.dtype)
+    first = _polar(double + 1e-8 * size * torch.eye(double.shape[-1], device=double.device))
+    return _polar(double + 1e-4 * size * _symmetric_part(first)).to(matrices.dtype).to(matrices.device)
+
+
+def _polar(matrices: Tensor) -> Tensor:
+    """U Vᴴ of the SVD. PyTorch's derivatives of the SVD are infinite where singular values coincide.
+
+    So the SVD is held fixed, and the result is U Q Vᴴ for the unitary Q that makes Qᴴ Uᴴ X V Hermitian. Q is
+    exactly I, but each step of the iteration for it makes one more order of its derivatives right.
+    """
+    finite = matrices.where(matrices.isfinite(), 0)
+    left, singular, right = torch.linalg.svd(finite.detach())
+    turned = torch.diag_embed(singular) + left.mH @ (finite - finite.detach()) @ right.mH
+    weights = (singular[..., :, None] + singular[..., None, :]).reciprocal().nan_to_num(0, 0, 0)
+    identity = torch.eye(turned.shape[-1], dtype=turned.dtype, device=turned.device)
+    for _ in range(ORDERS):
+        skew = weights * (turned - turned.mH)
+        step = identity + skew + skew @ skew / 2  # unitary up to the third order
+        left = left @ step
+        turned = step.mH @ turned
+    nearest: Tensor = left @ right
+    return nearest
 
 
 def orthonormalised(matrices: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:

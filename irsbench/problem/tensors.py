@@ -7,6 +7,7 @@ import numpy.typing as npt
 import torch
 from torch import Tensor
 
+from irsbench.numerics.derivatives import largest
 from irsbench.support.errors import InputError
 
 Array: TypeAlias = Tensor | npt.ArrayLike
@@ -32,6 +33,13 @@ def as_tensor(name: str, value: Array, device: torch.device | None = None) -> Te
     return value if device is None else value.to(device)
 
 
+def as_complex(values: Tensor) -> Tensor:
+    """In at least single precision."""
+    return values.to(
+        torch.complex128 if values.dtype in (torch.float64, torch.complex128) else torch.complex64
+    )
+
+
 def _holds_tensors(value: object) -> bool:
     if isinstance(value, list | tuple):
         return bool(value) and _holds_tensors(value[0])
@@ -40,7 +48,7 @@ def _holds_tensors(value: object) -> bool:
 
 def require_finite(name: str, value: Tensor) -> None:
     """Refuse NaN and infinity, naming the first such entry."""
-    if value.detach().sum().isfinite():  # far quicker than a look at each entry
+    if not largest(~value.detach().sum().isfinite()):  # far quicker than a look at each entry
         return
     bad = ~torch.isfinite(value.detach())
     if bad.any():

@@ -18,7 +18,7 @@ from irsbench.problem.objectives.names import implied_objective, make_objective
 from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.tensors import require_finite
-from irsbench.support.devices import resolve_device
+from irsbench.support.devices import float64_device, resolve_device
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.memory import check_memory
 from irsbench.support.randomness import Draws, instance_key
@@ -139,7 +139,7 @@ class Scenario(ABC):
             surface: ideal by default.
 
         Returns:
-            `Channels` in complex128.
+            `Channels` in complex128, or in complex64 on a device that has no double precision.
         """
         indices = range(whole_number("count", count))
         return self.instances(M, Nt, indices, seed, device, K=K, objective=objective, surface=surface)
@@ -170,6 +170,7 @@ class Scenario(ABC):
             indices = [whole_number("an instance's index", index, least=0) for index in indices]
         if not len(indices):
             raise InputError("at least one instance is needed")
-        draws = Draws(key, indices, device, antenna=0 if objective.one_receiver else None)
+        draws = Draws(key, indices, float64_device(device), antenna=0 if objective.one_receiver else None)
         G, h_r, h = self.links(draws, M, Nt, K if objective.several_users else None)
-        return Channels(G, h_r, self.direct_link * h, objective=objective, surface=surface)
+        channels = Channels(G, h_r, self.direct_link * h, objective=objective, surface=surface)
+        return channels if draws.device == device else channels.to(dtype=torch.complex64).to(device)

@@ -17,6 +17,7 @@ import torch
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support import user_code
+from irsbench.support.devices import float64_device, resolve_device
 from irsbench.support.fingerprint import fingerprint
 
 if TYPE_CHECKING:
@@ -105,18 +106,25 @@ class Prior:
     ) -> Batch:
         """The seed's training instances at those indices."""
         problem: dict[str, Any] = {"K": self.K, "objective": self.objective, "surface": self.surface}
-        truth = self.scenario.instances(self.M, self.Nt, indices, seed, device, training=True, **problem)
+        device = resolve_device(device)
+        home = float64_device(device)  # the random numbers are shaped in double precision
+        truth = self.scenario.instances(self.M, self.Nt, indices, seed, home, training=True, **problem)
         truth = truth.to(dtype=dtype)
         shown = self.csi.observe(truth, seed, scenario=self.scenario, indices=indices, training=True)
-        return Batch(shown, truth)
+        return Batch(shown, truth) if home == device else Batch(shown.to(device), truth.to(device))
 
     def batches(
-        self, size: int, seed: int, device: str | torch.device, dtype: torch.dtype
+        self,
+        size: int,
+        seed: int,
+        device: str | torch.device,
+        dtype: torch.dtype,
+        first: int = 0,
+        every: int = 1,
     ) -> Iterator[Batch]:
-        """All those instances in turn, without end."""
-        return (
-            self.draw(range(start, start + size), seed, device, dtype) for start in itertools.count(0, size)
-        )
+        """All those instances in turn, without end; or only every so many batches of them."""
+        for start in itertools.count(first * size, every * size):
+            yield self.draw(range(start, start + size), seed, device, dtype)
 
     def learn(self, fit: Callable[..., Model], options: dict[str, Any]) -> Model:
         """As `Channels.learn`."""
@@ -126,7 +134,7 @@ class Prior:
             entries = (self.K or 1) * (self.M + 1) * self.Nt
             size = max(1, min(LARGEST_BATCH, BATCH_ENTRIES // entries))
             began = time.perf_counter()
-            with torch.enable_grad(), torch.random.fork_rng(devices=[]):
+            with torch.inference_mode(False), torch.enable_grad(), torch.random.fork_rng(devices=[]):
                 torch.default_generator.manual_seed(0)  # so that it does not matter which call comes first
                 fitted = fit(self.batches(size, 0, "cpu", torch.complex64), **options)
             spent = time.perf_counter() - began

@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
+from irsbench.numerics.derivatives import first_order_only, held_fixed, largest
 from irsbench.problem.objectives.beams import beam_search
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.part import Part, default_name
@@ -101,7 +102,7 @@ class Objective(Part, ABC):
 
     def best_beams(self, H: Tensor) -> Tensor:
         """The (n, Nt, K) beams with the best value. By default they come from a local search."""
-        return beam_search.best_beams(H, self._score, self.largest_norm)
+        return held_fixed(lambda known: beam_search.best_beams(known, self._score, self.largest_norm), H)
 
     def cut(self, H: Tensor) -> Cut:
         """An inequality that bounds the value everywhere, and is as tight as it can be at H.
@@ -117,7 +118,9 @@ class Objective(Part, ABC):
 
     def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
         """(n,) the value with the best beams, which may be given if they are known. It is differentiable."""
-        return self.checked_value(H, self.best_beams(H) if beams is None else beams)
+        beams = self.best_beams(H) if beams is None else beams
+        values = self.checked_value(H, beams)
+        return values if beams.requires_grad else first_order_only(values, H)
 
     def checked_value(self, H: Tensor, beams: Tensor) -> Tensor:
         """`value`, with a clear error where a user's class breaks its contract."""
@@ -125,14 +128,14 @@ class Objective(Part, ABC):
             return self.value(H, beams)
         values = self._shaped_value(H, beams)
         known = H.isfinite().all((1, 2)) & beams.isfinite().all((1, 2))
-        if (known & values.isnan()).any():
+        if largest(known & values.isnan()):
             raise InputError(f"the value of {self.name} is NaN for finite channels and beams")
-        if ((values < 0) & (values != self.worst)).any():
+        if largest((values < 0) & (values != self.worst)):
             raise InputError(
-                f"the value of {self.name} is negative ({values.min():.3g}), so a gap has no meaning; "
+                f"the value of {self.name} is negative ({-largest(-values):.3g}), so a gap has no meaning; "
                 "add a constant, or set maximised = False and return a cost"
             )
-        if (values == -self.worst).any():
+        if largest(values == -self.worst):
             raise InputError(f"the value of {self.name} is unbounded; an infeasible point has {self.worst}")
         return values.where(known | values.isinf(), self.worst)
 
@@ -143,8 +146,9 @@ class Objective(Part, ABC):
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """A score (N,) that a local search maximises, and its gradients in H and in the `variables`."""
-        with torch.enable_grad():
-            H, variables = H.detach().requires_grad_(), variables.detach().requires_grad_()
+        with torch.inference_mode(False), torch.enable_grad():
+            H = H.detach().clone().requires_grad_()
+            variables = variables.detach().clone().requires_grad_()
             if self._has_own_beams:
                 beams = self.best_beams(H)
             else:

@@ -7,11 +7,13 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, squared
+from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.numerics.spectra import eigh
 from irsbench.problem.objectives.base import Objective, linear, unit_scale
 from irsbench.problem.objectives.beams.shares import in_variables, to_variables
 from irsbench.problem.objectives.cuts.capacity import capacity_cut
 from irsbench.problem.objectives.cuts.cut import Cut
+from irsbench.support.devices import float64_device
 
 
 @dataclass(frozen=True)
@@ -49,18 +51,16 @@ class Capacity(Objective):
 
     def value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
         """By the envelope theorem, the gradient with the best beams is the one with them held fixed."""
-        beams = self.best_beams(H) if beams is None else beams
-        received = H / math.sqrt(linear(self.noise_dbm)) @ beams
-        finite = received.isfinite().all((1, 2))
-        singular: Tensor = torch.linalg.svdvals(received.where(finite[:, None, None], 0))
-        return (singular.square().log1p().sum(1) / math.log(2)).where(finite, math.nan)
+        home = float64_device(H.device)
+        scaled = H.to(home) / math.sqrt(linear(self.noise_dbm))
+        precoder = (self.best_beams(H) if beams is None else beams).to(home)
+        nats = _log_det(scaled.detach(), precoder.detach())
+        rates = ((nats + _change_of_log_det(scaled, precoder).to(nats.dtype)) / math.log(2)).to(H.device)
+        return first_order_only(rates, H) if beams is None else rates
 
-    @torch.no_grad()
     def best_beams(self, H: Tensor) -> Tensor:
         """Water-filling over the singular vectors."""
-        _, singular, right = torch.linalg.svd(unit_scale(self) * H.nan_to_num(0, 0, 0), full_matrices=False)
-        beams = right.mH * (linear(self.power_dbm) * water_filling(singular.square())).sqrt()[:, None]
-        return torch.nn.functional.pad(beams, (0, H.shape[1] - beams.shape[2]))
+        return held_fixed(self._water_filled, H)
 
     def cut(self, H: Tensor) -> Cut:
         return capacity_cut(H, unit_scale(self))
@@ -76,11 +76,46 @@ class Capacity(Objective):
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The score is the rate in nats, with the variables' powers on the singular vectors."""
         scaled, roots = unit_scale(self) * H, normalize(variables)
-        gains, vectors = eigh((scaled @ scaled.mH).nan_to_num(0, 0, 0))
+        # The streams beyond Nt have no gain, so the smaller of the two Gram matrices is enough.
+        tall = H.shape[1] > H.shape[2]
+        wide = scaled.mH if tall else scaled
+        gains, vectors = eigh((wide @ wide.mH).nan_to_num(0, 0, 0))
+        idle = H.shape[1] - gains.shape[1]
+        roots = roots[:, idle:]
         snr = squared(roots) * gains.clamp(min=0)
-        slope = (vectors * (2 * squared(roots) / (1 + snr))[:, None]) @ (vectors.mH @ scaled)
-        in_roots = 2 * roots * gains / (1 + snr)
-        return snr.log1p().sum(1), unit_scale(self) * slope, in_variables(in_roots, variables)
+        slope = unit_scale(self) * (
+            (vectors * (2 * squared(roots) / (1 + snr))[:, None]) @ (vectors.mH @ wide)
+        )
+        in_roots = torch.nn.functional.pad(2 * roots * gains / (1 + snr), (idle, 0))
+        return snr.log1p().sum(1), slope.mH if tall else slope, in_variables(in_roots, variables)
+
+    def _water_filled(self, H: Tensor) -> Tensor:
+        scaled = unit_scale(self) * H.to(float64_device(H.device)).nan_to_num(0, 0, 0)
+        _, singular, right = torch.linalg.svd(scaled, full_matrices=False)
+        beams = right.mH * (linear(self.power_dbm) * water_filling(singular.square())).sqrt()[:, None]
+        return torch.nn.functional.pad(beams, (0, H.shape[1] - beams.shape[2])).to(H.device)
+
+
+def _log_det(H: Tensor, W: Tensor) -> Tensor:
+    """log det(I + H W Wᴴ Hᴴ), to its own relative accuracy at any SNR. It is NaN for entries that are."""
+    if H.shape[1] > H.shape[2]:
+        H = torch.linalg.qr(H)[1]
+    dtype = torch.promote_types(H.dtype, W.dtype)
+    received = H.to(dtype) @ W.to(dtype)
+    finite = received.isfinite().all((1, 2))
+    singular: Tensor = torch.linalg.svdvals(received.where(finite[:, None, None], 0))
+    return singular.square().log1p().sum(1).where(finite, math.nan)
+
+
+def _change_of_log_det(H: Tensor, W: Tensor) -> Tensor:
+    """Zeros with all the derivatives of `_log_det`. Those of singular values fail where two coincide."""
+    H = H.to(torch.complex128)
+    W = W.to(torch.complex128)
+    product = (H.mH @ H) @ (W @ W.mH) if H.shape[1] > H.shape[2] else (H @ W) @ (H @ W).mH
+    identity = torch.eye(product.shape[1], device=product.device)
+    factor = torch.linalg.qr(identity + product.where(product.isfinite(), 0))[1]
+    logarithm = squared(factor.diagonal(dim1=1, dim2=2)).log().sum(1) / 2
+    return (logarithm - logarithm.detach()).nan_to_num(0, 0, 0)
 
 
 def water_filling(gains: Tensor) -> Tensor:

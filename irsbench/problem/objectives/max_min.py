@@ -8,6 +8,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
+from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.problem.objectives.base import Objective, linear, unit_scale
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
@@ -53,22 +54,13 @@ class MaxMin(Objective):
             return self.best_value(H)
         return duality.sinr(H / math.sqrt(linear(self.noise_dbm)), beams).amin(1).log1p() / math.log(2)
 
-    @torch.no_grad()
     def best_beams(self, H: Tensor) -> Tensor:
         """They give every user the same SINR, which is the largest that all can have."""
-        scaled = self._scaled(H)
-        beams = math.sqrt(linear(self.power_dbm)) * duality.dual_beams(scaled, balance(scaled).powers)
-        return beams.to(H.dtype).to(H.device)
+        return held_fixed(self._balanced_beams, H)
 
     def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
-        """All the users tie for the least rate. So the gradient weights each by its multiplier."""
         beams = self.best_beams(H) if beams is None else beams
-        value = self.value(H.detach(), beams)
-        if not H.requires_grad:
-            return value
-        in_log_sinr = self.slope(H.detach(), H.real.detach()[:, 0, :0])[1].to(H.dtype).to(H.device)
-        change = ((H - H.detach()) * in_log_sinr.conj()).real.sum((1, 2))
-        return value - change * (-math.log(2) * value).expm1() / math.log(2)
+        return first_order_only(self.value(H.detach(), beams), H, self._gradient)
 
     def cut(self, H: Tensor) -> Cut:
         """With one target γ for all, the least power's cut reads 1 + γ ≤ K + 1 / Σ(1/σ_i)."""
@@ -81,6 +73,17 @@ class MaxMin(Objective):
         roots = powers.sqrt()[:, :, None]
         slope = 2 * unit_scale(self) * roots * ((errors * prices[:, None]) @ (errors @ (roots * scaled)))
         return sinr.log(), slope.nan_to_num(0, 0, 0), variables
+
+    def _balanced_beams(self, H: Tensor) -> Tensor:
+        scaled = self._scaled(H)
+        beams = math.sqrt(linear(self.power_dbm)) * duality.dual_beams(scaled, balance(scaled).powers)
+        return beams.to(H.dtype).to(H.device)
+
+    def _gradient(self, H: Tensor) -> Tensor:
+        """That of the best value. All the users tie for the least rate, so each counts by its multiplier."""
+        log_sinr, slope, _ = self.slope(H, H.real[:, 0, :0])
+        gradient = slope * log_sinr.sigmoid().nan_to_num()[:, None, None] / math.log(2)
+        return (gradient if H.is_complex() else gradient.real).to(H.dtype).to(H.device)
 
     def _scaled(self, H: Tensor) -> Tensor:
         return unit_scale(self) * H.to(float64_device(H.device)).to(torch.complex128).nan_to_num(0, 0, 0)

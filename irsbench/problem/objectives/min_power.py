@@ -11,6 +11,7 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.numerics.constants import sum_rounding
+from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.problem.objectives.base import SLACK, Objective, for_each_user, linear, numbers
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
@@ -70,11 +71,10 @@ class MinPower(Objective):
     def value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
         if beams is not None:
             return squared(beams).sum((1, 2))
-        return returned_to(H.device, self._solve(H)[1].sum(1)).to(H.real.dtype)
+        return first_order_only(returned_to(H.device, self._solve(H)[1].sum(1)).to(H.real.dtype), H)
 
-    @torch.no_grad()
     def best_beams(self, H: Tensor) -> Tensor:
-        units, powers = self._solve(H)
+        units, powers = self._solve(H.detach())
         beams = units * powers.where(powers.isfinite(), math.nan).sqrt()[:, None]
         return beams.to(H.dtype).to(H.device)
 
@@ -121,11 +121,14 @@ class MinPower(Objective):
         """Unit beams, and powers that are differentiable in H. The beams' own change is of second order."""
         scaled = H.to(float64_device(H.device)).to(torch.complex128) / math.sqrt(linear(self.noise_dbm))
         targets = constant(self.targets(H.shape[1]), scaled.real)
-        with torch.no_grad():
-            uplink = least_uplink_powers(scaled, targets)
-            units = duality.directions(scaled, uplink.powers).nan_to_num()
-        powers = duality.downlink_powers(scaled * uplink.feasible[:, None, None], units, targets)
-        feasible = uplink.feasible[:, None] & (powers > 0).all(1, keepdim=True)
+
+        def best_directions(known: Tensor) -> Tensor:
+            uplink = least_uplink_powers(known, targets)
+            return duality.directions(known, uplink.powers).nan_to_num() * uplink.feasible[:, None, None]
+
+        units = held_fixed(best_directions, scaled)
+        powers = duality.downlink_powers(scaled, units, targets)
+        feasible = ((units != 0).any(1) & (powers > 0)).all(1, keepdim=True)
         return units, torch.where(feasible, powers, math.inf)
 
 

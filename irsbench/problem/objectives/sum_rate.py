@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize
+from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.problem.objectives.base import Objective, for_each_user, linear, numbers, unit_scale
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.beams.power_allocation import best_uplink_powers
@@ -69,13 +70,16 @@ class SumRate(Objective):
 
     def value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
         """By the envelope theorem, the gradient with the best beams is the one with them held fixed."""
-        beams = self.best_beams(H) if beams is None else beams
-        sinr = duality.sinr(H / math.sqrt(linear(self.noise_dbm)), beams)
-        return sinr.log1p() @ constant(self.user_weights(H.shape[1]), sinr) / math.log(2)
+        sinr = duality.sinr(
+            H / math.sqrt(linear(self.noise_dbm)), self.best_beams(H) if beams is None else beams
+        )
+        # Autocast would take a matrix product to half precision.
+        rates = (sinr.log1p() * constant(self.user_weights(H.shape[1]), sinr)).sum(1) / math.log(2)
+        return first_order_only(rates, H) if beams is None else rates
 
     def best_beams(self, H: Tensor) -> Tensor:
         """The uplink powers come from a search over the sets of users that are served."""
-        return self._dual_beams(H, best_uplink_powers)
+        return held_fixed(lambda known: self._dual_beams(known, best_uplink_powers), H)
 
     def quick_beams(self, H: Tensor) -> Tensor:
         """The uplink powers follow the weights."""

@@ -10,12 +10,14 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import phasor
+from irsbench.numerics.derivatives import largest
 from irsbench.numerics.unitary import nearest_unitary, orthonormalised
 from irsbench.problem.links import with_rows
 from irsbench.problem.objectives.base import SLACK, Objective
 from irsbench.problem.surfaces.charts import Chart, Pullback
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.surfaces.vectors import NOT_FINITE
+from irsbench.problem.tensors import as_complex
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.randomness import Draws
 
@@ -93,7 +95,7 @@ class Connected(Surface):
     def setting(self, values: Tensor) -> Tensor:
         if values.ndim == 2:
             return self._embedded(self.elements.setting(values))
-        if values.ndim == 3 and (outside := float(self._outside(values.detach()).max())) > SLACK:
+        if values.ndim == 3 and (outside := largest(self._outside(values.detach()))) > SLACK:
             raise InputError(
                 f"Theta has entries of up to {outside:.2g} outside its blocks; see Surface.project"
             )
@@ -108,7 +110,7 @@ class Connected(Surface):
                 f"{self.label} take (n, M/group, group, group) blocks or (n, M, M) matrices, "
                 f"not the shape {tuple(matrices.shape)}"
             )
-        return self.snap(self._blocks(matrices) + 0j)[1]
+        return self.snap(as_complex(self._blocks(matrices)))[1]
 
     def arrange(self, values: Tensor, M: int) -> Tensor | None:
         return values if M > 1 and values.shape[1:] in self.shapes(M) else self.elements.arrange(values, M)

@@ -10,6 +10,7 @@ from torch import Tensor
 from irsbench.circle import phasor, quantize
 from irsbench.problem.objectives.base import SLACK
 from irsbench.problem.surfaces.surface import Surface, grid, nearest_point
+from irsbench.support.devices import returned_to
 from irsbench.support.errors import InputError, real_number, whole_number
 
 MAX_BITS = 4
@@ -62,7 +63,7 @@ class Curve(Surface):
             phases = coefficients.angle()
             return phases, self.coefficients(phases)
         place = nearest_point(coefficients, states)
-        return grid(len(states)).to(place.device)[place], states.to(place.device)[place]
+        return returned_to(place.device, grid(len(states)))[place], returned_to(place.device, states)[place]
 
     def mapped(self, phases: Tensor) -> Tensor:
         return self.coefficients(quantize(phases, self.bits))

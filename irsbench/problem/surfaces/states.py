@@ -8,9 +8,11 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import phasor
+from irsbench.numerics.derivatives import largest
 from irsbench.problem.objectives.base import SLACK
 from irsbench.problem.surfaces.surface import Surface, nearest_point
 from irsbench.problem.tensors import Array, as_tensor, require_finite
+from irsbench.support.devices import returned_to
 from irsbench.support.errors import InputError
 
 MAX_STATES = 256
@@ -38,12 +40,12 @@ class States(Surface):
     def coefficients(self, phases: Tensor) -> Tensor:
         coefficients, problems = self.check(phases)
         for reason, found in problems.items():
-            if found.any():
+            if largest(found):
                 raise InputError(reason)
         return coefficients
 
     def snap(self, coefficients: Tensor) -> tuple[Tensor, Tensor]:
-        nearest = self.states.to(coefficients.device)[nearest_point(coefficients, self.states)]
+        nearest = returned_to(coefficients.device, self.states)[nearest_point(coefficients, self.states)]
         return nearest.angle(), nearest
 
     def mapped(self, phases: Tensor) -> Tensor:
@@ -55,7 +57,7 @@ class States(Surface):
         return self.states[(turns * len(self._listed)).long()]
 
     def check(self, values: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
-        states = self.states.to(values.device)
+        states = returned_to(values.device, self.states)
         if values.is_complex():
             exact = self.snap(values)[1]
             off = (values - exact).abs() > SLACK * max(map(abs, self._listed))
@@ -92,8 +94,8 @@ def _checked_states(given: Array) -> tuple[complex, ...]:
     if states.ndim > 1 or not 2 <= len(distinct) <= MAX_STATES:
         found = f"an array of shape {tuple(states.shape)}" if states.ndim > 1 else len(distinct)
         raise InputError(f"a surface needs a list of 2 to {MAX_STATES} different states, not {found}")
-    if (largest := max(map(abs, distinct))) > 1 + SLACK:
+    if (amplitude := max(map(abs, distinct))) > 1 + SLACK:
         warnings.warn(
-            f"a state has the amplitude {largest:.3g}, which is a gain; are its units right?", stacklevel=3
+            f"a state has the amplitude {amplitude:.3g}, which is a gain; are its units right?", stacklevel=3
         )
     return distinct

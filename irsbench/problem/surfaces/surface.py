@@ -15,7 +15,8 @@ from irsbench.problem.part import Part, default_name, parameter_names
 from irsbench.problem.surfaces.charts import Chart, PhaseChart
 from irsbench.problem.surfaces.hull import Hull
 from irsbench.problem.surfaces.vectors import as_vectors, read_vectors
-from irsbench.problem.tensors import Array
+from irsbench.problem.tensors import Array, as_complex
+from irsbench.support.devices import returned_to
 from irsbench.support.errors import InputError
 from irsbench.support.user_code import is_built_in
 
@@ -251,7 +252,7 @@ class Surface(Part):
             >>> blocks[0, 0].diagonal().tolist()
             [1j, (1+0j)]
         """
-        return self.snap(matrices + 0j)[1]
+        return self.snap(as_complex(matrices))[1]
 
     def arrange(self, values: Tensor, M: int) -> Tensor | None:
         """An (n, ...) answer, with no further axis of size 1, in a shape for `read`; None if it has none."""
@@ -282,7 +283,8 @@ def grid(count: int) -> Tensor:
 
 def nearest_point(values: Tensor, points: Tensor) -> Tensor:
     """The position of the nearest point to each value."""
-    pieces, points = values.flatten().split(2**20 // len(points)), points.to(values.device)
+    pieces = values.flatten().split(2**20 // len(points))
+    points = returned_to(values.device, points)
     return torch.cat([squared(piece[:, None] - points).argmin(1) for piece in pieces]).reshape(values.shape)
 
 

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, squared
+from irsbench.problem.tensors import as_complex, as_tensor
 
 MODERATE_SNR = 1e7
 
@@ -72,7 +73,10 @@ def sinr(H: Tensor, beams: Tensor) -> Tensor:
         >>> ib.sinr(torch.tensor([[[2.0, 1.0], [0.0, 1.0]]]), torch.eye(2)[None]).tolist()
         [[2.0, 1.0]]
     """
-    received = squared(H @ beams)
+    H = as_complex(as_tensor("H", H))
+    beams = as_complex(as_tensor("beams", beams, H.device))
+    dtype = torch.promote_types(H.dtype, beams.dtype)
+    received = squared(H.to(dtype) @ beams.to(dtype))
     return diagonal(received) / (1 + off_diagonal(received).sum(-1))
 
 
