@@ -1,6 +1,7 @@
 """`element_pass` on the CPU, compiled by Numba. In PyTorch its M tiny steps are all overhead."""
 
 import math
+from typing import Any
 
 import numba
 import numpy as np
@@ -29,6 +30,14 @@ def _update_elements(columns: Complexes, u: Complexes, channel: Complexes, level
 
 
 try:
-    update_elements = numba.njit(cache=True)(_update_elements)
+    _kernel = numba.njit(cache=True)(_update_elements)
 except RuntimeError:  # there is nowhere to write the cache
-    update_elements = numba.njit(cache=False)(_update_elements)
+    _kernel = numba.njit(cache=False)(_update_elements)
+
+
+def update_elements(*arguments: Any) -> None:
+    """The compiled `_update_elements`."""
+    try:
+        _kernel(*arguments)
+    except OSError:  # a full disk: the code has been compiled, and could only not be saved
+        _kernel(*arguments)

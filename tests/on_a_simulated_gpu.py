@@ -4,6 +4,7 @@ backend. Each compares the simulated GPU's results with the CPU's.
 
 import numpy as np
 import pytest
+import simulated_gpu
 import torch
 from simulated_gpu import DEVICE, EIGH_BATCH, counts
 from support import gaussian, sample
@@ -80,3 +81,39 @@ def test_a_baseline_seldom_waits_for_the_device(name):
     counts.clear()
     method(channels)
     assert counts["syncs"] <= 4
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [
+        {"bits": 2},
+        {"surface": ib.Surface([1, -0.8, 0.5j])},
+        {"surface": ib.Surface.coupled(), "bits": 1},
+        {"K": 2, "csi": ib.Pilots(4)},
+        {"K": 2, "objective": ib.MaxMin(), "surface": ib.Surface.coupled()},
+        {"K": 2, "objective": ib.MinPower(0), "surface": ib.Surface.connected(2)},
+        {"K": 3, "objective": ib.Capacity(), "surface": ib.Surface.connected(2, symmetric=True)},
+    ],
+    ids=str,
+)
+def test_training_on_a_device_without_float64(problem, monkeypatch):
+    wrapped = simulated_gpu._wrapped
+
+    def single_only(value, written):
+        if isinstance(value, torch.Tensor) and value.dtype in (torch.float64, torch.complex128):
+            raise TypeError("this device has no float64")
+        return wrapped(value, written)
+
+    def value_and_gradient(device):
+        truth = next(ib.training_batches("rayleigh", 4, 2, size=3, device=device, **problem)).truth
+        surface = truth.surface
+        shape = 3, *surface.shape(4)
+        numbers = torch.randn(shape, generator=torch.Generator().manual_seed(0), dtype=torch.complex64)
+        numbers = numbers.to(device).requires_grad_()
+        values = ib.value(truth, surface.project(numbers) + 0.1 * numbers)
+        return values.detach().cpu().float(), torch.autograd.grad(values.sum(), numbers)[0].cpu()
+
+    expected = value_and_gradient("cpu")
+    monkeypatch.setattr("irsbench.support.devices.SINGLE_PRECISION_DEVICES", (DEVICE.type,))
+    monkeypatch.setattr(simulated_gpu, "_wrapped", single_only)
+    torch.testing.assert_close(value_and_gradient(DEVICE), expected, rtol=1e-3, atol=1e-4)

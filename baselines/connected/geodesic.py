@@ -9,7 +9,7 @@ symmetric block is multiplied by exp(Ω) on the left and by its transpose on the
 import torch
 from torch import Tensor
 
-from irsbench import Channels
+from irsbench import Channels, Surface
 from irsbench.circle import normalize
 
 from ..conjugate_gradient import Slope, advance, begin, gained
@@ -32,8 +32,14 @@ def geodesic(
     Returns:
         The (n, M/group, group, group) unitary blocks.
     """
-    groups, objective, scale = Groups.of(channels), channels.objective, channels.M**0.5
-    symmetric, start = getattr(channels.surface, "symmetric", False), groups.identity()
+    objective = channels.objective
+    scale = channels.M**0.5
+    symmetric = getattr(channels.surface, "symmetric", False)
+    # From Θ = I every gradient lies in the span of the links. So a large block moves only within that span.
+    groups = Groups.of(channels)
+    basis = groups.real_span()
+    groups = groups.within(basis)
+    start = groups.identity()
     size = start[0].numel()  # a point holds Ω, and then the objective's variables
 
     def turned(blocks: Tensor, points: Tensor) -> Tensor:
@@ -62,8 +68,13 @@ def geodesic(
         centred = torch.nn.functional.pad(points[:, size:], (size, 0))
         return (turned(blocks, points), centred, *rest), gained(before, after)
 
+    def answer(blocks: Tensor) -> Tensor:
+        exact = Surface.connected(blocks.shape[3], symmetric).project(blocks)
+        identity = torch.eye(basis.shape[2], device=basis.device)
+        return identity + basis @ (exact - start) @ basis.mT
+
     # Every stream starts with the same power, since one that starts with none would stay off.
     matched = normalize(groups.effective(start).conj()).mT / channels.K**0.5
     variables = objective.variables((objective.largest_norm or 1.0) * matched)
     state = start, *begin(slope_at(groups, start), torch.nn.functional.pad(scale * variables, (size, 0)))
-    yield from iterate(step, groups, state, Stopping(iterations, tolerance, WINDOW), channels.surface.project)
+    yield from iterate(step, groups, state, Stopping(iterations, tolerance, WINDOW), answer)

@@ -33,6 +33,16 @@ class Groups:
     def __getitem__(self, index: Tensor) -> "Groups":
         return Groups(self.leaving[index], self.arriving[index], self.direct[index])
 
+    def within(self, basis: Tensor) -> "Groups":
+        """The smaller groups that act on the (n, groups, L, d) real orthonormal columns."""
+        return Groups(self.leaving @ basis, basis.mT @ self.arriving, self.direct)
+
+    def real_span(self) -> Tensor:
+        """Real orthonormal columns, at most 2(K + Nt), that span each group's links and their conjugates."""
+        links = torch.cat([self.leaving.mT, self.arriving], dim=3)
+        basis: Tensor = torch.linalg.qr(torch.cat([links.real, links.imag], dim=3))[0]
+        return basis + 0j
+
     def identity(self) -> Tensor:
         """The blocks of Θ = I."""
         return torch.diag_embed(torch.ones_like(self.arriving[..., 0]))

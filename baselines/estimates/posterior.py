@@ -16,6 +16,8 @@ from .mixture import Mixture, cluster, directions
 
 ENTRIES = 2**26  # of all the training channels together
 MOST_DRAWS = 32_000
+MOST_PRODUCTS = 2**33  # in one pass over them
+MOST_STATISTICS = 2**25  # entries of the covariances of all the groups
 HELD_OUT = 40  # one draw in so many
 GROUPS = (1, 4, 16, 64, 256, 1024)
 LEAST_MEMBERS = 32  # of a group, on average
@@ -107,7 +109,9 @@ class Posterior:
 def fit_models(batches: Iterator[tuple[Channels, Channels]]) -> dict[str, Model]:
     """By unknown, the mixture with the least error on held-out draws, unless the usual estimate has it."""
     shown, truth = next(batches)
-    draws = min(MOST_DRAWS, ENTRIES // truth[0].cascaded().numel())
+    entries = truth[0].cascaded().numel()
+    longest = max(len(seen.design) for seen in _measured(shown).values())
+    draws = min(MOST_DRAWS, ENTRIES // entries, MOST_PRODUCTS // (entries * longest))
     held_out = [(shown, truth), *(next(batches) for _ in range(draws // HELD_OUT // len(truth)))]
     cascaded = hasattr(shown, "pilots")
     training = [_unknowns(next(batches)[1], cascaded) for _ in range(1 + draws // len(truth))]
@@ -129,15 +133,15 @@ def _best_model(X: Tensor, design: Tensor, tests: list[tuple[Measured, Tensor]])
     best = None
     least = sum(_error(seen.usual, truth) for seen, truth in tests)
     errors: list[float] = []
-    for count in (count for count in GROUPS if count == 1 or count * LEAST_MEMBERS <= len(points)):
+    most = max(1, min(len(points) // LEAST_MEMBERS, MOST_STATISTICS // design.numel()))
+    for count in (count for count in GROUPS if count <= most):
         model = Model(Mixture.fit(X, design, cluster(points, count).view(X.shape[:2])), scale)
         errors.append(sum(_error(model.estimate(seen), truth) for seen, truth in tests))
         if errors[-1] < MARGIN * least:
             best = model
             least = errors[-1]
-        if len(errors) >= 3 and min(errors[-2:]) > MARGIN * min(
-            errors[:-2]
-        ):  # twice no gain from more groups
+        # Stop when more groups have twice brought no gain.
+        if len(errors) >= 3 and min(errors[-2:]) > MARGIN * min(errors[:-2]):
             break
     return best
 
@@ -164,7 +168,11 @@ def _measured(shown: Channels) -> dict[str, Measured]:
     if hasattr(shown, "pilots"):
         design = torch.nn.functional.pad(shown.patterns, (0, 1), value=1.0).to(torch.complex64)
         noise = shown.pilots.real.new_full(shown.pilots.shape[:2], shown.pilot_noise)
-        return {"B": Measured(_unknowns(shown, True)["B"], shown.pilots, design, noise)}
+        Y = shown.pilots
+        if len(design) > shown.M + 1:  # an orthonormal basis of the patterns' span loses nothing
+            basis, design = torch.linalg.qr(design)
+            Y = basis.mH.to(Y.dtype) @ Y
+        return {"B": Measured(_unknowns(shown, True)["B"], Y, design, noise)}
     # An error has `ratio` times the power of its link, so the estimate has 1 + ratio times that power.
     ratio = 10 ** (shown.csi.parameters()["nmse_db"] / 10)
     measured = {}

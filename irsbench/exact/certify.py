@@ -19,6 +19,7 @@ from irsbench.exact.search.limits import Limits
 from irsbench.exact.solver import Solver, search_thoroughly
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import per_instance, value
+from irsbench.problem.limits import check_sizes
 from irsbench.problem.noise import warn_of_default_noise
 from irsbench.problem.tensors import Array, require_finite
 from irsbench.support.devices import float64_device, resolve_device, returned_to
@@ -79,6 +80,7 @@ def certify(
     """
     if not isinstance(channels, Channels):
         raise InputError(f"certify needs Channels(G, h_r, h), not {type(channels).__name__}")
+    check_sizes(channels.M, channels.Nt, channels.K, channels.objective, channels.surface)
     limits = Limits(
         time.monotonic()
         + (math.inf if time_limit is None else positive_number("time_limit", time_limit, zero=True)),

@@ -22,7 +22,9 @@ from irsbench.support.errors import InputError
 
 Result = TypeVar("Result")
 
-GPU_ERROR = re.compile("cuda|cublas|cudnn|cusolver", re.IGNORECASE)  # which may last as long as its process
+# A GPU's error may last as long as its process, and so may the memory that a method has leaked.
+LASTING_ERROR = re.compile("cuda|cublas|cudnn|cusolver|memory|bad_alloc|unable to allocate", re.IGNORECASE)
+LEAST_IMPORT_SECONDS = 10.0  # since a quick method may need a library that is slow to import
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,7 @@ class ChildRunner(Runner):
         except (Lost, InputError, RuntimeError) as loss:  # the last comes from a GPU that takes no more data
             self.close()
             return Reply(reason=(str(loss) or repr(loss)).splitlines()[0])
-        if GPU_ERROR.search(reply.reason):
+        if LASTING_ERROR.search(reply.reason):
             self.close()
         return reply
 
@@ -101,7 +103,9 @@ class ChildRunner(Runner):
     def _start(self) -> Traits:
         self._child = ChildProcess(self._recipe.folder)
         try:
-            return self._ask(partial(_load, self._recipe, torch.get_num_threads()), math.inf)
+            self._child.call(_ready)  # the import of irsbench is not the method's time
+            timeout = max(self._recipe.timeout, LEAST_IMPORT_SECONDS)
+            return self._ask(partial(_load, self._recipe, torch.get_num_threads()), timeout)
         except BaseException:
             self.close()
             raise
@@ -122,6 +126,10 @@ def merge_stamps(known: Stamps, news: Stamps) -> None:
 # The rest runs in the child.
 
 _loaded: dict[str, Any] = {}
+
+
+def _ready() -> None:
+    """The child answers once it has imported this module."""
 
 
 def _load(recipe: Recipe, threads: int) -> tuple[Traits, Stamps]:

@@ -16,6 +16,7 @@ from irsbench.exact.solver import Solver
 from irsbench.files.readings.phase_files import Samples
 from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
+from irsbench.problem.limits import check_sizes
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import Scenario
@@ -51,8 +52,9 @@ class Point:
     """Both are read once and handed on to the shards, since a user's code may change its data in a run."""
 
     def __post_init__(self) -> None:
-        self.objective.check_users(self.K)
         self.surface.check_links(self.M)
+        check_sizes(self.M, self.Nt, self.K, self.objective, self.surface)
+        self.objective.check_users(self.K)
         if self.surface_key is None:
             object.__setattr__(self, "surface_key", self.surface.describe())
         if self.objective_key is None:

@@ -12,6 +12,7 @@ from irsbench.files.readings.surface_tables import get_surface
 from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.knowledge.names import get_knowledge
+from irsbench.problem.limits import check_limit
 from irsbench.problem.objectives.base import numbers
 from irsbench.problem.objectives.names import BUILT_IN_PARAMETERS, find_objective
 from irsbench.problem.part import parameter_names
@@ -21,7 +22,8 @@ from irsbench.suites.definition import Point
 from irsbench.support.errors import InputError, real_number, whole_number
 from irsbench.support.options import split_options
 
-MAX_COUNT, MAX_ENTRIES = 10**7, 10**7
+MAX_COUNT = 10**7
+MOST_POINTS = 10**4
 OWN_KEYS = ("weights", "sinr_db")  # parameters with a key of their own, since their lists are not swept
 
 
@@ -39,7 +41,7 @@ def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: 
         if table.get("objective")
         else None
     )
-    for source, chosen, csi, surface, bits, K, Nt, M in itertools.product(
+    for source, chosen, csi, surface, bits, K, Nt, M in _product(
         [_scenario(given, folder) for given in _listed(table, "scenario", "yu2020")],
         _combinations(parameters),
         [get_knowledge(given) for given in _listed(table, "csi")],
@@ -50,8 +52,8 @@ def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: 
         _listed(table, "M", []),
     ):
         K = None if K is None else whole_number("K", K)
-        if whole_number("M", M) * whole_number("Nt", Nt) * (K or 1) > MAX_ENTRIES:
-            raise InputError(f"M={M} times Nt={Nt} is past the limit of {MAX_ENTRIES:,} entries an instance")
+        M = whole_number("M", M)
+        Nt = whole_number("Nt", Nt)
         chosen = source.parameters | chosen
         csi = _with_swept(csi, chosen)
         left = {key: table[key] for key in OWN_KEYS if key in table} | chosen
@@ -93,7 +95,7 @@ def given_points(
 ) -> Iterator[Point]:
     """The user's own channels. They have no scenario, and so none of its parameters."""
     links = channels.clone().to("cpu")
-    for chosen, given in itertools.product(_combinations(swept), _listed(changes, "csi")):
+    for chosen, given in _product(_combinations(swept), _listed(changes, "csi")):
         chosen = dict(chosen)
         csi = _with_swept(get_knowledge(given), chosen)
         csi.check(links, None)
@@ -136,14 +138,21 @@ def _take(parameters: dict[str, Any], names: Sequence[str]) -> dict[str, Any]:
 def _listed(table: Mapping[str, Any], key: str, default: object = None) -> list[Any]:
     value = table.get(key, default)
     value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, range):
+        check_limit(f"values of {key}", len(value), MAX_COUNT)
     values = list(value) if isinstance(value, list | tuple | range) else [value]
     if not values:
         raise InputError(f"{key} is an empty list" if key in table else f"{key} is missing")
     return values
 
 
+def _product(*axes: Sequence[Any]) -> Iterator[Any]:
+    check_limit("points in a sweep", math.prod(map(len, axes)), MOST_POINTS)
+    return itertools.product(*axes)
+
+
 def _combinations(parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
-    combinations = itertools.product(*(_listed(parameters, key) for key in parameters))
+    combinations = _product(*(_listed(parameters, key) for key in parameters))
     return [dict(zip(parameters, values, strict=True)) for values in combinations]
 
 

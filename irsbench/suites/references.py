@@ -238,8 +238,9 @@ def _say_what_to_expect(shards: list[Point], suite: Suite) -> None:
             minutes = math.ceil(suite.time_limit * sum(map(len, some)) / 60)
             say(
                 f"M={M}, Nt={Nt} is beyond the reach of a proof in {suite.time_limit:g} s an instance. "
-                f"Expect gaps to the best known values, after about {minutes} min; --time-limit and --count "
-                "shorten that."
+                f"Expect gaps to the best known values. The proofs alone take about {minutes} min, which "
+                "--time-limit and --count shorten. The searches and the methods come on top, and their time "
+                "grows quickly with the number of users."
             )
 
 

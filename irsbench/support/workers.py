@@ -11,7 +11,7 @@ import torch
 
 from irsbench.support.devices import WORKER
 from irsbench.support.errors import InputError, whole_number
-from irsbench.support.terminal import Progress
+from irsbench.support.terminal import Progress, say
 
 Key = TypeVar("Key", bound=Hashable)
 Result = TypeVar("Result")
@@ -113,6 +113,8 @@ class Workers:
     ) -> Iterator[tuple[Key, Result]]:
         import distributed
 
+        if tasks and not self._client.scheduler_info()["workers"]:
+            say("The Dask scheduler has no workers yet, so the run is waiting for one. Ctrl-C ends it.")
         keys = {
             self._client.submit(_alone, task, self._threads, pure=False): key for key, task in tasks.items()
         }

@@ -86,3 +86,57 @@ def test_a_policy_earns_as_a_method_what_it_earns_in_the_environment():
     sizes = {"M": 3, "Nt": 2, "count": 1, "time_limit": 0}
     board = ib.benchmark(env.method(policy), scenario="rayleigh", baselines=False, **sizes, **PROBLEMS[0])
     assert board.results["status"].item() == "ok"
+
+
+def test_a_seed_repeats_the_episodes():
+    def first(seed):
+        return ib.environment("rayleigh", 4, 2, seed=seed).reset()[0].tolist()
+
+    assert first(3) == first(3) != first(4)
+
+
+class Stream(torch.utils.data.IterableDataset):
+    def __iter__(self):
+        return (batch.truth.G for batch in ib.training_batches("rayleigh", 4, 2, size=3))
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded", "ignore:This DataLoader will create")
+def test_the_workers_of_a_loader_give_the_one_stream():
+    loader = torch.utils.data.DataLoader(Stream(), batch_size=None, num_workers=2)
+    for _, shared, alone in zip(range(5), loader, Stream(), strict=False):
+        assert shared.equal(alone)
+
+
+def test_bits_reach_the_batches_and_the_actions():
+    truth = next(ib.training_batches("rayleigh", 4, 2, bits=1, size=2)).truth
+    phases = ib.environment("rayleigh", 4, 2, bits=1).method(lambda _: [0.1, 0.9, -0.2, 0.7])(truth)
+    assert truth.bits == 1 and phases[0].cos().round().tolist() == [1, -1, 1, -1]
+
+
+def test_an_agent_sets_the_blocks_of_a_connected_surface():
+    surface = ib.Surface.connected(2)
+    env = ib.environment("rayleigh", 4, 2, surface=surface)
+    swap = torch.tensor([0, 1, 1, 0] * 2 + [0] * 8, dtype=torch.float32, requires_grad=True)
+    env.reset()
+    assert env.step(swap)[1] != env.step(np.array([1, 0, 0, 1] * 2 + [0] * 8))[1]
+    blocks = env.method(lambda _: swap)(ib.get_scenario("rayleigh").sample(4, 2, 1, surface=surface))
+    assert blocks.real.round().tolist() == [[[[0, 1], [1, 0]]] * 2]
+
+
+def test_a_model_keeps_its_state_and_its_scaling():
+    calls = []
+
+    class Model:
+        def predict(self, observation, state=None, episode_start=None, deterministic=False):
+            calls.append((state, observation.min()))
+            return np.zeros((len(observation), 4)), (state or 0) + 1
+
+        def get_vec_normalize_env(self):
+            return self
+
+        def normalize_obs(self, observation):
+            return np.full_like(observation, 7)
+
+    ib.environment("rayleigh", 4, 2, steps=3).method(Model())(ib.get_scenario("rayleigh").sample(4, 2, 2))
+    assert calls == [(None, 7), (1, 7), (2, 7)]

@@ -4,13 +4,14 @@ A kernel proves the same inequality as its engine's PyTorch code, which is the p
 choose their multipliers by different algorithms, so their bounds differ. Each is tested by itself.
 """
 
+import contextlib
 import importlib
 import itertools
 import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -41,9 +42,18 @@ def compiled(function: Function) -> Function:
     try:
         flags = {"reassoc", "contract", "nsz"}
         decorate = numba.njit(cache=folder is not None, nogil=True, fastmath=flags, error_model="numpy")
-        return cast(Function, decorate(function))
+        kernel = decorate(function)
     finally:
         settings.CACHE_DIR = usual
+    # On a full disk Numba would raise after it has compiled, only because it cannot save the code.
+    if cache := getattr(kernel, "_cache", None):
+        cache.save_overload = partial(_if_there_is_room, cache.save_overload)
+    return cast(Function, kernel)
+
+
+def _if_there_is_room(save: Callable[..., None], *compiled: Any) -> None:
+    with contextlib.suppress(OSError):
+        save(*compiled)
 
 
 def load(module: str, function: str, device: torch.device, seconds: float) -> Kernel | None:

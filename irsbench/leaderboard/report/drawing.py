@@ -150,7 +150,8 @@ def _labelled(axes: Axes, title: str, xlabel: str, ylabel: str) -> tuple[list[Li
     if title:
         unbroken = re.sub(r"(?<!,) ", "\xa0", distinct_labels([title], 2 * LONGEST_LABEL - 12)[0])
         axes.set_title(textwrap.fill(unbroken, LONGEST_LABEL - 4))
-    axes.set(xlabel=distinct_labels([xlabel], LONGEST_LABEL)[0], ylabel=ylabel)
+    axes.set_xlabel(distinct_labels([xlabel], LONGEST_LABEL)[0])
+    axes.set_ylabel(distinct_labels([ylabel], 2 * LONGEST_LABEL)[0])
     lines = [line for line in axes.lines if line.get_gid()]
     return lines, distinct_labels((str(line.get_gid()) for line in lines), LONGEST_LABEL)
 

@@ -12,9 +12,11 @@ from torch import Tensor
 
 from irsbench.problem.knowledge.base import Knowledge, Plausible
 from irsbench.problem.knowledge.prior import Distribution
+from irsbench.problem.limits import check_limit
 from irsbench.problem.objectives.base import linear
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.fingerprint import fingerprint
+from irsbench.support.memory import check_memory
 from irsbench.support.randomness import Draws
 
 if TYPE_CHECKING:
@@ -24,6 +26,7 @@ PRIOR_SEED = 2**62  # of the other draws, far from any seed that a person would 
 PRIOR_DRAWS, ERROR_DRAWS = 4000, 256
 ENTRIES_AT_ONCE = 2**20
 KEPT_ESTIMATORS = 16
+MOST_PILOTS = 10**5
 
 
 class Estimator(NamedTuple):
@@ -79,6 +82,7 @@ class Pilots(Knowledge):
 
     def check(self, channels: Channels, scenario: Distribution | None) -> None:
         super().check(channels, scenario)
+        check_limit("pilots", self.length, MOST_PILOTS)
         if not channels.surface.diagonal:
             raise InputError(
                 "pilots measure only cascaded channels, which do not describe a connected surface"
@@ -92,6 +96,8 @@ class Pilots(Knowledge):
                 "an estimate from pilots needs other draws of the channels' scenario for its statistics; "
                 "give a scenario, or use noisy estimates"
             )
+        entries = self.length * (channels.M + (len(channels) + ERROR_DRAWS) * channels.Nt)
+        check_memory(f"{self.length:,} pilots at M={channels.M}", 64 * entries)
 
     def plausible(self, estimate: Channels, count: int, seed: int) -> Plausible:
         """The estimate plus its errors on other draws. Each error is used with both signs."""
@@ -124,12 +130,8 @@ class Pilots(Knowledge):
         return channels.surface.mapped(math.tau * draws.uniform("patterns", channels.M))
 
 
-def _noiseless(rows: Tensor, patterns: Tensor) -> Tensor:
-    return torch.nn.functional.pad(patterns, (0, 1), value=1.0) @ rows
-
-
 def _received(rows: Tensor, patterns: Tensor, variance: float, draws: Draws) -> Tensor:
-    clean = _noiseless(rows, patterns)
+    clean = torch.nn.functional.pad(patterns, (0, 1), value=1.0) @ rows
     return clean + math.sqrt(variance) * draws.normal("pilots", *clean.shape[1:]).to(clean.dtype)
 
 
@@ -138,8 +140,9 @@ def _estimator(channels: Channels, scenario: Distribution, patterns: Tensor, var
     sizes = channels.K, channels.Nt, channels.objective.one_receiver
     key = fingerprint((scenario, sizes, patterns, variance, str(channels.device), str(channels.dtype)))
     if key not in _estimators:
-        fitted = _fit(channels, scenario, patterns, variance)
-        _estimators[key] = Estimator(*(part.to(channels.device, channels.dtype) for part in fitted))
+        with torch.inference_mode(False):  # a later call may need gradients
+            fitted = _fit(channels, scenario, patterns, variance)
+            _estimators[key] = Estimator(*(part.to(channels.device, channels.dtype) for part in fitted))
         if len(_estimators) > KEPT_ESTIMATORS:
             _estimators.popitem(last=False)
     return _estimators[key]
@@ -153,22 +156,28 @@ def _fit(channels: Channels, scenario: Distribution, patterns: Tensor, variance:
     def others(indices: range) -> Tensor:
         return scenario.instances(M, Nt, indices, PRIOR_SEED, K=K, objective=channels.objective).rows()
 
-    mean, cross = patterns.new_zeros(K, M + 1, Nt), patterns.new_zeros(K, M + 1, len(patterns))
+    # More than M+1 patterns repeat what fewer say. An orthonormal basis of their span keeps the noise white.
+    design = torch.nn.functional.pad(patterns, (0, 1), value=1.0)
+    basis = None
+    if len(design) > M + 1:
+        basis, design = torch.linalg.qr(design)
+
+    mean = design.new_zeros(K, M + 1, Nt)
+    cross = design.new_zeros(K, M + 1, len(design))
     size = max(1, ENTRIES_AT_ONCE // (K * M * Nt))
     for start in range(0, PRIOR_DRAWS, size):
         rows = others(range(start, min(start + size, PRIOR_DRAWS)))
         mean += rows.sum(0) / PRIOR_DRAWS
-        cross += torch.einsum("nkmt,nkpt->kmp", rows, _noiseless(rows, patterns).conj()) / PRIOR_DRAWS
-    expected = _noiseless(mean, patterns)
+        cross += torch.einsum("nkmt,nkpt->kmp", rows, (design @ rows).conj()) / PRIOR_DRAWS
+    expected = design @ mean
     cross = (cross - mean @ expected.mH) / Nt
-    covariance = _noiseless(cross, patterns) + variance * torch.eye(
-        len(patterns), dtype=cross.dtype, device="cpu"
-    )
+    covariance = design @ cross + variance * torch.eye(len(design), dtype=cross.dtype, device="cpu")
     gain = cross @ torch.linalg.pinv(covariance, hermitian=True)
-    offset, indices = (
-        mean - gain @ expected,
-        range(PRIOR_DRAWS, PRIOR_DRAWS + min(ERROR_DRAWS, max(32, size))),
-    )
+    offset = mean - gain @ expected
+    if basis is not None:
+        gain = gain @ basis.mH
+
+    indices = range(PRIOR_DRAWS, PRIOR_DRAWS + min(ERROR_DRAWS, max(32, size)))
     rows = others(indices)
     pilots = _received(rows, patterns, variance, Draws((PRIOR_SEED,), indices, rows.device))
     return Estimator(offset, gain, rows - offset - gain @ pilots)
