@@ -40,6 +40,9 @@ def solves(
     def declare(function: Callable[Concatenate[Channels, Options], Any]) -> Any:
         @functools.wraps(function)
         def iterates(channels: Channels, *arguments: Any, **options: Any) -> Any:
+            if surfaces != "any" and not (channels.surface.linear or channels.surface.by_phases):
+                name = function.__name__.replace("_", "-")
+                raise InputError(f"{name} assumes the usual linear H; run it as unaware:{name}")
             posed = channels if connected else channels.posed(surface=channels.surface.elements)
             return function(posed, *arguments, **options)
 

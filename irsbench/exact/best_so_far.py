@@ -8,6 +8,7 @@ from collections.abc import Iterator
 import torch
 from torch import Tensor
 
+from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.certificate import Certificate, History
 from irsbench.exact.proofs.proof import Proof
 from irsbench.problem.channels import Channels
@@ -62,7 +63,7 @@ class BestSoFar:
         size = 1 + ENTRIES_AT_ONCE // (channels.K * channels.M * channels.Nt)
         for some, given in zip(index.split(size), coefficients.split(size), strict=True):
             phases, points = channels.surface.snap(given)
-            H = channels.surface.effective(channels[some], points)
+            H = channels.surface.checked_effective(channels[some], points)
             beams = objective.quick_beams(H) if quick else objective.best_beams(H)
             values = objective.best_value(H, beams)
             better = objective.merit(values) >= objective.merit(self.value[some])
@@ -130,7 +131,9 @@ class BestSoFar:
         if self._progress.shown:
             gap = ((now.upper - now.lower) / now.lower).nan_to_num(nan=0.0, posinf=0.0)
             note = f"widest gap {gap.max():.3%}, {self.nodes.sum():,} nodes" if gap.any() else ""
-            if note or not self._objective.solver:  # or else the first bound is about to come
+            if note or not solver_for(
+                self._objective, self.channels.surface
+            ):  # or else the first bound is about to come
                 self._progress.update(int(now.certified.sum()), note)
 
     def _certificate(self) -> Certificate:

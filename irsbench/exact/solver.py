@@ -1,7 +1,6 @@
 """What every solver shares. By itself it proves nothing, and serves a problem for which no bound is known."""
 
 import dataclasses
-import pkgutil
 import time
 from collections.abc import Iterator
 from typing import Protocol
@@ -9,6 +8,7 @@ from typing import Protocol
 from torch import Tensor
 
 from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.search.limits import Limits
 from irsbench.local.starts import STARTS, instances_at_once, polish, search
 from irsbench.problem.channels import Channels
@@ -19,7 +19,7 @@ from irsbench.support.errors import InputError
 MOST_STARTS = 1024
 
 
-class Problem(Protocol):
+class Posed(Protocol):
     """Channels, or a point of a suite."""
 
     @property
@@ -39,10 +39,9 @@ class Solver:
         self.check()
 
     @staticmethod
-    def of(problem: Problem) -> "type[Solver]":
-        """The solver that a problem's objective and surface name."""
-        name = problem.surface.solver(problem.objective)
-        solver: type[Solver] = pkgutil.resolve_name(name) if name else Solver
+    def of(problem: Posed) -> "type[Solver]":
+        """The solver in the table of bounds, or else this one."""
+        solver: type[Solver] = solver_for(problem.objective, problem.surface) or Solver
         return solver
 
     @staticmethod

@@ -31,10 +31,10 @@ def best_point(rows: Tensor, surface: Surface, beams: Tensor, stages: Sequence[S
     rows = normalize(rows.flatten(1)).view(rows.shape)
     respond = responder(surface)
 
-    def climb(field: Tensor, steps: int) -> tuple[Tensor, Tensor]:
+    def climb(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
         momentum = MOMENTUM if surface.states is None else 0.0
-        field, amplitudes = ascend(rows, field[:, :, None], respond, steps, momentum)
-        return field[:, :, 0], amplitudes
+        population, amplitudes = ascend(rows, population[:, :, None], respond, steps, momentum)
+        return population[:, :, 0], amplitudes
 
     winner = race(beams, _quick_climb(rows) if surface == Surface() else climb, stages)[0][:, :1]
     return respond(project(rows, winner.to(rows.dtype))[:, 0])
@@ -46,8 +46,8 @@ def _quick_climb(rows: Tensor) -> Climb:
     matrix = torch.stack([torch.cat([real, imag], 2), torch.cat([-imag, real], 2)], dim=2).flatten(1, 2)
     transposed = matrix.mT.contiguous()
 
-    def climb(field: Tensor, steps: int) -> tuple[Tensor, Tensor]:
-        ahead = beams = torch.view_as_real(field).flatten(2).float()
+    def climb(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
+        ahead = beams = torch.view_as_real(population).flatten(2).float()
         for step in range(steps):
             z = (ahead @ matrix).unflatten(2, (2, -1))
             z *= z[:, :, :1].square().addcmul_(z[:, :, 1:], z[:, :, 1:]).add_(1e-30).rsqrt_()

@@ -18,7 +18,7 @@ from irsbench.support.randomness import Draws
 
 STARTS, ITERATIONS = 72, 10_000
 POLISH_ITERATIONS = 1000
-DISCRETE_FIELD = 32  # rounding reorders the field, so more of it is kept
+DISCRETE_POPULATION = 32  # rounding reorders the population, so more of it is kept
 ENTRIES_AT_ONCE = 400_000  # of all the starts' variables and matrices, so that they fit the processor's cache
 
 
@@ -54,22 +54,21 @@ def search(
         >>> converged.tolist()
         [True, True, True]
     """
-    starts, seed = whole_number("starts", starts), whole_number("seed", seed, least=0)
-    iterations, tolerance = (
-        whole_number("iterations", iterations, 0),
-        positive_number("tolerance", tolerance, True),
-    )
-    landscape, size = Landscape(channels), instances_at_once(channels, starts)
+    starts = whole_number("starts", starts)
+    seed = whole_number("seed", seed, least=0)
+    iterations = whole_number("iterations", iterations, least=0)
+    tolerance = positive_number("tolerance", tolerance, zero=True)
+    landscape = Landscape(channels)
+    size = instances_at_once(channels, starts)
     pieces = [slice(start, start + size) for start in range(0, len(channels), size)]
-    if channels.objective.grows_with_gain and channels.surface.diagonal:
-        winners = torch.cat([_race_beams(landscape.channels[piece], starts, seed) for piece in pieces])[
-            :, None
-        ]
-        field = landscape.at(winners)
+    if channels.objective.grows_with_gain and channels.surface.diagonal and landscape.linear:
+        winners = torch.cat([_race_beams(landscape.channels[piece], starts, seed) for piece in pieces])
+        winners = winners[:, None]
+        population = landscape.at(winners)
     else:
-        field = torch.cat([_race_points(landscape[piece], starts, seed, stop) for piece in pieces])
-        winners = landscape.coefficients(field)
-    return _finish(landscape, winners, field, iterations, tolerance, stop)
+        population = torch.cat([_race_points(landscape[piece], starts, seed, stop) for piece in pieces])
+        winners = landscape.coefficients(population)
+    return _finish(landscape, winners, population, iterations, tolerance, stop)
 
 
 @torch.no_grad()
@@ -86,69 +85,86 @@ def polish(
     The options and the result are as in `search`.
     """
     landscape = Landscape(channels)
-    field = landscape.at(coefficients[:, None], beams[:, None])
-    return _finish(landscape, coefficients[:, None], field, iterations, TOLERANCE, stop)
+    population = landscape.at(coefficients[:, None], beams[:, None])
+    return _finish(landscape, coefficients[:, None], population, iterations, TOLERANCE, stop)
 
 
 def instances_at_once(channels: Channels, starts: int) -> int:
     """How many instances to race side by side."""
-    variables = math.prod(
-        min(size, channels.K + channels.Nt) for size in channels.surface.shape(channels.M)[2:]
-    )
-    entries = starts * (channels.M * variables**2 + channels.K * (channels.K + channels.Nt))
+    M = channels.M
+    K = channels.K
+    Nt = channels.Nt
+    block = math.prod(min(size, K + Nt) for size in channels.surface.shape(M)[2:])
+    entries = starts * (M * block**2 + K * (K + Nt))
+    if not channels.surface.linear:  # each start has its own copy of the links, and perhaps an M×M matrix
+        entries += starts * M * (M + K + Nt) // 4
     return max(1, ENTRIES_AT_ONCE * batch_factor(channels.device) // entries)
 
 
 def _race_points(landscape: Landscape, starts: int, seed: int, stop: Callable[[], bool]) -> Tensor:
-    fewest = 1 if landscape.channels.surface.states is None else DISCRETE_FIELD
+    """The survivors of a race: one on a continuous surface, and several to round on a discrete one."""
+    discrete = landscape.parametrisation.choices is not None
+    fewest = DISCRETE_POPULATION if discrete else 1
     stages = [Stage(12, max(fewest, starts // 4)), Stage(20, max(fewest, starts // 16)), Stage(40, fewest)]
 
-    def some_steps(field: Tensor, steps: int) -> tuple[Tensor, Tensor]:
-        return _climb(landscape, field, steps, TOLERANCE, stop)[:2]
+    def some_steps(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
+        climbed = _climb(landscape, population, steps, TOLERANCE, stop)
+        return climbed.population, climbed.values
 
     random = landscape.random(starts, seed)
-    field = race(random, some_steps, stages)[0]
-    if fewest == 1:
-        return field
-    # Many starts end at one point, and would round alike. So the later ones are shaken more and more.
-    shake = torch.linspace(0, 1, field.shape[1], dtype=field.dtype, device=field.device)[:, None] ** 2
-    offsets = shake * (landscape.split(random[:, : field.shape[1]])[0] - math.pi)
-    return field + torch.nn.functional.pad(offsets, (0, field.shape[2] - offsets.shape[2]))
+    population = race(random, some_steps, stages)[0]
+    return _shaken(landscape, population, random) if discrete else population
+
+
+def _shaken(landscape: Landscape, population: Tensor, random: Tensor) -> Tensor:
+    """Many starts end at one point, and would round alike. So the later ones are shaken more and more."""
+    count = population.shape[1]
+    strengths = torch.linspace(0, 1, count, dtype=population.dtype, device=population.device)[:, None] ** 2
+    offsets = strengths * (landscape.split(random[:, :count])[0] - landscape.parametrisation.centre)
+    shaken = population + torch.nn.functional.pad(offsets, (0, population.shape[2] - offsets.shape[2]))
+    if landscape.linear:
+        return shaken
+    # Other physics may resonate between the states, and so mislead the race. Untouched starts go on too.
+    return torch.cat([shaken, random[:, :count]], dim=1)
 
 
 def _race_beams(channels: Channels, starts: int, seed: int) -> Tensor:
+    """(n, M) the best coefficients from a race between beams, which is enough for one user's gain."""
     beams = Draws((seed,), [0], channels.device).normal("beams", starts, channels.Nt)
     stages = [Stage(12, max(1, starts // 3)), Stage(15, max(1, starts // 9)), Stage(30, 1)]
     u = best_point(channels.cascaded(), channels.surface, beams.expand(len(channels), -1, -1), stages)
+    # u holds the conjugates of the coefficients, up to a common turn that its last entry shows.
     return u[:, :-1].conj() * u[:, -1:]
 
 
 def _finish(
     landscape: Landscape,
     coefficients: Tensor,
-    field: Tensor,
+    population: Tensor,
     iterations: int,
     tolerance: float,
     stop: Callable[[], bool],
 ) -> tuple[Tensor, Tensor]:
-    """A continuous surface climbs on from the `field`, and a discrete one changes the `coefficients`."""
-    if landscape.channels.surface.states is None:
-        field, _, converged = _climb(landscape, field, iterations, tolerance, stop)
-        return landscape.coefficients(field)[:, 0], converged
-    coefficients, scores = flip_states(landscape, coefficients, landscape.split(field)[1], stop)
-    best = coefficients.take_along_dim(scores.argmax(1)[:, None, None], dim=1)[:, 0]
-    return best, torch.ones_like(best[:, 0], dtype=torch.bool)
+    """A continuous surface climbs on from the `population`, and a discrete one changes the `coefficients`."""
+    if landscape.parametrisation.choices is None:
+        population, _, converged = _climb(landscape, population, iterations, tolerance, stop)
+        return landscape.coefficients(population)[:, 0], converged
+    coefficients, scores = flip_states(landscape, coefficients, landscape.split(population)[1], stop)
+    best = coefficients[torch.arange(len(scores), device=scores.device), scores.argmax(1)]
+    return best, torch.ones_like(scores[:, 0], dtype=torch.bool)
 
 
 def _climb(
-    landscape: Landscape, field: Tensor, steps: int, tolerance: float, stop: Callable[[], bool]
+    landscape: Landscape, population: Tensor, steps: int, tolerance: float, stop: Callable[[], bool]
 ) -> Climbed:
     remaining = landscape
 
-    def slope(instances: Tensor, field: Tensor) -> tuple[Tensor, Tensor]:
+    def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
         nonlocal remaining
-        if len(instances) < len(remaining):
+        if len(instances) < len(remaining):  # some have converged, and left the batch
             remaining = landscape[instances]
-        return remaining.slope(field)
+        return remaining.slope(population)
 
-    return climb(slope, field, steps, tolerance, kinks=not landscape.channels.objective.smooth, stop=stop)
+    return climb(
+        slope, population, steps, tolerance, kinks=not landscape.channels.objective.smooth, stop=stop
+    )

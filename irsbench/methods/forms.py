@@ -184,6 +184,8 @@ class _Evaluated:
 class _Rounded:
     function: Method
     rotate: bool
+    keeps_states: bool = False
+    """Whether the method is shown the states of a discrete surface, with the usual H."""
 
     def __call__(self, channels: Channels, **options: Any) -> Tensor:
         answer: Tensor = self.outcome(channels, **options).answer
@@ -191,10 +193,14 @@ class _Rounded:
 
     def outcome(self, channels: Channels, **options: Any) -> Outcome:
         """The answer, and why the method inside stopped; `converged` is None if it did not say."""
-        continuous, surface = channels.posed(surface=Surface()), channels.surface
-        given = arrange(last_answer(stepwise(self.function)(continuous.clone(), **options)), continuous)
-        coefficients, problems = continuous.surface.read(given.phases, channels.M)
+        surface = channels.surface
+        states = surface.states if self.keeps_states else None
+        shown = channels.posed(surface=Surface(states))
+        given = arrange(last_answer(stepwise(self.function)(shown.clone(), **options)), shown)
+        coefficients, problems = shown.surface.read(given.phases, channels.M)
         failed = torch.stack(list(problems.values())).any(0)
+        if states is not None:
+            return Outcome(blanked(surface.answer(coefficients), failed), given.converged)
         phases = coefficients.angle().nan_to_num()
         if self.rotate and surface != Surface():
             phases = _best_turn(channels.to(dtype=torch.complex128), phases)
@@ -282,38 +288,52 @@ def rounded(method: Method, rotate: bool = False) -> Method:
     return _Rounded(as_method(method), rotate)
 
 
+def unaware(method: Method) -> Method:
+    """The design that ignores a surface's own `effective`: the method is shown the usual linear H."""
+    standing = getattr(_layers(method)[-1], "standing", {})
+    return _Rounded(method, rotate=False, keeps_states=standing.get("surfaces", "ideal") != "ideal")
+
+
 def rounding_of(method: Method) -> str:
     """`rounded` or `rotated` for a method made by `rounded`; otherwise empty."""
     return ("rotated" if method.rotate else "rounded") if isinstance(method, _Rounded) else ""
 
 
-def per_instance(method: Method) -> bool:
-    """Whether the method loops over its instances, so that each is a call of its own."""
+def _layers(method: Method) -> list[Method]:
+    """The method and all that it wraps, down to the function or the module that its author wrote."""
     if isinstance(method, functools.partial):
-        return per_instance(method.func)
-    return per_instance(method.function) if isinstance(method, _Rounded) else isinstance(method, _PerInstance)
+        return [method, *_layers(method.func)]
+    if isinstance(method, _Rounded | _PerInstance | _Evaluated):
+        return [method, *_layers(method.function)]
+    return [method]
+
+
+def _stated_options(layers: list[Method]) -> dict[str, object]:
+    partials = [layer for layer in reversed(layers) if isinstance(layer, functools.partial)]
+    return {name: option for layer in partials for name, option in layer.keywords.items()}
+
+
+def loops_over_instances(method: Method) -> bool:
+    """Whether each instance is a call of its own."""
+    return any(isinstance(layer, _PerInstance) for layer in _layers(method))
 
 
 def objectives_of(method: Method) -> tuple[str, ...] | None:
     """The objectives that a method names in its attribute `objectives`; None if it takes any."""
-    if isinstance(method, functools.partial | _Rounded | _PerInstance | _Evaluated):
-        return objectives_of(method.func if isinstance(method, functools.partial) else method.function)
-    named = getattr(method, "objectives", None)
-    return (
-        tuple(named) if isinstance(named, tuple | list) and all(isinstance(n, str) for n in named) else None
-    )
+    named = getattr(_layers(method)[-1], "objectives", None)
+    if isinstance(named, tuple | list) and all(isinstance(name, str) for name in named):
+        return tuple(named)
+    return None
 
 
 def options_of(method: Method) -> dict[str, object] | None:
     """The options that one of irsbench's baselines will run with; None for any other method."""
-    if isinstance(method, functools.partial):
-        usual = options_of(method.func)
-        return usual and usual | method.keywords
-    if isinstance(method, _Rounded):
-        return options_of(method.function)
-    if stepwise(method) is method or not method.__module__.startswith("irsbench_baselines."):
+    layers = _layers(method)
+    function = layers[-1]
+    if stepwise(function) is function or not function.__module__.startswith("irsbench_baselines."):
         return None
-    return {p.name: p.default for p in _parameters(method) if p.kind == p.KEYWORD_ONLY}
+    usual = {p.name: p.default for p in _parameters(function) if p.kind == p.KEYWORD_ONLY}
+    return usual and usual | _stated_options(layers)
 
 
 class Habits(NamedTuple):
@@ -327,15 +347,15 @@ class Habits(NamedTuple):
     """The kind of device that its weights are on."""
 
 
-def habits_of(method: Method, options: Collection[str] = ()) -> Habits:
-    """`options` are the parameters that the user has set."""
-    if isinstance(method, functools.partial):
-        return habits_of(method.func, {*options, *method.keywords})
-    if isinstance(method, _Rounded):
-        return habits_of(method.function, options)
-    if not isinstance(method, _PerInstance | _Evaluated):
+def habits_of(method: Method) -> Habits:
+    """Those of the function or the module inside the method."""
+    layers = _layers(method)
+    adapters = [layer for layer in layers if isinstance(layer, _PerInstance | _Evaluated)]
+    if not adapters:
         return Habits()
-    function, home = method.function, ""
+    options = _stated_options(layers[: layers.index(adapters[0])])
+    function = adapters[0].function
+    home = ""
     if isinstance(function, torch.nn.Module):
         weight = _weight(function)
         function, home = function.forward, "" if weight is None else weight.device.type

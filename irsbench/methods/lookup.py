@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import torch
 
-from irsbench.methods.forms import Method, as_method, rounded
+from irsbench.methods.forms import Method, as_method, rounded, unaware
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.options import parse_options
 from irsbench.support.user_code import load_name
 
 GROUP = "irsbench.methods"
 _SPEC = re.compile(
-    r"(?:(?P<wrapper>rounded|rotated|diagonal):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?"
+    r"(?:(?P<wrapper>rounded|rotated|diagonal|unaware):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?"
 )
 
 
 class Spec(NamedTuple):
-    """A method's name taken apart: `[rounded:|rotated:|diagonal:][FILE.py:]NAME[(option=value, ...)]`."""
+    """A method's name taken apart: `[WRAPPER:][FILE.py:]NAME[(option=value, ...)]`."""
 
     wrapper: str
     file: Path | None
@@ -62,6 +62,8 @@ class Spec(NamedTuple):
         if options:
             _check_options(self.name, found.forward if isinstance(found, torch.nn.Module) else found, options)
             method = functools.partial(method, **options)
+        if self.wrapper == "unaware":
+            return unaware(method)
         return rounded(method, rotate=self.wrapper == "rotated") if self.wrapper else method
 
 
@@ -75,7 +77,7 @@ def get_method(name: str, **options: Any) -> Method:
 
     Args:
         name: `[WRAPPER:][FILE.py:]NAME[(option=value, ...)]`. `irsbench list` shows the baselines' names. The
-            wrappers are `rounded`, `rotated` and `diagonal`. A file that is named here is run.
+            wrappers are `rounded`, `rotated`, `diagonal` and `unaware`. A file that is named here is run.
         options: further options of the method.
 
     Returns:

@@ -36,6 +36,10 @@ def _wrappers(standing: Mapping[str, Any], surfaces: Collection[Surface]) -> lis
     """Each way in which a baseline takes part; "" is the baseline by itself."""
     made_for = standing["surfaces"]
     further = standing["wrappers"]
+    if not all(surface.linear for surface in surfaces):
+        return {"any": ["", *["unaware"] * bool(further)], "connected": []}.get(made_for, ["unaware"])
+    if not all(surface.by_phases or not surface.diagonal for surface in surfaces):
+        return {"any": [""], "connected": []}.get(made_for, ["rounded"])
     if not all(surface.diagonal for surface in surfaces):
         itself = [""] if made_for in ("connected", "any") or standing["csi"] else []
         return itself + [wrapper for wrapper in further if wrapper == "diagonal"]

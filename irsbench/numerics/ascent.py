@@ -10,13 +10,24 @@ from torch import Tensor
 Slope: TypeAlias = Callable[[Tensor], tuple[Tensor, Tensor]]
 """Points (N, d) to their values (N,) and gradients (N, d)."""
 
-FieldSlope: TypeAlias = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
+PopulationSlope: TypeAlias = Callable[[Tensor, Tensor], tuple[Tensor, Tensor]]
 """From some instances (n,) and their points (n, S, d), to the values (n, S) and gradients (n, S, d)."""
 
-ARMIJO = 1e-4
+ARMIJO = 1e-4  # the share of its predicted gain that a step must reach
 WINDOW = 5  # steps between two tests for convergence, each of which waits for the device
 TOLERANCE = 1e-11
-KINK_SHRINK, KINK_MEMORY = 0.9, 16
+MEMORY = 6
+KINK_MEMORY = 16
+KINK_SHRINK = 0.9
+
+
+class Correction(NamedTuple):
+    """What L-BFGS remembers of one step. Where the weight is 0, the step is ignored."""
+
+    move: Tensor
+    gradient_change: Tensor
+    weight: Tensor
+    """1 / (move · gradient_change)"""
 
 
 def _dot(a: Tensor, b: Tensor) -> Tensor:
@@ -31,70 +42,86 @@ class Ascent:
     """
 
     def __init__(
-        self, slope: Slope, start: Tensor, first_step: float, memory: int = 6, kinks: bool = False
+        self, slope: Slope, start: Tensor, first_step: float, memory: int = MEMORY, kinks: bool = False
     ) -> None:
-        self._slope, self.point, self._kinks = slope, start, kinks
-        value, self._gradient = slope(start)
-        self.value, self._gradient = (
-            value.nan_to_num(nan=-torch.inf, neginf=-torch.inf),
-            self._gradient.nan_to_num(),
-        )
+        self._slope = slope
+        self._kinks = kinks
+        self.point = start
+        value, gradient = slope(start)
+        self.value = value.nan_to_num(nan=-torch.inf, neginf=-torch.inf)
+        self._gradient = gradient.nan_to_num()
+        # The inverse Hessian starts as a multiple of I, which moves no variable further than `first_step`.
         self._scale = first_step / (self._gradient.abs().amax(1, keepdim=True) + 1e-30)
-        self._length = torch.ones_like(self._scale)
-        self._pairs: deque[tuple[Tensor, Tensor, Tensor]] = deque(maxlen=memory)
+        self._step_length = torch.ones_like(self._scale)
+        self._corrections: deque[Correction] = deque(maxlen=memory)
 
     def restate(self) -> None:
         """Evaluate the point again, after the function has changed a little."""
         self.value, self._gradient = self._slope(self.point)
-        self._length = torch.ones_like(self._length)
+        self._step_length = torch.ones_like(self._step_length)
 
     def keep(self, index: Tensor) -> None:
         """Go on with some of the problems."""
-        self.value, self._gradient = self.value[index], self._gradient[index]
-        self.point, self._scale, self._length = self.point[index], self._scale[index], self._length[index]
-        pairs = [(move[index], change[index], inverse[index]) for move, change, inverse in self._pairs]
-        self._pairs = deque(pairs, self._pairs.maxlen)
+        self.point = self.point[index]
+        self.value = self.value[index]
+        self._gradient = self._gradient[index]
+        self._scale = self._scale[index]
+        self._step_length = self._step_length[index]
+        kept = [Correction(*(part[index] for part in correction)) for correction in self._corrections]
+        self._corrections = deque(kept, self._corrections.maxlen)
 
     def step(self) -> Tensor:
-        """One iteration. Returns the (N,) gain that it expected."""
-        move = self._length * self._direction()
+        """One iteration. Returns the (N,) gain that it predicted."""
+        move = self._step_length * self._direction()
         value, gradient = self._slope(self.point + move)
-        promised, change = _dot(move, self._gradient), (self._gradient - gradient).nan_to_num(0, 0, 0)
-        better = (value - self.value)[:, None] >= ARMIJO * promised
-        curvature, size = _dot(move, change), _dot(change, change)
-        curved = (better | self._kinks) & (curvature > 1e-6 * promised) & (size > 0)
-        self._pairs.append((move, change, torch.where(curved, 1 / curvature, 0)))
-        scale = torch.where(curved, curvature / size, torch.where(better, 2, 1) * self._scale)
+        predicted_gain = _dot(move, self._gradient)
+        satisfies_armijo = (value - self.value)[:, None] >= ARMIJO * predicted_gain
+        self._remember(move, gradient, predicted_gain, satisfies_armijo)
+
+        longer = (4 * self._step_length).clamp(max=1)
+        self._step_length = torch.where(satisfies_armijo, longer, self._step_length / 4)
+        self.point = self.point + satisfies_armijo * move
+        self.value = torch.where(satisfies_armijo[:, 0], value, self.value)
+        self._gradient = torch.where(satisfies_armijo, gradient, self._gradient)
+        return predicted_gain[:, 0]
+
+    def _remember(self, move: Tensor, gradient: Tensor, predicted_gain: Tensor, accepted: Tensor) -> None:
+        """Update the inverse Hessian. It stays positive definite only if move · gradient_change > 0."""
+        gradient_change = (self._gradient - gradient).nan_to_num(0, 0, 0)
+        curvature = _dot(move, gradient_change)
+        squared_change = _dot(gradient_change, gradient_change)
+        usable = (accepted | self._kinks) & (curvature > 1e-6 * predicted_gain) & (squared_change > 0)
+        self._corrections.append(Correction(move, gradient_change, torch.where(usable, 1 / curvature, 0)))
+        # Barzilai and Borwein's scale. Where a good step met no curvature, the next one is twice as long.
+        scale = torch.where(usable, curvature / squared_change, torch.where(accepted, 2, 1) * self._scale)
         if self._kinks:  # an edge has any curvature, and would shrink the steps along it too
             scale = scale.maximum(KINK_SHRINK * self._scale)
         self._scale = scale.clamp(max=1e30)
-        self._length = torch.where(better, (4 * self._length).clamp(max=1), self._length / 4)
-        self.point, self._gradient = self.point + better * move, torch.where(better, gradient, self._gradient)
-        self.value = torch.where(better[:, 0], value, self.value)
-        return promised[:, 0]
 
     def _direction(self) -> Tensor:
-        direction, shares = self._gradient, []
-        for move, change, inverse in reversed(self._pairs):
-            shares.append(inverse * _dot(move, direction))
-            direction = direction.addcmul(shares[-1], change, value=-1)
+        """The inverse Hessian times the gradient, by the two-loop recursion."""
+        direction = self._gradient
+        shares = []
+        for move, gradient_change, weight in reversed(self._corrections):
+            shares.append(weight * _dot(move, direction))
+            direction = direction.addcmul(shares[-1], gradient_change, value=-1)
         direction = self._scale * direction
-        for (move, change, inverse), share in zip(self._pairs, reversed(shares), strict=True):
-            direction = direction.addcmul(share - inverse * _dot(change, direction), move)
+        for (move, gradient_change, weight), share in zip(self._corrections, reversed(shares), strict=True):
+            direction = direction.addcmul(share - weight * _dot(gradient_change, direction), move)
         return direction.nan_to_num(0, 0, 0)
 
 
 class Climbed(NamedTuple):
     """The points (n, S, d), their values (n, S), and whether each instance (n,) has converged."""
 
-    field: Tensor
+    population: Tensor
     values: Tensor
     converged: Tensor
 
 
 def climb(
-    slope: FieldSlope,
-    field: Tensor,
+    slope: PopulationSlope,
+    population: Tensor,
     steps: int,
     tolerance: float = TOLERANCE,
     *,
@@ -106,18 +133,20 @@ def climb(
     An instance has converged, and leaves the batch, once none of its points has expected to gain more than
     `tolerance` for a few steps. That is relative for a value below 1, and absolute otherwise.
     """
-    count, starts, width = field.shape
-    active = torch.arange(count, device=field.device)
+    count, starts, width = population.shape
+    active = torch.arange(count, device=population.device)
 
     def flat_slope(points: Tensor) -> tuple[Tensor, Tensor]:
         values, gradient = slope(active, points.view(-1, starts, width))
         return values.flatten(), gradient.flatten(0, 1)
 
-    ascent = Ascent(flat_slope, field.reshape(-1, width), 1.0, KINK_MEMORY if kinks else 6, kinks)
-    found = Climbed(field.clone(), field.new_empty(count, starts), torch.ones_like(active, dtype=torch.bool))
+    ascent = Ascent(flat_slope, population.reshape(-1, width), 1.0, KINK_MEMORY if kinks else MEMORY, kinks)
+    found = Climbed(
+        population.clone(), population.new_empty(count, starts), torch.ones_like(active, dtype=torch.bool)
+    )
 
     def write_back() -> None:
-        found.field[active] = ascent.point.view(-1, starts, width)
+        found.population[active] = ascent.point.view(-1, starts, width)
         found.values[active] = ascent.value.view(-1, starts)
 
     moving = torch.zeros_like(ascent.value, dtype=torch.bool)

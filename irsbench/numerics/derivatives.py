@@ -4,7 +4,8 @@ By the envelope theorem, the first derivative of an optimal value is the one wit
 The second derivative is not, so it is refused.
 """
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, NoReturn, TypeAlias
 
 import torch
@@ -25,6 +26,13 @@ def held_fixed(search: EachInstance, H: Tensor) -> Tensor:
 def first_order_only(values: Tensor, H: Tensor, gradient: EachInstance = torch.zeros_like) -> Tensor:
     """The same (n,) values, which refuse a second derivative in H. `gradient(H)` adds to their own."""
     return values + _applied(_Tangent, H, gradient).to(values.dtype)
+
+
+@contextlib.contextmanager
+def with_gradient(point: Tensor) -> Iterator[Tensor]:
+    """A copy of a point that autograd follows, even if the caller has turned autograd off."""
+    with torch.inference_mode(False), torch.enable_grad():
+        yield point.detach().clone().requires_grad_()
 
 
 def largest(numbers: Tensor) -> float:

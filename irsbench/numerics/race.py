@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 from torch import Tensor
 
 Climb: TypeAlias = Callable[[Tensor, int], tuple[Tensor, Tensor]]
-"""From a field (n, S, d) and a number of steps, to the field after those steps and its scores (n, S)."""
+"""From a population (n, S, d) and a number of steps, to where it then stands and its scores (n, S)."""
 
 
 class Stage(NamedTuple):
@@ -17,10 +17,10 @@ class Stage(NamedTuple):
     kept: int
 
 
-def race(field: Tensor, climb: Climb, stages: Iterable[Stage]) -> tuple[Tensor, Tensor]:
+def race(population: Tensor, climb: Climb, stages: Iterable[Stage]) -> tuple[Tensor, Tensor]:
     """The starts that are left after the last stage, the best first, and their scores."""
     for steps, kept in stages:
-        field, scores = climb(field, steps)
+        population, scores = climb(population, steps)
         scores, order = scores.nan_to_num(-math.inf, math.inf, -math.inf).sort(descending=True, stable=True)
-        field, scores = field.take_along_dim(order[:, :kept, None], dim=1), scores[:, :kept]
-    return field, scores
+        population, scores = population.take_along_dim(order[:, :kept, None], dim=1), scores[:, :kept]
+    return population, scores

@@ -52,7 +52,7 @@ def effective_channels(channels: Channels, phases: Array) -> Tensor:
     """
     surface = channels.surface
     given = per_instance("phases", phases, channels, *surface.shapes(channels.M))
-    return surface.effective(channels, surface.setting(given))
+    return surface.checked_effective(channels, surface.setting(given))
 
 
 def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tensor:
@@ -206,6 +206,8 @@ def align(channels: Channels, beams: Array) -> Tensor:
         49.0
     """
     require_one_user("align", channels)
+    if not channels.surface.linear:
+        raise InputError(f"align assumes the usual linear H, and {channels.surface.name} has its own")
     rows, surface = channels.cascaded(), channels.surface.elements
     beams = normalize(per_instance("beams", beams, channels, (channels.Nt,)).to(rows.dtype))
     z = normalize((rows @ beams[:, :, None])[:, :, 0])

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import torch
 
-from irsbench.methods.forms import Habits, Method, habits_of, objectives_of, options_of, per_instance
+from irsbench.methods.forms import Habits, Method, habits_of, loops_over_instances, objectives_of, options_of
 from irsbench.methods.lookup import Spec
 from irsbench.problem.channels import Channels
 from irsbench.running.calls import Reply, Request, call
@@ -40,7 +40,7 @@ class Recipe:
 class Traits(NamedTuple):
     """What the caller must know of a method that another process may hold."""
 
-    per_instance: bool
+    loops_over_instances: bool
     objectives: tuple[str, ...] | None
     options: dict[str, object] | None
     """Those that a baseline runs with; None for any other method."""
@@ -49,7 +49,9 @@ class Traits(NamedTuple):
     @staticmethod
     def of(method: Method) -> "Traits":
         """Read them off the method."""
-        return Traits(per_instance(method), objectives_of(method), options_of(method), habits_of(method))
+        return Traits(
+            loops_over_instances(method), objectives_of(method), options_of(method), habits_of(method)
+        )
 
 
 class Runner:

@@ -137,7 +137,7 @@ class LoadedMethod:
 
     def _shards_at_once(self, trial: Trial) -> int:
         """A GPU takes many, unless the method's answer depends on its seed or on the rest of its batch."""
-        if self._options.workers.remote or self.runner.traits.per_instance or self._options.budget_ms:
+        if self._options.workers.remote or self.runner.traits.loops_over_instances or self._options.budget_ms:
             return 1
         device = resolve_device(trial.device)
         if batch_factor(device) == 1 or len(trial.shard) < 2:

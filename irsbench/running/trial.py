@@ -147,7 +147,7 @@ class Trial(NamedTuple):
     def run(self, runner: Runner, saved: Scores | None = None) -> Scores:
         """A batched method is called once, and any other for each instance that `saved` has no value for."""
         shard, instances, parts = self.shard, self.instances(), []
-        size = 1 if runner.traits.per_instance else len(shard)
+        size = 1 if runner.traits.loops_over_instances else len(shard)
         for start in range(0, len(shard), size):
             place = slice(start, start + size)
             if saved and not np.isnan(saved.values[place]).any():

@@ -79,7 +79,9 @@ def export(
         lines.append(
             f"The surface is in {', '.join(names)}. For a list of states, save complex coefficients."
         )
-    if not all(point.surface.diagonal for point in points):
+    if not all(point.surface.linear for point in points):
+        lines.append("This surface has its own model of H, which takes the place of the usual product.")
+    elif not all(point.surface.diagonal for point in points):
         lines.append(
             "On a connected surface, Theta takes the place of diag(exp(j*theta)). In `phases`, save its "
             "M x M matrix, or its L x L blocks, for each instance."

@@ -73,6 +73,7 @@ class DiscEngine:
     def roots(self) -> tuple[Tensor, Tensor]:
         count, width = len(self.rows), 2 * self.rows.shape[2]
         cells = charts(list(range(width)), width, 1, self.rows.device).repeat(2, 1)
+        # The first half of the cells are the faces of a cube where a coordinate is 1. The rest have −1.
         cells[width:, 1 : 1 + width] *= -1
         return torch.arange(count, device=cells.device).repeat_interleave(len(cells)), cells.repeat(count, 1)
 
@@ -80,6 +81,7 @@ class DiscEngine:
         if self._kernel is None:
             rows, points = self.rows[instance], self.point(instance, cells, cells)
             beams = normalize(as_beams(unpack(cells)[1]))
+            # Re(uᴴ B f) ≤ ‖Bᴴu‖ for a unit beam f, so the point reaches at least this amplitude.
             lower = (points.conj()[:, None] @ rows @ beams[:, :, None]).real[:, 0, 0]
             upper = disc_bound(rows, self._table, cells, lower, target)
         else:
@@ -105,7 +107,7 @@ def _tiled_planes(rows: Tensor) -> Tensor:
 
 def _sizes(size: int, width: int, compiled: bool, device: torch.device) -> tuple[int, int]:
     """The bytes for bounding a cell, and the cells in a batch."""
-    batch = max(2, (40_000_000 if compiled else 1_000_000) // ((size + 8 * width) * width))
-    return 64 * width if compiled else 8 * size * (8 * width + 16) + 32 * width**2, min(
-        batch, 32768
-    ) * batch_factor(device)
+    cell_bytes = 64 * width if compiled else 8 * size * (8 * width + 16) + 32 * width**2
+    operations = (size + 8 * width) * width
+    batch = max(2, (40_000_000 if compiled else 1_000_000) // operations)
+    return cell_bytes, min(batch, 32768) * batch_factor(device)

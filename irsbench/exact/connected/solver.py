@@ -1,7 +1,6 @@
 """A connected surface: a short local search, the bound without a tree, and a long search if that is open."""
 
-import pkgutil
-
+from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.connected.bound import bound_by_norms, families
 from irsbench.exact.criteria.criterion import Criterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
@@ -48,7 +47,7 @@ class ConnectedSolver(Solver):
 def _criteria(channels: Channels) -> list[Criterion]:
     """The objective's cut, and then any other that its solver for diagonal surfaces has."""
     criteria: list[Criterion] = [SuppliedCriterion(channels)]
-    solver = pkgutil.resolve_name(str(channels.objective.solver))
+    solver = solver_for(channels.objective, Surface())
     if issubclass(solver, UsersSolver) and hasattr(solver, "criterion"):
         criteria.append(solver.criterion_for(channels))
     return criteria

@@ -14,6 +14,7 @@ from irsbench.numerics.constants import EPSILON
 from irsbench.numerics.spectra import largest_eigenvalue
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.cuts.cut import Cut
+from irsbench.problem.surfaces.parametrisations import LinearParametrisation
 from irsbench.support import user_code
 from irsbench.support.errors import InputError
 from irsbench.support.randomness import Draws
@@ -137,9 +138,10 @@ class SuppliedCriterion(Criterion):
 
     def _check_on_random_points(self, channels: Channels) -> None:
         """Each point's cuts must hold at every point of its instance, and the ceiling must not fall."""
-        chart, name = channels.surface.chart(channels), self._objective.name
-        variables = chart.random(Draws((0,), [0], channels.device), CHECKED_POINTS)
-        H = chart.channels(variables.expand(len(channels), -1, -1))[0].transpose(0, 1)
+        parametrisation, name = channels.surface.parametrisation(channels), self._objective.name
+        variables = parametrisation.random(Draws((0,), [0], channels.device), CHECKED_POINTS)
+        assert isinstance(parametrisation, LinearParametrisation)
+        H = parametrisation.channels(variables.expand(len(channels), -1, -1))[0].transpose(0, 1)
         values = self._objective.merit(self._objective.best_value(H.flatten(0, 1))).view(H.shape[:2])
         cuts = self._cuts(H.flatten(0, 1)[:, None])
         for shift in range(CHECKED_POINTS):

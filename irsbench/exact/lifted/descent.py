@@ -18,7 +18,7 @@ from irsbench.numerics.spectra import eigh
 from irsbench.support.devices import has_full_float32
 
 
-class Progress(NamedTuple):
+class DescentState(NamedTuple):
     """Where the descent of N cells stands."""
 
     states: Tensor
@@ -30,7 +30,7 @@ class SoftMaximum:
     """The function that L-BFGS lowers. It keeps each cell's `best` state, and that one's `largest`
     eigenvalue."""
 
-    def __init__(self, lift: Lift, scales: Scales, layout: Layout, start: Progress) -> None:
+    def __init__(self, lift: Lift, scales: Scales, layout: Layout, start: DescentState) -> None:
         dtype = lift.level.dtype
         self._lift, self._scales, self._layout = lift, Scales(*(part.to(dtype) for part in scales)), layout
         self.best, self.heat = start.states.to(dtype), start.heat.to(dtype)
@@ -38,21 +38,22 @@ class SoftMaximum:
 
     def slope(self, states: Tensor) -> tuple[Tensor, Tensor]:
         """Minus the value and the gradient, as `Ascent` wants them. Eigenvalues are in units of σ²."""
-        multipliers, units = self._scales.multipliers(states, self._layout), self._lift.metric[:, -1]
+        multipliers = self._scales.multipliers(states, self._layout)
+        units = self._lift.metric[:, -1]
         form = self._lift.form(multipliers).nan_to_num(1e9).clamp(-1e9, 1e9)
-        values, vectors = eigh(unpacked(form))
-        values = values / units
-        self.best = torch.where(values[:, -1:] < self.largest[:, None], states, self.best)
-        self.largest, values = values[:, -1].fmin(self.largest), values / self.heat[:, None]
-        weights = values.softmax(1)
-        self._density: Tensor = (
-            vectors * (weights * (weights > 1e-7))[:, None]
-        ) @ vectors.mH  # no subnormal numbers
-        slopes = pull_back(
-            self._lift, multipliers, (self._density.real + self._density.imag) / -units[:, None]
-        )
-        gradient = [(slope * scale).flatten(1) for slope, scale in zip(slopes, self._scales[1:], strict=True)]
-        return -self.heat * values.logsumexp(1), torch.cat(gradient, dim=1)
+        eigenvalues, vectors = eigh(unpacked(form))
+        eigenvalues = eigenvalues / units
+        self.best = torch.where(eigenvalues[:, -1:] < self.largest[:, None], states, self.best)
+        self.largest = eigenvalues[:, -1].fmin(self.largest)
+        # The soft maximum T · log Σ exp(λ/T) has the gradient Σ softmax(λ/T) v vᴴ in the matrix.
+        exponents = eigenvalues / self.heat[:, None]
+        weights = exponents.softmax(1)
+        weights = weights * (weights > 1e-7)  # since subnormal numbers are slow
+        self._density: Tensor = (vectors * weights[:, None]) @ vectors.mH
+        in_form = (self._density.real + self._density.imag) / -units[:, None]
+        in_multipliers = pull_back(self._lift, multipliers, in_form)
+        gradient = [(part * scale).flatten(1) for part, scale in zip(in_multipliers, self._scales[1:], strict=True)]
+        return -self.heat * exponents.logsumexp(1), torch.cat(gradient, dim=1)
 
     def keep(self, index: Tensor) -> None:
         """Go on with some of the cells."""
@@ -67,8 +68,8 @@ class SoftMaximum:
 
 
 def descend(
-    rows: Tensor, cell: Conditions, level: Tensor, start: Progress, tol: float, limits: Limits
-) -> tuple[Multipliers, Progress, Tensor]:
+    rows: Tensor, cell: Conditions, level: Tensor, start: DescentState, tol: float, limits: Limits
+) -> tuple[Multipliers, DescentState, Tensor]:
     """One round; also returns the `moments`. A cell stops once it is below its level, or stalls."""
     layout, scales = Layout(*rows.shape[1:]), Scales.of(rows, cell)
     single = tol > 5e-6 and has_full_float32() and cell.scale.min() > settings.SINGLE_SCALE
@@ -78,10 +79,11 @@ def descend(
         Ascent(soft.slope, soft.best, 0.01, settings.MEMORY),
         torch.arange(len(rows), device=rows.device),
     )
-    (states, heat), moments = (part.clone() for part in start), soft.moments()
-    least = (0.15 * tol * level / cell.scale**2).to(
-        dtype
-    )  # the optimum's own eigenvalue is about 3 times as low
+    states = start.states.clone()
+    heat = start.heat.clone()
+    moments = soft.moments()
+    # The optimum's own eigenvalue is about 3 times as low as this.
+    least = (0.15 * tol * level / cell.scale**2).to(dtype)
     near_stall = settings.NEAR_STALL * (cell.tangent() / settings.SMALL_TANGENT).clamp(max=1)
     for block in range(1, settings.BLOCKS + 1):
         before = soft.largest
@@ -92,6 +94,7 @@ def descend(
             soft.largest + least[active],
             (soft.largest > settings.FAR) & (cell.scale[active] == 1),
         )
+        # A cell that has become slow is cooled, which sharpens the maximum. If that cannot help, it stops.
         slow = before - soft.largest < torch.where(far, settings.FAR_STALL, near_stall[active]) * distance
         can_cool = far & (soft.heat > settings.FAR_STALL * distance)
         stopped = (distance <= 0) | (slow & ~can_cool & (block > 2))
@@ -106,4 +109,4 @@ def descend(
             soft.keep(going)
             ascent.keep(going)
         ascent.restate()
-    return scales.multipliers(states, layout), Progress(states, heat), moments
+    return scales.multipliers(states, layout), DescentState(states, heat), moments

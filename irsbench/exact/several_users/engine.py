@@ -48,6 +48,30 @@ class Cell(NamedTuple):
     sums: Tensor
 
 
+class Notes(NamedTuple):
+    """What `bound` hands to `point` and `split`, for N cells."""
+
+    on_box: Tensor
+    """(N,) bool: whether a side of the box is split, and not an arc."""
+    choice: Tensor
+    """(N,) that side or that arc."""
+    means: Tensor
+    """(N, n) the relaxation's mean coefficients."""
+    cells: Tensor
+    """The cells with their new warm starts."""
+
+    def packed(self) -> Tensor:
+        """As rows of real numbers."""
+        means = torch.view_as_real(self.means).flatten(1)
+        return torch.cat([self.on_box[:, None], self.choice[:, None], means, self.cells], dim=1)
+
+    @staticmethod
+    def unpacked(notes: Tensor, size: int) -> "Notes":
+        """The inverse of `packed`, for `size` coefficients."""
+        on_box, choice, means, cells = notes.tensor_split([1, 2, 2 + 2 * size], dim=1)
+        return Notes(on_box[:, 0].bool(), choice[:, 0].long(), as_beams(means), cells)
+
+
 class UsersEngine:
     """`rows` are (N, K, n, Nt), in the surface's circle form and times the criterion's scale.
 
@@ -87,53 +111,64 @@ class UsersEngine:
         return torch.arange(count, device=cells.device), cells
 
     def bound(self, instance: Tensor, cells: Tensor, target: Tensor, seconds: float) -> Evaluation:
-        """The notes are the cell with its new warm start, the means, and which arc or side to split."""
-        criterion, cell, rows = self._criterion, self.unpack(cells), self.rows[instance]
+        criterion = self._criterion
+        cell = self.unpack(cells)
+        rows = self.rows[instance]
         box = Box(cell.low, cell.high)
+        free_arcs = (cell.arcs[:, self.size :] > 0).sum(1)
+
+        # The relaxation only chooses the cut. Any valid cut gives a true bound.
         sums, powers, means = self._relax(instance, cell, target, time.monotonic() + seconds)
-        free = (cell.arcs[:, self.size :] > 0).sum(1)
         # At a high SNR the filters for a single point need its channels exactly.
         exact = torch.nn.functional.pad(means[:, None] @ self._wide[instance].conj(), (0, 0, 0, COLUMNS - 1))
-        sums = torch.where(free[:, None, None] == 0, exact, sums)
+        sums = torch.where(free_arcs[:, None, None] == 0, exact, sums)
         relaxed = self._channels(instance, sums)
         cut = criterion.choose_cut(relaxed, box, powers)[0].valid()
-        ceiling, beams = criterion.ceiling(cut, box), cut.times(sums.conj()).conj()
-        least = ceiling.at(squared(self._norm[instance, None, None] * beams).sum((1, 2)))
+
+        # Over the box, score ≤ ceiling(‖cut · H‖²). The ceiling rises, so a bound on that gain is enough.
+        ceiling = criterion.ceiling(cut, box)
+        beams = cut.times(sums.conj()).conj()
+        least_bound = ceiling.at(squared(self._norm[instance, None, None] * beams).sum((1, 2)))
         # A cell that cannot reach its target aims just above its least bound, which narrows the interval.
-        aim = torch.fmax(target, least + SLACK * (least - target))
+        aim = torch.fmax(target, least_bound + SLACK * (least_bound - target))
         gain, strength = self._gain_bound(rows, cell.arcs, cut, beams, ceiling.for_score(aim))
         upper = ceiling.at(gain)
-
         reached = criterion.score(_channels_at(nearest(means, self._bits), rows), powers)
         if criterion.exact and self._bits:  # a cell with no free arc is a single point
             score = criterion.score(_channels_at(Arcs.of(cell.arcs, self.size).direction, rows), powers)
-            upper = torch.where(free == 0, score * (1 + 1e-12), upper)
-        choice = doubtful_row(cell.arcs, means, strength, self._bits)
-        has_arc, has_box = (free > 0) & self._split_arcs, (box.high - box.low > NARROWEST * box.high).any(1)
+            upper = torch.where(free_arcs == 0, score * (1 + 1e-12), upper)
+
         # What the box adds to the bound, against what the arcs add, decides between a side and an arc.
-        gap = least - criterion.score(relaxed, powers) if criterion.rates else torch.zeros_like(least)
-        has_box &= self._split_arcs | ~(gap < ENOUGH * (upper - target))
-        on_arc = has_arc & (BOX_FIRST * free.double().sqrt() * gap < upper - gap - reached)
-        if criterion.rates and len(on_box := (has_box & ~on_arc).nonzero()[:, 0]):
-            sides = Box(box.low[on_box], box.high[on_box])
-            choice[on_box] = -1 - self._side_to_split(relaxed[on_box], sides, powers[on_box], gap[on_box])
+        box_gap = torch.zeros_like(least_bound)
+        if criterion.rates:
+            box_gap = least_bound - criterion.score(relaxed, powers)
+        arc_gap = upper - box_gap - reached
+        has_arc = (free_arcs > 0) & self._split_arcs
+        has_box = (box.high - box.low > NARROWEST * box.high).any(1)
+        has_box &= self._split_arcs | ~(box_gap < ENOUGH * (upper - target))
+        on_arc = has_arc & (BOX_FIRST * free_arcs.double().sqrt() * box_gap < arc_gap)
+        on_box = has_box & ~on_arc & criterion.rates
+        choice = doubtful_row(cell.arcs, means, strength, self._bits)
+        if criterion.rates and len(some := on_box.nonzero()[:, 0]):
+            sides = Box(box.low[some], box.high[some])
+            choice[some] = self._side_to_split(relaxed[some], sides, powers[some], box_gap[some])
+
         warm = cell._replace(powers=powers, sums=torch.view_as_real(sums).flatten(1))
-        notes = torch.cat([choice[:, None], torch.view_as_real(means).flatten(1), *warm], dim=1)
-        return Evaluation(upper, reached * self._split_arcs, notes, final=~(has_arc | has_box))
+        notes = Notes(on_box, choice, means, torch.cat(warm, dim=1))
+        return Evaluation(upper, reached * self._split_arcs, notes.packed(), final=~(has_arc | has_box))
 
     def point(self, instance: Tensor, cells: Tensor, notes: Tensor) -> Tensor:
-        return nearest(as_beams(notes[:, 1 : 1 + 2 * self.size]), self._bits)
+        return nearest(Notes.unpacked(notes, self.size).means, self._bits)
 
     def split(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Tensor]:
-        choice, means, warm = (
-            notes[:, 0].long(),
-            as_beams(notes[:, 1 : 1 + 2 * self.size]),
-            notes[:, 1 + 2 * self.size :],
-        )
-        parent, by_arc = bisect(warm, choice.clamp(min=0), means, self._bits)
-        cell, halves = self.unpack(warm[parent]), halve(Box(*self.unpack(warm)[1:3]), -1 - choice)
-        by_box = torch.cat([cell.arcs, *halves, cell.powers.clamp(*halves), cell.sums], dim=1)
-        return parent, torch.where(choice[parent, None] < 0, by_box, by_arc)
+        """Both kinds of children are made for every cell, and each cell keeps those of its own kind."""
+        on_box, choice, means, warm = Notes.unpacked(notes, self.size)
+        parent, by_arc = bisect(warm, choice.masked_fill(on_box, 0), means, self._bits)
+        whole = self.unpack(warm)
+        halves = halve(Box(whole.low, whole.high), choice.masked_fill(~on_box, -1))
+        child = self.unpack(warm[parent])
+        by_box = torch.cat([child.arcs, *halves, child.powers.clamp(*halves), child.sums], dim=1)
+        return parent, torch.where(on_box[parent, None], by_box, by_arc)
 
     def _side_to_split(self, relaxed: Tensor, box: Box, powers: Tensor, gap: Tensor) -> Tensor:
         """(N,) the user who is most to blame for the box's `gap`."""
@@ -156,6 +191,7 @@ class UsersEngine:
             goal.nan_to_num().clamp(min=0).sqrt() / scale,
         )
         amplitude = engine.solve(every, arcs, goal * (1 - 1e-9), beams / frobenius(beams))
+        # ‖cut · H‖ ≤ the engine's bound, plus its own rounding, plus that of multiplying by the cut.
         amplitude = amplitude + rounding_allowance(self.size, mixed.shape[2], self._bits)
         return torch.where(amplitude >= 0, (scale * amplitude + rounding) ** 2, torch.inf), strength**1.5
 
@@ -170,14 +206,10 @@ class UsersEngine:
     ) -> tuple[Tensor, Tensor, Tensor]:
         """The sums, powers and mean coefficients near the relaxation's optimum."""
         sums = as_beams(cell.sums).unflatten(1, (COLUMNS, -1))
-        sums, powers = (
-            sums
-            + STIR
-            * self._stir
-            * (self._users * squared(sums).sum(1, keepdim=True)).sqrt()
-            * self.rows.shape[3] ** 0.5,
-            cell.powers.clamp(min=1e-3 * cell.high),
-        )
+        # Columns or powers of exactly 0 would have no gradient, so the warm start is stirred a little.
+        column_norms = (self._users * squared(sums).sum(1, keepdim=True)).sqrt()
+        sums = sums + STIR * self._stir * column_norms * self.rows.shape[3] ** 0.5
+        powers = cell.powers.clamp(min=1e-3 * cell.high)
         if self._kernel:
             assert self._criterion.numbers is not None
             means = sums.new_empty(len(sums), self.size)

@@ -31,7 +31,7 @@ def get_surface(text: str, folder: Path = Path()) -> Surface:
             return make(found, options, {})
         if isinstance(found, Surface):
             return found.with_parameters(**options)
-        raise InputError(f"{text} is no surface; derive one from ib.Curve")
+        raise InputError(f"{text} is no surface; derive one from ib.Surface or ib.Curve")
     name, _, stated = (text, "", "") if (folder / text).is_file() else text.rpartition(":")
     if not (folder / name).is_file():
         raise unknown("surface", text, [*NAMED, "FILE.py:NAME", "a table's FILE[:OPTIONS]"])

@@ -34,6 +34,7 @@ def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[Remark]:
         *_repeats(results),
         *_references(results),
         *_wiring(results),
+        *_unaware(results),
         *_records(results),
         *_learning(description.get("learning", {})),
     ]
@@ -133,6 +134,14 @@ def _references(results: pd.DataFrame) -> list[str]:
             f'and "Proved at most" is the {gap} against the proved bound.'
         )
     return lines
+
+
+def _unaware(results: pd.DataFrame) -> list[str]:
+    if not results["method"].str.startswith("unaware:").any():
+        return []
+    return [
+        "A method marked unaware designs for the usual linear H, and is scored with the true physics."
+    ]
 
 
 def _wiring(results: pd.DataFrame) -> list[str]:

@@ -74,7 +74,7 @@ class Knowledge(Part):
 
     def plausible(self, estimate: Channels, count: int, seed: int) -> Plausible:
         """As `Channels.plausible`."""
-        return lambda coefficients: estimate.surface.effective(estimate, coefficients)[:, None]
+        return lambda coefficients: estimate.surface.checked_effective(estimate, coefficients)[:, None]
 
     @property
     def beams_from_estimate(self) -> bool:

@@ -58,6 +58,11 @@ class NoisyCSI(Knowledge):
         mean = estimate.estimated(self, _joined(means))
         errors = _Errors(means, ratio, Draws((seed,), range(count), estimate.device))
         surface = estimate.surface
+        if not surface.linear:
+            drawn = estimate.estimated(self, _joined(errors.links()))
+            return lambda given: surface.checked_effective(
+                drawn, given.repeat_interleave(count, 0)
+            ).unflatten(0, (-1, count))
         if surface.lossless:
             spread = errors.at(estimate.h.real.new_ones(len(estimate), estimate.M))
             return lambda coefficients: surface.effective(mean, coefficients)[:, None] + spread
@@ -78,6 +83,13 @@ class _Errors:
         self._means = means
         self._sizes = {name: _error_size(link, ratio)[:, None, :, 0] for name, link in means.items()}
         self._unit = {name: draws.normal(name, *link.shape[1:]).to(link) for name, link in means.items()}
+
+    def links(self) -> Links:
+        """The means with their errors, as n·S instances."""
+        return {
+            name: (mean[:, None] + self._sizes[name][..., None] * self._unit[name]).flatten(0, 1)
+            for name, mean in self._means.items()
+        }
 
     def at(self, amplitudes: Tensor) -> Tensor:
         """(n, S, K, Nt) the errors of the effective channels, for (n, M) amplitudes of the elements."""

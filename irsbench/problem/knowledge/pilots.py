@@ -83,6 +83,10 @@ class Pilots(Knowledge):
     def check(self, channels: Channels, scenario: Distribution | None) -> None:
         super().check(channels, scenario)
         check_limit("pilots", self.length, MOST_PILOTS)
+        if not channels.surface.linear:
+            raise InputError(
+                f"estimating from pilots assumes the usual linear H, and {channels.surface.name} has its own"
+            )
         if not channels.surface.diagonal:
             raise InputError(
                 "pilots measure only cascaded channels, which do not describe a connected surface"

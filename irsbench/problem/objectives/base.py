@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.numerics.derivatives import first_order_only, held_fixed, largest
+from irsbench.numerics.derivatives import first_order_only, held_fixed, largest, with_gradient
 from irsbench.problem.objectives.beams import beam_search
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.part import Part, default_name
@@ -16,13 +16,12 @@ from irsbench.support import user_code
 from irsbench.support.errors import InputError, real_number
 
 SLACK = 1e-4  # room for single precision, or a text file of five digits
-# What is true only of the very value that a class defines, so that a subclass must not inherit it.
-TIED_TO_VALUE = (
-    *("solver", "quantity", "column", "formula", "in_decibels", "shown", "rate_key", "key"),
-    *("best_value", "quick_beams", "variables", "slope", "smooth", "grows_with_gain"),
-    *("cut", "exact_beams"),
+# A subclass with a value of its own inherits only these from a built-in objective. All else that such an
+# objective defines, such as its fast paths and its cut, is true only of its very value.
+INHERITED = (
+    *("value", "best_beams", "check_beams", "settings", "heading"),
+    *("maximised", "several_users", "one_receiver", "tol", "seconds"),
 )
-CUT_SOLVER = "irsbench.exact.several_users.solver:CutSolver"
 
 
 class Objective(Part, ABC):
@@ -71,23 +70,27 @@ class Objective(Part, ABC):
     """The relative tolerance of a proof, unless another is asked for."""
     seconds: ClassVar[float] = 2.0
     """The time for proving one instance of a suite, unless another is asked for."""
-    solver: ClassVar[str | None] = None
-    """The class that proves bounds, as `MODULE:NAME`. With None, no bound is known."""
+    definition: ClassVar[type["Objective"]]
+    """The class that last changed what is computed. Bounds go by it, so a subclass inherits none."""
 
     def __init_subclass__(cls) -> None:
-        """A user's class that replaces a method is a new objective, for which no inherited bound holds."""
+        """A user's class that replaces a method is a new objective."""
         own = vars(cls)
-        if callable(own.get("cut")) and "solver" not in own:
-            cls.solver = CUT_SOLVER
-        replaced = any(hasattr(super(cls, cls), name) for name in own if _is_behaviour(name, own[name]))
-        if user_code.is_built_in(cls) or not (replaced or len(cls.__bases__) > 1 or "maximised" in own):
+        if user_code.is_built_in(cls):
+            cls.definition = cls
             return
+        replaced = any(hasattr(super(cls, cls), name) for name in own if _is_behaviour(name, own[name]))
+        if not (replaced or len(cls.__bases__) > 1 or "maximised" in own):
+            return
+        cls.definition = cls
         if "name" not in own:
             cls.name = default_name(cls)
-        for name in TIED_TO_VALUE:
-            inherited = next(kind for kind in cls.__mro__ if name in vars(kind))
-            if user_code.is_built_in(inherited) or (name == "solver" and inherited is not cls):
-                setattr(cls, name, vars(Objective)[name])
+        for name, default in vars(Objective).items():
+            if name.startswith("_") or name in INHERITED:
+                continue
+            owner = next(kind for kind in cls.__mro__ if name in vars(kind))
+            if owner is not Objective and user_code.is_built_in(owner):
+                setattr(cls, name, default)
 
     @abstractmethod
     def value(self, H: Tensor, beams: Tensor) -> Tensor:
@@ -146,9 +149,7 @@ class Objective(Part, ABC):
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """A score (N,) that a local search maximises, and its gradients in H and in the `variables`."""
-        with torch.inference_mode(False), torch.enable_grad():
-            H = H.detach().clone().requires_grad_()
-            variables = variables.detach().clone().requires_grad_()
+        with with_gradient(H) as H, with_gradient(variables) as variables:
             if self._has_own_beams:
                 beams = self.best_beams(H)
             else:
@@ -219,14 +220,12 @@ class Objective(Part, ABC):
         return None if level is None else math.sqrt(linear(real_number("power_dbm", level)))
 
     @property
-    def has_cut(self) -> bool:
-        """Whether `cut` holds for this very value."""
-        return self.solver is not None and type(self).cut is not Objective.cut
-
-    @property
     def has_users_cut(self) -> bool:
         """Whether its bounds rest on an inequality that irsbench did not derive."""
-        return self.solver == CUT_SOLVER and not self.cut.__module__.startswith("irsbench.")
+        return (
+            not user_code.is_built_in(self.definition)
+            and vars(self.definition).get("cut", Objective.cut) is not Objective.cut
+        )
 
     @property
     def _has_own_beams(self) -> bool:

@@ -43,7 +43,6 @@ class Gain(Objective):
     tol = 1e-5
     seconds = 30.0
     smooth = True
-    solver = "irsbench.exact.single_user.solver:GainSolver"
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")

@@ -44,7 +44,6 @@ class MaxMin(Objective):
     column = "rate"
     formula = "maximise the least log2(1 + SINR_k) within the power"
     smooth = True
-    solver = "irsbench.exact.several_users.solver:MaxMinSolver"
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")

@@ -53,7 +53,6 @@ class MinPower(Objective):
     in_decibels = True
     maximised = False
     smooth = True
-    solver = "irsbench.exact.several_users.solver:PowerSolver"
 
     def __post_init__(self) -> None:
         self._check_decibels("noise_dbm")

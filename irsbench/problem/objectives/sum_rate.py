@@ -47,7 +47,6 @@ class SumRate(Objective):
     column = "rate"
     formula = "maximise the weighted sum of log2(1 + SINR_k) within the power"
     smooth = True
-    solver = "irsbench.exact.several_users.solver:RateSolver"
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")

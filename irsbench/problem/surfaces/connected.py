@@ -13,8 +13,13 @@ from irsbench.circle import phasor
 from irsbench.numerics.derivatives import largest
 from irsbench.numerics.unitary import nearest_unitary, orthonormalised
 from irsbench.problem.links import with_rows
-from irsbench.problem.objectives.base import SLACK, Objective
-from irsbench.problem.surfaces.charts import Chart, Pullback
+from irsbench.problem.objectives.base import SLACK
+from irsbench.problem.surfaces.parametrisations import (
+    ByProjection,
+    LinearParametrisation,
+    Parametrisation,
+    Pullback,
+)
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.surfaces.vectors import NOT_FINITE
 from irsbench.problem.tensors import as_complex
@@ -57,21 +62,12 @@ class Connected(Surface):
     def elements(self) -> Surface:
         return Surface()
 
-    def solver(self, objective: Objective) -> str | None:
-        return (
-            "irsbench.exact.connected.solver:ConnectedSolver" if objective.has_cut and self.linear else None
-        )
-
     def shape(self, M: int) -> tuple[int, ...]:
         size = self.group or M
         return M // size, size, size
 
     def shapes(self, M: int) -> list[tuple[int, ...]]:
         return [self.shape(M), (M, M), (M,)]
-
-    def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
-        shape = n, *self.shape(M)
-        return self.project(torch.randn(shape, generator=generator, dtype=torch.complex128, device="cpu"))
 
     def check_links(self, M: int, separate: bool = True) -> None:
         if M % (self.group or M):
@@ -139,8 +135,8 @@ class Connected(Surface):
         leaving, arriving, direct = self.grouped(channels.to(dtype=coefficients.dtype))
         return (leaving @ coefficients @ arriving).sum(1) + direct
 
-    def chart(self, channels: Channels) -> Chart:
-        return BlockChart(self, channels)
+    def parametrisation(self, channels: Channels) -> Parametrisation:
+        return ByUnitaries(self, channels) if self.linear else ByProjection(channels)
 
     def grouped(self, channels: Channels) -> tuple[Tensor, Tensor, Tensor]:
         """R (n, groups, K, L), G (n, groups, L, Nt) and D (n, K, Nt), so that H = Σ R Θ G + D."""
@@ -178,7 +174,7 @@ def joint_span(leaving: Tensor, arriving: Tensor, mode: str = "reduced") -> Tens
     return basis
 
 
-class BlockChart:
+class ByUnitaries(LinearParametrisation):
     """A block acts only within `joint_span`, whose size does not grow with the group.
 
     There it is U, or U Uᵀ if it is symmetric. U is the variables' square matrix, orthonormalised.

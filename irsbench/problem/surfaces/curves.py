@@ -38,6 +38,8 @@ class Curve(Surface):
 
     def amplitude(self, phases: Tensor) -> Tensor:
         """β at phases in radians, entry by entry. It is positive and differentiable, with the period 2π."""
+        if not self.linear:  # what is new about it is its `effective`
+            return torch.ones_like(phases)
         raise InputError(f"the surface {self.name} must define amplitude(self, phases)")
 
     def with_bits(self, bits: int | None) -> Surface:
@@ -68,10 +70,13 @@ class Curve(Surface):
     def mapped(self, phases: Tensor) -> Tensor:
         return self.coefficients(quantize(phases, self.bits))
 
+    def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
+        turns = torch.rand(n, M, generator=generator, dtype=torch.float64, device="cpu")
+        return quantize(math.tau * (turns - 0.5), self.bits)
+
     def check(self, values: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
         if values.is_complex():
-            exact = self.snap(values)[1]
-            return exact, {f"a coefficient is off the surface ({self.label})": (values - exact).abs() > SLACK}
+            return super().check(values)
         phases = values.remainder(math.tau)
         levels = quantize(phases, self.bits)
         count = 2 ** (self.bits or 0)

@@ -21,6 +21,8 @@ MAX_STATES = 256
 class States(Surface):
     """What `Surface(states)` makes."""
 
+    _without_bits = "a list of states"
+
     def __init__(self, states: Array) -> None:
         self._listed = _checked_states(states)
 

@@ -1,39 +1,45 @@
-"""What every kind of surface provides. The defaults are for a diagonal one, with a coefficient an element."""
+"""What every kind of surface provides. With `project` alone, the defaults here do all the rest."""
 
 from __future__ import annotations
 
 import math
+import weakref
 from collections.abc import Mapping
-from functools import cache
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import torch
 from torch import Tensor
 
-from irsbench.circle import quantize, squared
+from irsbench.circle import phasor, squared, unit
+from irsbench.problem.objectives.base import SLACK
 from irsbench.problem.part import Part, default_name, parameter_names
-from irsbench.problem.surfaces.charts import Chart, PhaseChart
 from irsbench.problem.surfaces.hull import Hull
-from irsbench.problem.surfaces.vectors import as_vectors, read_vectors
+from irsbench.problem.surfaces.parametrisations import ByPhases, ByProjection, Parametrisation
+from irsbench.problem.surfaces.vectors import NOT_FINITE, as_vectors, read_vectors
 from irsbench.problem.tensors import Array, as_complex
 from irsbench.support.devices import returned_to
 from irsbench.support.errors import InputError
-from irsbench.support.user_code import is_built_in
+from irsbench.support.user_code import is_built_in, summary
 
 if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
-    from irsbench.problem.objectives.base import Objective
 
 CURVE_POINTS = 2**14  # which puts a best point within 1e-7 of the curve's own
 KINDS: dict[str, Any] = {}
 """irsbench's own kinds, by name."""
+UNNAMED_KINDS = ("ideal", "coupled", "connected")  # whose released keys and files hold only their parameters
 
 
 class Surface(Part):
     """What may be set on the surface. `Surface()` has ideal elements, which take any phase at unit modulus.
 
     `Surface.coupled` makes elements whose amplitude depends on the phase, and `Surface.connected` a
-    beyond-diagonal surface. For elements of your own, derive from `Curve`.
+    beyond-diagonal surface.
+
+    For a surface of your own, derive a frozen dataclass. Only `project` is required. Define `effective` too
+    if H is not the usual one, and `shape` if an element has several coefficients. For an amplitude that
+    depends on the phase, derive from `Curve`.
 
     Args:
         states: 2 to 256 complex reflection coefficients, of which each element takes one.
@@ -67,7 +73,7 @@ class Surface(Part):
         return made
 
     def __init__(self, states: Array | None = None) -> None:
-        """Each kind has its own."""
+        """`__new__` has chosen a subclass, whose own `__init__` runs."""
 
     def __init_subclass__(cls) -> None:
         if "name" not in vars(cls):
@@ -75,7 +81,11 @@ class Surface(Part):
         if is_built_in(cls):
             KINDS[cls.name] = cls
             return
-        cls.ideal = cls.lossless = False
+        cls.ideal = False
+        cls.lossless = False
+        if "shape" in vars(cls):
+            cls.diagonal = False
+            cls.answers = "the coefficients for each instance in the surface's own shape, or M phases"
         if "cover" not in vars(cls):  # an inherited one would be that of another curve
             cls.cover = Surface.cover  # type: ignore[method-assign]
 
@@ -118,9 +128,13 @@ class Surface(Part):
         """The inverse of `describe`, for irsbench's own kinds."""
         if "states" in description:
             return Surface([complex(*state) for state in description["states"]])
+        if "kind" in description:
+            parameters = dict(description)
+            named: Surface = KINDS[parameters.pop("kind")](**parameters)
+            return named
         if not description:
             return Surface()
-        for kind in KINDS.values():
+        for kind in map(KINDS.__getitem__, UNNAMED_KINDS):
             if description.keys() <= set(parameter_names(kind)):
                 surface: Surface = kind(**description)
                 return surface
@@ -128,23 +142,25 @@ class Surface(Part):
 
     def describe(self) -> dict[str, Any]:
         """Plain data that tells it from any other surface, but for the bits. Empty for ideal elements."""
-        return self._own_code() or self.parameters()
+        kind = {} if self.name in UNNAMED_KINDS else {"kind": self.name}
+        return self._own_code() or kind | self.parameters()
 
     @property
     def label(self) -> str:
         """Its name in reports, without the bits."""
-        values = [f"{x:.3g}" if isinstance(x, float) else str(x) for x in self.parameters().values()]
+        brief = [x for x in self.parameters().values() if not getattr(x, "ndim", 0)]
+        values = [f"{x:.3g}" if isinstance(x, float) else str(x) for x in brief]
         return f"{self.name}({', '.join(values)})" if values else self.name
-
-    def solver(self, objective: Objective) -> str | None:
-        """The class that proves bounds for that objective, as `MODULE:NAME`; None if no bound is known."""
-        covered = self.states is not None or self.cover(4) is not None
-        return objective.solver if covered and self.linear else None
 
     @property
     def linear(self) -> bool:
         """Whether H is the usual one, which is linear in the coefficients. Every bound assumes that."""
         return is_built_in(next(kind for kind in type(self).__mro__ if "effective" in vars(kind)))
+
+    @property
+    def by_phases(self) -> bool:
+        """Whether one phase moves each element, as on a curve or among a list of states."""
+        return type(self).tangents is not Surface.tangents
 
     def with_bits(self, bits: int | None) -> Surface:
         """The same elements with another phase resolution."""
@@ -152,7 +168,7 @@ class Surface(Part):
             raise InputError(f"bits do not apply to a surface with {self._without_bits}")
         return self
 
-    _without_bits: ClassVar[str] = "a list of states"
+    _without_bits: ClassVar[str] = "its own project; round there, or derive it from ib.Curve"
 
     # What an element can do. These methods take and return tensors of any shape, entry by entry.
 
@@ -169,7 +185,11 @@ class Surface(Part):
     @property
     def hull(self) -> Hull:
         """The convex hull of the states, or of many points of the curve."""
-        return _hull(self)
+        if id(self) not in _hulls:
+            points = self.coefficients(grid(CURVE_POINTS)) if self.states is None else self.states
+            _hulls[id(self)] = _hull(tuple(points.tolist()))
+            weakref.finalize(self, _hulls.pop, id(self), None)
+        return _hulls[id(self)]
 
     def cover(self, count: int) -> tuple[Tensor, float] | None:
         """About `count` points on the CPU, and a distance: no coefficient is further from their convex hull.
@@ -180,19 +200,28 @@ class Surface(Part):
 
     def coefficients(self, phases: Tensor) -> Tensor:
         """The complex coefficients that phases in radians set. On a curve they are differentiable."""
-        raise NotImplementedError
+        return self.mapped(phases)
 
     def snap(self, coefficients: Tensor) -> tuple[Tensor, Tensor]:
         """The phases and the coefficients of the allowed settings that are nearest, or on a curve in line."""
-        raise NotImplementedError
+        allowed = self._from_user("project", coefficients.shape, coefficients).to(coefficients.dtype)
+        return allowed.angle() if self.diagonal else allowed.real.flatten(1)[:, :0], allowed
 
     def mapped(self, phases: Tensor) -> Tensor:
         """The coefficients that a design for ideal elements gets on this surface."""
-        raise NotImplementedError
+        shape = self.shape(phases.shape[-1])
+        # All the coefficients of an element get its phase.
+        numbers = phasor(phases).reshape(-1, shape[0], *[1] * len(shape[1:])).expand(-1, *shape)
+        return self.snap(numbers)[1].reshape(*phases.shape[:-1], *shape)
 
     def check(self, values: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
         """The exact coefficients that radians or coefficients mean; and by reason, where they are wrong."""
-        raise NotImplementedError
+        if values.is_complex():
+            exact = self.snap(values)[1]
+            return exact, {f"a coefficient is off the surface ({self.label})": (values - exact).abs() > SLACK}
+        exact = self.mapped(values)
+        reason = "no coefficient has that phase; wrap a continuous method in `rounded`"
+        return exact, {reason: (unit(exact) - phasor(values)).abs() > SLACK}
 
     def tangents(self, phases: Tensor) -> tuple[Tensor, Tensor]:
         """Coefficients that follow the phases smoothly, for a local search, and their derivatives."""
@@ -218,23 +247,25 @@ class Surface(Part):
         return self
 
     def shape(self, M: int) -> tuple[int, ...]:
-        """That of one instance's coefficients."""
+        """The shape of one instance's coefficients. The first axis runs over the elements or groups."""
         return (M,)
 
     def shapes(self, M: int) -> list[tuple[int, ...]]:
-        """All that `setting` takes."""
-        return [(M,), (M, 1, 1)]
+        """The shapes in which one instance's setting may be given."""
+        return [(M,), (M, 1, 1)] if self.diagonal else [self.shape(M), (M,)]
 
     def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
         """n independent uniform answers, in double precision on the CPU."""
-        turns = torch.rand(n, M, generator=generator, dtype=torch.float64, device="cpu")
-        return quantize(math.tau * (turns - 0.5), self.bits)
+        shape = n, *self.shape(M)
+        return self.snap(torch.randn(shape, generator=generator, dtype=torch.complex128, device="cpu"))[1]
 
     def check_links(self, M: int, separate: bool = True) -> None:
         """Refuse a size that it cannot have, or cascaded channels if it needs G and h_r."""
 
     def setting(self, values: Tensor) -> Tensor:
         """The coefficients that (n, ...) radians or coefficients stand for, unchecked and differentiable."""
+        if not self.diagonal:
+            return as_complex(values) if values.ndim > 2 else self.mapped(_as_phases(values))
         return values.flatten(1) if values.is_complex() else self.coefficients(values.flatten(1))
 
     def project(self, matrices: Tensor) -> Tensor:
@@ -252,28 +283,78 @@ class Surface(Part):
             >>> blocks[0, 0].diagonal().tolist()
             [1j, (1+0j)]
         """
+        if type(self).snap is Surface.snap:
+            raise InputError(f"the surface {self.name} must define project(self, numbers)")
         return self.snap(as_complex(matrices))[1]
 
     def arrange(self, values: Tensor, M: int) -> Tensor | None:
         """An (n, ...) answer, with no further axis of size 1, in a shape for `read`; None if it has none."""
-        return as_vectors(values, M)
+        if not self.diagonal and values.shape[1:] == tuple(size for size in self.shape(M) if size > 1):
+            return values.reshape(len(values), *self.shape(M))
+        vectors = as_vectors(values, M)
+        return vectors if self.diagonal or vectors is None or vectors.shape[1] == M else None
 
     def read(self, arranged: Tensor, M: int) -> tuple[Tensor, dict[str, Tensor]]:
         """The exact coefficients that an answer means, and by reason the (n,) instances that fail."""
-        return read_vectors(self, arranged, M)
+        if self.diagonal:
+            return read_vectors(self, arranged, M)
+        coefficients, problems = self.check(self.setting(arranged))
+        problems = {NOT_FINITE: ~arranged.isfinite()} | problems
+        return coefficients, {reason: found.flatten(1).any(1) for reason, found in problems.items()}
 
     def effective(self, channels: Channels, coefficients: Tensor) -> Tensor:
-        """The effective channels H (n, K, Nt) of (n, M) coefficients."""
+        """The effective channels H (n, K, Nt) of (n, M) coefficients. It is the only model of the physics.
+
+        Replace it if H is not h_rᴴ Θ G + hᴴ. It must be differentiable in the coefficients. For one user it
+        may return (n, Nt).
+        """
         # The two hops are multiplied first: either one may be subnormal where their product is not.
         rows = channels.to(dtype=coefficients.dtype).rows()
         return (coefficients[:, None, None] @ rows[:, :, :-1])[:, :, 0] + rows[:, :, -1]
 
-    def chart(self, channels: Channels) -> Chart:
+    def checked_effective(self, channels: Channels, coefficients: Tensor) -> Tensor:
+        """`effective`, with a clear error where a user's class breaks its contract."""
+        if self.linear:
+            if coefficients.ndim > 2 and type(self).effective is Surface.effective:
+                raise InputError(f"the surface {self.name} has its own shape, so it must define effective")
+            return self.effective(channels, coefficients)
+        if channels.rearranged:
+            raise InputError(
+                f"the surface {self.name} needs the true G and h_r, and a cascaded file has none"
+            )
+        shape = len(channels), channels.K, channels.Nt
+        H = self._from_user("effective", shape, channels.to(dtype=coefficients.dtype), coefficients)
+        if torch.is_grad_enabled() and coefficients.requires_grad and not H.requires_grad:
+            raise InputError(f"effective of {self.name} is not differentiable; use PyTorch throughout")
+        return H.to(coefficients.dtype)
+
+    def parametrisation(self, channels: Channels) -> Parametrisation:
         """How a local search moves this surface, for some channels."""
-        return PhaseChart(channels)
+        return ByPhases(channels) if self.by_phases else ByProjection(channels)
+
+    def _from_user(self, method: str, shape: tuple[int, ...], *arguments: object) -> Tensor:
+        """The result of a method that a user may have written. Its axes of size 1 may be missing."""
+        try:
+            result = getattr(self, method)(*arguments)
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"{method} of {self.name} fails: {summary(error)}") from error
+        if not isinstance(result, Tensor) or result.squeeze().shape != tuple(
+            size for size in shape if size != 1
+        ):
+            found = tuple(result.shape) if isinstance(result, Tensor) else type(result).__name__
+            raise InputError(
+                f"{method} of {self.name} must return a tensor of shape {tuple(shape)}, not {found}"
+            )
+        return result.reshape(shape)
 
     def __repr__(self) -> str:
         return f"Surface({self.label}, bits={self.bits})" if self.bits else f"Surface({self.label})"
+
+
+def _as_phases(values: Tensor) -> Tensor:
+    return values.angle() if values.is_complex() else values
 
 
 def grid(count: int) -> Tensor:
@@ -288,7 +369,9 @@ def nearest_point(values: Tensor, points: Tensor) -> Tensor:
     return torch.cat([squared(piece[:, None] - points).argmin(1) for piece in pieces]).reshape(values.shape)
 
 
-@cache
-def _hull(surface: Surface) -> Hull:
-    states = surface.states
-    return Hull((surface.coefficients(grid(CURVE_POINTS)) if states is None else states).tolist())
+_hulls: dict[int, Hull] = {}  # by the surface's identity, since a user's field may be an array with no hash
+
+
+@lru_cache(maxsize=32)
+def _hull(points: tuple[complex, ...]) -> Hull:
+    return Hull(list(points))

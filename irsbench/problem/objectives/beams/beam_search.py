@@ -59,16 +59,18 @@ def best_beams(H: Tensor, score: Callable[[Tensor, Tensor], Tensor], amplitude: 
     designed = torch.stack([matched(known, amplitude), nulling, 0.1 * nulling], dim=1)
     starts = torch.cat([designed, random.expand(count, -1, -1, -1)], dim=1)
 
-    def slope(instance: Tensor, field: Tensor) -> tuple[Tensor, Tensor]:
+    def slope(instance: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
         with torch.enable_grad():
-            variables = field.flatten(0, 1).detach().requires_grad_()
-            channels = known[instance].repeat_interleave(field.shape[1], 0)
+            variables = population.flatten(0, 1).detach().requires_grad_()
+            channels = known[instance].repeat_interleave(population.shape[1], 0)
             scores = score(channels, to_beams(variables, Nt, amplitude))
             gradient = torch.autograd.grad(scores.sum(), variables)[0]
-        return scores.detach().view(field.shape[:2]), gradient.view(field.shape)
+        return scores.detach().view(population.shape[:2]), gradient.view(population.shape)
 
-    field = to_variables(starts.flatten(0, 1), amplitude).unflatten(0, (count, -1))
-    winners = race(field, lambda field, steps: climb(slope, field, steps, kinks=True)[:2], STAGES)[0]
+    population = to_variables(starts.flatten(0, 1), amplitude).unflatten(0, (count, -1))
+    winners = race(
+        population, lambda population, steps: climb(slope, population, steps, kinks=True)[:2], STAGES
+    )[0]
     return to_beams(winners[:, 0], Nt, amplitude).to(H.dtype).to(H.device)
 
 

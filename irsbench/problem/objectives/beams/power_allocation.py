@@ -52,9 +52,9 @@ def _search(H: Tensor, weights: Tensor) -> Tensor:
     return _race(H, weights, logs, FINISH)[0][:, 0].softmax(-1)
 
 
-def _race(H: Tensor, weights: Tensor, field: Tensor, stages: tuple[Stage, ...]) -> tuple[Tensor, Tensor]:
-    """The best of a field (n, S, K) of logarithms of powers, and their rates."""
-    return race(field, lambda logs, steps: _newton(H, logs, weights, steps), stages)
+def _race(H: Tensor, weights: Tensor, population: Tensor, stages: tuple[Stage, ...]) -> tuple[Tensor, Tensor]:
+    """The best of a population (n, S, K) of logarithms of powers, and their rates."""
+    return race(population, lambda logs, steps: _newton(H, logs, weights, steps), stages)
 
 
 def _every_set(K: int, device: torch.device) -> Tensor:
@@ -115,10 +115,10 @@ def _rates(H: Tensor, logs: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
     return -(weights * diagonal(errors).log()).sum(-1), errors
 
 
-def _newton(H: Tensor, field: Tensor, weights: Tensor, steps: int) -> tuple[Tensor, Tensor]:
-    """Each point of a field (n, S, K) takes steps until it has converged. One that fails is tried shorter."""
-    rates, errors = (part.flatten(0, 1) for part in _rates(H, field, weights))
-    logs, caution = field.flatten(0, 1).clone(), torch.ones_like(rates)
+def _newton(H: Tensor, population: Tensor, weights: Tensor, steps: int) -> tuple[Tensor, Tensor]:
+    """Each point of a population (n, S, K) takes steps until it has converged. One that fails is tried shorter."""
+    rates, errors = (part.flatten(0, 1) for part in _rates(H, population, weights))
+    logs, caution = population.flatten(0, 1).clone(), torch.ones_like(rates)
     active = rates.isfinite().nonzero()[:, 0]
     for _ in range(steps):
         step, promised = _step(errors[active], logs[active].softmax(-1), weights)
@@ -127,12 +127,12 @@ def _newton(H: Tensor, field: Tensor, weights: Tensor, steps: int) -> tuple[Tens
         if not len(active):
             break
         trial = logs[active] + caution[active, None] * step
-        new_rates, new_errors = _rates(H[active // field.shape[1], 0], trial, weights)
+        new_rates, new_errors = _rates(H[active // population.shape[1], 0], trial, weights)
         better = new_rates > rates[active]
         caution[active] = torch.where(better, 1, caution[active] / 4)
         moved = active[better]
         logs[moved], rates[moved], errors[moved] = trial[better], new_rates[better], new_errors[better]
-    return logs.view(field.shape), rates.view(field.shape[:2])
+    return logs.view(population.shape), rates.view(population.shape[:2])
 
 
 def _step(errors: Tensor, shares: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:

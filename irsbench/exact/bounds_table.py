@@ -1,0 +1,73 @@
+"""Which pairs of an objective and a surface have a proved bound. A pair with no row has none."""
+
+import pkgutil
+from typing import Any, NamedTuple
+
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.capacity import Capacity
+from irsbench.problem.objectives.gain import Gain
+from irsbench.problem.objectives.max_min import MaxMin
+from irsbench.problem.objectives.min_power import MinPower
+from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.surfaces.connected import Connected
+from irsbench.problem.surfaces.surface import Surface
+
+OWN_CUT = "your own, with a `cut`"
+DIAGONAL = "diagonal"
+CONNECTED = "connected"
+
+
+class Row(NamedTuple):
+    """One kind of objective on one kind of surface."""
+
+    objective: type[Objective] | str
+    """The exact class that defines the value, or `OWN_CUT`."""
+    surface: str
+    solver: str
+    """`MODULE:NAME` within this package. It is imported only when it is needed."""
+    proved: str
+    """What a user can expect, for the manual."""
+
+
+_USERS = "several_users.solver"
+_CONNECTED = "connected.solver:ConnectedSolver"
+_SMALL = "The optimum for small sizes, and else an interval."
+_ROOT = "An interval."
+_TIGHT_ROOT = "An interval, which often closes."
+
+TABLE = (
+    Row(
+        Gain,
+        DIAGONAL,
+        "single_user.solver:GainSolver",
+        "The optimum. Sizes that take too long get an interval.",
+    ),
+    Row(SumRate, DIAGONAL, f"{_USERS}:RateSolver", _SMALL),
+    Row(MinPower, DIAGONAL, f"{_USERS}:PowerSolver", _SMALL),
+    Row(MaxMin, DIAGONAL, f"{_USERS}:MaxMinSolver", _SMALL),
+    Row(Capacity, DIAGONAL, f"{_USERS}:CutSolver", "An interval, which is narrow at a high SNR."),
+    Row(OWN_CUT, DIAGONAL, f"{_USERS}:CutSolver", _SMALL),
+    Row(Gain, CONNECTED, _CONNECTED, _TIGHT_ROOT),
+    Row(SumRate, CONNECTED, _CONNECTED, _ROOT),
+    Row(MinPower, CONNECTED, _CONNECTED, _ROOT),
+    Row(MaxMin, CONNECTED, _CONNECTED, _ROOT),
+    Row(Capacity, CONNECTED, _CONNECTED, _TIGHT_ROOT),
+    Row(OWN_CUT, CONNECTED, _CONNECTED, _ROOT),
+)
+
+
+def solver_for(objective: Objective, surface: Surface) -> Any:
+    """The subclass of `Solver` that proves bounds; None if no bound is known."""
+    pair = OWN_CUT if objective.has_users_cut else objective.definition, _kind_of(surface)
+    row = next((row for row in TABLE if (row.objective, row.surface) == pair), None)
+    return row and pkgutil.resolve_name(f"{__package__}.{row.solver}")
+
+
+def _kind_of(surface: Surface) -> str | None:
+    """Every bound needs a linear H, and a known set that holds all that the surface can be set to."""
+    if not surface.linear:
+        return None
+    if isinstance(surface, Connected):
+        return CONNECTED if type(surface).snap is Connected.snap else None
+    covered = surface.by_phases and (surface.states is not None or surface.cover(4) is not None)
+    return DIAGONAL if covered else None
