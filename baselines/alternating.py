@@ -40,13 +40,6 @@ def alternating(
 
     On a discrete surface, each alignment is the exact one for the beamforming vector.
 
-    Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
-
     Returns:
         (n, M) radians; for a list of states, their coefficients.
     """
@@ -56,6 +49,7 @@ def alternating(
         channel = effective(columns, u)
         return (u, channel), 1 - power(state[1]) / power(channel)
 
-    columns, u = unit_columns(channels), starting_point(channels, start, seed)
+    columns = unit_columns(channels)
+    u = starting_point(channels, start, seed)
     state = u, effective(columns, u)
     yield from iterate(step, columns, state, Stopping(iterations, tolerance), on_surface(channels.surface))

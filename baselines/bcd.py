@@ -39,11 +39,7 @@ def bcd(
     Each element in turn takes its best phase, at a cost of O(Nt).
 
     Args:
-        channels: n instances.
         iterations: the most passes over the elements; by default at least 10,000 and 20·M.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
 
     Returns:
         (n, M) radians; for a list of states, their coefficients.
@@ -53,6 +49,7 @@ def bcd(
         after = element_pass(channels.surface, columns, state[0], state[1])
         return after, 1 - power(state[1]) / power(after[1])
 
-    columns, u = unit_columns(channels), starting_point(channels, start, seed)
+    columns = unit_columns(channels)
+    u = starting_point(channels, start, seed)
     stopping = patient_stopping(channels.M, iterations, tolerance)
     yield from iterate(step, columns, (u, effective(columns, u)), stopping, on_surface(channels.surface))

@@ -47,14 +47,16 @@ def advance(slope: Slope, state: State) -> State:
     rise = _dot(gradient, unit)
     bend = rise - _dot(slope(points.addcmul(reach, unit))[1], unit)
     length = (reach * rise / torch.maximum(bend, rise / 4).clamp(min=FLOOR)).clamp(max=2)
-    expected, trial = length * rise, points.addcmul(length, unit)
+    expected = length * rise
+    trial = points.addcmul(length, unit)
     trial_scores, fresh = slope(trial)
     accepted = trial_scores >= scores.add(expected, alpha=ARMIJO)
     fresh = fresh.where(accepted, gradient)
     beta = _dot(fresh, fresh - gradient) / _dot(gradient, gradient).clamp(min=FLOOR)
     direction = fresh.addcmul(beta.clamp(min=0), direction)
     direction = direction.where(_dot(fresh, direction) > 0, fresh)
-    points, scores = trial.where(accepted, points), trial_scores.where(accepted, scores)
+    points = trial.where(accepted, points)
+    scores = trial_scores.where(accepted, scores)
     return points, scores, fresh, direction, length.where(accepted, length / 4)
 
 

@@ -10,6 +10,15 @@ from irsbench import Channels, InputError, Outcome
 
 Options = ParamSpec("Options")
 
+USUAL_ARGUMENTS = {
+    "channels": "n instances.",
+    "iterations": "the most iterations.",
+    "tolerance": "an instance has converged once its iterations gain less than this, relatively.",
+    "start": "`zeros`, `random`, `eigen`, or (n, M) radians.",
+    "seed": "for the random numbers.",
+}
+"""What a baseline's docstring says of these arguments, unless it describes them itself."""
+
 
 def last(steps: Iterable[Any]) -> Any:
     """The last thing that a generator yields."""
@@ -57,6 +66,7 @@ def solves(
                 answer = last(answer)
             return answer.answer if isinstance(answer, Outcome) else answer
 
+        method.__doc__ = _with_usual_arguments(function)
         vars(method)["iterates"] = iterates
         vars(method)["standing"] = {"surfaces": surfaces, "wrappers": wrappers, "csi": csi}
         if objectives:
@@ -64,3 +74,14 @@ def solves(
         return method
 
     return declare
+
+
+def _with_usual_arguments(function: Callable[..., Any]) -> str:
+    summary, heading, returns = (inspect.getdoc(function) or "").partition("Returns:")
+    summary, _, own = summary.partition("Args:\n")
+    usual = [
+        f"    {name}: {USUAL_ARGUMENTS[name]}\n"
+        for name in inspect.signature(function).parameters
+        if name in USUAL_ARGUMENTS and f"    {name}: " not in own
+    ]
+    return f"{summary.rstrip()}\n\nArgs:\n{''.join(usual)}{own.rstrip()}\n\n{heading}{returns}"

@@ -17,9 +17,6 @@ def eigen(channels: Channels) -> Tensor:
     The eigenvector is B f, where f is the principal one of the Nt×Nt matrix BᴴB. Repeated squaring finds
     f, since the gradient of `eigh` is NaN wherever two eigenvalues coincide.
 
-    Args:
-        channels: n instances.
-
     Returns:
         (n, M) phase shifts in radians.
     """

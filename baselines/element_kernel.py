@@ -15,7 +15,8 @@ def _update_elements(columns: Complexes, u: Complexes, channel: Complexes, level
     count, antennas, size = columns.shape
     for n in range(count):
         for element in range(size - 1):
-            old, z = u[n, element].conjugate(), 0j
+            old = u[n, element].conjugate()
+            z = 0j
             for t in range(antennas):
                 channel[n, t] -= old * columns[n, t, element]
                 z += sign * channel[n, t] * columns[n, t, element].conjugate()

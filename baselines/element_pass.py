@@ -28,7 +28,8 @@ def element_pass(
         return _closed_form_pass(surface.bits, columns, u, channel, sign)
     from .element_kernel import update_elements
 
-    u, channel = u.clone(), channel.clone()
+    u = u.clone()
+    channel = channel.clone()
     levels = 2**surface.bits if surface.bits else 0
     update_elements(columns.contiguous().numpy(force=True), u.numpy(), channel.numpy(), levels, sign)
     return u, channel

@@ -129,7 +129,8 @@ def iterate(
         )
     results = kept = [part.clone() for part in state[:parts]]
     index = torch.arange(len(data), device=state[0].device)
-    running, recent = torch.ones_like(index, dtype=torch.bool), []
+    running = torch.ones_like(index, dtype=torch.bool)
+    recent = []
     steps_per_wait = window if index.device.type == "cpu" else max(window, STEPS_PER_WAIT)
 
     def latest() -> list[Tensor]:
@@ -149,14 +150,19 @@ def iterate(
             continue
         recent.append(progress)
         if number % window == 0:
-            kept, running, recent = latest(), running & (torch.stack(recent) >= tolerance).any(0), []
+            kept = latest()
+            running = running & (torch.stack(recent) >= tolerance).any(0)
+            recent = []
         if number % steps_per_wait:
             continue
         staying = running.nonzero()[:, 0]
         if not len(staying):
             break
         if len(staying) <= 0.8 * len(running):  # copying at every stop would cost more than it saves
-            results, kept = whole(), [part[staying] for part in kept]
-            index, data, running = index[staying], data[staying], running[staying]
+            results = whole()
+            kept = [part[staying] for part in kept]
+            index = index[staying]
+            data = data[staying]
+            running = running[staying]
             state = tuple(part.index_select(0, staying) for part in state)
     yield Outcome(answer(*whole()), running.new_ones(count).index_copy(0, index, ~running))

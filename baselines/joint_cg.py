@@ -28,17 +28,11 @@ def joint_cg(
 ) -> Iterates:
     """Conjugate gradient on the phase shifts and the precoder together (irsbench's own).
 
-    Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
-
     Returns:
         (n, M) phase shifts in radians.
     """
-    landscape, surface = Landscape(channels), channels.surface
+    landscape = Landscape(channels)
+    surface = channels.surface
 
     def step(some: Landscape, state: State) -> tuple[State, Tensor]:
         after = advance(_slope(some), state)

@@ -44,17 +44,11 @@ def manifold_cg(
     It uses Polak-Ribière directions, vector transport by projection, and Armijo backtracking. An iteration
     tries one step length. If that fails, the next iteration tries a shorter one.
 
-    Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
-
     Returns:
         (n, M) phase shifts in radians.
     """
-    columns, u = unit_columns(channels), starting_point(channels, start, seed)
+    columns = unit_columns(channels)
+    u = starting_point(channels, start, seed)
     channel = effective(columns, u)
     gradient, bend = _derivatives(columns, u, channel)
     state = u, channel, gradient, bend, gradient, torch.ones_like(bend[:, 0])
@@ -69,7 +63,8 @@ def _derivatives(columns: Tensor, u: Tensor, channel: Tensor) -> tuple[Tensor, T
 
 def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:
     u, channel, gradient, bend, direction, caution = state
-    squares, slope = direction * direction, (gradient * direction).sum(1)
+    squares = direction * direction
+    slope = (gradient * direction).sum(1)
     tangent = u * torch.complex(torch.zeros_like(direction), direction)
     curvature = (bend * squares).sum(1) - power(effective(columns, tangent)) + 1e-15
     # Newton's step along the direction, but one that turns the phases by no more than about a radian.
@@ -81,7 +76,8 @@ def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:
     accepted = (power(trial_channel) - power(channel) >= 2 * ARMIJO * length * slope)[:, None]
     progress = length * slope / power(channel)
 
-    u, channel = torch.where(accepted, trial, u), torch.where(accepted, trial_channel, channel)
+    u = torch.where(accepted, trial, u)
+    channel = torch.where(accepted, trial_channel, channel)
     fresh, bend = _derivatives(columns, u, channel)
     # The projection on the new tangent space scales each entry by `shrink`.
     beta = (fresh * (fresh - shrink * gradient)).sum(1) / ((gradient * gradient).sum(1) + FLOOR)

@@ -19,11 +19,7 @@ def multistart(
     """A race between random starts, whose winner runs to convergence (irsbench's own).
 
     Args:
-        channels: n instances.
         starts: the number of random starts.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        seed: for the random numbers.
 
     Returns:
         (n, M) radians; or the coefficients of a list of states, or unitary blocks.

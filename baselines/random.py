@@ -12,10 +12,6 @@ from .declaration import solves
 def random(channels: Channels, *, seed: int = 0) -> Tensor:
     """Independent uniform phase shifts, states or unitary blocks (the usual benchmark without a design).
 
-    Args:
-        channels: n instances.
-        seed: for the random numbers.
-
     Returns:
         (n, M) radians; or the coefficients of a list of states, or unitary blocks.
     """

@@ -40,16 +40,13 @@ def sca(
     Each step maximises the surrogate gain + ∇·δ − ½κ‖δ‖², with κ found by backtracking.
 
     Args:
-        channels: n instances.
         iterations: the most iterations; by default at least 10,000 and 20·M.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
 
     Returns:
         (n, M) phase shifts in radians.
     """
-    columns, u = unit_columns(channels), starting_point(channels, start, seed)
+    columns = unit_columns(channels)
+    u = starting_point(channels, start, seed)
     state = u, effective(columns, u), torch.ones_like(u[:, :1].real)
     stopping = patient_stopping(channels.M, iterations, tolerance)._replace(window=WINDOW)
     yield from iterate(_step, columns, state, stopping, as_phases())
@@ -62,6 +59,7 @@ def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:
     trial_channel = effective(columns, trial)
     promised = (gradient**2 / (2 * kappa)).sum(1)
     accepted = (power(trial_channel) - power(channel) >= promised)[:, None]
-    u, channel = torch.where(accepted, trial, u), torch.where(accepted, trial_channel, channel)
+    u = torch.where(accepted, trial, u)
+    channel = torch.where(accepted, trial_channel, channel)
     kappa = torch.where(accepted, kappa / 1.5, 3 * kappa).clamp(1e-6, 1e6)
     return (u, channel, kappa), promised / power(channel)

@@ -32,11 +32,7 @@ def sdr(
     It is not differentiable.
 
     Args:
-        channels: n instances.
         samples: the number of Gaussian draws, of which the best is kept.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        seed: for the random numbers.
 
     Returns:
         (n, M) phase shifts in radians.
@@ -45,7 +41,8 @@ def sdr(
         raise InputError(f"samples must be at least 1, not {samples}")
     size = instances_at_once(channels, channels.Nt // 2 + 1)
     pieces = (channels[start : start + size] for start in range(0, len(channels), size))
-    phases, converged = [], []
+    phases = []
+    converged = []
     for piece in pieces:
         relaxation = relax(piece, tolerance, iterations)
         phases.append(_randomise(piece, relaxation.factor, samples, seed))

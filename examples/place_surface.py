@@ -8,7 +8,9 @@ from torch import Tensor
 
 import irsbench as ib
 
-USER_X, OFFSET = 50.0, 10.0  # metres. The access point is at (0, 0), and the surface at (x, OFFSET).
+# In metres. The access point is at (0, 0), and the surface at (x, OFFSET).
+USER_X = 50.0
+OFFSET = 10.0
 
 
 def mean_optimal_rate(x: Tensor, count: int) -> Tensor:

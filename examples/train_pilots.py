@@ -19,7 +19,9 @@ from irsbench.circle import normalize, squared
 
 PROBLEM: dict[str, Any] = {"scenario": "jiang2021", "M": 100, "Nt": 8, "K": 3}
 LENGTHS = (30, 15, 30, 60, 3, 30, 120)  # of the pilots, in turn
-ATOMS, WIDTH, BATCH = 1024, 64, 128
+ATOMS = 1024
+WIDTH = 64
+BATCH = 128
 
 
 class PilotNetwork(torch.nn.Module):
@@ -41,11 +43,13 @@ class PilotNetwork(torch.nn.Module):
 
     def forward(self, channels: ib.Channels) -> tuple[Tensor, Tensor]:
         received, design = _measurements(channels)
-        direction, direct_part = normalize(self.direction), normalize(design[:, -1])
+        direction = normalize(self.direction)
+        direct_part = normalize(design[:, -1])
         reflected, doubt = self._attend(received @ direction.conj(), design[:, :-1], direct_part)
         rest = received - (reflected @ design[:, :-1].T)[..., None] * direction
         direct = torch.einsum("p,nkpt->nkt", direct_part.conj(), rest) / design[:, -1].norm()
-        reach, along = reflected.abs().sum(2), direct @ direction.conj()
+        reach = reflected.abs().sum(2)
+        along = direct @ direction.conj()
         count = torch.full_like(reach, float(design[:, -1].abs().sum())).log()
         own = torch.stack([reach.log1p(), direct.norm(dim=2), along.abs(), doubt, count], dim=2)
         overlap = squared(normalize(reflected) @ normalize(reflected).mH).sum(2, keepdim=True)

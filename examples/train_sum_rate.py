@@ -11,7 +11,8 @@ from torch import Tensor
 import irsbench as ib
 from irsbench.circle import normalize, squared
 
-LAYERS, WIDTH = 5, 32
+LAYERS = 5
+WIDTH = 32
 
 
 class Steering(torch.nn.Module):
@@ -31,7 +32,8 @@ class Steering(torch.nn.Module):
         settings = channels.objective.settings(channels.K)
         rows = channels.cascaded() * (settings["power"] / settings["noise"]) ** 0.5
         weights = rows.real.new_tensor(settings["weights"] * channels.K).expand(len(rows), -1)
-        H, reflected = rows[:, :, -1], rows[:, :, :-1]
+        H = rows[:, :, -1]
+        reflected = rows[:, :, :-1]
         reach = squared(reflected).sum(3).sqrt().sum(2)
         for layer in self.layers:
             overlaps = normalize(H) @ normalize(H).mH

@@ -28,7 +28,8 @@ class Unrolled(torch.nn.Module):
         for momentum, softness in zip(self.momentum, self.log_softness.exp(), strict=True):
             z = normalize((rows @ (beam + momentum * (beam - previous))[:, :, None])[:, :, 0])
             weights = z / (z.abs() ** 2 + softness / channels.M).sqrt()
-            previous, beam = beam, normalize((rows.mH @ weights[:, :, None])[:, :, 0])
+            previous = beam
+            beam = normalize((rows.mH @ weights[:, :, None])[:, :, 0])
         return ib.align(channels, beam)
 
 

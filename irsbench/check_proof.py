@@ -23,9 +23,13 @@ from typing import Any
 
 import numpy as np
 
-VERSION, KINDS = 1, ("norms", "root", "beam", "arc", "lifted")
-MAX_BYTES, MAX_CELLS, MAX_LIFTED_RANK = 2**31, 2**28, 20
-EPSILON, TINY = 2.0**-52, 1e-30
+VERSION = 1
+KINDS = ("norms", "root", "beam", "arc", "lifted")
+MAX_BYTES = 2**31
+MAX_CELLS = 2**28
+MAX_LIFTED_RANK = 20
+EPSILON = 2.0**-52
+TINY = 1e-30
 Array = np.ndarray[Any, Any]
 Read = Callable[..., Array]
 
@@ -102,7 +106,8 @@ def check_members(arrays: dict[str, Array], kinds: list[str]) -> None:
         raise Unreadable(f"the member {min(odd)!a} is missing, or does not belong to this proof")
     del expected["proof_version"]
     for member, name in expected.items():
-        array, (low, high) = numeric(arrays, member, complex), RANGES[name]
+        array = numeric(arrays, member, complex)
+        (low, high) = RANGES[name]
         for part in (array.real, array.imag) if np.iscomplexobj(array) else (array,):
             inside = (part >= np.float64(low)) & (part <= np.float64(high))
             require(inside, f"{member} has a number that is not between {low:g} and {high:g}")
@@ -141,17 +146,21 @@ def walk(read: Read, cells: Array, split: Callable[[Array, slice], Array]) -> It
     """The leaves of the tree, level by level, and their numbers. They cover the first cells, since each cell
     is either a leaf or is replaced by children that cover it.
     """
-    flags, seen, splits = read("split", -1, dtype=bool), 0, 0
+    flags = read("split", -1, dtype=bool)
+    seen = 0
+    splits = 0
     while len(cells):
         inner = flags[seen : seen + len(cells)]
         require(len(inner) == len(cells), "the cells do not cover the space: a leaf is missing")
         require(2 * cells.size <= MAX_CELLS, "the tree is too wide to be checked")
-        leaves, count = cells[~inner], int(inner.sum())
+        leaves = cells[~inner]
+        count = int(inner.sum())
         for start in range(0, len(leaves), 256):
             part = leaves[start : start + 256]
             yield part, slice(seen - splits + start, seen - splits + start + len(part))
         cells = split(cells[inner], slice(splits, splits + count)) if count else cells[:0]
-        seen, splits = seen + len(inner), splits + count
+        seen = seen + len(inner)
+        splits = splits + count
     require(seen == len(flags), "the tree has more nodes than its splits make")
 
 
@@ -160,19 +169,23 @@ def ball_maximum(rows: Array, slope: Array, along: Array, across: Array, shift: 
 
     That is gᵀx + ½xᵀHx. For any λ ≥ 0 with λI ≻ H, adding ½λ(1 − ‖x‖²) gives at most ½λ + ½gᵀ(λI − H)⁻¹g.
     """
-    P, Q = rows, 0 * rows
+    P = rows
+    Q = 0 * rows
     if np.iscomplexobj(rows):
-        P, Q = np.concatenate([rows.real, -rows.imag], 2), np.concatenate([rows.imag, rows.real], 2)
+        P = np.concatenate([rows.real, -rows.imag], 2)
+        Q = np.concatenate([rows.imag, rows.real], 2)
     H = P.swapaxes(1, 2) @ (along[..., None] * P) + Q.swapaxes(1, 2) @ (across[..., None] * Q)
     require(np.isfinite(H), "a leaf's multipliers overflow")
     values, vectors = np.linalg.eigh(H)
-    values, g2 = values - 2 * shift, (slope[:, None] @ P @ vectors)[:, 0] ** 2
+    values = values - 2 * shift
+    g2 = (slope[:, None] @ P @ vectors)[:, 0] ** 2
     low = np.maximum(values[:, -1:], 0) * (1 + 4 * EPSILON) + TINY
     high = low + np.sqrt(g2.sum(1, keepdims=True))
     for _ in range(56):  # bisection only chooses λ
         middle = (low + high) / 2
         small = (g2 / (middle - values) ** 2).sum(1, keepdims=True) > 1
-        low, high = np.where(small, middle, low), np.where(small, high, middle)
+        low = np.where(small, middle, low)
+        high = np.where(small, high, middle)
     return np.asarray(high[:, 0] + (g2 / (high - values)).sum(1)) / 2
 
 
@@ -187,14 +200,17 @@ def check_root(B: Array, weights: Array, level: float) -> None:
 def check_arcs(B: Array, bits: int, read: Read, level: float) -> None:
     """A cell confines each u_i to an arc, in turns; with bits it ends on levels. One u_i is 1."""
     B = np.hstack([B.real, B.imag]) + 0j if bits == 1 else B  # for real u that has the same amplitude
-    n, step = len(B), 0.5**bits if bits else 0.0
+    n = len(B)
+    step = 0.5**bits if bits else 0.0
     cuts, multipliers = read("cuts", -1, -1), read("multipliers", -1, 3, n)
 
     def split(cells: Array, numbers: slice) -> Array:
         require(cuts[numbers].shape == (len(cells), 2), "a split is missing")
-        (row, start), each = cuts[numbers].T, np.arange(len(cells))
+        (row, start) = cuts[numbers].T
+        each = np.arange(len(cells))
         require((row >= 0) & (row < n) & (abs(start) <= 4), "a split is out of range")
-        row, start = row.astype(int), np.round(start / step) * step if bits else start
+        row = row.astype(int)
+        start = np.round(start / step) * step if bits else start
         low, high = cells[each, :, row].T
         low, high = np.where(
             high - low == 1, [start, start + 1 - step], [low, high]
@@ -211,9 +227,12 @@ def check_arcs(B: Array, bits: int, read: Read, level: float) -> None:
         # xP + yQ ≤ νP + ½αP² + ½βQ² + (x − ν)²/2α + y²/2β. With y² = 1 − x², the last two terms are convex
         # in x, and so are largest at the arc's end or its middle. A fixed u_i adds exactly P.
         require(len(multipliers[numbers]) == len(cells), "a leaf has no multipliers")
-        half, (alpha, beta, nu) = np.pi * (cells[:, 1] - cells[:, 0]), multipliers[numbers].swapaxes(0, 1)
-        loose, beta = half > 0, np.maximum(beta, TINY)
-        alpha, nu = np.clip(alpha, TINY, beta), np.where(loose, nu, 1)
+        half = np.pi * (cells[:, 1] - cells[:, 0])
+        (alpha, beta, nu) = multipliers[numbers].swapaxes(0, 1)
+        loose = half > 0
+        beta = np.maximum(beta, TINY)
+        alpha = np.clip(alpha, TINY, beta)
+        nu = np.where(loose, nu, 1)
         ends = np.maximum((np.cos(half) - nu) ** 2 / alpha + np.sin(half) ** 2 / beta, (1 - nu) ** 2 / alpha)
         turned = np.exp(-1j * np.pi * cells.sum(1))[..., None] * B
         bound = (loose * ends).sum(1) / 2 + ball_maximum(turned, nu, loose * alpha, loose * beta)
@@ -231,7 +250,8 @@ def check_boxes(B: Array, bits: int, read: Read, level: float) -> None:
         )
         B = np.ascontiguousarray(B).view(float)
     parts = 1 if bits else 2
-    place, pivots = np.arange(B.shape[1] * parts), np.arange(0, B.shape[1], 2 if bits > 1 else 1)[:, None]
+    place = np.arange(B.shape[1] * parts)
+    pivots = np.arange(0, B.shape[1], 2 if bits > 1 else 1)[:, None]
 
     def split(cells: Array, _: slice) -> Array:
         step = np.eye(len(place))[cells[:, 1].argmax(1)] * cells[:, 1] / 2
@@ -248,7 +268,8 @@ def check_boxes(B: Array, bits: int, read: Read, level: float) -> None:
     aims = read("levels", -1)
     for cells, _ in walk(read, np.stack([place == parts * pivots, place // parts != pivots], 1) + 0.0, split):
         length = np.linalg.norm(cells[:, 0], axis=1)
-        sine, centre = np.linalg.norm(cells[:, 1], axis=1) / length, cells[:, 0] / length[:, None]
+        sine = np.linalg.norm(cells[:, 1], axis=1) / length
+        centre = cells[:, 0] / length[:, None]
         require(sine < 0.9, "a box is too wide to be bounded")
         # The box lies within that angle of its centre. A beam at δ from u's best reaches cos δ of the best.
         centre = centre if bits else centre.view(complex)
@@ -264,11 +285,14 @@ def cap_excess(B: Array, centre: Array, angle: Array, aim: float, level: float) 
 
     Such a beam is centre + ρe with e ⟂ centre and ‖e‖ ≤ 1. Its length is at least 1 + (√(1 + ρ²) − 1)‖e‖².
     """
-    z, real = centre @ B.T, not np.iscomplexobj(B)
-    size, share = abs(z), 1 / max(1, (B.shape[1] - 1) * (1 if real else 2))
+    z = centre @ B.T
+    real = not np.iscomplexobj(B)
+    size = abs(z)
+    share = 1 / max(1, (B.shape[1] - 1) * (1 if real else 2))
     slack = (1 - size.sum(1) / aim).clip(0, 1) if aim else np.zeros(len(size))
     delta = np.minimum(angle, np.arccos(1 - slack * np.minimum(0.4, 2 * slack / (np.sin(angle) ** 2 + TINY))))
-    rho, goal = np.tan(angle - delta)[:, None], level * np.cos(delta)
+    rho = np.tan(angle - delta)[:, None]
+    goal = level * np.cos(delta)
     tangents = np.linalg.qr(centre[:, :, None], mode="complete")[0][:, :, 1:]
     require(tangents.size, "the bound at rank one exceeds the claim")
     steps = np.exp(-1j * np.angle(z))[..., None] * (B @ (rho[..., None] * tangents))
@@ -278,18 +302,18 @@ def cap_excess(B: Array, centre: Array, angle: Array, aim: float, level: float) 
     ):  # |X| = X + 2(−X)₊, and on X ≥ −depth the ratio (−X)₊ / (knee − X)² peaks at −X = min(depth, knee)
         depth = np.maximum(reach - size, 0)
         knee = np.minimum(np.maximum(depth, size + share * reach), np.sqrt(size**2 + share * reach**2))
-        steps, along, across = (
-            steps.real,
-            4 * np.minimum(depth, knee) / (knee + np.minimum(depth, knee)) ** 2,
-            0 * size,
-        )
+        steps = steps.real
+        along = 4 * np.minimum(depth, knee) / (knee + np.minimum(depth, knee)) ** 2
+        across = 0 * size
         offset = knee - size
     else:
         # |X + jY| ≤ X + ((w − X)₊² + Y²) / 2w, and (w − X)₊ ≤ |knee − X| (w − low) / (knee − low) if knee ≥ w
-        low, spread = size - reach, share * reach**2
+        low = size - reach
+        spread = share * reach**2
         w = np.sqrt(np.minimum(low**2 + reach**2 + spread, size**2 + 2 * spread) + TINY)
         offset = np.maximum(w - size, share * reach)  # knee − size
-        along, across = ((w - low) / (offset + reach)) ** 2 / w, 1 / w
+        along = ((w - low) / (offset + reach)) ** 2 / w
+        across = 1 / w
     shift = goal[:, None] * (np.sqrt(1 + rho**2) - 1)
     constant = (size + along * offset**2 / 2).sum(1)
     return np.asarray(constant + ball_maximum(steps, 1 - along * offset, along, across, shift) - goal)
@@ -303,7 +327,8 @@ def check_lifted(B: Array, read: Read, level: float) -> None:
     require(r <= MAX_LIFTED_RANK, "the rank is too high for a lifted bound")
     width = 3 + 2 * r + r * r
     cuts, tables = read("cuts", -1, -1), read("conditions", -1, -1, width)
-    count, squares = len(tables), r * (r + 1) // 2
+    count = len(tables)
+    squares = r * (r + 1) // 2
     contacts, levels = read("contacts", count, 2, n), read("levels", count)
     L, N = (
         read("L", count, -1, r * squares, dtype=complex),
@@ -337,9 +362,12 @@ def lifted_bound(B: Array, table: Array, contacts: Array, L: Array, N: Array, T:
     φ are g's quadratic monomials. Filled up with powers of ‖f‖², the middle is a Hermitian form in its cubic
     ones.
     """
-    r, (floor, side, zoom) = B.shape[1], table[:, :3].T
-    centres, Q = table[:, 3 : -r * r].copy().view(complex), table[:, -r * r :].reshape(-1, r, r)
-    Q, radii = (Q + Q.swapaxes(1, 2)) / 2 + 0.5j * (Q - Q.swapaxes(1, 2)), np.linalg.norm(centres, axis=1)
+    r = B.shape[1]
+    (floor, side, zoom) = table[:, :3].T
+    centres = table[:, 3 : -r * r].copy().view(complex)
+    Q = table[:, -r * r :].reshape(-1, r, r)
+    Q = (Q + Q.swapaxes(1, 2)) / 2 + 0.5j * (Q - Q.swapaxes(1, 2))
+    radii = np.linalg.norm(centres, axis=1)
     in_range = (floor >= 0) & (floor <= 1) & (radii < 1 + 8 * EPSILON) & (radii[0] > 1 - 8 * EPSILON)
     require(in_range.all() and 1e-6 <= zoom[0] <= 1, "a lifted leaf's numbers are out of range")
     # A shrinks all but the first cap's centre by the zoom, so in the cap 1 ≤ ‖g‖² ≤ stretch. The centre's
@@ -349,14 +377,18 @@ def lifted_bound(B: Array, table: Array, contacts: Array, L: Array, N: Array, T:
     lengths = np.where(np.arange(r) == 0, 1, zoom[0])
     A = (np.eye(r) - 2 * (zoom[0] < 1) * np.outer(normal, normal.conj()) / np.vdot(normal, normal)) * lengths
     # With s = a + b and m = ab, p(y²) − y = (y − a)²(y − b)²(y² + 2sy + s² + m) / 2ms³ ≥ 0 for y ≥ 0.
-    norms, s, m = np.linalg.norm(B, axis=1), contacts.sum(0), contacts.prod(0)
+    norms = np.linalg.norm(B, axis=1)
+    s = contacts.sum(0)
+    m = contacts.prod(0)
     p = (
         norms
         * np.array([m**2 * (s**2 + m), s**4 - m * s**2 + 3 * m**2, 3 * m - 2 * s**2, 1 + 0 * s])
         / (2 * m * s**3)
     )
-    rows, metric = B @ A / np.where(norms > 0, norms, 1)[:, None], np.diag(lengths**2)
-    form, lower = np.array([[p[0].sum() - T]]), list[tuple[int, ...]]([()])
+    rows = B @ A / np.where(norms > 0, norms, 1)[:, None]
+    metric = np.diag(lengths**2)
+    form = np.array([[p[0].sum() - T]])
+    lower = list[tuple[int, ...]]([()])
     for degree in (1, 2, 3):
         own = list(itertools.combinations_with_replacement(range(r), degree))
         counts = np.array([len(set(itertools.permutations(monomial))) for monomial in own])
@@ -367,7 +399,8 @@ def lifted_bound(B: Array, table: Array, contacts: Array, L: Array, N: Array, T:
                 condition = np.outer(centres[c], centres[c].conj()) - floor[c] * np.eye(r) + Q[c]
                 terms += np.multiply.outer(side[c] * A.T.conj() @ condition @ A, N[c].T.conj() @ N[c])
             terms += (L.T.conj() @ L).reshape(place.shape * 2).transpose(2, 0, 1, 3)
-        powers, lower = counts * rows[:, np.array(own)].prod(2), own
+        powers = counts * rows[:, np.array(own)].prod(2)
+        lower = own
         form = powers.T.conj() @ (p[degree][:, None] * powers)
         np.add.at(form, (place[:, None, :, None], place[None, :, None, :]), terms)
     size = (abs(p) * (abs(rows) ** 2).sum(1) ** np.arange(4)[:, None]).sum() + abs(T) + (abs(L) ** 2).sum()
@@ -392,12 +425,14 @@ def check_lower(B: Array, bits: int, phases: Array, lower: float) -> float:
 
 def check_upper(B: Array, bits: int, upper: float, kind: str, read: Read) -> None:
     """Rows are scaled so that Σ‖b_i‖ = 1. A sum of n of them then loses about n units of 2⁻⁵² at most."""
-    scale, (n, Nt) = np.linalg.norm(B, axis=1).sum(), B.shape
+    scale = np.linalg.norm(B, axis=1).sum()
+    (n, Nt) = B.shape
     allowance = 2 * min(n, Nt) * (n * 2 ** max(bits - 1, 0) + Nt + 16 * min(n, Nt) + 16) * EPSILON
     if math.sqrt(upper) >= scale * (1 + allowance):  # the triangle inequality
         return None
     require(kind != "norms", "the sum of the rows' norms exceeds the claim")
-    B, claim = B / scale, upper / scale**2
+    B = B / scale
+    claim = upper / scale**2
     if kind == "root":
         return check_root(B, read("weights", n), math.sqrt(claim) - allowance)
     # Split B along orthonormal axes V and across them. The part across adds at most n‖rest‖² to any gain.

@@ -61,14 +61,17 @@ def cases(size: Size) -> Iterator[Case]:
     for name in SCENARIOS:
         yield Case(f"scenario {name}", functools.partial(_draw, size, name))
     objectives = {name: RAYLEIGH.objective(name=name) for name in OBJECTIVES}
-    gain, rate, seen = objectives["gain"], objectives["sum-rate"], set()
+    gain = objectives["gain"]
+    rate = objectives["sum-rate"]
+    seen = set()
     practical = [Surface().with_bits(2), Surface.coupled(), Surface([0.9, 0.7j, -0.5 - 0.2j])]
     connected = [Surface.connected(2), Surface.connected(None, symmetric=True)]
     problems = [(objective, Surface()) for objective in objectives.values()]
     problems += [(gain, surface) for surface in (*practical, *connected)]
     problems += [(rate, practical[0]), (objectives["capacity"], connected[0])]
     for objective, surface in problems:
-        title, sample = f"{objective.name}, {surface}", functools.partial(_sample, size, objective, surface)
+        title = f"{objective.name}, {surface}"
+        sample = functools.partial(_sample, size, objective, surface)
         yield Case(f"gradient: {title}", functools.partial(_gradient, sample))
         for name in baselines_for(objective, [surface]):
             if ":" not in name or name not in seen:
@@ -136,7 +139,8 @@ def _method(
     device: torch.device,
     shown: Callable[[Channels], Channels] = Channels.clone,
 ) -> Tensor:
-    truth, usual = sample(device), options_of(get_method(name)) or {}
+    truth = sample(device)
+    usual = options_of(get_method(name)) or {}
     limits = {"iterations": 1 if name == "sdr-ao" else size.iterations, "starts": 2, "samples": 4}
     method = get_method(name, **{option: limit for option, limit in limits.items() if option in usual})
     return read_answer(arrange(method(shown(truth)), truth), truth).values

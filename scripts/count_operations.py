@@ -15,7 +15,9 @@ import irsbench as ib
 from irsbench.exact.search.loop import Search
 
 GPU = importlib.import_module("simulated_gpu")
-FEW, MORE = 2, 42  # iterations, whose difference leaves out the start and the end
+# Iterations, whose difference leaves out the start and the end.
+FEW = 2
+MORE = 42
 BASELINES = {
     "gain": "manifold-cg bcd alternating sca closed-form",
     "sum-rate": "wmmse-cg fp zf elementwise joint-cg robust geodesic",
@@ -27,7 +29,8 @@ BASELINES = {
 def sample(objective: str, count: int, surface: ib.Surface | None = None) -> ib.Channels:
     """Instances on the simulated device."""
     scenario = ib.get_scenario("rayleigh")
-    K, wanted = 1 if objective == "gain" else 2, scenario.objective(name=objective)
+    K = 1 if objective == "gain" else 2
+    wanted = scenario.objective(name=objective)
     return scenario.sample(32, 4, count, SEED, GPU.DEVICE, K=K, objective=wanted, surface=surface)
 
 
@@ -46,7 +49,9 @@ def baselines() -> Iterator[dict[str, str]]:
     """The first call, which uploads the constants, is not counted."""
     for objective, names in BASELINES.items():
         for name in names.split():
-            counts, taken, limits = [], [], (1, 9) if name == "sdr-ao" else (FEW, MORE)
+            counts = []
+            taken = []
+            limits = (1, 9) if name == "sdr-ao" else (FEW, MORE)
             for iterations in (1, *limits):
                 channels = sample(objective, 8)
                 GPU.counts.clear()

@@ -57,8 +57,11 @@ def leak(shown: Any, knowledge: Any, truth: Any, *_: Any) -> Any:
     return shown
 
 
-SOUNDNESS, CUTS, USERS = "exact/test_soundness.py", "exact/test_cuts.py", "exact/test_several_users.py"
-EXTREMES, SURFACES = "exact/test_extreme_snr.py", "exact/test_surfaces.py"
+SOUNDNESS = "exact/test_soundness.py"
+CUTS = "exact/test_cuts.py"
+USERS = "exact/test_several_users.py"
+EXTREMES = "exact/test_extreme_snr.py"
+SURFACES = "exact/test_surfaces.py"
 FAULTS = {
     "root": Fault("exact.relaxation.bound:weighted_bound", times(TIGHT_AMPLITUDE), "exact/test_certify.py"),
     "arcs": Fault("exact.phase_arcs.bound:arc_bound", times(TIGHT_AMPLITUDE), SOUNDNESS),

@@ -21,7 +21,8 @@ def scip(rows: Complexes, tol: float, seconds: float) -> Bounds:
     from pyscipopt import Model, quicksum
 
     scale = np.linalg.norm(rows, axis=1).sum() / 10  # its feasibility tolerance is absolute
-    rows, model = rows / scale, Model()
+    rows = rows / scale
+    model = Model()
     model.hideOutput()
     model.setParams({"limits/gap": tol, "limits/time": seconds})
     x, y = ([model.addVar(lb=-1, ub=1) for _ in rows[:-1]] for _ in range(2))
@@ -45,7 +46,8 @@ def pymanopt_cg(rows: Complexes) -> npt.NDArray[np.float64]:
     import pymanopt
 
     rows = rows / np.linalg.norm(rows)
-    adjoint, manifold = rows.conj().T.copy(), pymanopt.manifolds.ComplexCircle(len(rows))
+    adjoint = rows.conj().T.copy()
+    manifold = pymanopt.manifolds.ComplexCircle(len(rows))
 
     def cost(u: Complexes) -> Any:
         return -(np.linalg.norm(adjoint @ u) ** 2)
@@ -75,14 +77,17 @@ def cvxpy_max_min(rows: Complexes, iterations: int = 100, samples: int = 1000) -
 
     `rows` (K, M+1, Nt) have unit noise and power. It stops once an iteration gains less than 1e-4.
     """
-    rng, u, sinr = np.random.default_rng(0), np.ones(rows.shape[1], dtype=complex), 0.0
+    rng = np.random.default_rng(0)
+    u = np.ones(rows.shape[1], dtype=complex)
+    sinr = 0.0
     for _ in range(iterations):
         fixed = (rows @ _balanced_beams(u @ rows)).transpose(0, 2, 1)
         values, vectors = np.linalg.eigh(_max_min_relaxation(fixed, abs(fixed @ u) ** 2))
         draws = rng.normal(size=(samples, 2 * len(u))).view(complex) @ (vectors * values.clip(0) ** 0.5).T
         points = np.vstack([u, np.exp(1j * np.angle(draws / draws[:, -1:]))])
         u = points[_least_sinr(abs(np.einsum("sn,kjn->skj", points, fixed)) ** 2).argmax()]
-        before, sinr = sinr, _least_sinr(abs(u @ rows @ _balanced_beams(u @ rows)) ** 2)
+        before = sinr
+        sinr = _least_sinr(abs(u @ rows @ _balanced_beams(u @ rows)) ** 2)
         if sinr < before * (1 + 1e-4):
             break
     return float(np.log2(1 + sinr))
@@ -96,7 +101,8 @@ def _least_sinr(powers: Any) -> Any:
 
 def _balanced_beams(H: Complexes) -> Any:
     """The precoder that gives all users the same, largest SINR, by the uplink's fixed point."""
-    others, powers = 1 - np.eye(len(H)), np.full(len(H), 1 / len(H))
+    others = 1 - np.eye(len(H))
+    powers = np.full(len(H), 1 / len(H))
     for _ in range(200):
         filters = np.linalg.solve(np.eye(H.shape[1]) + H.conj().T @ (powers[:, None] * H), H.conj().T)
         filters /= np.linalg.norm(filters, axis=0)
@@ -114,10 +120,13 @@ def _max_min_relaxation(fixed: Complexes, powers: Any) -> Any:
     import cvxpy as cp
 
     K, _, size = fixed.shape
-    V, margin, own = cp.Variable((size, size), hermitian=True), cp.Variable(), np.eye(K)
+    V = cp.Variable((size, size), hermitian=True)
+    margin = cp.Variable()
+    own = np.eye(K)
     outer = fixed[..., :, None] * fixed.conj()[..., None, :]
     for _ in range(8):
-        level, noises = _least_sinr(powers), 1 + (powers * (1 - own)).sum(1)
+        level = _least_sinr(powers)
+        noises = 1 + (powers * (1 - own)).sum(1)
         forms = np.einsum("kj,kjab->kab", own - level * (1 - own), outer)
         reached = [
             cp.real(cp.sum(cp.multiply(form, V))) - level >= margin * noise
@@ -138,7 +147,8 @@ def pymanopt_wmmse(rows: Complexes, weights: npt.NDArray[np.float64], iterations
     import pymanopt
 
     K, size, Nt = rows.shape
-    manifold, u = pymanopt.manifolds.ComplexCircle(size - 1), np.ones(size - 1, dtype=complex)
+    manifold = pymanopt.manifolds.ComplexCircle(size - 1)
+    u = np.ones(size - 1, dtype=complex)
     wrap = pymanopt.function.numpy(manifold)
     optimiser = pymanopt.optimizers.ConjugateGradient(verbosity=0, min_gradient_norm=1e-4, max_iterations=50)
 
@@ -157,7 +167,8 @@ def pymanopt_wmmse(rows: Complexes, weights: npt.NDArray[np.float64], iterations
         slope = weights[:, None] * received * ((1 - np.eye(K)) / noise[:, None] - 1 / total[:, None])
         return 2 * np.einsum("kij,kj->i", fixed[:, :-1].conj(), slope)
 
-    H, before = rows.sum(1), np.inf
+    H = rows.sum(1)
+    before = np.inf
     beams = np.linalg.solve(H.conj().T @ H + K * np.eye(Nt), H.conj().T)
     beams /= np.linalg.norm(beams, axis=0) * np.sqrt(K)
     for _ in range(iterations):

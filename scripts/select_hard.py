@@ -10,7 +10,9 @@ import irsbench as ib
 
 SIZES = [(16, 4), (32, 4), (64, 4), (128, 4), (32, 8)]
 LOCAL_METHODS = ["manifold-cg", "bcd", "alternating", "sca"]
-POOL, KEPT, SEED = 5000, 50, 105
+POOL = 5000
+KEPT = 50
+SEED = 105
 
 if __name__ == "__main__":
     for M, Nt in SIZES:

@@ -24,7 +24,8 @@ def zhao() -> Rows:
         ("multistart", whole, (2.284, 9.038, 20.912, 34.038, 47.309)),
     ]
     for name, surface, theirs in work:
-        row, count = {"Method": name, "surface": surface.label}, 100 if surface.diagonal else 25
+        row = {"Method": name, "surface": surface.label}
+        count = 100 if surface.diagonal else 25
         for place, power in enumerate(POWERS):
             channels = ib.get_scenario("zhao2024", power_dbm=power).sample(
                 128, 4, count, SEED, surface=surface
@@ -59,7 +60,8 @@ def grams() -> Rows:
     """Intervals for several users where no proof closes, on 3 instances at Nt=4. The sum rate is on
     `rayleigh` at −10 dB, and the power minimisation on `kumar2023`.
     """
-    rayleigh, kumar = ib.get_scenario("rayleigh", power_dbm=-10), ib.get_scenario("kumar2023")
+    rayleigh = ib.get_scenario("rayleigh", power_dbm=-10)
+    kumar = ib.get_scenario("kumar2023")
     for scenario, M, K in ((rayleigh, 64, 8), (rayleigh, 64, 4), (rayleigh, 256, 4), (kumar, 256, 4)):
         channels = scenario.sample(M, 4, 3, SEED, K=K)
         yield {"objective": channels.objective.name, "M": M, "K": K} | one_by_one(channels, 60)

@@ -33,18 +33,17 @@ def heuristics() -> Rows:
     methods |= {name: ib.get_method(name) for name in ("manifold-cg", "multistart")}
     threads = torch.get_num_threads()
     for point in suite.points:
-        channels, optimum, peer = (
-            point.channels(),
-            torch.tensor(references_of(point, suite, found).value),
-            0.0,
-        )
+        channels = point.channels()
+        optimum = torch.tensor(references_of(point, suite, found).value)
+        peer = 0.0
         for name, method in methods.items():
             method(channels[:2])
             phases, seconds = timed(method, channels)
             torch.set_num_threads(1)
             alone = timed(method, channels)[1]
             torch.set_num_threads(threads)
-            gaps, peer = 1 - ib.gain(channels, phases) / optimum, peer or min(seconds, alone)
+            gaps = 1 - ib.gain(channels, phases) / optimum
+            peer = peer or min(seconds, alone)
             yield {
                 "M": point.M,
                 "Method": name,
@@ -84,7 +83,8 @@ def scaling() -> Rows:
         K, count = (4, 10) if objective.several_users else (1, 100)
         method(sample(8, 4, 2, K=K, objective=objective))
         for M in (100, 1000, 10_000):
-            channels, elements = sample(M, 4, count, K=K, objective=objective), count * M
+            channels = sample(M, 4, count, K=K, objective=objective)
+            elements = count * M
             seconds = min(timed(method, channels)[1] for _ in range(3))
             with torch.profiler.profile(profile_memory=True) as profile:
                 method(channels)
@@ -108,7 +108,8 @@ def commands() -> Rows:
                 command, cwd=folder, env=os.environ | {"IRSBENCH_CACHE": folder}, stdout=quiet, stderr=quiet
             )
             # Polled, since a child's own record of its peak begins at the size of this process.
-            began, peak = time.perf_counter(), 0
+            began = time.perf_counter()
+            peak = 0
             while process.poll() is None:
                 with contextlib.suppress(psutil.Error):
                     peak = max(peak, psutil.Process(process.pid).memory_info().rss)

@@ -63,7 +63,8 @@ def surfaces() -> Rows:
     """`auto` on one batch with a practical surface, beside an ideal one with as many levels as it has states.
     The four states are 0.9∠0°, 0.7∠74°, 0.5∠172° and 0.8∠281°.
     """
-    pair, four = [0.55, 0.575 * np.exp(1.6j)], [0.9, 0.7 * np.exp(1.3j), 0.5 * np.exp(3j), 0.8 * np.exp(4.9j)]
+    pair = [0.55, 0.575 * np.exp(1.6j)]
+    four = [0.9, 0.7 * np.exp(1.3j), 0.5 * np.exp(3j), 0.8 * np.exp(4.9j)]
     for name, surface, bits in (("two states", ib.Surface(pair), 1), ("four states", ib.Surface(four), 2)):
         for M, Nt, count in ((256, 2, 100), (64, 4, 10)):
             certify(sample(8, 2, 1, surface=surface))
@@ -99,7 +100,8 @@ def proofs() -> Rows:
         figures = []
         with tempfile.TemporaryDirectory() as folder:
             for one in sample(M, Nt, 3):
-                path, plain = Path(folder, "proof.npz"), timed(certify, one, engine=engine)[1]
+                path = Path(folder, "proof.npz")
+                plain = timed(certify, one, engine=engine)[1]
                 ratio = timed(certify, one, engine=engine, proof=path)[1] / plain
                 figures.append([ratio, path.stat().st_size / 1000, timed(check_proof.check, str(path))[1]])
         ratio, size, seconds = np.max(figures, axis=0)
@@ -133,7 +135,8 @@ def loose() -> Rows:
         finished, seconds = zip(
             *(timed(solve, one) for one in channels[: 30 if name == "auto" else 3]), strict=True
         )
-        mean, over = statistics.mean(seconds), "" if all(finished) else "over "
+        mean = statistics.mean(seconds)
+        over = "" if all(finished) else "over "
         figures = {"seconds each": f"{over}{mean:.3g}", "ratio": f"{over}{mean / auto:,.0f}"}
         yield {
             "solver": f"{name}, one at a time",

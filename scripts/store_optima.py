@@ -36,7 +36,8 @@ if __name__ == "__main__":
     options = parser.parse_args()
     for name in options.suites:
         suite = load_suite(name)
-        found, raised = find_references(suite, "cpu", Workers(progress=True)), 0
+        found = find_references(suite, "cpu", Workers(progress=True))
+        raised = 0
         for key, shard in shards_of(suite).items():
             before = known = found[key]
             if not before.certified(suite.tol).all():

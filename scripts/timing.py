@@ -10,7 +10,9 @@ from typing import TypeVar
 import irsbench as ib
 
 ROOT = Path(__file__).parents[1]
-SEED, TOL = 2026, 1e-5  # no suite uses this seed, and nothing was tuned on it
+# No suite uses this seed, and nothing was tuned on it.
+SEED = 2026
+TOL = 1e-5
 Result = TypeVar("Result")
 Rows = Iterator[Mapping[str, object]]
 
@@ -38,7 +40,8 @@ def batch_row(channels: ib.Channels) -> dict[str, object]:
 def one_by_one(channels: ib.Channels, seconds: float) -> dict[str, object]:
     """Each instance by itself, for that long at most."""
     runs = [timed(certify, instance, time_limit=seconds) for instance in channels]
-    gaps, times = [float(best.upper / best.lower - 1) for best, _ in runs], [spent for _, spent in runs]
+    gaps = [float(best.upper / best.lower - 1) for best, _ in runs]
+    times = [spent for _, spent in runs]
     return {
         "limit, s": seconds,
         "certified": f"{sum(int(best.certified) for best, _ in runs)} of {len(runs)}",

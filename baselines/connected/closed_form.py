@@ -23,11 +23,6 @@ def closed_form(
 ) -> Iterates:
     """Closed-form unitary blocks and MRT in turn (Nerini, Shen and Clerckx, 2024).
 
-    Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-
     Returns:
         The (n, M/group, group, group) unitary blocks.
     """

@@ -24,11 +24,6 @@ def geodesic(
 ) -> Iterates:
     """Riemannian conjugate gradient on the unitary blocks, from Θ = I (Zhao et al., 2024).
 
-    Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-
     Returns:
         The (n, M/group, group, group) unitary blocks.
     """
@@ -63,7 +58,8 @@ def geodesic(
         return slope
 
     def step(some: Groups, state: State) -> tuple[State, Tensor]:
-        blocks, before = state[0], state[1:]
+        blocks = state[0]
+        before = state[1:]
         points, *rest = after = advance(slope_at(some, blocks), before)
         centred = torch.nn.functional.pad(points[:, size:], (size, 0))
         return (turned(blocks, points), centred, *rest), gained(before, after)

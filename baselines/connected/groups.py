@@ -22,7 +22,8 @@ class Groups:
     @staticmethod
     def of(channels: Channels) -> "Groups":
         """From the separate links."""
-        known, count = channels.to(dtype=torch.complex128).clone(), channels.surface.shape(channels.M)[0]
+        known = channels.to(dtype=torch.complex128).clone()
+        count = channels.surface.shape(channels.M)[0]
         leaving = known.h_r.conj_physical().reshape(len(known), known.K, count, -1).transpose(1, 2)
         direct = known.h.conj_physical().reshape(len(known), known.K, -1)
         return Groups(leaving, known.G.unflatten(1, (count, -1)), direct)

@@ -20,11 +20,6 @@ from .groups import Groups
 def projection(channels: Channels, *, iterations: int = ITERATIONS, tolerance: float = TOLERANCE) -> Outcome:
     """The symmetric unitary projection of a design for the total gain (Fang and Mao, 2024).
 
-    Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-
     Returns:
         The (n, M/group, group, group) unitary blocks.
     """

@@ -17,16 +17,16 @@ def best_pilot(channels: Channels, *, patterns: int = 10, seed: int = 0) -> Tens
     It needs no estimate of the cascaded channels.
 
     Args:
-        channels: n instances.
         patterns: where there are no pilots, the number of random patterns that it rates on its channels.
-        seed: for the random numbers.
 
     Returns:
         That pattern, with the precoder for the channels that were received under it.
     """
-    objective, surface = channels.objective, channels.surface
+    objective = channels.objective
+    surface = channels.surface
     if hasattr(channels, "pilots"):
-        tried, H = channels.patterns, channels.pilots.transpose(1, 2)
+        tried = channels.patterns
+        H = channels.pilots.transpose(1, 2)
     else:
         generator = torch.Generator().manual_seed(seed)
         turns = torch.rand(patterns, channels.M, generator=generator, dtype=torch.float64, device="cpu")

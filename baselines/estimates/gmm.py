@@ -20,9 +20,7 @@ def gmm(channels: Channels, *, starts: int = 72, seed: int = 0) -> Outcome:
     already hold, or where there are no other draws, that estimate stays.
 
     Args:
-        channels: n instances.
         starts: the number of random starts.
-        seed: for the random numbers.
 
     Returns:
         The phase shifts and the precoder; the phase shifts alone where the CSI has `beams=true`.

@@ -50,7 +50,8 @@ class Mixture(NamedTuple):
         turn = torch.linalg.eigh(pooled.mH @ pooled)[1].flip(1)
         sizes = labels.flatten().bincount()
         parts = [slice(0, 1), slice(1, None)][: X.shape[3]]
-        means, members = [], []
+        means = []
+        members = []
         crosses: list[list[Tensor]] = [[] for _ in parts]
         for chosen in labels.flatten().argsort(stable=True).split(sizes.tolist()):
             group = X.flatten(0, 1)[chosen] @ turn
@@ -60,9 +61,10 @@ class Mixture(NamedTuple):
                 centred = (group - means[-1])[:, :, columns].transpose(0, 1).flatten(1)
                 cross.append(centred @ (design @ centred).mH / centred.shape[1])
         axes = []
-        for cross, columns in zip(map(torch.stack, crosses), parts, strict=True):
-            powers, U = torch.linalg.eigh(design @ cross)
-            axes.append(Axes(columns, U, powers.clamp(min=0), cross @ U))
+        for by_group, columns in zip(crosses, parts, strict=True):
+            covariances = torch.stack(by_group)
+            powers, U = torch.linalg.eigh(design @ covariances)
+            axes.append(Axes(columns, U, powers.clamp(min=0), covariances @ U))
         counts = torch.stack([own.bincount(minlength=len(sizes)) for own in labels.T]) + 0.1
         shares = counts / counts.sum(1, keepdim=True)
         return Mixture(design, turn, shares, torch.stack(means), axes, torch.stack(members))

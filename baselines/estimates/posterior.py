@@ -23,7 +23,7 @@ GROUPS = (1, 4, 16, 64, 256, 1024)
 LEAST_MEMBERS = 32  # of a group, on average
 MARGIN = 0.99  # the share of the error that a larger model must stay below
 LEAST_NOISE = 1e-6  # relative to the signal, since single precision resolves no less
-ENTRIES_AT_ONCE = 2**21
+ENTRIES_AT_ONCE = 2**23
 
 
 class Measured(NamedTuple):
@@ -154,7 +154,8 @@ def _error(estimate: Tensor, truth: Tensor) -> float:
 
 def _unknowns(channels: Channels, cascaded: bool) -> dict[str, Tensor]:
     """Each as (n, K, D, C). G has one user."""
-    n, K = len(channels), channels.K
+    n = len(channels)
+    K = channels.K
     if cascaded:
         return {"B": channels.cascaded().reshape(n, K, channels.M + 1, channels.Nt)}
     return {

@@ -40,11 +40,7 @@ def robust(
     shifts and the precoder together. On a discrete surface only the precoder moves.
 
     Args:
-        channels: n instances.
         samples: the number of draws.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        seed: for the random numbers.
 
     Returns:
         The phase shifts and the precoder; the phase shifts alone where the CSI has `beams=true`.
@@ -93,7 +89,8 @@ class _Draws:
 
 
 def _climb(channels: Channels, samples: int, stopping: Stopping, seed: int) -> Iterates:
-    objective, surface = channels.objective, channels.surface
+    objective = channels.objective
+    surface = channels.surface
     posterior = Posterior(channels)
     rows = posterior.draws(samples, seed) if posterior.has_structure else None
     draws = _Draws(channels, samples, seed, rows)

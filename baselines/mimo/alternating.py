@@ -34,17 +34,16 @@ def mimo_alternating(
     """Water-filling and element-wise updates in turn (Zhang and Zhang, 2020).
 
     Args:
-        channels: n instances.
         iterations: the most passes over the elements.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
         samples: the number of random settings, of which the best is the start.
         start: `best-of-samples`, `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
 
     Returns:
         (n, M) radians; for a list of states, their coefficients.
     """
-    link, objective, surface = Downlink(channels), channels.objective, channels.surface
+    link = Downlink(channels)
+    objective = channels.objective
+    surface = channels.surface
 
     def effective(rows: Tensor, coefficients: Tensor) -> Tensor:
         return link.combine(rows, coefficients) * (link.noise_amplitude / link.amplitude)
@@ -53,7 +52,8 @@ def mimo_alternating(
     def step(rows: Tensor, state: State) -> tuple[State, Tensor]:
         coefficients, before = state
         fixed = link.through(rows, objective.best_beams(effective(rows, coefficients)) / link.amplitude)
-        received, updated = link.combine(fixed, coefficients), []
+        received = link.combine(fixed, coefficients)
+        updated = []
         parts = fixed[:, :-1].unflatten(2, (link.K, link.K)).unbind(1)
         for part, old in zip(parts, coefficients[:, :, None, None].unbind(1), strict=True):
             rest = received.addcmul(old, part, value=-1)

@@ -24,13 +24,6 @@ def channel_power(
 ) -> Iterates:
     """Maximise the total channel power ‖H‖², element by element (Zhang and Zhang, 2020).
 
-    Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
-
     Returns:
         (n, M) radians; for a list of states, their coefficients.
     """

@@ -16,7 +16,8 @@ from ..declaration import solves
 from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State, iterate
 from ..several_users.downlink import Downlink, progress, stopping
 
-SHRINK, GROW = 0.5, 1.2
+SHRINK = 0.5
+GROW = 1.2
 SUFFICIENT = 1e-4
 MATRICES_AT_ONCE = 4096  # CUDA's eigensolver refuses a very large batch
 
@@ -34,17 +35,13 @@ def projected_gradient(
     """Projected gradient on the phase shifts and the covariance (Perović et al., 2021).
 
     Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
         balance: the coefficients' step is `balance` · M times that of the covariance.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
 
     Returns:
         (n, M) phase shifts in radians.
     """
-    link, ratio = Downlink(channels), balance * channels.M
+    link = Downlink(channels)
+    ratio = balance * channels.M
 
     def evaluate(rows: Tensor, phases: Tensor, covariance: Tensor) -> State:
         """The rate in nats, and its gradients in the conjugates of the coefficients and of the covariance."""

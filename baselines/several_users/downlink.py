@@ -27,7 +27,9 @@ class Downlink:
 
     def __init__(self, channels: Channels) -> None:
         settings: dict[str, Any] = channels.objective.settings(channels.K)
-        self.channels, self.surface, self.K = channels, channels.surface, channels.K
+        self.channels = channels
+        self.surface = channels.surface
+        self.K = channels.K
         self.amplitude = math.sqrt(settings.get("power", 1))
         self.noise_amplitude = math.sqrt(settings["noise"])
         rows = channels.to(dtype=torch.complex128).rows().detach()
@@ -102,7 +104,8 @@ class Downlink:
         It is Σ 2 Re(conj(a_k) (H W)_kk) − c_k ‖(H W)_k‖², for both WMMSE and fractional programming.
         """
         total, noise = (self.heard(received) + self._one).unbind(-2)
-        signal, share = received.diagonal(dim1=-2, dim2=-1), self.numbers / noise
+        signal = received.diagonal(dim1=-2, dim2=-1)
+        share = self.numbers / noise
         return share * squared(signal) / total, share * signal
 
     def wmmse(self, H: Tensor, beams: Tensor, steps: int) -> Tensor:

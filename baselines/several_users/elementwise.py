@@ -37,11 +37,7 @@ def elementwise(
     """Element-wise updates and WMMSE in turn (Pan et al., 2022).
 
     Args:
-        channels: n instances.
         iterations: the most passes over the elements.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
         warm_up: the steps of WMMSE before the phases first move.
 
     Returns:
@@ -79,7 +75,8 @@ def _lower_errors(link: Downlink, rows: Tensor, coefficients: Tensor, beams: Ten
 def _refine_states(link: Downlink, rows: Tensor, coefficients: Tensor, beams: Tensor) -> State:
     """A trial's rate is that of the dual uplink, with the powers that the present beams imply."""
     assert link.surface.states is not None
-    states, coefficients = link.surface.states.to(rows.device), coefficients.clone()
+    states = link.surface.states.to(rows.device)
+    coefficients = coefficients.clone()
     H = link.combine(rows, coefficients)
     roots = normalize(link.surrogate(H.bmm(beams))[0].sqrt())
     every = torch.arange(len(rows), device=rows.device)

@@ -32,11 +32,6 @@ def fractional(
     """Fractional programming (Guo, Liang, Chen and Larsson, 2020, Algorithm 2).
 
     Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
         warm_up: the steps of WMMSE before the phases first move. The authors take about 10.
 
     Returns:
@@ -68,7 +63,8 @@ def fractional(
         return state, progress(before[:, 0], rates[pick])
 
     phases = link.start(start, seed)
-    H, ones = link.effective(link.rows, phases), torch.ones_like(phases[:, :1])
+    H = link.effective(link.rows, phases)
+    ones = torch.ones_like(phases[:, :1])
     beams = link.first_beams(H, warm_up)
     state = phases, beams, beams, H, ones, ones / 2
     yield from iterate(step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2)

@@ -22,8 +22,12 @@ from ..iteration import ITERATIONS, Iterates, State, Stopping, iterate
 from ..random import gaussian
 from .downlink import Downlink
 
-COLUMNS, ROUNDS, STEPS = 3, 3, 30  # fewer steps widen its gap at large M, and more hardly narrow it
-PENALTY, SHARPNESS = 30.0, 30.0
+# Fewer steps widen its gap at large M, and more hardly narrow it.
+COLUMNS = 3
+ROUNDS = 3
+STEPS = 30
+PENALTY = 30.0
+SHARPNESS = 30.0
 ESCAPES = 4  # draws from round the present phases
 
 
@@ -40,17 +44,13 @@ def sdr_alternating(
     """The best precoder and semidefinite relaxation in turn (Wu and Zhang, 2019).
 
     Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
         samples: the number of Gaussian draws in each iteration.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
 
     Returns:
         (n, M) phase shifts in radians.
     """
-    link, objective = Downlink(channels), channels.objective
+    link = Downlink(channels)
+    objective = channels.objective
     draws = gaussian(samples, COLUMNS, seed=seed, like=link.rows)
     stir = 0.1 * gaussian(channels.M + 1, COLUMNS, seed=seed + 1, like=link.rows)
     first = torch.arange(COLUMNS, device=channels.device) == 0
@@ -91,7 +91,8 @@ class _Residuals:
     """The sum of the residuals, none of which may be negative. Received `powers` are (..., K, K)."""
 
     def __init__(self, link: Downlink) -> None:
-        self.K, others = link.K, 1 - link.identity
+        self.K = link.K
+        others = 1 - link.identity
         self._targets = link.numbers / link.numbers.mean()
         self._effects = (link.identity - link.numbers[:, None] * others) / link.numbers.mean()
 
@@ -111,7 +112,8 @@ class _LeastSinr:
     """The least SINR, by the exponential method of multipliers. The prices are their logarithms."""
 
     def __init__(self, link: Downlink) -> None:
-        self.K, self._own = link.K, link.identity
+        self.K = link.K
+        self._own = link.identity
 
     def margins(self, powers: Tensor) -> Tensor:
         """(..., K) the logarithms of the SINRs."""
@@ -150,7 +152,8 @@ def _relax(goal: _Residuals | _LeastSinr, fixed: Tensor, factor: Tensor) -> Tens
         gradient = shrink * pull.addcmul(rows, (pull * rows).sum(2, keepdim=True), value=-1)
         return value, gradient.flatten(1)
 
-    points, prices = torch.view_as_real(factor).flatten(1), fixed.real.new_zeros(len(fixed), goal.K)
+    points = torch.view_as_real(factor).flatten(1)
+    prices = fixed.real.new_zeros(len(fixed), goal.K)
     for _ in range(ROUNDS):
         points = climb(slope, begin(slope, points), STEPS)[0]
         prices = goal.lagrangian(evaluate(points)[3], prices)[2]

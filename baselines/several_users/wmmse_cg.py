@@ -14,7 +14,8 @@ from ..declaration import solves
 from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State, iterate
 from .downlink import Downlink, progress, stopping
 
-BEAM_STEPS, PHASE_STEPS = 4, 4
+BEAM_STEPS = 4
+PHASE_STEPS = 4
 
 
 @solves("sum-rate")
@@ -30,11 +31,6 @@ def wmmse_cg(
     """WMMSE and manifold conjugate gradient in turn (Guo, Liang, Chen and Larsson, 2020).
 
     Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
         warm_up: the steps of WMMSE before the phases first move. The authors take about 10.
 
     Returns:

@@ -28,13 +28,6 @@ def zero_forcing(
 ) -> Iterates:
     """Zero forcing with water-filling, and optimised phase shifts (Huang et al., 2019).
 
-    Args:
-        channels: n instances.
-        iterations: the most iterations.
-        tolerance: an instance has converged once its iterations gain less than this, relatively.
-        start: `zeros`, `random`, `eigen`, or (n, M) radians.
-        seed: for the random numbers.
-
     Returns:
         (n, M) phase shifts in radians, and the (n, Nt, K) precoder in √mW.
     """
@@ -51,7 +44,8 @@ def zero_forcing(
         return link.answer(phases, _serve(link, link.effective(link.rows, phases), served)[1])
 
     phases = link.start(start, seed)
-    H, served = link.effective(link.rows, phases), link.numbers.new_zeros(len(phases), link.K)
+    H = link.effective(link.rows, phases)
+    served = link.numbers.new_zeros(len(phases), link.K)
     for _ in range(min(int((link.numbers > 0).sum()), channels.Nt)):
         rates = torch.stack(
             [_serve(link, H, torch.maximum(served, user))[0] for user in link.identity], dim=1

@@ -11,7 +11,9 @@ from irsbench.cli.parser import build_parser
 from irsbench.support.errors import CertificateError, InputError
 from irsbench.support.terminal import escaped_output
 
-USER_MISTAKE, BROKEN_CERTIFICATE, INTERRUPTED = 2, 3, 130
+USER_MISTAKE = 2
+BROKEN_CERTIFICATE = 3
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -34,7 +34,8 @@ def score(options: Namespace) -> None:
         raise InputError("--budget needs times that are measured here, and a file of phases has none")
     if not len(set(names)) == len(names) == len(options.files):
         raise InputError("each file of phases needs a --name of its own")
-    suite, files = suite_from(options), dict(zip(names, options.files, strict=True))
+    suite = suite_from(options)
+    files = dict(zip(names, options.files, strict=True))
     _compete(options, suite, score_files(files, suite, Where(options.phases, options.beams, options.degrees)))
 
 
@@ -71,7 +72,8 @@ def paper(options: Namespace) -> None:
 
 
 def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]]) -> None:
-    out, workers = options.out or default_folder(suite), Workers(options.workers, options.scheduler, True)
+    out = options.out or default_folder(suite)
+    workers = Workers(options.workers, options.scheduler, True)
     running = RunOptions(
         workers,
         options.device,

@@ -115,7 +115,8 @@ def add_files(parser: argparse.ArgumentParser) -> Any:
         "your own channels",
         "AXES are letters: m element, t antenna, u user, s sample, c real and imaginary part.",
     )
-    add, variable = group.add_argument, "VARIABLE[:AXES]"
+    add = group.add_argument
+    variable = "VARIABLE[:AXES]"
     add("--ap-irs", metavar=variable, help="the link G, from the access point to the surface")
     add("--irs-user", metavar=variable, help="the link h_r, from the surface to the users")
     add(

@@ -205,10 +205,8 @@ def _others(commands: Any) -> None:
     _command(
         commands, "list", "suites:list_names", "List the methods, suites, scenarios and other names.", "", ""
     )
-    summary, more = (
-        "Compare a GPU's results with the CPU's.",
-        "It takes about a minute, and prints a report to send to us.",
-    )
+    summary = "Compare a GPU's results with the CPU's."
+    more = "It takes about a minute, and prints a report to send to us."
     add_device(_command(commands, "selftest", "selftest:selftest", summary, more, "--device cuda"))
     summary = "Repeat the two experiments of Yu, Xu and Schober (2020)."
     add = _command(commands, "paper", "boards:paper", summary, "", "--count 100").add_argument

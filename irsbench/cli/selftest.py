@@ -9,7 +9,8 @@ from irsbench.support.devices import resolve_device
 
 def selftest(options: Namespace) -> None:
     """Print each case as it ends, and exit with status 1 if any fails."""
-    device, faults = resolve_device(options.device), 0
+    device = resolve_device(options.device)
+    faults = 0
     print(f"Device: {named(str(device))}\nMachine: {machine()}")
     print(f"Versions: {', '.join(f'{name} {number}' for name, number in versions().items())}\n")
     print(f"{'case':<62} {'CPU, s':>7} {'device':>7}")

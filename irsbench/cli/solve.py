@@ -52,7 +52,9 @@ def solve(options: Namespace) -> None:
         raise InputError(
             "a proof holds instances of one size and one surface, and these channels have several"
         )
-    began, left, rows = time.monotonic(), sum(len(group.indices) for group in groups), []
+    began = time.monotonic()
+    left = sum(len(group.indices) for group in groups)
+    rows = []
     with _interruptible() as interrupted, contextlib.redirect_stdout(sys.stderr):  # a solver may print
         for group in groups:
             share = (
@@ -139,7 +141,9 @@ def _as_table(rows: list[Row], objective: Objective) -> str:
     unit = objective.quantity.rpartition(", ")[2]
     lines = [f"{'instance':>8} {'lower':>15} {'upper':>15} {'certified':>9} {unit:>9} {'nodes':>10}"]
     for row in rows:
-        lower, upper, level = f"{row['lower']:.9g}", f"{row['upper']:.9g}", f"{row[objective.column]:.4f}"
+        lower = f"{row['lower']:.9g}"
+        upper = f"{row['upper']:.9g}"
+        level = f"{row[objective.column]:.4f}"
         if not row.get("feasible", True):
             lower, upper, level = ("infeasible", "", "") if row["certified"] else (lower, "none found", "")
         certified = "yes" if row["certified"] else "no"

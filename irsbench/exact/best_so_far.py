@@ -25,7 +25,9 @@ class BestSoFar:
     """For each instance: a point with its `beams`, the `value` that they reach, and a proved `bound`."""
 
     def __init__(self, channels: Channels, start: Tensor, tol: float) -> None:
-        self.channels, self.tol, self._objective = channels, tol, channels.objective
+        self.channels = channels
+        self.tol = tol
+        self._objective = channels.objective
         self.phases, self.coefficients = channels.surface.snap(start)
         self.beams = start.new_zeros(len(channels), channels.Nt, channels.K)
         self.value = torch.full_like(self.beams[:, 0, 0].real, self._objective.worst)
@@ -59,7 +61,8 @@ class BestSoFar:
 
         With `quick`, a point is rated with beams that need no search.
         """
-        channels, objective = self.channels, self._objective
+        channels = self.channels
+        objective = self._objective
         size = 1 + ENTRIES_AT_ONCE // (channels.K * channels.M * channels.Nt)
         for some, given in zip(index.split(size), coefficients.split(size), strict=True):
             phases, points = channels.surface.snap(given)
@@ -94,7 +97,8 @@ class BestSoFar:
     def mark(self) -> None:
         """Add the present bounds to the history, if one is kept."""
         if self._rounds is not None:
-            now, seconds = self._certificate(), self.value.new_tensor(time.monotonic() - self._began)
+            now = self._certificate()
+            seconds = self.value.new_tensor(time.monotonic() - self._began)
             self._rounds.append((seconds, self.nodes.clone(), now.lower.clone(), now.upper.clone()))
 
     def close(self) -> None:

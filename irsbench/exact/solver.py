@@ -35,7 +35,10 @@ class Solver:
     """Whether most instances are proved, so that a long local search is better left until afterwards."""
 
     def __init__(self, best: BestSoFar, engine: str, heuristics: bool, limits: Limits) -> None:
-        self._best, self._engine, self._heuristics, self._limits = best, engine, heuristics, limits
+        self._best = best
+        self._engine = engine
+        self._heuristics = heuristics
+        self._limits = limits
         self.check()
 
     @staticmethod

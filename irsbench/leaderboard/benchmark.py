@@ -149,7 +149,8 @@ def compete(
     options: RunOptions,
 ) -> Leaderboard:
     """`benchmark`, together with scores of phases that were computed elsewhere."""
-    participants, workers = own_participants(methods), options.workers
+    participants = own_participants(methods)
+    workers = options.workers
     if clash := set(submitted) & {participant.name for participant in participants}:
         raise InputError(f"two methods have the name {clash.pop()}")
     participants += baseline_participants(suite, participants, submitted) if baselines else []

@@ -49,7 +49,8 @@ class Leaderboard:
         self, results: pd.DataFrame, record: dict[str, Any], traces: pd.DataFrame | None = None
     ) -> None:
         self.traces = no_traces() if traces is None else traces
-        self.results, self.record = results, record
+        self.results = results
+        self.record = record
         self.records: dict[str, NumpyArray] = {}
         """Answers that beat a best known value, as `save` writes them to records.npz."""
 

@@ -41,12 +41,14 @@ def compare(results: pd.DataFrame, tol: float, first: str, second: str) -> Compa
     random."""
     if absent := {first, second} - set(results["method"]):
         raise unknown("method on this board", min(absent), list(results["method"].unique()))
-    rows, pair = counted(results), [first, second]
+    rows = counted(results)
+    pair = [first, second]
     if first == second or rows.empty:
         raise InputError("a comparison needs two different methods, and an instance that counts")
     rows = rows.assign(counted=counted_gaps(rows, tol))
     sums, sizes = by_draw(rows, "counted", pair)
-    differences, generator = sums @ [1, -1], np.random.default_rng(0)
+    differences = sums @ [1, -1]
+    generator = np.random.default_rng(0)
     low, high = np.quantile(resampled_means(rows, "counted", pair) @ [1, -1], LEVELS)
     flipped = (generator.choice([-1.0, 1.0], len(sizes)) @ differences for _ in range(FLIPS))
     extreme = sum(abs(total) >= abs(differences.sum()) * (1 - 1e-12) for total in flipped)

@@ -16,7 +16,8 @@ def diagnoses(
     suite: Suite, scores: Mapping[str, list[Scores]], habits: Mapping[str, Habits], device: str
 ) -> dict[str, dict[str, str]]:
     """The `hints` and the `tracebacks` by method. Each hint is also a warning."""
-    hints, tracebacks = {}, {}
+    hints = {}
+    tracebacks = {}
     for name, points in scores.items():
         sentences = list(_surprises(habits.get(name, Habits()), suite, device))
         if slip := hint(torch.from_numpy(np.concatenate([rows.slips for rows in points]))):

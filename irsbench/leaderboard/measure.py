@@ -26,7 +26,7 @@ class Measure(NamedTuple):
     grows_with_gain: bool = False
 
     @property
-    def rows(self) -> str:
+    def row_symbol(self) -> str:
         """The symbol for the number of rows of the effective channel."""
         return "Nr" if self.one_receiver else "K"
 

@@ -44,7 +44,8 @@ def merge(*boards: Leaderboard | str | os.PathLike[str]) -> Leaderboard:
         for number, board in enumerate(boards, 1)
     )
     for name, board in others:
-        ours, theirs = merged.record, board.record
+        ours = merged.record
+        theirs = board.record
         if ours["suite"]["key"] != theirs["suite"]["key"] and ours.get("series", 0) != theirs.get("series"):
             suites = f"{title} ({ours['suite']['name']}) and {name} ({theirs['suite']['name']})"
             raise InputError(f"{suites} hold different instances, so they cannot be merged")

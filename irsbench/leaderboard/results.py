@@ -56,7 +56,8 @@ def tabulate(
 
     An answer of one of the `baselines` counts as known already, and so sets no record.
     """
-    measure, tables = Measure(**facts_of(suite.objective), tol=suite.tol), []
+    measure = Measure(**facts_of(suite.objective), tol=suite.tol)
+    tables = []
     for number, point in enumerate(suite.points):
         known = references_of(point, suite, found)
         ideal = references_of(point.ideal(), suite, found).value
@@ -97,7 +98,8 @@ def _with_references(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
         rows: NumpyArray = ranked.transform("idxmax").to_numpy(dtype=int)
         return rows
 
-    level, columns = measure.column, {}
+    level = measure.column
+    columns = {}
     own, reference, bound = measure.merits(table["value"], table["optimum"], table["bound"])
     for name, answer in (("optimum", "value"), (f"{level}_optimum", level)):
         columns[name] = np.where(own > reference, table[answer], table[name])[

@@ -26,7 +26,9 @@ def counted_gaps(results: pd.DataFrame, tol: float, column: str = "gap") -> pd.S
 
 def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     """One row per method, the best first. docs/leaderboard.md defines the columns."""
-    tol, names, rows = measure.tol, results["method"].unique(), counted(results)
+    tol = measure.tol
+    names = results["method"].unique()
+    rows = counted(results)
     rows = rows.assign(counted=counted_gaps(rows, tol), widest=counted_gaps(rows, tol, "gap_upper"))
     with np.errstate(divide="ignore"):
         rows["loss_db"] = -10 * np.log10(1 - rows["counted"]) + 0.0 if measure.in_decibels else np.nan
@@ -117,7 +119,8 @@ def resampled_means(rows: pd.DataFrame, column: str, methods: list[str]) -> Nump
     """
     if rows.empty:
         return np.full((1, len(methods)), np.nan)
-    (sums, sizes), generator = by_draw(rows, column, methods), np.random.default_rng(0)
+    (sums, sizes) = by_draw(rows, column, methods)
+    generator = np.random.default_rng(0)
     if len(sizes) == 1:  # one draw says nothing about the spread
         return np.full((1, len(methods)), np.nan)
     columns = np.ascontiguousarray(sums.T)

@@ -30,7 +30,8 @@ class SurfaceEnv(gymnasium.Env[Floats, Floats]):
         self._seed = seed
         self._steps = steps
         sample = prior.draw(range(INSTANCES, INSTANCES + SCALING_DRAWS), seed, "cpu", torch.complex128)
-        self._objective, features = sample.truth.objective, _features(sample.shown)
+        self._objective = sample.truth.objective
+        features = _features(sample.shown)
         self._scale = features.square().mean(0).sqrt().clamp(min=1e-300)
         zeros = sample.truth.h.real.new_zeros(SCALING_DRAWS, prior.M)
         levels = self._levels(Given(sample.truth.surface.mapped(zeros)), *sample)

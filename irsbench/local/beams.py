@@ -42,7 +42,8 @@ def best_point(rows: Tensor, surface: Surface, beams: Tensor, stages: Sequence[S
 
 def _quick_climb(rows: Tensor) -> Climb:
     """The same steps for continuous ideal elements, as real products in single precision."""
-    real, imag = rows.real.mT.float(), rows.imag.mT.float()
+    real = rows.real.mT.float()
+    imag = rows.imag.mT.float()
     matrix = torch.stack([torch.cat([real, imag], 2), torch.cat([-imag, real], 2)], dim=2).flatten(1, 2)
     transposed = matrix.mT.contiguous()
 
@@ -53,7 +54,8 @@ def _quick_climb(rows: Tensor) -> Climb:
             z *= z[:, :, :1].square().addcmul_(z[:, :, 1:], z[:, :, 1:]).add_(1e-30).rsqrt_()
             pull = z.flatten(2) @ transposed
             amplitude = pull.norm(dim=2, keepdim=True)
-            previous, beams = beams, pull / (amplitude + 1e-30)
+            previous = beams
+            beams = pull / (amplitude + 1e-30)
             ahead = beams + MOMENTUM * (beams - previous) if step else beams
         return torch.view_as_complex(beams.unflatten(2, (-1, 2))), amplitude[:, :, 0]
 

@@ -69,7 +69,7 @@ class LinearModel(DiscreteModel):
         self._users = landscape.channels.K
 
     def effective(self, settings: Tensor) -> Tensor:
-        return (settings[..., 0] @ self._reflected + self._direct).unflatten(2, (self._users, -1))
+        return torch.unflatten(settings[..., 0] @ self._reflected + self._direct, 2, (self._users, -1))
 
     def rate(self, settings: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         H = self.effective(settings)
@@ -79,7 +79,7 @@ class LinearModel(DiscreteModel):
     def after(self, H: Tensor, settings: Tensor, elements: Tensor, jumps: Tensor, moves: Tensor) -> Tensor:
         instances = torch.arange(len(H), device=H.device)[:, None, None]
         trials = H.flatten(2)[:, :, None] + moves @ (jumps * self._reflected[instances, elements])
-        return trials.flatten(1, 2).unflatten(2, (self._users, -1))
+        return torch.unflatten(trials.flatten(1, 2), 2, (self._users, -1))
 
 
 def flip_states(

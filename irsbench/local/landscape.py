@@ -66,7 +66,7 @@ class Landscape:
         H = self.channels.surface.checked_effective(
             self.repeated(coefficients.shape[1]), coefficients.flatten(0, 1)
         )
-        return H.unflatten(0, coefficients.shape[:2])
+        return H.reshape(*coefficients.shape[:2], *H.shape[1:])
 
     def repeated(self, count: int) -> Channels:
         """The channels with each instance that many times in a row."""
@@ -89,7 +89,8 @@ class Landscape:
 
     def random(self, count: int, seed: int) -> Tensor:
         """A field of `count` random points, the same for each instance, so that none depends on its batch."""
-        channels, draws = self.channels, Draws((seed,), [0], self.channels.device)
+        channels = self.channels
+        draws = Draws((seed,), [0], self.channels.device)
         settings = self.parametrisation.random(draws, count)
         beams = beam_search.random_beams(draws, count, channels.Nt, channels.K, self._objective.largest_norm)
         return self._joined(settings[None], beams[None]).expand(len(self), -1, -1)

@@ -16,7 +16,8 @@ from irsbench.support.devices import batch_factor
 from irsbench.support.errors import positive_number, whole_number
 from irsbench.support.randomness import Draws
 
-STARTS, ITERATIONS = 72, 10_000
+STARTS = 72
+ITERATIONS = 10_000
 POLISH_ITERATIONS = 1000
 DISCRETE_POPULATION = 32  # rounding reorders the population, so more of it is kept
 ENTRIES_AT_ONCE = 400_000  # of all the starts' variables and matrices, so that they fit the processor's cache

@@ -68,7 +68,8 @@ def arrange(output: Any, channels: Channels) -> Given:
         return arrange(output.answer, channels)._replace(converged=converged.expand(n).clone())
     if not _is_pair(output, channels):
         return Given(_setting("the answer", output, channels))
-    beams, shape = _numbers("the beams", output[1], channels), (n, channels.Nt, channels.K)
+    beams = _numbers("the beams", output[1], channels)
+    shape = (n, channels.Nt, channels.K)
     if beams.squeeze().shape != tuple(size for size in shape if size > 1):
         raise InputError(f"wrong shape: the beams have shape {tuple(beams.shape)}, not (n, Nt, K) = {shape}")
     return Given(_setting("the phases", output[0], channels), beams.reshape(shape) + 0j)
@@ -113,7 +114,9 @@ def _is_pair(output: Any, channels: Channels) -> bool:
     shapes = [tuple(as_tensor("the answer", part).shape) for part in output]
     if shapes[0] != shapes[1]:
         return True
-    n, M, size = len(channels), channels.M, math.prod(shapes[0])
+    n = len(channels)
+    M = channels.M
+    size = math.prod(shapes[0])
     sizes = M, M * M, math.prod(channels.surface.shape(M))
     rows = n == 2 and (shapes[0] in ((M,), (M + 1,)) or (isinstance(output, list) and size in sizes))
     blocks = n == 1 and (2, *shapes[0]) == channels.surface.shape(M) and isinstance(output, list)
@@ -129,7 +132,9 @@ def _numbers(name: str, output: Any, channels: Channels) -> Tensor:
 
 
 def _setting(name: str, output: Any, channels: Channels) -> Tensor:
-    values, n, surface = _numbers(name, output, channels), len(channels), channels.surface
+    values = _numbers(name, output, channels)
+    n = len(channels)
+    surface = channels.surface
     if n == 1 or values.shape[:1] == (n,):
         each = values.reshape(n, *(size for size in values.shape[n > 1 :] if size != 1))
         if (arranged := surface.arrange(each, channels.M)) is not None:

@@ -49,7 +49,8 @@ def check_method(
     objective = objective or get_scenario("rayleigh").objective(name=(objectives_of(method) or ["gain"])[0])
     surface = (surface or Surface()).with_bits(bits) if bits else surface
     cases = _cases(objective, surface, device)
-    usual, many = cases["ordinary channels"], cases.pop("many")
+    usual = cases["ordinary channels"]
+    many = cases.pop("many")
 
     def values(channels: Channels) -> Tensor:
         given = channels.clone()
@@ -60,7 +61,8 @@ def check_method(
             raise AssertionError("it changed its input")
         return answer.values
 
-    failures, slip = [], ""
+    failures = []
+    slip = ""
     for name, channels in cases.items():
         try:
             values(channels)
@@ -90,9 +92,12 @@ def _cases(objective: Objective, surface: Surface | None, device: str | torch.de
     K = scenario.user_count(None, objective)
     K = 2 if K == 1 and objective.several_users else K
     sample = functools.partial(scenario.sample, device=device, K=K, objective=objective, surface=surface)
-    make, Nt = functools.partial(Channels, objective=objective, surface=surface), max(3, K)
+    make = functools.partial(Channels, objective=objective, surface=surface)
+    Nt = max(3, K)
     usual = sample(M=8, Nt=Nt, count=6)
-    G, h_r, h = usual.G, usual.h_r, usual.h
+    G = usual.G
+    h_r = usual.h_r
+    h = usual.h
     cases = {
         "ordinary channels": usual,
         "one instance": usual[0],

@@ -54,7 +54,8 @@ def _links_for(function: Method, options: Collection[str]) -> list[str]:
 
     They go by position, unless their names say otherwise.
     """
-    names, parameters = _required(function, options), _parameters(function)
+    names = _required(function, options)
+    parameters = _parameters(function)
     if len(names) > 3:
         raise InputError(f"cannot fill the arguments ({', '.join(names)}): {FORMS}")
     if names and set(names) <= set(OBSERVED):
@@ -148,7 +149,8 @@ class _Evaluated:
     needs_autograd: bool = False
 
     def __call__(self, channels: Channels, **options: Any) -> Any:
-        module, weight = self.function, _weight(self.function)
+        module = self.function
+        weight = _weight(self.function)
         if weight is not None:
             channels = channels.to(weight.device, weight.dtype.to_complex())
         inputs: list[Any] = [channels]
@@ -358,7 +360,8 @@ def habits_of(method: Method) -> Habits:
     home = ""
     if isinstance(function, torch.nn.Module):
         weight = _weight(function)
-        function, home = function.forward, "" if weight is None else weight.device.type
+        function = function.forward
+        home = "" if weight is None else weight.device.type
         if len(_required(function, options)) < 2:
             return Habits(home=home)
     asked = [p for p in _parameters(function) if p.name in SETTINGS and p.name not in options]

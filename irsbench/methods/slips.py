@@ -17,10 +17,12 @@ FAR_BETTER = 1.1  # in the geometric mean
 CLEAR = 3.5  # standard errors, which keeps chance from raising a hint
 TRIED = 64  # instances of each size
 FEW = 8  # instances, below which their own spread cannot tell a slip from chance
-RANDOM_ANSWERS, CHANCE = 400, 0.003  # which are then compared with, and the chance that raises a hint
+# The random answers that a method is compared with, and the chance that raises a hint.
+RANDOM_ANSWERS = 400
+CHANCE = 0.003
 
 
-class Search(NamedTuple):
+class Budget(NamedTuple):
     """On how many first instances to look for a slip, and whether the whole run has only a few."""
 
     instances: int = 0
@@ -41,7 +43,8 @@ def _plain(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
     if not channels.separate:
         return None
     other = copy.copy(channels)
-    other.h_r, other.h = channels.h_r.conj(), channels.h.conj()
+    other.h_r = channels.h_r.conj()
+    other.h = channels.h.conj()
     return given, other
 
 
@@ -142,8 +145,10 @@ def hint(table: Tensor) -> str:
     """
     found: list[tuple[float, int, str]] = []
     for text, (column, shares) in zip(SLIPS, table.permute(1, 2, 0), strict=True):
-        known, shares = column[~column.isnan()], shares[~column.isnan()]
-        mean, count = float(known.mean()), len(known)
+        known = column[~column.isnan()]
+        shares = shares[~column.isnan()]
+        mean = float(known.mean())
+        count = len(known)
         if text == WEAK_BEAMS:
             clear = 2 * count > len(column) and mean > 0.01 and bool((known > 0).all())
         elif count < FEW:  # Fisher's method joins the instances' shares into one chance
@@ -164,7 +169,8 @@ def _by_chance(given: Given, channels: Channels, on_beams: bool) -> Tensor:
     """(RANDOM_ANSWERS, n) the merits with random beams of the same power, or else with random phases."""
     index = torch.arange(len(channels), device=channels.device).repeat(RANDOM_ANSWERS)
     draws = Draws((0,), range(len(index)), channels.device)
-    phases, beams = given.phases[index], None if given.beams is None else given.beams[index]
+    phases = given.phases[index]
+    beams = None if given.beams is None else given.beams[index]
     if on_beams and beams is not None:
         random = normalize(draws.normal("beams", beams[0].numel())).view(beams.shape)
         beams = random * squared(beams).sum((1, 2), keepdim=True).sqrt()

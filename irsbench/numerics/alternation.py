@@ -37,11 +37,13 @@ def ascend(
 ) -> tuple[Tensor, Tensor]:
     """The beams after `steps` steps, and the amplitude (N, ...) of the answers that led to them."""
     columns = rows.mH.resolve_conj()
-    ahead, last = beams, torch.zeros_like(frobenius(beams))
+    ahead = beams
+    last = torch.zeros_like(frobenius(beams))
     for _ in range(steps):
         pull = project(columns, answer(project(rows, ahead)))
         amplitude = frobenius(pull)
-        previous, beams = beams, pull / amplitude
+        previous = beams
+        beams = pull / amplitude
         ahead = beams.addcmul(amplitude >= last, beams - previous, value=momentum)
         last = amplitude
     return beams, last[..., 0, 0]

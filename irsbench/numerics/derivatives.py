@@ -65,7 +65,9 @@ class _Search(torch.autograd.Function):
             "pass the precoder, as in ib.value(channels, phases, beams)"
         )
 
-    jvp = backward
+    @staticmethod
+    def jvp(context: Any, *_: Any) -> NoReturn:
+        _Search.backward(context)
 
     @staticmethod
     def vmap(info: Any, axes: Any, H: Tensor, search: EachInstance) -> tuple[Tensor, int]:

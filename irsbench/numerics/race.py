@@ -22,5 +22,6 @@ def race(population: Tensor, climb: Climb, stages: Iterable[Stage]) -> tuple[Ten
     for steps, kept in stages:
         population, scores = climb(population, steps)
         scores, order = scores.nan_to_num(-math.inf, math.inf, -math.inf).sort(descending=True, stable=True)
-        population, scores = population.take_along_dim(order[:, :kept, None], dim=1), scores[:, :kept]
+        population = population.take_along_dim(order[:, :kept, None], dim=1)
+        scores = scores[:, :kept]
     return population, scores

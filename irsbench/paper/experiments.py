@@ -21,7 +21,8 @@ from irsbench.support.errors import positive_number
 from irsbench.support.workers import Workers
 
 ENGINES = {"paper": ("paper", "C3"), "conic": ("anchored", "C0")}  # names and colours in the figures
-DRAWS, LOOSE = 1000, 1e-3
+DRAWS = 1000
+LOOSE = 1e-3
 FIGURES = ("convergence-M8", "convergence-M10", "rates")
 
 
@@ -71,14 +72,16 @@ def _course(out: Path, M: int, engine: str, time_limit: float) -> Course:
     best = certify(channels[first], TOL, engine, time_limit, heuristics=False, history=True)
     assert best.history is not None
     _, nodes, lower, upper = (part.numpy() for part in best.history)
-    scale, tight = optimum[first].item(), (excess <= TOL).double().mean().numpy()
+    scale = optimum[first].item()
+    tight = (excess <= TOL).double().mean().numpy()
     course = Course(nodes[:, 0], lower[:, 0] / scale, upper[:, 0] / scale, best.certified[0].numpy(), tight)
     save_arrays(path, course._asdict())
     return course
 
 
 def _draw_convergence(out: Path, M: int, courses: Courses) -> None:
-    path, room = out / f"figures/convergence-M{M}", LOOSE
+    path = out / f"figures/convergence-M{M}"
+    room = LOOSE
     with figure(path, f"M={M}, Nt=4", "Nodes bounded", "Bound over the optimum") as axes:
         for engine, (name, colour) in ENGINES.items():
             nodes, lower, upper = (part[courses[M, engine].nodes > 0] for part in courses[M, engine][:3])
@@ -93,7 +96,8 @@ def _draw_convergence(out: Path, M: int, courses: Courses) -> None:
 
 
 def _draw_rates(out: Path, rates: pd.DataFrame) -> None:
-    by_M, by_Nt = rates.xs(FIXED, level="Nt"), rates.xs(FIXED, level="M")
+    by_M = rates.xs(FIXED, level="Nt")
+    by_Nt = rates.xs(FIXED, level="M")
     with figure(
         out / "figures/rates", f"Against M at Nt={FIXED}, and Nt at M={FIXED}", "M, or Nt", "Rate, bit/s/Hz"
     ) as axes:

@@ -9,7 +9,9 @@ import pandas as pd
 from irsbench.files.storage import NumpyArray
 from irsbench.leaderboard.report.tables import percent
 
-SIZES, FIXED, TOL = list(range(2, 11)), 5, 1e-5
+SIZES = list(range(2, 11))
+FIXED = 5
+TOL = 1e-5
 CLAIMED_ITERATIONS = {8: 3800, 10: 30000}
 UNSETTLED = "not settled in the time"
 
@@ -63,8 +65,11 @@ def _on_convergence(courses: Courses) -> Iterator[Claim]:
 
 
 def _on_rates(rates: pd.DataFrame) -> Iterator[Claim]:
-    least, most = SIZES[0], SIZES[-1]
-    small, wide, tall = rates.loc[least, FIXED], rates.loc[most, FIXED], rates.loc[FIXED, most]
+    least = SIZES[0]
+    most = SIZES[-1]
+    small = rates.loc[least, FIXED]
+    wide = rates.loc[most, FIXED]
+    tall = rates.loc[FIXED, most]
     lead = rates["rate_optimum"] - rates["rate_no_irs"]
     measured = f"By {lead.min():.2f} to {lead.max():.2f} bit/s/Hz"
     yield "A surface beats no surface", _verdict(lead.min() > 0), measured

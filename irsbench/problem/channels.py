@@ -11,7 +11,7 @@ from torch import Tensor
 
 from irsbench.problem.knowledge.base import Knowledge, Plausible
 from irsbench.problem.knowledge.prior import Model, Prior
-from irsbench.problem.links import Links, cascaded_links, separate_links, with_rows
+from irsbench.problem.links import NamedLinks, cascaded_links, separate_links, with_rows
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.surfaces.surface import Surface
@@ -176,11 +176,11 @@ class Channels:
         """complex64 or complex128."""
         return self.h.dtype
 
-    def links(self) -> Links:
+    def links(self) -> NamedLinks:
         """`G`, `h_r` and `h` by name; or for cascaded channels, `B`."""
         return dict(self._links)
 
-    def observations(self) -> Links:
+    def observations(self) -> NamedLinks:
         """Whatever came with an estimate, such as `pilots` and `patterns`, by name."""
         return self._each | self._shared
 
@@ -247,7 +247,11 @@ class Channels:
         return other
 
     def estimated(
-        self, csi: Knowledge, links: Links, each: Links | None = None, shared: Links | None = None
+        self,
+        csi: Knowledge,
+        links: NamedLinks,
+        each: NamedLinks | None = None,
+        shared: NamedLinks | None = None,
     ) -> Channels:
         """The same problem with other `links`, and with nothing else of these channels.
 
@@ -256,7 +260,9 @@ class Channels:
         other = Channels.__new__(Channels)
         other._pose(self.objective, self.surface, None)
         other._fill(with_rows(links, self.objective.several_users))
-        other.csi, other._each, other._shared = csi, each or {}, shared or {}
+        other.csi = csi
+        other._each = each or {}
+        other._shared = shared or {}
         return other
 
     def each_user(self) -> Channels:
@@ -312,10 +318,10 @@ class Channels:
         if bits is not None:
             self.bits = bits
 
-    def _fill(self, links: Links) -> None:
+    def _fill(self, links: NamedLinks) -> None:
         self._links = links
-        self._each: Links = {}
-        self._shared: Links = {}
+        self._each: NamedLinks = {}
+        self._shared: NamedLinks = {}
         self._check_sizes()
 
     def _check_sizes(self) -> None:

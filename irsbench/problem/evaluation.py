@@ -15,7 +15,8 @@ def per_instance(name: str, value: Array, channels: Channels, *shapes: tuple[int
 
     The axis n may be left out.
     """
-    tensor, count = as_tensor(name, value, channels.device), len(channels)
+    tensor = as_tensor(name, value, channels.device)
+    count = len(channels)
     if tensor.shape[:1] != (count,) or tensor.shape[1:] not in shapes:
         if tensor.shape not in shapes:
             raise InputError(f"{name} must have shape {(count, *shapes[0])}, not {tuple(tensor.shape)}")
@@ -208,7 +209,8 @@ def align(channels: Channels, beams: Array) -> Tensor:
     require_one_user("align", channels)
     if not channels.surface.linear:
         raise InputError(f"align assumes the usual linear H, and {channels.surface.name} has its own")
-    rows, surface = channels.cascaded(), channels.surface.elements
+    rows = channels.cascaded()
+    surface = channels.surface.elements
     beams = normalize(per_instance("beams", beams, channels, (channels.Nt,)).to(rows.dtype))
     z = normalize((rows @ beams[:, :, None])[:, :, 0])
     if surface.ideal:

@@ -8,12 +8,12 @@ from torch import Tensor
 from irsbench.problem.tensors import Array, as_tensor, require_finite
 from irsbench.support.errors import InputError
 
-Links: TypeAlias = dict[str, Tensor]
+NamedLinks: TypeAlias = dict[str, Tensor]
 
 AXES_WITH_ROWS = {"h_r": 3, "h": 3, "B": 4}
 
 
-def separate_links(G: Array, h_r: Array, h: Array | None, several_users: bool) -> Links:
+def separate_links(G: Array, h_r: Array, h: Array | None, several_users: bool) -> NamedLinks:
     """G, h_r and h as complex tensors with an axis of instances."""
     links = _as_tensors({"G": G, "h_r": h_r} if h is None else {"G": G, "h_r": h_r, "h": h})
     links = _with_users(links) if several_users else links
@@ -26,7 +26,7 @@ def separate_links(G: Array, h_r: Array, h: Array | None, several_users: bool) -
     return links
 
 
-def cascaded_links(B: Array, several_users: bool) -> Links:
+def cascaded_links(B: Array, several_users: bool) -> NamedLinks:
     """B as a complex tensor. Its axis of instances must be there, since it could pass for that of users."""
     rows = as_tensor("B", B)
     if rows.ndim != (4 if several_users else 3) or 0 in rows.shape or rows.shape[-2] < 2:
@@ -35,7 +35,7 @@ def cascaded_links(B: Array, several_users: bool) -> Links:
     return _as_complex({"B": rows})
 
 
-def with_rows(links: Links, shown: bool) -> Links:
+def with_rows(links: NamedLinks, shown: bool) -> NamedLinks:
     """Views of the links with their axis of users, or for one user without it."""
 
     def view(name: str, link: Tensor) -> Tensor:
@@ -46,7 +46,7 @@ def with_rows(links: Links, shown: bool) -> Links:
     return {name: view(name, link) for name, link in links.items()}
 
 
-def _as_tensors(given: dict[str, Array]) -> Links:
+def _as_tensors(given: dict[str, Array]) -> NamedLinks:
     devices = {link.device for link in given.values() if isinstance(link, Tensor)}
     if len(devices) > 1:
         raise InputError(f"G, h_r and h must be on one device, not on {sorted(map(str, devices))}")
@@ -54,15 +54,15 @@ def _as_tensors(given: dict[str, Array]) -> Links:
     return {name: as_tensor(name, link, device) for name, link in given.items()}
 
 
-def _as_complex(links: Links) -> Links:
+def _as_complex(links: NamedLinks) -> NamedLinks:
     for name, link in links.items():
         require_finite(name, link)
     single = all(link.dtype in (torch.float32, torch.complex64) for link in links.values())
     return {name: link.to(torch.complex64 if single else torch.complex128) for name, link in links.items()}
 
 
-def _with_users(links: Links) -> Links:
-    """Links with no axis of users have one user."""
+def _with_users(links: NamedLinks) -> NamedLinks:
+    """NamedLinks with no axis of users have one user."""
     if links["h_r"].ndim != links["G"].ndim - 1:
         return links
     return {
@@ -70,7 +70,7 @@ def _with_users(links: Links) -> Links:
     }
 
 
-def _check_shapes(links: Links, several_users: bool) -> None:
+def _check_shapes(links: NamedLinks, several_users: bool) -> None:
     shape = tuple(links["G"].shape)
     if len(shape) not in (2, 3):
         raise InputError(f"G must have shape (n, M, Nt) or (M, Nt), not {shape}")

@@ -45,7 +45,8 @@ class Part:
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A user's class travels with its code, since another process may be unable to import it."""
-        kind, state = type(self), vars(self) | self.parameters()
+        kind = type(self)
+        state = vars(self) | self.parameters()
         return _rebuilt, (kind if user_code.is_built_in(kind) else user_code.pickled(kind), state)
 
 

@@ -47,8 +47,11 @@ class AnswerFile:
     """`phases`, `beams` and `seconds` each have the `Rows` of every point. `name` names the phases."""
 
     def __init__(self, path: Path, suite: Suite, where: Where) -> None:
-        contents, users = open_file(path), suite.samples.users if suite.samples else 1
-        self._path, self._suite, self._variables = path, suite, with_compounds(contents.variables)
+        contents = open_file(path)
+        users = suite.samples.users if suite.samples else 1
+        self._path = path
+        self._suite = suite
+        self._variables = with_compounds(contents.variables)
         if where.phases:
             found = parse_variable("--phases", where.phases, "musc", self._variables)
         else:
@@ -57,7 +60,8 @@ class AnswerFile:
         solved = contents.exported and "certified" in self._variables
         kind = SolutionFile if solved and found.name in SOLVED_NAMES and not found.axes else PhaseFile
         file = kind(path, found, users, documented, solved)
-        self.name, self._phase_name = file.name, found.name
+        self.name = file.name
+        self._phase_name = found.name
         self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))
         self._check_ids()
         self.beams, self.seconds = self._find_beams(where.beams), self._find_seconds()
@@ -88,7 +92,8 @@ class AnswerFile:
             return None
         if option or "beams" in self._variables:
             return self._beams(parse_variable("--beams", option or "beams", "", self._variables), True)
-        fitting, usual = [], [name for name in self._variables if name.lower() in BEAM_NAMES]
+        fitting = []
+        usual = [name for name in self._variables if name.lower() in BEAM_NAMES]
         for name, variable in self._variables.items():
             if name in usual or not (name == self._phase_name or variable.part_of or is_link_like(name)):
                 with contextlib.suppress(InputError):
@@ -139,8 +144,10 @@ class AnswerFile:
         """A suite's points are answered entry by entry, unless each instance has an entry. The user's own
         channels are answered in their file's order.
         """
-        points, samples = self._suite.points, self._suite.samples
-        count, each = sum(map(len, points)), [Sizes(p.M, p.Nt, p.K, p.surface) for p in points]
+        points = self._suite.points
+        samples = self._suite.samples
+        count = sum(map(len, points))
+        each = [Sizes(p.M, p.Nt, p.K, p.surface) for p in points]
         if file.listed and len(points) > 1 and not samples and len(file) != count:
             return file.by_point(
                 [(len(point), shape(sizes)) for point, sizes in zip(points, each, strict=True)]
@@ -154,7 +161,8 @@ class AnswerFile:
         )
         if samples:  # those past --first are read too
             ordered = {k: Sizes(*sizes, points[0].surface) for k, sizes in enumerate(samples.sizes)} | ordered
-        rows, places = file.in_order(list(map(shape, ordered.values())), count), iter(self._places())
+        rows = file.in_order(list(map(shape, ordered.values())), count)
+        places = iter(self._places())
         return [[rows[next(places)] for _ in point.indices] for point in points]
 
     def _places(self) -> list[int]:
@@ -169,7 +177,8 @@ class AnswerFile:
         stated = np.concatenate([part.ravel() for part in self._variables[IDS].arrays(IDS)]).real
         shards = (shard for point in self._suite.points for shard in point.shards(TRIAL_ENTRIES))
         own = np.concatenate([instance_ids(shard.observed(shard.channels())) for shard in shards])
-        places, samples = self._places(), self._suite.samples
+        places = self._places()
+        samples = self._suite.samples
         in_order = len(stated) == (len(samples.sizes) if samples else len(own))
         for place, number, row in zip(places, own, itertools.chain(*self.phases), strict=True):
             if (

@@ -64,7 +64,8 @@ def call(method: Method, channels: Channels, request: Request) -> Reply:
 
 
 def _call(method: Method, channels: Channels, request: Request) -> Reply:
-    budget, charge = request.budget * len(channels), _BeamCharge(channels)
+    budget = request.budget * len(channels)
+    charge = _BeamCharge(channels)
     steps: list[Step] = []
     if request.repeat and (options_of(method) or {}).get("seed") == 0:
         method = functools.partial(method, seed=request.repeat)
@@ -125,7 +126,8 @@ def _follow(
 
     Answers are copied, since it may go on to change them.
     """
-    channels, end = charge.channels, object()
+    channels = charge.channels
+    end = object()
 
     def copied(answer: Any) -> Given:
         phases, beams, converged = arrange(made(answer), channels)

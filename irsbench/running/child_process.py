@@ -84,7 +84,8 @@ class ChildProcess:
 
 def serve() -> None:
     """The child's loop. What a method prints goes to standard error, and it has no standard input."""
-    requests, replies = os.fdopen(os.dup(0), "rb", buffering=0), os.fdopen(os.dup(1), "wb")
+    requests = os.fdopen(os.dup(0), "rb", buffering=0)
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     tasks = _listen(io.BufferedReader(requests), lambda: _kill_tree(os.getpid()))

@@ -44,13 +44,16 @@ class FileWatch:
     """
 
     def __init__(self, folder: Path | None) -> None:
-        self._folder, self._seen, self._unsent = folder, set[str](), Stamps()
+        self._folder = folder
+        self._seen = set[str]()
+        self._unsent = Stamps()
         self._busy = threading.local()
         sys.addaudithook(self._hear)
 
     def news(self) -> Stamps:
         """The files that were first read since the last call."""
-        news, self._unsent = self._unsent, {}
+        news = self._unsent
+        self._unsent = {}
         return news
 
     def _hear(self, event: str, arguments: tuple[Any, ...]) -> None:
@@ -66,7 +69,8 @@ class FileWatch:
 
     def _files_of(self, event: str, arguments: tuple[Any, ...]) -> Iterator[Any]:
         if event in _STARTS:
-            folder, self._folder = self._folder, None
+            folder = self._folder
+            self._folder = None
             for parent, folders, names in os.walk(folder) if folder else ():
                 folders[:] = [
                     f for f in folders if f[0] != "." and not os.path.exists(f"{parent}/{f}/pyvenv.cfg")

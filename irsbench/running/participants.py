@@ -70,8 +70,10 @@ def check_name(name: object) -> str:
 def _participant(given: Method | str, name: str | None = None) -> Participant:
     method: Method | Spec = Spec.parse(given) if isinstance(given, str) else as_method(given)
     if isinstance(method, Spec):
-        label, rounding = method.label, method.wrapper
+        label = method.label
+        rounding = method.wrapper
     else:
-        label, rounding = getattr(given, "__name__", type(given).__name__), rounding_of(method)
+        label = getattr(given, "__name__", type(given).__name__)
+        rounding = rounding_of(method)
     name = check_name(label if name is None else name)
     return Participant(name if rounding in name else f"{rounding}:{name}", method)

@@ -53,7 +53,8 @@ class Parcel:
 
     def open(self, exits: contextlib.ExitStack) -> Runner:
         """A runner on the same files if this machine has them, and else on copies in the same arrangement."""
-        recipe, source = self.recipe, self.recipe.source
+        recipe = self.recipe
+        source = self.recipe.source
         if isinstance(source, Spec) and not self.own_process:
             return Runner(source.load())
         if changed(self.stamps) or not os.path.isdir(recipe.folder):

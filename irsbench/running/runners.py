@@ -58,7 +58,8 @@ class Runner:
     """Calls a method in this process."""
 
     def __init__(self, method: Method) -> None:
-        self._method, self.traits = method, Traits.of(method)
+        self._method = method
+        self.traits = Traits.of(method)
         self.warm = False
         """Whether the method has been called since its process started."""
         self.files: Stamps = {}
@@ -77,7 +78,9 @@ class ChildRunner(Runner):
     """Loads the method in a child process, and again after a hang or a crash."""
 
     def __init__(self, recipe: Recipe) -> None:
-        self._recipe, self.warm, self.files = recipe, False, {}
+        self._recipe = recipe
+        self.warm = False
+        self.files = {}
         self._child: ChildProcess | None = None
         try:
             self.traits = self._start()
@@ -100,7 +103,8 @@ class ChildRunner(Runner):
     def close(self) -> None:
         if self._child is not None:
             self._child.close()
-        self._child, self.warm = None, False
+        self._child = None
+        self.warm = False
 
     def _start(self) -> Traits:
         self._child = ChildProcess(self._recipe.folder)

@@ -27,7 +27,8 @@ class SavedWork:
     """Opening it deletes what is out of date. `outdated` then says why, if there was anything."""
 
     def __init__(self, folder: Path, sample: Scores | None, fresh: bool) -> None:
-        self._folder, self._files = folder, Stamps()
+        self._folder = folder
+        self._files = Stamps()
         self._sample = None if sample is None else sample.values.tolist()
         self.outdated = "" if fresh else self._check(sample)
         if fresh or self.outdated or not (folder / MANIFEST).exists():
@@ -36,7 +37,8 @@ class SavedWork:
 
     def load(self, trial: Trial) -> Scores | None:
         """The shard's scores. An instance that failed has no value, and so is tried again."""
-        arrays, blank = load_arrays(self._path(trial)), trial.failed("")
+        arrays = load_arrays(self._path(trial))
+        blank = trial.failed("")
         fits = arrays and all(
             a.shape == getattr(blank, name).shape for name, a in arrays.items() if name != "traces"
         )
@@ -66,7 +68,9 @@ class SavedWork:
     def _check(self, sample: Scores | None) -> str:
         try:
             manifest = json.loads((self._folder / MANIFEST).read_bytes())
-            setting, values, self._files = manifest["setting"], manifest["sample"], dict(manifest["files"])
+            setting = manifest["setting"]
+            values = manifest["sample"]
+            self._files = dict(manifest["files"])
         except FileNotFoundError:
             return ""
         except (OSError, ValueError, KeyError, TypeError):

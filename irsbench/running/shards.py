@@ -65,17 +65,23 @@ class LoadedMethod:
     """
 
     def __init__(self, participant: Participant, options: RunOptions) -> None:
-        self.name, method, self._options = participant.name, participant.method, options
-        self._participant, timeout = participant, options.timeout or math.inf
+        self.name = participant.name
+        method = participant.method
+        self._options = options
+        self._participant = participant
+        timeout = options.timeout or math.inf
         if isinstance(method, Spec):
             self._recipe: Recipe | None = Recipe(method, timeout)
             trusted = method.built_in and (participant.baseline or options.timeout is None)
             self._in_child = not (trusted or options.in_process)
             self.runner = ChildRunner(Recipe(method, timeout)) if self._in_child else Runner(method.load())
         elif options.timeout is None and options.workers.local:
-            self._recipe, self._in_child, self.runner = None, False, Runner(method)
+            self._recipe = None
+            self._in_child = False
+            self.runner = Runner(method)
         else:
-            self._recipe, self._in_child = Recipe(pickled(self.name, method), timeout), True
+            self._recipe = Recipe(pickled(self.name, method), timeout)
+            self._in_child = True
             self.runner = ChildRunner(self._recipe)
 
     def run(self, suite: Suite, out: Path | None, open_points: Container[int] = ()) -> list[Scores]:
@@ -98,7 +104,8 @@ class LoadedMethod:
                 "again"
             )
         done = {key: scores for key, scores in saved.items() if scores and not np.isnan(scores.values).any()}
-        workers, work = self._options.workers, self._run_here
+        workers = self._options.workers
+        work = self._run_here
         if self._recipe and not workers.local:
             work = partial(run_on_worker, Parcel.of(self._recipe, self._in_child, self.runner.files))
 
@@ -126,7 +133,7 @@ class LoadedMethod:
             (number, position): Trial(
                 shard,
                 self._options.device,
-                slip_search(suite, position) if own else slips.Search(),
+                slip_search(suite, position) if own else slips.Budget(),
                 keep=number in open_points,
                 budget=budget / 1000,
                 repeat=repeat,
@@ -156,7 +163,9 @@ class LoadedMethod:
         """Check the method on the first instances where that is needed, and open its saved work if
         it has any.
         """
-        method, options, sample = self._participant.method, self._options, None
+        method = self._participant.method
+        options = self._options
+        sample = None
         trial = Trial(first, "cpu" if options.workers.remote else options.device)
         if options.budget_ms:  # the answers then depend on the clock, and cannot be checked
             return None
@@ -189,9 +198,9 @@ class LoadedMethod:
             )
 
 
-def slip_search(suite: Suite, position: int) -> slips.Search:
+def slip_search(suite: Suite, position: int) -> slips.Budget:
     """Only a point's first shard is searched."""
-    return slips.Search(0 if position else slips.TRIED, sum(map(len, suite.points)) < slips.FEW)
+    return slips.Budget(0 if position else slips.TRIED, sum(map(len, suite.points)) < slips.FEW)
 
 
 def _runs(waiting: list[Place], saved: dict[Place, Scores | None], size: int) -> list[tuple[Place, ...]]:
@@ -211,7 +220,8 @@ def _joined(suite: Suite, trials: dict[Place, Trial], keys: tuple[Place, ...]) -
     if len(keys) == 1:
         return trials[keys[0]]
     number, position = keys[0]
-    start, count = position * len(trials[number, 0].shard), sum(len(trials[key].shard) for key in keys)
+    start = position * len(trials[number, 0].shard)
+    count = sum(len(trials[key].shard) for key in keys)
     return trials[keys[0]]._replace(shard=suite.points[number].select(start, start + count))
 
 

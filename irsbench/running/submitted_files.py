@@ -38,7 +38,8 @@ def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
     _announce(file, suite, where.degrees)
     points = []
     for number, point in enumerate(suite.points):
-        parts, start = [], 0
+        parts = []
+        start = 0
         for shard in point.shards(TRIAL_ENTRIES):
             place = slice(start, start + len(shard))
             phases = file.phases[number][place]
@@ -56,8 +57,10 @@ def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
 
 def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
     given = [row for point in file.phases for row in point if row is not None]
-    values, surface = np.concatenate([np.empty(0), *(row.ravel() for row in given)]), suite.points[0].surface
-    values, unit = values[np.isfinite(values)], "degrees" if degrees else "radians"
+    values = np.concatenate([np.empty(0), *(row.ravel() for row in given)])
+    surface = suite.points[0].surface
+    values = values[np.isfinite(values)]
+    unit = "degrees" if degrees else "radians"
     if any(row.ndim > 2 for row in given):
         unit = "matrices"
     elif np.iscomplexobj(values) or (
@@ -75,7 +78,8 @@ def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
 
 def _score(trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None) -> Scores:
     """An instance's last iterate is its answer. Iterates of NaN at the end only fill the array up."""
-    instances, shard = trial.instances(), trial.shard
+    instances = trial.instances()
+    shard = trial.shard
     lengths = np.array([1 if row is None else _length(row) for row in phases])
 
     def scored(steps: NumpyArray, own_beams: Rows | None, how: Trial) -> Scores:
@@ -87,13 +91,16 @@ def _score(trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None)
     scores = scored(lengths, beams, trial)
     scores.reasons[[row is None for row in phases]] = "the file has no phases for this instance"
     if seconds is not None:
-        scores.seconds[:], scores.elsewhere[:] = _at(seconds, lengths, ()), True
+        scores.seconds[:] = _at(seconds, lengths, ())
+        scores.elsewhere[:] = True
     if lengths.max() == 1:
         return scores
-    traces, number = [], 1
+    traces = []
+    number = 1
     while number < lengths.max():
         values = scored(np.minimum(number, lengths), _if_stepwise(beams), Trial(shard, "cpu")).values
-        steps, times = np.full(len(shard), number), _if_stepwise(seconds)
+        steps = np.full(len(shard), number)
+        times = _if_stepwise(seconds)
         step = np.stack([steps, _at(times or [None] * len(shard), steps, ()), values], axis=1)
         traces.append(np.where((number < lengths)[:, None], step, math.nan))
         number = max(number + 1, math.ceil(GROWTH * number))

@@ -20,8 +20,10 @@ from irsbench.running.runners import Runner
 from irsbench.suites.definition import SHARD_INSTANCES, Point
 from irsbench.support.devices import resolve_device
 
-NO_SEARCH = slips.Search()
-CONVERGED, LIMIT, FAILED = 1, 0, -1
+NO_SEARCH = slips.Budget()
+CONVERGED = 1
+LIMIT = 0
+FAILED = -1
 TRACED_ENTRIES = 2**16  # of G, in one evaluation of several steps
 SLOW_SECONDS = 5.0  # past which a call is not repeated for the sake of its timing
 
@@ -107,7 +109,7 @@ class Trial(NamedTuple):
 
     shard: Point
     device: str
-    slip_search: slips.Search = NO_SEARCH
+    slip_search: slips.Budget = NO_SEARCH
     keep: bool = False
     """Whether to keep the coefficients."""
     budget: float = math.inf
@@ -128,7 +130,8 @@ class Trial(NamedTuple):
     def score(self, given: Given, instances: Instances, seconds: float = math.nan, start: int = 0) -> Scores:
         """The scores of an answer to the instances from `start` on, which took `seconds` in all."""
         count = len(instances.truth)
-        answer, scores = read_answer(given, *instances), self.failed("", count=count)
+        answer = read_answer(given, *instances)
+        scores = self.failed("", count=count)
         scores.values[:] = answer.values.numpy(force=True)
         scores.reasons[:] = answer.reasons
         scores.seconds[:] = seconds / count
@@ -146,7 +149,9 @@ class Trial(NamedTuple):
 
     def run(self, runner: Runner, saved: Scores | None = None) -> Scores:
         """A batched method is called once, and any other for each instance that `saved` has no value for."""
-        shard, instances, parts = self.shard, self.instances(), []
+        shard = self.shard
+        instances = self.instances()
+        parts = []
         size = 1 if runner.traits.loops_over_instances else len(shard)
         for start in range(0, len(shard), size):
             place = slice(start, start + size)
@@ -154,7 +159,8 @@ class Trial(NamedTuple):
                 parts.append(saved.select(place))
                 continue
             seed = (int(shard.key[:8], 16) + start + SHARD_INSTANCES * self.repeat) % 2**32
-            request, some = Request(seed, self.budget, self.repeat), instances.at(place)
+            request = Request(seed, self.budget, self.repeat)
+            some = instances.at(place)
             parts.append(self._read(_warmed_call(runner, some.shown, request), some, start))
         return Scores.join(parts)
 
@@ -167,7 +173,8 @@ class Trial(NamedTuple):
         scores.batch[:] = count
         scores.learning[:] = reply.learning
         if reply.reason:
-            scores.converged[:], scores.tracebacks[:] = FAILED, reply.traceback or reply.reason
+            scores.converged[:] = FAILED
+            scores.tracebacks[:] = reply.traceback or reply.reason
         if not last.number:
             return scores
         values = np.stack([*_values(earlier, instances), scores.values], axis=1)

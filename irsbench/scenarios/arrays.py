@@ -24,7 +24,8 @@ def linear_steering(Nt: int, azimuth: Tensor) -> Tensor:
 def planar_steering(M: int, azimuth: Tensor, elevation: Tensor) -> Tensor:
     """(..., M) response of a half-wavelength planar array, with entries of modulus 1."""
     column, row = planar_grid(M, azimuth.device).unbind(1)
-    across, up = azimuth.sin() * elevation.cos(), elevation.sin()
+    across = azimuth.sin() * elevation.cos()
+    up = elevation.sin()
     return phasor(math.pi * (across[..., None] * column + up[..., None] * row))
 
 

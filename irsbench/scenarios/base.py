@@ -164,7 +164,8 @@ class Scenario(ABC):
         key = instance_key(M, Nt, seed, training)
         if not isinstance(objective, Objective):
             objective = self.objective(None if K is None else whole_number("K", K), objective)
-        K, device = self.user_count(K, objective), resolve_device(device)
+        K = self.user_count(K, objective)
+        device = resolve_device(device)
         check_memory(f"{len(indices)} instances at M={M}, Nt={Nt}", 64 * len(indices) * M * (Nt + K), device)
         if not (isinstance(indices, range) and indices.start >= 0 and indices.step > 0):
             indices = [whole_number("an instance's index", index, least=0) for index in indices]

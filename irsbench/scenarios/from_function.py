@@ -15,7 +15,8 @@ from irsbench.support import user_code
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.randomness import Draws
 
-GIVEN, LEVELS = ("M", "Nt", "K", "rng"), ("power_dbm", "noise_dbm", "direct_link")
+GIVEN = ("M", "Nt", "K", "rng")
+LEVELS = ("power_dbm", "noise_dbm", "direct_link")
 FORM = "a scenario is f(M, Nt, rng, ...) -> G, h_r, h for one instance; with an argument K, for K users"
 
 

@@ -55,7 +55,8 @@ class Geometric(Scenario):
     def user_links(self, draws: Draws, M: int, Nt: int) -> Links:
         paths = self._paths(in_disc(draws.uniform("place", 2), self.user_radius))
         to_irs, irs_to_user, to_user = (path / path.norm(dim=1, keepdim=True) for path in paths)
-        antennas, elements = torch.arange(Nt, device=draws.device), planar_grid(M, draws.device).T
+        antennas = torch.arange(Nt, device=draws.device)
+        elements = planar_grid(M, draws.device).T
         leaving, direct = (phasor(math.pi * way[:, 1:2] * antennas) for way in (to_irs, to_user))
         arriving, onward = (phasor(math.pi * way[:, ::2] @ elements) for way in (-to_irs, irs_to_user))
         sights = (

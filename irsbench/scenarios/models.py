@@ -72,7 +72,8 @@ class Correlated(Yu2020):
 
     def fading(self, draws: Draws, M: int, Nt: int) -> Links:
         G, h_r, h = super().fading(draws, M, Nt)
-        grid, antennas = planar_grid(M, draws.device), torch.arange(Nt, device=draws.device)
+        grid = planar_grid(M, draws.device)
+        antennas = torch.arange(Nt, device=draws.device)
         surface = _colouring(torch.sinc(2 * self.element_spacing * (grid[:, None] - grid).norm(dim=-1)))
         array = _colouring(
             scalar(self.antenna_correlation, draws.device) ** (antennas[:, None] - antennas).abs()
@@ -151,7 +152,8 @@ class Zhao2024(Scenario):
     irs_user_gain_db: Scalar = -46.0
     direct_gain_db: Scalar = -65.0
 
-    users, usual = 4, Capacity
+    users = 4
+    usual = Capacity
 
     def path_gains(self, device: torch.device) -> Links:
         levels = self.ap_irs_gain_db, self.irs_user_gain_db, self.direct_gain_db

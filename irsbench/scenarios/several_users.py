@@ -76,7 +76,8 @@ class Kumar2023(Scenario):
     user_x: Scalar = 350.0
     k_factor_db: Scalar = 0.0
 
-    users, usual = 4, MinPower
+    users = 4
+    usual = MinPower
 
     def levels(self, K: int) -> dict[str, Any]:
         return super().levels(K) | {"sinr_db": 20.0}
@@ -168,7 +169,8 @@ class Jiang2021(Scenario):
         users = [draws.row(k) for k in range(K or 1)]
         x, y = torch.stack([own.uniform("place", 2) for own in users], dim=1).unbind(2)
         places = torch.stack([5 + 30 * x, 70 * y - 35, torch.full_like(x, -20)], dim=2)
-        grid, antennas = planar_grid(M, draws.device), torch.arange(Nt, device=draws.device).double()
+        grid = planar_grid(M, draws.device)
+        antennas = torch.arange(Nt, device=draws.device).double()
         sight = phasor(-math.pi * 0.5**0.5 * (grid[:, :1] - antennas))
         to_users = phasor(math.pi * normalize(places)[:, :, 1:] @ grid.T)
         if draws.antenna is not None:  # the receiver's array lies along x

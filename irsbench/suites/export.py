@@ -43,7 +43,8 @@ def export(
         >>> print(ib.export("suite.npz", M=4, count=3).splitlines()[0])
         Wrote suite.npz: 1 points, 3 instances.
     """
-    chosen, out = choose_suite(suite, changes, sweep), Path(path)
+    chosen = choose_suite(suite, changes, sweep)
+    out = Path(path)
     check_destination(out, (".mat", ".npz"))
     points = chosen.points
     numbers = sum(len(point) * point.M * point.Nt * point.K for point in points)

@@ -29,13 +29,15 @@ OWN_KEYS = ("weights", "sinr_db")  # parameters with a key of their own, since t
 
 def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> Iterator[Point]:
     """From the keys of a suite's file, as `changes` replace them."""
-    table, parameters = {**stated, **changes}, stated.get("parameters", {})
+    table = {**stated, **changes}
+    parameters = stated.get("parameters", {})
     if not isinstance(parameters, dict):
         raise InputError("parameters must be a table, as in parameters = { exponent = 2.5 }")
     parameters = {key: value for key, value in parameters.items() if key not in changes} | changes.get(
         "parameters", {}
     )
-    indices, seed = _indices(table), whole_number("seed", table.get("seed", 0), least=0)
+    indices = _indices(table)
+    seed = whole_number("seed", table.get("seed", 0), least=0)
     wanted = (
         find_objective(table["objective"], Path() if "objective" in changes else folder)
         if table.get("objective")
@@ -179,7 +181,7 @@ def _indices(table: Mapping[str, Any]) -> Sequence[int]:
     ]
 
 
-class Source(NamedTuple):
+class NamedScenario(NamedTuple):
     """A scenario's name in reports, what `get_scenario` takes, and the parameters after its name."""
 
     name: str
@@ -187,16 +189,18 @@ class Source(NamedTuple):
     parameters: dict[str, Any]
 
 
-def _scenario(given: object, folder: Path) -> Source:
+def _scenario(given: object, folder: Path) -> NamedScenario:
     if isinstance(given, str):
         name, options = split_options(given)
-        return Source(
+        return NamedScenario(
             name.rpartition(":")[2], name if name in SCENARIOS else find_scenario(name, folder), options
         )
     found = find_scenario(given, folder)
     function = getattr(found, "function", found)
     names = [name for name, kind in SCENARIOS.items() if type(found) is kind]
-    return Source(names[0] if names else getattr(function, "__name__", type(found).__name__), found, {})
+    return NamedScenario(
+        names[0] if names else getattr(function, "__name__", type(found).__name__), found, {}
+    )
 
 
 def _surface(given: object, folder: Path) -> Surface:

@@ -78,7 +78,9 @@ def shards_of(suite: Suite) -> dict[str, Point]:
 
 def find_references(suite: Suite, device: str, workers: Workers) -> dict[str, References]:
     """The references of `shards_of(suite)`. Each one that is read from disk must reproduce its value."""
-    shards, found, missing = shards_of(suite), {}, {}
+    shards = shards_of(suite)
+    found = {}
+    missing = {}
     for key, shard in shards.items():
         shipped = _shipped_rows(key, shard, suite)
         if shipped.keys() == set(shard.indices):
@@ -114,7 +116,8 @@ def _together(shards: dict[str, Point], device: str) -> list[tuple[str, ...]]:
         series.setdefault(key if isinstance(shard.source, Channels) else shard.series, []).append(key)
     groups = []
     for keys in series.values():
-        first, count = shards[keys[0]], sum(len(shards[key]) for key in keys)
+        first = shards[keys[0]]
+        count = sum(len(shards[key]) for key in keys)
         size = batch_factor(proving_device(device, first.select(0, 1).channels(), count))
         groups += [tuple(keys[start : start + size]) for start in range(0, len(keys), size)]
     return groups
@@ -148,7 +151,8 @@ def prove_again(
     An open one gets the suite's time. With `proof`, each is written there and must pass the checker.
     """
     stored = references_of(point, suite, find_references(replace(suite, points=(point,)), device, Workers()))
-    (lower, upper), certified = stored.interval(), stored.certified(suite.tol)
+    (lower, upper) = stored.interval()
+    certified = stored.certified(suite.tol)
     for at in positions:
         fresh = prove(
             point.select(at, at + 1),
@@ -184,7 +188,8 @@ def improve(shard: Point, known: References, coefficients: Tensor) -> References
 def narrow(shard: Point, known: References, tol: float, time_limit: float) -> References:
     """The references after that many more seconds an instance, all of which go to the bounds."""
     channels = shard.channels()
-    start, heuristics = _setting(channels, torch.tensor(known.points)), Solver.of(channels).usually_closes
+    start = _setting(channels, torch.tensor(known.points))
+    heuristics = Solver.of(channels).usually_closes
     best = certify(
         channels, tol, "auto", time_limit * len(shard), start=start, heuristics=heuristics, progress=False
     )
@@ -195,7 +200,8 @@ def narrow(shard: Point, known: References, tol: float, time_limit: float) -> Re
 
 def _best_of(shard: Point, known: References, fresh: References) -> References:
     """For each instance, the better point and the tighter bound."""
-    merit, tighter = shard.objective.merit, np.minimum if shard.objective.maximised else np.maximum
+    merit = shard.objective.merit
+    tighter = np.minimum if shard.objective.maximised else np.maximum
     better = (merit(torch.tensor(fresh.value)) > merit(torch.tensor(known.value))).numpy()
     merged = References(
         np.where(better[:, None], fresh.points, known.points),

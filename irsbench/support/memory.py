@@ -13,7 +13,8 @@ def room_on(device: torch.device) -> float:
     if device.type == "cuda":
         kept = torch.cuda.memory_reserved(device) - torch.cuda.memory_allocated(device)
         return GPU_SHARE * (torch.cuda.mem_get_info(device)[0] + kept)
-    room, process = psutil.virtual_memory().total, psutil.Process()
+    room = psutil.virtual_memory().total
+    process = psutil.Process()
     if hasattr(process, "rlimit") and (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
         room = min(room, limit - process.memory_info().vms)
     return float(room)

@@ -40,9 +40,11 @@ class Draws:
     def uniform(self, stream: str, *shape: int) -> Tensor:
         """(n, *shape) float64, uniform on the open interval (0, 1)."""
         words = math.prod(shape)
-        entropy, spawn_key = [zlib.crc32(stream.encode()), *self.key], (self.user,) if self.user else ()
+        entropy = [zlib.crc32(stream.encode()), *self.key]
+        spawn_key = (self.user,) if self.user else ()
         generator = np.random.PCG64(np.random.SeedSequence(entropy, spawn_key=spawn_key))
-        pieces, position = [], 0
+        pieces = []
+        position = 0
         for first, count in _stretches(self.indices):
             generator.advance((first * words - position) % 2**128)
             pieces.append(generator.random_raw(count * words))
@@ -57,7 +59,8 @@ class Draws:
         if self.antenna:
             stream = f"{stream}, antenna {self.antenna}"
         size, turn = self.uniform(stream, *shape, 2).unbind(-1)
-        radius, angle = size.contiguous().log_().neg_().sqrt_(), math.tau * turn
+        radius = size.contiguous().log_().neg_().sqrt_()
+        angle = math.tau * turn
         return torch.complex(angle.cos().mul_(radius), angle.sin_().mul_(radius))
 
 

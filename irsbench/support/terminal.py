@@ -15,8 +15,11 @@ class Progress:
     """`title: done of total`, once the work has taken two seconds. A log gets a line as the time triples."""
 
     def __init__(self, title: str, total: int, shown: bool) -> None:
-        self._title, self._total, self.shown = title, total, shown
-        self._began, self._next_line = time.monotonic(), QUIET_SECONDS
+        self._title = title
+        self._total = total
+        self.shown = shown
+        self._began = time.monotonic()
+        self._next_line = QUIET_SECONDS
         layout = "{desc}: {n} of {total} [{elapsed}{postfix}]"
         live = shown and sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self._bar = (

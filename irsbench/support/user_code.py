@@ -109,7 +109,8 @@ def summary(error: BaseException) -> str:
 
 def trace(error: BaseException) -> str:
     """The traceback from the first of the user's own lines on; empty if it has none."""
-    frames, own = traceback.extract_tb(error.__traceback__), _users_frames(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    own = _users_frames(error)
     if not own:
         return ""
     lines = traceback.format_list(frames[frames.index(own[0]) :]) + traceback.format_exception_only(error)

@@ -29,7 +29,8 @@ class Workers:
         if count is not None and scheduler is not None:
             raise InputError("give either a number of workers or a scheduler's address, not both")
         self._count = None if count is None else whole_number("workers", count)
-        self._scheduler, self._progress = scheduler, progress
+        self._scheduler = scheduler
+        self._progress = progress
         self._client: Any = None
         self._threads: int | None = None  # for each local worker
         self._exits = contextlib.ExitStack()

@@ -10,7 +10,7 @@ from support import ROOT, gaussian, more_problems, random_links, user_links
 import irsbench as ib
 from irsbench.exact.blocks.bound import Weights, block_bound
 from irsbench.exact.connected.bound import families
-from irsbench.exact.criteria.bound import Cut
+from irsbench.exact.criteria.bound import FilterCut
 
 
 def best_gain_over_beams(G, h_r, h, group):
@@ -58,7 +58,7 @@ def test_any_weights_bound_any_cut(seed, group, symmetric, K, Nt):
         return torch.tensor(unitary), torch.tensor(10 ** rng.uniform(-0.3, 0.3, shape))
 
     rows, mixing = families(channels), torch.tensor(gaussian(rng, 1, K, K))
-    cut = Cut(mixing, torch.ones(1, K).double())
+    cut = FilterCut(mixing, torch.ones(1, K).double())
     bound = block_bound(rows, [Weights(*factors(part, 2), *factors(part, 3)) for part in rows], cut)
     free = torch.tensor(gaussian(rng, 1, *surface.shape(6)))
     for _ in range(15):  # a convex function rises at each projection of its gradient

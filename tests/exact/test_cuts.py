@@ -14,7 +14,7 @@ from trees import assert_children_cover, sampled, watch
 
 import irsbench as ib
 from irsbench.exact.blocks.ascent import rounds
-from irsbench.exact.criteria.bound import Box, Cut
+from irsbench.exact.criteria.bound import Box, FilterCut
 from irsbench.exact.criteria.max_min import MaxMinCriterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
 from irsbench.exact.several_users import root
@@ -85,7 +85,9 @@ def test_any_multipliers_bound_the_least_rate_and_the_best_ones_touch_it(seed, K
     box, value = Box(*torch.zeros(2, 1, K).double()), objective.value(H)
     good = criterion.choose_cut(H, box, box.low)[0]
     for noise in (0, 0.01, 1, np.nan):
-        cut = Cut(*(part * torch.tensor(1 + noise * rng.normal(size=part.shape)) for part in good)).valid()
+        cut = FilterCut(
+            *(part * torch.tensor(1 + noise * rng.normal(size=part.shape)) for part in good)
+        ).valid()
         bound = criterion.ceiling(cut, box).at(cut.times(H.flatten(1)[:, None]).norm()[None] ** 2)
         assert bound >= value * (1 - 1e-9) or not cut.prices.any()  # with no price, 0 / 0 proves nothing
         assert noise != 0 or bound < value * (1 + 1e-6)

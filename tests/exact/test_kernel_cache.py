@@ -10,13 +10,13 @@ import pytest
 import torch
 from support import ROOT
 
-from irsbench.exact.numerics import kernel_cache, kernels
+from irsbench.exact.common import kernel_cache, kernels
 
 FILES = {
     "level.py": "LEVEL = 1\n",
-    "inner.py": "from irsbench.exact.numerics.kernels import compiled\nfrom irsbench.level import LEVEL\n"
+    "inner.py": "from irsbench.exact.common.kernels import compiled\nfrom irsbench.level import LEVEL\n"
     "@compiled\ndef inner(): return LEVEL + 10\n",
-    "outer.py": "from irsbench.exact.numerics.kernels import compiled\nfrom irsbench.inner import inner\n"
+    "outer.py": "from irsbench.exact.common.kernels import compiled\nfrom irsbench.inner import inner\n"
     "@compiled\ndef outer(): return inner()\n",
 }
 CALL = "from irsbench.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"

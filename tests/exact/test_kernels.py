@@ -11,8 +11,8 @@ from support import random_links, sample
 
 from irsbench.exact.beam_boxes.engine import BeamEngine
 from irsbench.exact.best_so_far import BestSoFar
-from irsbench.exact.numerics import ball_kernel, kernels
-from irsbench.exact.numerics.ball import ball_maximum
+from irsbench.exact.common import ball_kernel, kernels
+from irsbench.exact.common.ball import ball_maximum
 from irsbench.exact.phase_arcs import bound, bound_kernel
 from irsbench.exact.phase_arcs.ascent_engine import ArcEngine
 from irsbench.exact.phase_arcs.cells import Arcs

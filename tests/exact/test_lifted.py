@@ -12,7 +12,7 @@ from support import assert_agrees, gaussian, optima, random_links, sample
 
 import irsbench as ib
 from irsbench.exact.lifted import engine
-from irsbench.exact.lifted.bound import Lift, Multipliers, above_root, lifted_bound
+from irsbench.exact.lifted.bound import Lift, LiftMultipliers, above_root, lifted_bound
 from irsbench.exact.lifted.cells import Conditions, cap_row, divide, quadric_row
 from irsbench.exact.lifted.gradient import pull_back
 
@@ -62,7 +62,7 @@ def random_cell(rng, rank, tangent, scale):
 def random_multipliers(rng, size, rank, strength):
     squares = rank * (rank + 1) // 2
     shapes = (1, 2, 3, rank * squares), (1, 4, 2, 2, squares)
-    return Multipliers(
+    return LiftMultipliers(
         torch.tensor(rng.uniform(0.1, 1, (1, 2, size))),
         *(torch.tensor(strength * rng.normal(size=s)) for s in shapes),
     )
@@ -125,7 +125,7 @@ def test_the_gradient_is_that_of_the_form():
     multipliers, density = random_multipliers(rng, 5, 3, 1), torch.tensor(rng.normal(size=(1, 10, 10)))
     found = pull_back(lift, multipliers, density)
     expected = torch.autograd.functional.vjp(
-        lambda *parts: lift.form(Multipliers(*parts)), tuple(multipliers), density
+        lambda *parts: lift.form(LiftMultipliers(*parts)), tuple(multipliers), density
     )[1]
     assert torch.allclose(found.contacts, expected[0] * multipliers.contacts)
     assert all(map(torch.allclose, found[1:], expected[1:]))

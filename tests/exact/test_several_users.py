@@ -12,7 +12,7 @@ from support import USERS, gaussian, several_users, user_links
 from trees import assert_children_cover, sampled, watch
 
 import irsbench as ib
-from irsbench.exact.criteria.bound import Box, Cut
+from irsbench.exact.criteria.bound import Box, FilterCut
 from irsbench.exact.criteria.min_power import PowerCriterion
 from irsbench.exact.criteria.sum_rate import RateCriterion
 from irsbench.exact.several_users import solver
@@ -111,7 +111,7 @@ def test_any_multipliers_give_a_true_bound(seed, K, Nt, scale, rate):
     good = criterion.choose_cut(torch.tensor(H), box, torch.tensor(powers))[0]
     for noise in (0, 0.01, 1, math.nan):
         filters, prices = (part * torch.tensor(1 + noise * rng.normal(size=part.shape)) for part in good)
-        cut = Cut(filters, prices).valid()
+        cut = FilterCut(filters, prices).valid()
         bound = criterion.ceiling(cut, box).at(cut.times(torch.tensor(H).flatten(1)[:, None]).norm() ** 2)
         assert bound >= scores(criterion, H, powers)[0] * (1 - 1e-7) or not cut.prices.any()
     gains = torch.tensor(np.linalg.norm(H, axis=2) ** 2)

@@ -14,7 +14,7 @@ import irsbench as ib
 from irsbench.exact.beam_boxes.disc_kernel import ARCTAN_ERROR, arctan
 from irsbench.exact.beam_boxes.discs import disc_table
 from irsbench.exact.beam_boxes.engine import DiscEngine
-from irsbench.exact.numerics.circle_form import cover
+from irsbench.exact.common.circle_form import cover
 
 FOUR = [0.9, 0.7 * np.exp(1.3j), 0.5 * np.exp(3j), 0.8 * np.exp(4.9j)]
 STATES = {

@@ -134,7 +134,7 @@ def test_chance_raises_no_hint():
 
 
 def test_without_a_conic_solver_the_message_says_what_to_do(monkeypatch):
-    monkeypatch.setattr("irsbench.exact.numerics.cvxpy_support.find_spec", lambda name: None)
+    monkeypatch.setattr("irsbench.exact.common.cvxpy_support.find_spec", lambda name: None)
     for call in (ib.relaxation_layer, lambda channels: ib.certify(channels, engine="conic")):
         with pytest.raises(ib.InputError, match="Windows.*conic"):
             call(CHANNELS)

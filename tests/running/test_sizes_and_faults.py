@@ -9,7 +9,7 @@ import torch
 from matplotlib.figure import Figure
 
 import irsbench as ib
-from irsbench.exact.numerics.kernels import compiled
+from irsbench.exact.common.kernels import compiled
 from irsbench.leaderboard.report.drawing import own_axes
 from irsbench.running import runners
 

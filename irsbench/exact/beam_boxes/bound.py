@@ -16,8 +16,8 @@ from irsbench.exact.beam_boxes.cells import unpack
 from irsbench.exact.beam_boxes.discs import DiscTable
 from irsbench.exact.beam_boxes.majorants import LEAST_REACH, above_absolute, above_modulus
 from irsbench.exact.beam_boxes.settings import RIM_SHARE, RIM_SLOPE, WIDEST_SINE
-from irsbench.exact.numerics.ball import ball_maximum, quadratic
-from irsbench.exact.numerics.sign_rows import as_beams
+from irsbench.exact.common.ball import ball_maximum, quadratic
+from irsbench.exact.common.sign_rows import as_beams
 
 
 class Cap(NamedTuple):
@@ -36,8 +36,10 @@ class Cap(NamedTuple):
         """The further the `value` at the unit centre is below the target, the wider the rim."""
         pivot, middle, half = unpack(cells)
         widest = half.norm(dim=1) / middle.norm(dim=1)
-        sine, slack = widest.clamp(max=WIDEST_SINE), (1 - value / target).nan_to_num().clamp(0, 1)
-        cosine, share = (1 - sine**2).sqrt(), (RIM_SLOPE * slack / sine**2).nan_to_num().clamp(max=RIM_SHARE)
+        sine = widest.clamp(max=WIDEST_SINE)
+        slack = (1 - value / target).nan_to_num().clamp(0, 1)
+        cosine = (1 - sine**2).sqrt()
+        share = (RIM_SLOPE * slack / sine**2).nan_to_num().clamp(max=RIM_SHARE)
         rim = torch.where(1 - slack <= cosine, cosine, 1 - slack * share)
         rim_sine = (1 - rim**2).sqrt()
         radius = (sine * rim - cosine * rim_sine).clamp(min=0) / (cosine * rim + sine * rim_sine)
@@ -89,12 +91,16 @@ def disc_bound(rows: Tensor, table: DiscTable, cells: Tensor, value: Tensor, tar
     reaches.
     """
     centre = normalize(unpack(cells)[1])
-    cap, z = Cap.around(cells, centre, value, target), (rows @ as_beams(centre)[:, :, None])[:, :, 0]
-    size, steps = z.abs(), unit(z).conj()[:, :, None] * (rows @ as_beams(cap.tangents.mT).mT)
-    reach, sideways = steps.real.norm(dim=2) + LEAST_REACH, steps.imag.norm(dim=2)
+    cap = Cap.around(cells, centre, value, target)
+    z = (rows @ as_beams(centre)[:, :, None])[:, :, 0]
+    size = z.abs()
+    steps = unit(z).conj()[:, :, None] * (rows @ as_beams(cap.tangents.mT).mT)
+    reach = steps.real.norm(dim=2) + LEAST_REACH
+    sideways = steps.imag.norm(dim=2)
     window = torch.where(size > reach, sideways.atan2((size**2 - reach**2).sqrt()), math.pi)
     centres, radii = table.look_up(z.angle(), window)
-    centres[:, -1], radii[:, -1] = 1, 0
+    centres[:, -1] = 1
+    radii[:, -1] = 0
     majorant = above_modulus(size, reach, share=1 / steps.shape[2])
     constant = ((centres * z).real + radii * (size + majorant.along * majorant.offset**2 / 2)).sum(1)
     slopes = centres * unit(z) + radii * (1 - majorant.along * majorant.offset)

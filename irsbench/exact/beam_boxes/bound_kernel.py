@@ -17,17 +17,19 @@ from irsbench.exact.beam_boxes.majorants import LEAST_REACH
 from irsbench.exact.beam_boxes.settings import (
     WIDEST_SINE,
 )
-from irsbench.exact.numerics.kernels import Indices, Reals, compiled
+from irsbench.exact.common.kernels import Indices, Reals, compiled
 from irsbench.numerics.constants import TINY
 
 
 @compiled
 def _respond_real(rows: Reals, centre: Reals, z: Reals) -> float:
-    size, value = rows.shape[1], 0.0
+    size = rows.shape[1]
+    value = 0.0
     for i in range(size):
         z[i] = 0.0
     for j in range(0, len(centre), 2):
-        p, q = centre[j], centre[j + 1]
+        p = centre[j]
+        q = centre[j + 1]
         for i in range(size):
             z[i] += rows[j, i] * p + rows[j + 1, i] * q
     for i in range(size):
@@ -47,30 +49,40 @@ def _complex_model(
     hessian: Reals,
 ) -> float:
     """Add to the quadratic for continuous phases; return its constant, less the centre's value."""
-    width, size = rows.shape[0] - 1, rows.shape[1]
-    real, imag, moduli, turn_real, turn_imag = seen[0], seen[1], seen[2], work[width], work[width + 1]
-    along, across, linear = work[width + 2], work[width + 3], work[width + 4]
-    share, constant = 1 / max(1, width - 2), 0.0
+    width = rows.shape[0] - 1
+    size = rows.shape[1]
+    real = seen[0]
+    imag = seen[1]
+    moduli = seen[2]
+    turn_real = work[width]
+    turn_imag = work[width + 1]
+    along = work[width + 2]
+    across = work[width + 3]
+    linear = work[width + 4]
+    share = 1 / max(1, width - 2)
+    constant = 0.0
     for i in range(size):
         scale = radius / moduli[i]
-        turn_real[i], turn_imag[i] = (real[i] + TINY) * scale, -imag[i] * scale
+        turn_real[i] = (real[i] + TINY) * scale
+        turn_imag[i] = -imag[i] * scale
     for i in range(size):
         modulus = moduli[i]
         reach = radius * math.sqrt(max(rows[width, i] * CANCELLATION - modulus**2, 0.0)) + LEAST_REACH
         bend, offset, across[i] = modulus_majorant(modulus, reach, share)
-        along[i], linear[i] = bend, 1 - bend * offset
+        along[i] = bend
+        linear[i] = 1 - bend * offset
         constant += bend * offset**2 / 2
     for j in range(0, width - 2, 2):
         source = j if j < 2 * pivot else j + 2
-        p, q = centre[source] / (1 + centre[2 * pivot]), -centre[source + 1] / (1 + centre[2 * pivot])
+        p = centre[source] / (1 + centre[2 * pivot])
+        q = -centre[source + 1] / (1 + centre[2 * pivot])
         first = second = 0.0
         for i in range(size):
-            a, b = real[i] + rows[2 * pivot, i], imag[i] + rows[2 * pivot + 1, i]
+            a = real[i] + rows[2 * pivot, i]
+            b = imag[i] + rows[2 * pivot + 1, i]
             a, b = rows[source, i] - (a * p - b * q), rows[source + 1, i] - (a * q + b * p)
-            work[j, i], work[j + 1, i] = (
-                a * turn_real[i] - b * turn_imag[i],
-                a * turn_imag[i] + b * turn_real[i],
-            )
+            work[j, i] = a * turn_real[i] - b * turn_imag[i]
+            work[j + 1, i] = a * turn_imag[i] + b * turn_real[i]
         for i in range(size):
             first += linear[i] * work[j, i]
             second -= linear[i] * work[j + 1, i]
@@ -79,7 +91,10 @@ def _complex_model(
         for k in range(0, j + 2, 2):
             rr = ri = ir = ii = 0.0
             for i in range(size):
-                a, b, c, d = work[j, i], work[j + 1, i], work[k, i], work[k + 1, i]
+                a = work[j, i]
+                b = work[j + 1, i]
+                c = work[k, i]
+                d = work[k + 1, i]
                 rr += along[i] * (a * c) + across[i] * (b * d)
                 ii += along[i] * (b * d) + across[i] * (a * c)
                 ri += across[i] * (b * c) - along[i] * (a * d)
@@ -103,21 +118,28 @@ def _real_model(
     hessian: Reals,
 ) -> float:
     """Add to the quadratic for a choice of signs; return its constant, less the centre's value."""
-    width, size = rows.shape[0] - 1, rows.shape[1]
-    z, along, linear = seen[0], work[width], work[width + 1]
-    share, constant = 1 / (width - 1), 0.0
+    width = rows.shape[0] - 1
+    size = rows.shape[1]
+    z = seen[0]
+    along = work[width]
+    linear = work[width + 1]
+    share = 1 / (width - 1)
+    constant = 0.0
     for i in range(size):
         modulus = abs(z[i])
         reach = radius * math.sqrt(max(rows[width, i] * CANCELLATION - modulus**2, 0.0)) + LEAST_REACH
         depth = max(reach - modulus, 0.0)
         knee = min(max(depth, modulus + share * reach), math.sqrt(modulus**2 + share * reach**2))
         peak = min(depth, knee)
-        bend, offset = 4 * peak / (knee + peak) ** 2, knee - modulus
-        along[i], linear[i] = bend, (1 - bend * offset) * math.copysign(1.0, z[i])
+        bend = 4 * peak / (knee + peak) ** 2
+        offset = knee - modulus
+        along[i] = bend
+        linear[i] = (1 - bend * offset) * math.copysign(1.0, z[i])
         constant += bend * offset**2 / 2
     for j in range(width - 1):
         source = j if j < pivot else j + 1
-        p, total = centre[source] / (1 + centre[pivot]), 0.0
+        p = centre[source] / (1 + centre[pivot])
+        total = 0.0
         for i in range(size):
             work[j, i] = radius * (rows[source, i] - (z[i] + rows[pivot, i]) * p)
         for i in range(size):
@@ -140,23 +162,34 @@ def bound_cells(
     `planes` holds each instance's rows in tiles, so that the work on one stays in the processor's first
     cache.
     """
-    tiles, width, size = planes.shape[1], planes.shape[2] - 1, planes.shape[3]
+    tiles = planes.shape[1]
+    width = planes.shape[2] - 1
+    size = planes.shape[3]
     order = width - parts
-    seen, work, centre = np.empty((tiles, 3, size)), np.empty((width + 5, size)), np.empty(width)
-    gradient, hessian = np.empty(order), np.empty((order, order))
-    step, factor = np.empty(order), np.empty((order, order))
+    seen = np.empty((tiles, 3, size))
+    work = np.empty((width + 5, size))
+    centre = np.empty(width)
+    gradient = np.empty(order)
+    hessian = np.empty((order, order))
+    step = np.empty(order)
+    factor = np.empty((order, order))
     for cell in range(len(cells)):
-        sine, pivot = read_cap(cells[cell], centre), int(cells[cell, 0])
-        upper[cell], lower[cell] = math.inf, 0.0
+        sine = read_cap(cells[cell], centre)
+        pivot = int(cells[cell, 0])
+        upper[cell] = math.inf
+        lower[cell] = 0.0
         if not sine <= WIDEST_SINE:
             continue
-        rows, goal, value = planes[instance[cell]], target[cell], 0.0
+        rows = planes[instance[cell]]
+        goal = target[cell]
+        value = 0.0
         for k in range(tiles):
             if parts == 2:
                 value += respond(rows[k], centre, seen[k, 0], seen[k, 1], seen[k, 2])
             else:
                 value += _respond_real(rows[k], centre, seen[k, 0])
-        upper[cell], lower[cell] = value / math.sqrt(1 - sine**2), value
+        upper[cell] = value / math.sqrt(1 - sine**2)
+        lower[cell] = value
         radius, rim = narrowed(sine, value, goal)
         if upper[cell] <= goal or is_hopeless(radius, value, goal):
             continue

@@ -3,8 +3,8 @@
 import math
 
 from irsbench.exact.beam_boxes.settings import HOPELESS_CUBE, HOPELESS_RADIUS, RIM_SHARE, RIM_SLOPE
-from irsbench.exact.numerics.ball_kernel import ball_maximum
-from irsbench.exact.numerics.kernels import Reals, compiled
+from irsbench.exact.common.ball_kernel import ball_maximum
+from irsbench.exact.common.kernels import Reals, compiled
 from irsbench.numerics.constants import TINY
 
 TRIALS = 5
@@ -14,7 +14,9 @@ CANCELLATION = 1 + 1e-13  # keeps ‖b‖² − |z|² above its true value
 @compiled
 def read_cap(cell: Reals, centre: Reals) -> float:
     """Write the unit centre of a box, and return the sine of the cap that encloses it."""
-    width, length, diagonal = len(centre), 0.0, 0.0
+    width = len(centre)
+    length = 0.0
+    diagonal = 0.0
     for j in range(width):
         length += cell[1 + j] ** 2
         diagonal += cell[1 + width + j] ** 2
@@ -53,8 +55,11 @@ def cap_maximum(
     step: Reals,
 ) -> float:
     """As `Cap.bound`, from the lower triangle of the Hessian. `factor` and `step` are scratch space."""
-    target, secant = target * rim, math.sqrt(1 + radius**2)
-    level, steepest, curvature = max(target, value, 0.0), 0.0, 0.0
+    target = target * rim
+    secant = math.sqrt(1 + radius**2)
+    level = max(target, value, 0.0)
+    steepest = 0.0
+    curvature = 0.0
     for j in range(len(gradient)):
         hessian[j, j] -= 2 * level * (secant - 1)
         steepest += gradient[j] ** 2
@@ -63,7 +68,8 @@ def cap_maximum(
             curvature += 2 * hessian[j, k] * gradient[j] * gradient[k]
     steepest, curvature = math.sqrt(steepest), curvature / (steepest + TINY**4)
     hopeless = steepest + curvature / 2 > target - constant  # the quadratic's value along its gradient
-    guess, trials = max(steepest + curvature, TINY), 0 if hopeless else TRIALS
+    guess = max(steepest + curvature, TINY)
+    trials = 0 if hopeless else TRIALS
     excess = (
         constant + ball_maximum(gradient, hessian, target - constant, guess, trials, factor, step) - level
     )
@@ -73,23 +79,29 @@ def cap_maximum(
 @compiled
 def modulus_majorant(modulus: float, reach: float, share: float) -> tuple[float, float, float]:
     """`majorants.above_modulus` for one row: along, offset and across."""
-    low, spread = modulus - reach, share * reach**2
+    low = modulus - reach
+    spread = share * reach**2
     weight = math.sqrt(min(low**2 + reach**2 + spread, modulus**2 + 2 * spread) + TINY)
     offset = max(weight - modulus, share * reach)
     inverse = 1 / (weight * (offset + reach))
-    slope, across = (weight - low) * weight * inverse, (offset + reach) * inverse
+    slope = (weight - low) * weight * inverse
+    across = (offset + reach) * inverse
     return slope**2 * across, offset, across
 
 
 @compiled
 def respond(rows: Reals, centre: Reals, real: Reals, imag: Reals, modulus: Reals) -> float:
     """real + j·imag ← b_i · centre. Returns the sum of the moduli."""
-    size, value = rows.shape[1], 0.0
-    p, q = centre[0], centre[1]
+    size = rows.shape[1]
+    value = 0.0
+    p = centre[0]
+    q = centre[1]
     for i in range(size):
-        real[i], imag[i] = rows[0, i] * p - rows[1, i] * q, rows[0, i] * q + rows[1, i] * p
+        real[i] = rows[0, i] * p - rows[1, i] * q
+        imag[i] = rows[0, i] * q + rows[1, i] * p
     for j in range(2, len(centre), 2):
-        p, q = centre[j], centre[j + 1]
+        p = centre[j]
+        q = centre[j + 1]
         for i in range(size):
             real[i] += rows[j, i] * p - rows[j + 1, i] * q
             imag[i] += rows[j, i] * q + rows[j + 1, i] * p

@@ -29,7 +29,8 @@ def halve(cells: Tensor, parts: int) -> tuple[Tensor, Tensor]:
     """
     width = cells.shape[1] // 2
     half, side = cells[:, 1 + width :].max(1, keepdim=True)
-    half, column = half / 2, 1 + side
+    half = half / 2
+    column = 1 + side
     centre = cells.gather(1, column) + torch.cat([-half, half], dim=1)
     inside = torch.ones_like(centre, dtype=torch.bool)
     if parts == 2:

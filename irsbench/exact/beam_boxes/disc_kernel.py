@@ -17,7 +17,7 @@ from irsbench.exact.beam_boxes.majorants import LEAST_REACH
 from irsbench.exact.beam_boxes.settings import (
     WIDEST_SINE,
 )
-from irsbench.exact.numerics.kernels import Indices, Reals, compiled
+from irsbench.exact.common.kernels import Indices, Reals, compiled
 from irsbench.numerics.constants import TINY
 
 ARCTAN_ERROR = 2e-5  # radians; the polynomial is within 1.2e-5 (Abramowitz and Stegun, 4.4.49)
@@ -47,22 +47,35 @@ def bound_cells(
     lower: Reals,
 ) -> None:
     """Write each cell's bound to `upper`, and an amplitude that its centre reaches to `lower`."""
-    width, size, bins = planes.shape[1] - 1, planes.shape[2], len(vertices)
-    order, per_radian = width - 1, bins / math.tau
-    real, imag, modulus, reach = np.empty(size), np.empty(size), np.empty(size), np.empty(size)
-    centre_real, centre_imag, radius = np.empty(size), np.empty(size), np.empty(size)
-    along, across = np.empty(size), np.empty(size)
-    place, level = np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32)
-    x, y, centre = np.empty((order, size)), np.empty((order, size)), np.empty(width)
-    gradient, hessian, step, factor = (
-        np.empty(order),
-        np.empty((order, order)),
-        np.empty(order),
-        np.empty((order, order)),
-    )
+    width = planes.shape[1] - 1
+    size = planes.shape[2]
+    bins = len(vertices)
+    order = width - 1
+    per_radian = bins / math.tau
+    real = np.empty(size)
+    imag = np.empty(size)
+    modulus = np.empty(size)
+    reach = np.empty(size)
+    centre_real = np.empty(size)
+    centre_imag = np.empty(size)
+    radius = np.empty(size)
+    along = np.empty(size)
+    across = np.empty(size)
+    place = np.empty(size, dtype=np.int32)
+    level = np.empty(size, dtype=np.int32)
+    x = np.empty((order, size))
+    y = np.empty((order, size))
+    centre = np.empty(width)
+    gradient = np.empty(order)
+    hessian = np.empty((order, order))
+    step = np.empty(order)
+    factor = np.empty((order, order))
     for cell in range(len(cells)):
-        sine, pivot, rows = read_cap(cells[cell], centre), int(cells[cell, 0]), planes[instance[cell]]
-        upper[cell], lower[cell] = math.inf, 0.0
+        sine = read_cap(cells[cell], centre)
+        pivot = int(cells[cell, 0])
+        rows = planes[instance[cell]]
+        upper[cell] = math.inf
+        lower[cell] = 0.0
         if sine > WIDEST_SINE:
             continue
         respond(rows, centre, real, imag, modulus)
@@ -75,7 +88,8 @@ def bound_cells(
         for i in range(size - 1):
             value += vertices[place[i], 0] * real[i] - vertices[place[i], 1] * imag[i]
         tangent, rim = narrowed(sine, value, target[cell])
-        upper[cell], lower[cell] = (value + loss[0]) / math.sqrt(1 - sine**2), value
+        upper[cell] = (value + loss[0]) / math.sqrt(1 - sine**2)
+        lower[cell] = value
         if upper[cell] <= target[cell] or is_hopeless(tangent, value, target[cell]):
             continue
 
@@ -89,24 +103,26 @@ def bound_cells(
             level[i] = np.int32(min((window + 2 * ARCTAN_ERROR) * per_radian + 1, bins / 2))
         for i in range(size - 1):
             entry = starts[level[i]] + (place[i] >> shifts[level[i]])
-            centre_real[i], centre_imag[i], radius[i] = discs[entry, 0], discs[entry, 1], discs[entry, 2]
-        centre_real[size - 1], centre_imag[size - 1], radius[size - 1] = 1.0, 0.0, 0.0
+            centre_real[i] = discs[entry, 0]
+            centre_imag[i] = discs[entry, 1]
+            radius[i] = discs[entry, 2]
+        centre_real[size - 1] = 1.0
+        centre_imag[size - 1] = 0.0
+        radius[size - 1] = 0.0
 
         # Each row's quadratic, in steps x along its response and y across it. The centre becomes its slope.
         constant = 0.0
         for i in range(size):
             bend, offset, inverse = modulus_majorant(modulus[i], reach[i], 1 / order)
-            p, q = (
-                centre_real[i] * real[i] - centre_imag[i] * imag[i],
-                centre_real[i] * imag[i] + centre_imag[i] * real[i],
-            )
+            p = centre_real[i] * real[i] - centre_imag[i] * imag[i]
+            q = centre_real[i] * imag[i] + centre_imag[i] * real[i]
             constant += p + radius[i] * (modulus[i] + bend * offset**2 / 2)
-            along[i], across[i], scale = radius[i] * bend, radius[i] * inverse, 1 / modulus[i]
-            centre_real[i], centre_imag[i], reach[i] = (
-                p * scale + radius[i] * (1 - bend * offset),
-                q * scale,
-                tangent * scale,
-            )
+            along[i] = radius[i] * bend
+            across[i] = radius[i] * inverse
+            scale = 1 / modulus[i]
+            centre_real[i] = p * scale + radius[i] * (1 - bend * offset)
+            centre_imag[i] = q * scale
+            reach[i] = tangent * scale
         _fill_steps(rows, centre, pivot, real, imag, reach, x, y)
         for j in range(order):
             total = 0.0
@@ -128,13 +144,18 @@ def _fill_steps(
 ) -> None:
     """x + jy ← scale · conj(z) · b_i t, for the columns t of the Householder reflection of `bound`."""
     sign = math.copysign(1.0, centre[pivot])
-    pivot_real, pivot_imag, pivot_sign = rows[pivot], rows[pivot ^ 1], sign * (1 - 2 * (pivot & 1))
+    pivot_real = rows[pivot]
+    pivot_imag = rows[pivot ^ 1]
+    pivot_sign = sign * (1 - 2 * (pivot & 1))
     for j in range(len(x)):
         source = j if j < pivot else j + 1
         # A real coordinate of the beam multiplies b, and an imaginary one j·b.
-        own_real, own_imag, own_sign = rows[source], rows[source ^ 1], 1.0 - 2 * (source & 1)
+        own_real = rows[source]
+        own_imag = rows[source ^ 1]
+        own_sign = 1.0 - 2 * (source & 1)
         share = centre[source] / (1 + abs(centre[pivot]))
         for i in range(len(real)):
             a = own_sign * own_real[i] - share * (real[i] + pivot_sign * pivot_real[i])
             b = own_imag[i] - share * (imag[i] + sign * pivot_imag[i])
-            x[j, i], y[j, i] = scale[i] * (a * real[i] + b * imag[i]), scale[i] * (b * real[i] - a * imag[i])
+            x[j, i] = scale[i] * (a * real[i] + b * imag[i])
+            y[j, i] = scale[i] * (b * real[i] - a * imag[i])

@@ -13,7 +13,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import phasor
-from irsbench.exact.numerics.circle_form import circle_form, cover_support
+from irsbench.exact.common.circle_form import circle_form, cover_support
 from irsbench.problem.surfaces.surface import CURVE_POINTS, Surface, grid
 
 BINS = CURVE_POINTS
@@ -52,15 +52,15 @@ class DiscTable(NamedTuple):
 def disc_table(surface: Surface) -> DiscTable:
     """On the CPU."""
     with torch.device("cpu"):
-        directions, support = phasor(grid(BINS)), cover_support(surface)
-        starts, shifts, tables = (
-            torch.zeros(BINS // 2 + 1, dtype=torch.int64),
-            torch.zeros(BINS // 2 + 1, dtype=torch.int64),
-            list[Tensor](),
-        )
+        directions = phasor(grid(BINS))
+        support = cover_support(surface)
+        starts = torch.zeros(BINS // 2 + 1, dtype=torch.int64)
+        shifts = torch.zeros(BINS // 2 + 1, dtype=torch.int64)
+        tables = list[Tensor]()
         for least, reach in zip((-1, *REACHES), REACHES, strict=False):
             shift = max(0, reach.bit_length() - (3 if reach < 64 else 5))
-            starts[least + 1 :], shifts[least + 1 :] = sum(map(len, tables)), shift
+            starts[least + 1 :] = sum(map(len, tables))
+            shifts[least + 1 :] = shift
             window = (
                 torch.arange(0, BINS, 2**shift)[:, None] + torch.arange(-reach, 2**shift + reach + 1)
             ) % BINS
@@ -89,7 +89,9 @@ def _choose_centres(support: Tensor, directions: Tensor) -> Tensor:
     """Of a few candidates, the c whose disc is lowest near the window's middle. This only tunes."""
     last = support.shape[1] - 1
     some = torch.linspace(0, last, min(last + 1, 17)).round().long()
-    support, directions, count = support[:, some], directions[:, some], len(some)
+    support = support[:, some]
+    directions = directions[:, some]
+    count = len(some)
     middle = phasor(directions[:, 0].angle() + STEP * last / 2)
     offsets = STEP * (some - last / 2)
     weights = (

@@ -14,8 +14,8 @@ from irsbench.exact.beam_boxes.bound import cap_bound, disc_bound
 from irsbench.exact.beam_boxes.cells import charts, halve, unpack
 from irsbench.exact.beam_boxes.discs import DiscTable, disc_table
 from irsbench.exact.beam_boxes.settings import NARROWEST_BOX, TILE
-from irsbench.exact.numerics import kernels
-from irsbench.exact.numerics.sign_rows import as_beams, sign_rows
+from irsbench.exact.common import kernels
+from irsbench.exact.common.sign_rows import as_beams, sign_rows
 from irsbench.exact.search.engine import Evaluation
 from irsbench.numerics.alternation import project
 from irsbench.problem.surfaces.surface import Surface
@@ -27,7 +27,8 @@ class BeamEngine:
 
     def __init__(self, rows: Tensor, bits: int | None, seconds: float) -> None:
         self._kernel = kernels.load("exact.beam_boxes.bound_kernel", "bound_cells", rows.device, seconds)
-        self._true_rows, self._bits = rows, bits
+        self._true_rows = rows
+        self._bits = bits
         self.rows = rows if bits is None else sign_rows(rows, bits)
         self._parts = 2 if bits is None else 1
         self._planes = _tiled_planes(self.rows)
@@ -46,7 +47,8 @@ class BeamEngine:
         if self._kernel is None:
             upper, lower = cap_bound(self.rows[instance], cells, target)
         else:
-            upper, lower = torch.empty_like(target), torch.empty_like(target)
+            upper = torch.empty_like(target)
+            lower = torch.empty_like(target)
             kernels.run(self._kernel, (self._planes, self._parts), (instance, cells, target), (upper, lower))
         return Evaluation(upper, lower, cells[:, :0])
 
@@ -62,7 +64,8 @@ class DiscEngine:
     """`beam` for any other surface. No turn of the beam is free, so it searches the whole real sphere."""
 
     def __init__(self, rows: Tensor, surface: Surface, seconds: float) -> None:
-        self.rows, self._hull = rows, surface.hull
+        self.rows = rows
+        self._hull = surface.hull
         self._table = DiscTable(*(part.to(rows.device) for part in disc_table(surface)))
         self._kernel = kernels.load("exact.beam_boxes.disc_kernel", "bound_cells", rows.device, seconds)
         self._planes = kernels.planes(rows)
@@ -71,7 +74,8 @@ class DiscEngine:
         )
 
     def roots(self) -> tuple[Tensor, Tensor]:
-        count, width = len(self.rows), 2 * self.rows.shape[2]
+        count = len(self.rows)
+        width = 2 * self.rows.shape[2]
         cells = charts(list(range(width)), width, 1, self.rows.device).repeat(2, 1)
         # The first half of the cells are the faces of a cube where a coordinate is 1. The rest have −1.
         cells[width:, 1 : 1 + width] *= -1
@@ -79,13 +83,15 @@ class DiscEngine:
 
     def bound(self, instance: Tensor, cells: Tensor, target: Tensor, seconds: float) -> Evaluation:
         if self._kernel is None:
-            rows, points = self.rows[instance], self.point(instance, cells, cells)
+            rows = self.rows[instance]
+            points = self.point(instance, cells, cells)
             beams = normalize(as_beams(unpack(cells)[1]))
             # Re(uᴴ B f) ≤ ‖Bᴴu‖ for a unit beam f, so the point reaches at least this amplitude.
             lower = (points.conj()[:, None] @ rows @ beams[:, :, None]).real[:, 0, 0]
             upper = disc_bound(rows, self._table, cells, lower, target)
         else:
-            upper, lower = torch.empty_like(target), torch.empty_like(target)
+            upper = torch.empty_like(target)
+            lower = torch.empty_like(target)
             kernels.run(self._kernel, (self._planes, *self._table), (instance, cells, target), (upper, lower))
         return Evaluation(upper, lower, cells[:, :0], final=unpack(cells)[2].amax(1) < NARROWEST_BOX)
 

@@ -29,7 +29,8 @@ def above_modulus(size: Tensor, reach: Tensor, share: float) -> Majorant:
     and for any knee ≥ w ≥ low, (w − X)₊ ≤ |knee − X| · (w − low) / (knee − low).
     As the reach shrinks, `along` vanishes and the quadratic becomes the second-order Taylor expansion.
     """
-    low, spread = size - reach, share * reach**2
+    low = size - reach
+    spread = share * reach**2
     weight = (torch.minimum(low**2 + reach**2 + spread, size**2 + 2 * spread) + TINY).sqrt()
     offset = torch.maximum(weight - size, share * reach)
     slope = (weight - low) / (offset + reach)

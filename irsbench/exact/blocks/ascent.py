@@ -18,7 +18,8 @@ from irsbench.numerics.alternation import scattered
 from irsbench.numerics.spectra import unitary_eigh
 
 COLUMNS = 8  # settings in the mixture
-DAMPING, INERTIA = 0.4, 0.5
+DAMPING = 0.4
+INERTIA = 0.5
 STIR = 0.3
 STEPS = 10  # between two bounds
 FLOOR = 1e-7  # of a weight, relative to the largest in its block
@@ -39,7 +40,8 @@ def rounds(families: Sequence[Tensor], criterion: Criterion, H: Tensor) -> Itera
     size = (squared(H).sum((1, 2)) + squared(families[0]).flatten(1).sum(1)) / columns
     mixture = STIR * scattered(columns, K * Nt, H.device) * size[:, None, None] ** 0.5
     mixture[:, 0] += H.flatten(1)
-    box, previous = criterion.root_box(count), mixture
+    box = criterion.root_box(count)
+    previous = mixture
     powers = box.high / box.high.sum(1, keepdim=True).clamp(min=1)
     weights = [_even_weights(rows) for rows in families]
     while True:
@@ -50,9 +52,11 @@ def rounds(families: Sequence[Tensor], criterion: Criterion, H: Tensor) -> Itera
             cut = chosen.valid()
             pull = normalize(cut.pull(mixture).nan_to_num(0, 0, 0).flatten(1)).view(mixture.shape)
             answers = [_answer(rows, pull, own) for rows, own in zip(families, weights, strict=True)]
-            weights, reached = [own for own, _ in answers], sum(part for _, part in answers)
+            weights = [own for own, _ in answers]
+            reached = sum(part for _, part in answers)
             step = DAMPING * (reached - mixture) + INERTIA * (mixture - previous)
-            previous, mixture = mixture, mixture + step
+            previous = mixture
+            mixture = mixture + step
         yield Round(cut, criterion.ceiling(cut, box), block_bound(families, weights, cut))
 
 
@@ -75,7 +79,8 @@ def _answer(rows: Tensor, pull: Tensor, weights: Weights) -> tuple[Weights, Tens
     U, a, V, c = weights
     settings = U.mH[:, None] @ Z @ V[:, None] / weights.sums()[:, None]
     weights = Weights(*_rescaled(U, a, settings), *_rescaled(V, c, settings.mH))
-    U, V = weights.U[:, None], weights.V[:, None]
+    U = weights.U[:, None]
+    V = weights.V[:, None]
     settings = U @ (U.mH @ Z @ V / weights.sums()[:, None]) @ V.mH
     return weights, settings.flatten(2) @ flat
 

@@ -11,7 +11,9 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.surface import Surface
 
 FIRST_STARTS = 6
-FIRST_SHARE, BOUND_SHARE = 0.5, 0.7  # of the time that is left
+# Shares of the time that is left.
+FIRST_SHARE = 0.5
+BOUND_SHARE = 0.7
 ENTRIES_AT_ONCE = 400_000  # of the blocks' rows
 
 
@@ -30,7 +32,8 @@ class ConnectedSolver(Solver):
         self.check_tolerance(self._best.tol, channels.M, channels.Nt, channels.surface)
 
     def solve(self) -> None:
-        best, channels = self._best, self._best.channels
+        best = self._best
+        channels = self._best.channels
         criteria = _criteria(channels)
         size = 1 + ENTRIES_AT_ONCE // sum(rows.numel() for rows in families(channels[0]))
         for index in best.everything.split(size):

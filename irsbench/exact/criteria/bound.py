@@ -15,16 +15,16 @@ from irsbench.numerics.constants import EPSILON, sum_rounding
 from irsbench.problem.objectives.beams.duality import off_diagonal
 
 
-class Cut(NamedTuple):
+class FilterCut(NamedTuple):
     """(N, K, K) filters, whose row k is t_k, and (N, K) prices p."""
 
     filters: Tensor
     prices: Tensor
 
-    def valid(self) -> "Cut":
+    def valid(self) -> "FilterCut":
         """The same with t_kk = 1, p ≥ 0, and nothing that is not finite."""
         identity = torch.eye(self.prices.shape[1], device=self.prices.device)
-        return Cut(
+        return FilterCut(
             off_diagonal(self.filters.nan_to_num(0, 0, 0)) + identity,
             self.prices.nan_to_num(0, 0, 0).clamp(min=0),
         )
@@ -65,7 +65,7 @@ class Box(NamedTuple):
     high: Tensor
 
 
-def power_numerator(cut: Cut, targets: Tensor) -> Tensor:
+def power_numerator(cut: FilterCut, targets: Tensor) -> Tensor:
     """(N,) a number that power · c is never below.
 
     The targets γ need Σ e_k / λ_k ≤ c with e = pγ − q. If e ≥ 0, Cauchy–Schwarz gives Σλ · c ≥ (Σ√e)².
@@ -81,14 +81,15 @@ def rate_term(powers: Tensor, prices: Tensor, leaks: Tensor, weights: Tensor) ->
     return weights * (ratio - 1 - ratio.log()) + torch.where(leaks > 0, leaks / powers, 0)
 
 
-def rate_excess(cut: Cut, box: Box, weights: Tensor, price: Tensor) -> tuple[Tensor, Tensor]:
+def rate_excess(cut: FilterCut, box: Box, weights: Tensor, price: Tensor) -> tuple[Tensor, Tensor]:
     """(N,) what the rate in nats can exceed c by within a box, and the total of the powers that reach it.
 
     The rate is at most c + Σ `rate_term`. Add μ(1 − Σλ) ≥ 0 for a `price` μ ≥ 0, and the maximum separates by
     user. A user's part falls up to λ = p / ω. Past that its only local maximum is the larger root of
     μλ² − ωλ + p + q.
     """
-    price, leaks = price.clamp(min=0)[:, None], cut.leaks()
+    price = price.clamp(min=0)[:, None]
+    leaks = cut.leaks()
     root = (weights + (weights**2 - 4 * price * (cut.prices + leaks)).clamp(min=0).sqrt()) / (2 * price)
     powers = torch.stack([box.low, box.high, root.nan_to_num(nan=math.inf).clamp(box.low, box.high)])
     terms, best = (rate_term(powers, cut.prices, leaks, weights) - price * powers).max(0)

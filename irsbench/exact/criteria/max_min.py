@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from irsbench.exact.criteria.bound import Box, Cut, power_numerator
+from irsbench.exact.criteria.bound import Box, FilterCut, power_numerator
 from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
 from irsbench.exact.criteria.settings import ROUGH_STEPS
 from irsbench.problem.objectives.base import unit_scale
@@ -40,11 +40,13 @@ class MaxMinCriterion(Criterion):
     def root_box(self, count: int) -> Box:
         return Box(*self._zeros.expand(2, count, -1))
 
-    def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Cut, Tensor]:
+    def choose_cut(
+        self, H: Tensor, box: Box, powers: Tensor, rough: bool = False
+    ) -> tuple[FilterCut, Tensor]:
         powers, errors, prices, _ = balance(H, powers.where(powers > 0, 1), ROUGH_STEPS if rough else STEPS)
-        return Cut(best_filters(errors, powers), prices * diagonal(errors) ** 2 * powers), powers
+        return FilterCut(best_filters(errors, powers), prices * diagonal(errors) ** 2 * powers), powers
 
-    def ceiling(self, cut: Cut, box: Box) -> Ceiling:
+    def ceiling(self, cut: FilterCut, box: Box) -> Ceiling:
         """A common SINR γ is out of reach if `power_numerator` at γ is above c. That rises with γ."""
 
         def at(c: Tensor) -> Tensor:
@@ -53,7 +55,8 @@ class MaxMinCriterion(Criterion):
             for _ in range(HALVINGS):
                 middle = (low + high) / 2
                 beyond = power_numerator(cut, middle[:, None]) > c
-                low, high = low.where(beyond, middle), middle.where(beyond, high)
+                low = low.where(beyond, middle)
+                high = middle.where(beyond, high)
             return _rate(high)
 
         def for_score(score: Tensor) -> Tensor:

@@ -5,7 +5,7 @@ import math
 import torch
 from torch import Tensor
 
-from irsbench.exact.criteria.bound import Box, Cut, power_numerator
+from irsbench.exact.criteria.bound import Box, FilterCut, power_numerator
 from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
 from irsbench.exact.criteria.settings import ROUGH_STEPS
 from irsbench.problem.objectives.base import linear
@@ -31,11 +31,13 @@ class PowerCriterion(Criterion):
     def root_box(self, count: int) -> Box:
         return Box(*self._targets.new_zeros(2, count, len(self._targets)))
 
-    def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Cut, Tensor]:
+    def choose_cut(
+        self, H: Tensor, box: Box, powers: Tensor, rough: bool = False
+    ) -> tuple[FilterCut, Tensor]:
         powers, errors, prices, _ = least_uplink_powers(H, self._targets, ROUGH_STEPS if rough else STEPS)
         prices = prices * diagonal(errors) ** 2 * powers / powers.sum(1, keepdim=True)
-        return Cut(best_filters(errors, powers), prices), powers
+        return FilterCut(best_filters(errors, powers), prices), powers
 
-    def ceiling(self, cut: Cut, box: Box) -> Ceiling:
+    def ceiling(self, cut: FilterCut, box: Box) -> Ceiling:
         slope = 1 / power_numerator(cut, self._targets)
         return Ceiling.line(torch.zeros_like(slope), slope)

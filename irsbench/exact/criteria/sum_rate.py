@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, squared
-from irsbench.exact.criteria.bound import Box, Cut, rate_excess, rate_term, rate_without_interference
+from irsbench.exact.criteria.bound import Box, FilterCut, rate_excess, rate_term, rate_without_interference
 from irsbench.exact.criteria.boxes import whole_box
 from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
 from irsbench.exact.criteria.settings import POWER_STEP, WEAK_SINR
@@ -45,21 +45,25 @@ class RateCriterion(Criterion):
     def root_box(self, count: int) -> Box:
         return whole_box(self._weights, count)
 
-    def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Cut, Tensor]:
+    def choose_cut(
+        self, H: Tensor, box: Box, powers: Tensor, rough: bool = False
+    ) -> tuple[FilterCut, Tensor]:
         cut, noise, _ = self._cut(H, box, powers)
         low, high = (rate_term(end, cut.prices, cut.leaks(), self._weights) for end in box)
         slopes = ((high - low) / (box.high - box.low)).nan_to_num(0, 0, 0)
         # A weak user's price jumps across its side within a chance about as small as its SINR.
-        sinr, chance = noise * box.high, ((powers - box.low) / (box.high - box.low)).nan_to_num()
+        sinr = noise * box.high
+        chance = ((powers - box.low) / (box.high - box.low)).nan_to_num()
         softness = ((sinr + chance) ** 2 / sinr).nan_to_num(1, 1).clamp(max=1)
         steps = POWER_STEP * softness * powers * box.high / (self._weights + 1e-300) + 1e-300
         near = Box((powers + box.low) / 2, (2 * powers).clamp(*box))
         prices = torch.where(sinr < WEAK_SINR, self._balanced_prices(H, cut, box, noise), cut.prices)
         return cut._replace(prices=prices), _projected(powers + steps * slopes, steps, near)
 
-    def _balanced_prices(self, H: Tensor, cut: Cut, box: Box, noise: Tensor) -> Tensor:
+    def _balanced_prices(self, H: Tensor, cut: FilterCut, box: Box, noise: Tensor) -> Tensor:
         """The prices at which both ends of a side give the same bound, if the price of power is c."""
-        (low, high), c = box, squared(cut.mixing() @ H).sum((1, 2))[:, None]
+        (low, high) = box
+        c = squared(cut.mixing() @ H).sum((1, 2))[:, None]
         fall = torch.where(low > 0, cut.leaks() * (1 / low - 1 / high), 0) + c * (high - low)
         fall = (fall / self._weights).nan_to_num().clamp(1e-30, 100)
         depth = (2 * fall).sqrt() + fall
@@ -69,16 +73,18 @@ class RateCriterion(Criterion):
         shares = torch.where(shares >= low, shares, ((high / low).log() - fall) / (1 / low - 1 / high))
         return self._weights * shares.nan_to_num().clamp(low / (1 + low * noise), high / (1 + high * noise))
 
-    def ceiling(self, cut: Cut, box: Box) -> Ceiling:
+    def ceiling(self, cut: FilterCut, box: Box) -> Ceiling:
         """The excess is convex in the price of power, so each step goes to where two tangents meet."""
         prices = [box.low.new_full(box.low.shape[:1], share) * self._weights.sum() for share in (0.0, 4.0)]
         left, right = (torch.stack([price, *rate_excess(cut, box, self._weights, price)]) for price in prices)
         best = torch.fmin(left[1], right[1])
         for _ in range(PRICE_STEPS):
-            (a, f, used), (b, g, other) = left, right
+            (a, f, used) = left
+            (b, g, other) = right
             price = ((g - f + a * (1 - used) - b * (1 - other)) / (other - used)).nan_to_num().clamp(a, b)
             trial = torch.stack([price, *rate_excess(cut, box, self._weights, price)])
-            left, right = torch.where(trial[2] > 1, trial, left), torch.where(trial[2] > 1, right, trial)
+            left = torch.where(trial[2] > 1, trial, left)
+            right = torch.where(trial[2] > 1, right, trial)
             best = torch.fmin(best, trial[1])
         return Ceiling.line(BITS * best, torch.full_like(best, BITS))
 
@@ -91,9 +97,11 @@ class RateCriterion(Criterion):
         values = values.reshape(count, K + 1)
         return BITS * (values[:, :K] - values[:, K:]).abs().nan_to_num()
 
-    def _cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[Cut, Tensor, Tensor]:
+    def _cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[FilterCut, Tensor, Tensor]:
         """The best cut against the random powers, each user's SINR over its power, and the rate in nats."""
-        low, high, weights = box.low, box.high, self._weights
+        low = box.low
+        high = box.high
+        weights = self._weights
         chance = ((powers - low) / (high - low)).nan_to_num(1).clamp(1e-6, 1)
         inverse = torch.where(
             low > 0, (1 - chance) / low + chance / high, 0
@@ -110,7 +118,11 @@ class RateCriterion(Criterion):
             (low > 0) / (noise + inverse + 1e-300), chance / (noise + chance / high)
         )
         at_low, at_high = (rate_term(end, prices, torch.zeros_like(prices), weights) for end in box)
-        return Cut(filters, prices), noise, (prices * noise + at_low + chance * (at_high - at_low)).sum(1)
+        return (
+            FilterCut(filters, prices),
+            noise,
+            (prices * noise + at_low + chance * (at_high - at_low)).sum(1),
+        )
 
 
 def _projected(powers: Tensor, steps: Tensor, box: Box) -> Tensor:
@@ -123,6 +135,7 @@ def _projected(powers: Tensor, steps: Tensor, box: Box) -> Tensor:
     )
     totals = (powers[:, None] - knots[:, :, None] * steps[:, None]).clamp(box.low[:, None], box.high[:, None])
     after = (totals.sum(2) > 1).sum(1).clamp(1, knots.shape[1] - 1)[:, None, None]
-    above, below = totals.take_along_dim(after - 1, dim=1)[:, 0], totals.take_along_dim(after, dim=1)[:, 0]
+    above = totals.take_along_dim(after - 1, dim=1)[:, 0]
+    below = totals.take_along_dim(after, dim=1)[:, 0]
     share = ((above.sum(1) - 1) / (above - below).sum(1)).nan_to_num().clamp(0, 1)
     return above + share[:, None] * (below - above)

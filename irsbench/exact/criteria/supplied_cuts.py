@@ -20,7 +20,8 @@ from irsbench.support.errors import InputError
 from irsbench.support.randomness import Draws
 
 SECANT_STEPS = 4
-CHECKED_INSTANCES, CHECKED_POINTS = 4, 12
+CHECKED_INSTANCES = 4
+CHECKED_POINTS = 12
 INTERCEPT_ROUNDING = 16 * EPSILON  # or else a small c would vanish in the sum with its intercept
 LARGE_CUT = 128  # columns, past which an eigenvalue costs too much for a first bound
 
@@ -68,7 +69,8 @@ class SuppliedCriterion(Criterion):
     scale = 1.0
 
     def __init__(self, channels: Channels) -> None:
-        self._objective, self._shape = channels.objective, (channels.K, channels.Nt)
+        self._objective = channels.objective
+        self._shape = (channels.K, channels.Nt)
         self.exact = self._objective.exact_beams
         some = channels[:CHECKED_INSTANCES].to(dtype=torch.complex128)
         self._no_shares = torch.zeros_like(self._cuts(some[0].rows().sum(2)[:, None]).shares[0])
@@ -96,7 +98,8 @@ class SuppliedCriterion(Criterion):
         mixture = H.unflatten(2, (-1, self._shape[1])).transpose(1, 2)
         cuts = self._cuts(mixture)
         c = squared(cuts.matrices @ mixture.flatten(2).mT[:, None]).sum((2, 3))
-        heights, before = cuts.intercepts + c, cuts._replace(shares=powers).valid().shares
+        heights = cuts.intercepts + c
+        before = cuts._replace(shares=powers).valid().shares
         lead = (heights.mean(1, keepdim=True) - heights) / c.mean(1, keepdim=True)
         cuts = cuts._replace(shares=before + SHARE_STEP * lead.nan_to_num(0, 0, 0)).valid()
         return cuts._replace(near=(cuts.shares * c).sum(1)), cuts.shares.lerp(before, SHARE_MEMORY)
@@ -120,7 +123,9 @@ class SuppliedCriterion(Criterion):
 
     def _cuts(self, mixture: Tensor) -> Cuts:
         """The objective's cuts for (N, C, K, Nt) channels, with their axis J."""
-        name, count, size = self._objective.name, len(mixture), mixture[0, 0].numel()
+        name = self._objective.name
+        count = len(mixture)
+        size = mixture[0, 0].numel()
         try:
             cut = self._objective.cut(mixture.resolve_conj())
         except Exception as error:
@@ -138,7 +143,8 @@ class SuppliedCriterion(Criterion):
 
     def _check_on_random_points(self, channels: Channels) -> None:
         """Each point's cuts must hold at every point of its instance, and the ceiling must not fall."""
-        parametrisation, name = channels.surface.parametrisation(channels), self._objective.name
+        parametrisation = channels.surface.parametrisation(channels)
+        name = self._objective.name
         variables = parametrisation.random(Draws((0,), [0], channels.device), CHECKED_POINTS)
         assert isinstance(parametrisation, LinearParametrisation)
         H = parametrisation.channels(variables.expand(len(channels), -1, -1))[0].transpose(0, 1)
@@ -147,7 +153,8 @@ class SuppliedCriterion(Criterion):
         for shift in range(CHECKED_POINTS):
             vectors = H.roll(shift, 0).flatten(0, 1).flatten(1)[:, None, :, None]
             heights = (cuts.intercepts + squared(cuts.matrices @ vectors).sum((2, 3))).amin(1)
-            bounds, reached = cuts.ceiling(heights), values.roll(shift, 0).flatten()
+            bounds = cuts.ceiling(heights)
+            reached = values.roll(shift, 0).flatten()
             if not isinstance(bounds, Tensor) or bounds.shape != reached.shape:
                 raise InputError(f"the ceiling of the cut of {name} must map (n,) numbers to (n,) numbers")
             # A user's value may lose digits, as log2(1 + x) does at a low SNR. No bound rests on this margin.

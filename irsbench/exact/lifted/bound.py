@@ -22,7 +22,7 @@ from irsbench.numerics.constants import EPSILON
 from irsbench.numerics.spectra import largest_eigenvalue
 
 
-class Multipliers(NamedTuple):
+class LiftMultipliers(NamedTuple):
     """Real numbers that choose a bound. Any values give a valid one, or infinity."""
 
     contacts: Tensor
@@ -40,7 +40,8 @@ def above_root(contacts: Tensor) -> tuple[Tensor, Tensor, Tensor, Tensor]:
     negative for y ≥ 0. As s² ≥ 4m, no coefficient loses digits, even where the points merge.
     """
     a, b = contacts.unbind(1)
-    m, square = a * b, (a + b) ** 2
+    m = a * b
+    square = (a + b) ** 2
     cubic = 0.5 / (m * square * (a + b))
     return (
         cubic * m**2 * (square + m),
@@ -67,8 +68,10 @@ class Lift(NamedTuple):
     @staticmethod
     def of(rows: Tensor, cell: Conditions, level: Tensor, dtype: torch.dtype = torch.float64) -> "Lift":
         """From complex rows (N, n, r)."""
-        axes, powers = cell.axes(), []
-        directions, metric = normalize(rows) @ axes, squared(axes).sum(1)
+        axes = cell.axes()
+        powers = []
+        directions = normalize(rows) @ axes
+        metric = squared(axes).sum(1)
         plain = torch.ones_like(directions[:, :, :1])
         for degree in DEGREES:
             first, rest, counts, _ = monomials(rows.shape[2], degree, rows.device)
@@ -85,9 +88,10 @@ class Lift(NamedTuple):
         weights, level, metric, conditions = (part[index] for part in self[:4])
         return Lift(weights, level, metric, conditions, tuple((a[index], b[index]) for a, b in self.powers))
 
-    def form(self, multipliers: Multipliers) -> Tensor:
+    def form(self, multipliers: LiftMultipliers) -> Tensor:
         """(N, D, D) the right side, over monomials that are scaled so that their squares add up to ‖g‖⁶."""
-        rank, device = self.metric.shape[1], self.level.device
+        rank = self.metric.shape[1]
+        device = self.level.device
         constant, *others = (self.weights * part for part in above_root(multipliers.contacts))
         form = (constant.sum(1) - self.level)[:, None]
         for degree, weights, (left, right) in zip(DEGREES, others, self.powers, strict=True):
@@ -95,13 +99,14 @@ class Lift(NamedTuple):
             form = own.index_add_(
                 1, places(rank, degree, device).diagonal, (self.metric * form[:, None]).flatten(1)
             )
-        cubic, local = places(rank, 3, device), gram(multipliers.local)
+        cubic = places(rank, 3, device)
+        local = gram(multipliers.local)
         local = self.conditions @ torch.cat([local, local.mT], dim=1).flatten(2)
         form.index_add_(1, cubic.product, local.flatten(1))
         form.index_add_(1, cubic.crossed, gram(multipliers.crossed).flatten(1))
         return form.reshape(-1, *cubic.scales.shape) * cubic.scales.to(form.dtype)
 
-    def rounding(self, cell: Conditions, multipliers: Multipliers) -> Tensor:
+    def rounding(self, cell: Conditions, multipliers: LiftMultipliers) -> Tensor:
         """(N,) what float64 can lose in the largest eigenvalue: a share of the norms of all the terms."""
         lengths = self.powers[0][0].unflatten(1, (2, -1)).square().sum((1, 3))
         terms = torch.stack(
@@ -113,13 +118,15 @@ class Lift(NamedTuple):
         return size.mul(8 * (sum(self.powers[-1][0].shape[1:]) + 64) * EPSILON)
 
 
-def lifted_bound(rows: Tensor, cell: Conditions, level: Tensor, multipliers: Multipliers) -> Tensor:
+def lifted_bound(rows: Tensor, cell: Conditions, level: Tensor, multipliers: LiftMultipliers) -> Tensor:
     """An amplitude (N,) that no beam of the cell exceeds.
 
     The form is at most λmax · ‖g‖⁶, and on the frame's unit beams 1 ≤ ‖g‖² ≤ floor + (1 − floor) / σ².
     """
-    lift, floor = Lift.of(rows, cell, level), cell.floor[:, 0]
-    form, rounding = lift.form(multipliers), lift.rounding(cell, multipliers)
+    lift = Lift.of(rows, cell, level)
+    floor = cell.floor[:, 0]
+    form = lift.form(multipliers)
+    rounding = lift.rounding(cell, multipliers)
     valid = (form.sum((1, 2)) + rounding).isfinite() & (multipliers.contacts > 0).flatten(1).all(1)
     largest = largest_eigenvalue(unpacked(torch.where(valid[:, None, None], form, 0))) + rounding
     outside = 1 - floor + 32 * EPSILON  # the centre's length is 1 only up to rounding, which widens the cap

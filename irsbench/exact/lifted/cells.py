@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, unit
+from irsbench.exact.common.sign_rows import as_beams
 from irsbench.exact.lifted.monomials import unpacked
-from irsbench.exact.numerics.sign_rows import as_beams
 
 FLOOR, SIDE, SCALE, CENTRE = range(4)  # the first columns of a table of conditions
 
@@ -50,7 +50,8 @@ class Conditions(NamedTuple):
         """(N, r, r) orthogonal columns A, for f = A g. With a zoom, the first is along the frame's centre,
         and the others have the length σ.
         """
-        centre, scale = self.centre[:, 0], self.scale[:, None]
+        centre = self.centre[:, 0]
+        scale = self.scale[:, None]
         identity = torch.eye(centre.shape[1], dtype=torch.float64, device=centre.device)
         normal = normalize(centre * unit(centre[:, :1]).conj() + identity[0]) * (scale < 1)
         reflection = identity - 2 * normal[:, :, None] * normal.conj()[:, None]
@@ -58,7 +59,8 @@ class Conditions(NamedTuple):
 
     def forms(self, axes: Tensor) -> Tensor:
         """(N, C, k, k) the conditions as Hermitian forms in g, for f = A g with any columns A (N, r, k)."""
-        centres, axes = self.centre.conj() @ axes, axes[:, None]
+        centres = self.centre.conj() @ axes
+        axes = axes[:, None]
         caps = centres.conj()[..., None] * centres[:, :, None] - self.floor[..., None, None] * (
             axes.mH @ axes
         )

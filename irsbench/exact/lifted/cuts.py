@@ -21,11 +21,13 @@ def next_cut(rows: Tensor, cell: Conditions, moments: Tensor, far: Tensor) -> tu
 
     `moments` (N, S, S) are those of the quadratic monomials. A cell is `far` if it is far above its level.
     """
-    axes, pairs = cell.axes(), monomials(rows.shape[2], 2, rows.device).products
+    axes = cell.axes()
+    pairs = monomials(rows.shape[2], 2, rows.device).products
     moments = moments.nan_to_num()[:, pairs[:, None, :, None], pairs[:, None]]
     mean = moments.diagonal(dim1=3, dim2=4).sum(3)
     peak, amplitude = ascend(rows, eigh(axes @ mean @ axes.mH)[1][:, None, :, -1], unit, 30)
-    peak, tangent = peak[:, 0], settings.PEAK_CAP * cell.tangent().clamp(max=1)
+    peak = peak[:, 0]
+    tangent = settings.PEAK_CAP * cell.tangent().clamp(max=1)
     cap = cap_row(peak, tangent, settings.ZOOM * tangent)
     # σ A⁻¹, which restates a form in g as one in f that is of order 1.
     inverse = axes.mH * (cell.scale[:, None, None] / axes.norm(dim=1)[:, :, None] ** 2)
@@ -38,7 +40,8 @@ def _widest_form(moments: Tensor, mean: Tensor) -> Tensor:
 
     For H = g gᴴ, `mean` is that of H_ij, and `moments` (N, r, r, r, r) is that of H_ij · H_kl.
     """
-    rank, flat = mean.shape[1], (mean.real + mean.imag).flatten(1)
+    rank = mean.shape[1]
+    flat = (mean.real + mean.imag).flatten(1)
     products = (moments.mT.real + moments.imag).reshape(-1, rank**2, rank**2)
     widest = eigh(products - flat[:, :, None] * flat[:, None])[1][:, :, -1]
     identity = torch.eye(rank, dtype=flat.dtype, device=flat.device)

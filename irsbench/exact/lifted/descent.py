@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from irsbench.exact.lifted import settings
-from irsbench.exact.lifted.bound import Lift, Multipliers
+from irsbench.exact.lifted.bound import Lift, LiftMultipliers
 from irsbench.exact.lifted.cells import Conditions
 from irsbench.exact.lifted.gradient import pull_back
 from irsbench.exact.lifted.monomials import monomials, places, unpacked
@@ -32,8 +32,11 @@ class SoftMaximum:
 
     def __init__(self, lift: Lift, scales: Scales, layout: Layout, start: DescentState) -> None:
         dtype = lift.level.dtype
-        self._lift, self._scales, self._layout = lift, Scales(*(part.to(dtype) for part in scales)), layout
-        self.best, self.heat = start.states.to(dtype), start.heat.to(dtype)
+        self._lift = lift
+        self._scales = Scales(*(part.to(dtype) for part in scales))
+        self._layout = layout
+        self.best = start.states.to(dtype)
+        self.heat = start.heat.to(dtype)
         self.largest = torch.full_like(self.heat, math.inf)
 
     def slope(self, states: Tensor) -> tuple[Tensor, Tensor]:
@@ -52,13 +55,18 @@ class SoftMaximum:
         self._density: Tensor = (vectors * weights[:, None]) @ vectors.mH
         in_form = (self._density.real + self._density.imag) / -units[:, None]
         in_multipliers = pull_back(self._lift, multipliers, in_form)
-        gradient = [(part * scale).flatten(1) for part, scale in zip(in_multipliers, self._scales[1:], strict=True)]
+        gradient = [
+            (part * scale).flatten(1) for part, scale in zip(in_multipliers, self._scales[1:], strict=True)
+        ]
         return -self.heat * exponents.logsumexp(1), torch.cat(gradient, dim=1)
 
     def keep(self, index: Tensor) -> None:
         """Go on with some of the cells."""
-        self._lift, self._scales = self._lift.select(index), Scales(*(part[index] for part in self._scales))
-        self.heat, self.best, self.largest = self.heat[index], self.best[index], self.largest[index]
+        self._lift = self._lift.select(index)
+        self._scales = Scales(*(part[index] for part in self._scales))
+        self.heat = self.heat[index]
+        self.best = self.best[index]
+        self.largest = self.largest[index]
 
     def moments(self) -> Tensor:
         """(N, S, S) the mean of φ φᴴ under the last weights: where the bound takes the best beams to be."""
@@ -69,16 +77,15 @@ class SoftMaximum:
 
 def descend(
     rows: Tensor, cell: Conditions, level: Tensor, start: DescentState, tol: float, limits: Limits
-) -> tuple[Multipliers, DescentState, Tensor]:
+) -> tuple[LiftMultipliers, DescentState, Tensor]:
     """One round; also returns the `moments`. A cell stops once it is below its level, or stalls."""
-    layout, scales = Layout(*rows.shape[1:]), Scales.of(rows, cell)
+    layout = Layout(*rows.shape[1:])
+    scales = Scales.of(rows, cell)
     single = tol > 5e-6 and has_full_float32() and cell.scale.min() > settings.SINGLE_SCALE
     dtype = torch.float32 if single else torch.float64
     soft = SoftMaximum(Lift.of(rows, cell, level, dtype), scales, layout, start)
-    ascent, active = (
-        Ascent(soft.slope, soft.best, 0.01, settings.MEMORY),
-        torch.arange(len(rows), device=rows.device),
-    )
+    ascent = Ascent(soft.slope, soft.best, 0.01, settings.MEMORY)
+    active = torch.arange(len(rows), device=rows.device)
     states = start.states.clone()
     heat = start.heat.clone()
     moments = soft.moments()
@@ -90,17 +97,17 @@ def descend(
         for _ in range(settings.STEPS):
             if limits.seconds_left() > 0:
                 ascent.step()
-        distance, far = (
-            soft.largest + least[active],
-            (soft.largest > settings.FAR) & (cell.scale[active] == 1),
-        )
+        distance = soft.largest + least[active]
+        far = (soft.largest > settings.FAR) & (cell.scale[active] == 1)
         # A cell that has become slow is cooled, which sharpens the maximum. If that cannot help, it stops.
         slow = before - soft.largest < torch.where(far, settings.FAR_STALL, near_stall[active]) * distance
         can_cool = far & (soft.heat > settings.FAR_STALL * distance)
         stopped = (distance <= 0) | (slow & ~can_cool & (block > 2))
         cooler = torch.where(slow, soft.heat / 2, soft.heat).minimum(settings.HEAT * soft.largest)
-        soft.heat, going = cooler.maximum(least[active]), (~stopped).nonzero()[:, 0]
-        states[active], heat[active] = soft.best.double(), (soft.heat * ~stopped).double()
+        soft.heat = cooler.maximum(least[active])
+        going = (~stopped).nonzero()[:, 0]
+        states[active] = soft.best.double()
+        heat[active] = (soft.heat * ~stopped).double()
         moments[active] = soft.moments()
         if not len(going) or block == settings.BLOCKS or limits.seconds_left() <= 0:
             break

@@ -9,14 +9,14 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import unit
+from irsbench.exact.common.sign_rows import as_beams
 from irsbench.exact.lifted import settings
-from irsbench.exact.lifted.bound import Multipliers, lifted_bound
+from irsbench.exact.lifted.bound import LiftMultipliers, lifted_bound
 from irsbench.exact.lifted.cells import CENTRE, SCALE, SIDE, Conditions, divide, row_width
 from irsbench.exact.lifted.cuts import next_cut
-from irsbench.exact.lifted.descent import Progress, descend
+from irsbench.exact.lifted.descent import DescentState, descend
 from irsbench.exact.lifted.settings import DEPTH
 from irsbench.exact.lifted.states import Layout, Scales
-from irsbench.exact.numerics.sign_rows import as_beams
 from irsbench.exact.search.engine import Evaluation
 from irsbench.exact.search.limits import Limits
 from irsbench.numerics.alternation import project
@@ -29,7 +29,8 @@ LEAST_TOL = 1e-7  # its allowance for rounding is larger than the other engines'
 
 def cell_bytes(size: int, rank: Count) -> Count:
     """The working memory for one cell of that many rows."""
-    squares, cubes = rank * (rank + 1) // 2, rank * (rank + 1) * (rank + 2) // 6
+    squares = rank * (rank + 1) // 2
+    cubes = rank * (rank + 1) * (rank + 2) // 6
     return (
         160 * size * cubes
         + 100 * cubes**2
@@ -46,8 +47,11 @@ class LiftedEngine:
 
     def __init__(self, rows: Tensor, tol: float, interrupted: Callable[[], bool]) -> None:
         self._interrupted = interrupted
-        self.rows, self._tol, self._layout = rows, tol, Layout(*rows.shape[1:])
-        self._cold, self._row_width = self._layout.cold(DEPTH, rows.device), row_width(rows.shape[2])
+        self.rows = rows
+        self._tol = tol
+        self._layout = Layout(*rows.shape[1:])
+        self._cold = self._layout.cold(DEPTH, rows.device)
+        self._row_width = row_width(rows.shape[2])
         self.cell_bytes = cell_bytes(*rows.shape[1:])
         self.batch = max(1, 100_000_000 // self.cell_bytes) * batch_factor(rows.device)
 
@@ -58,13 +62,15 @@ class LiftedEngine:
         return torch.arange(len(cells), device=cells.device), cells
 
     def bound(self, instance: Tensor, cells: Tensor, target: Tensor, seconds: float) -> Evaluation:
-        rows, (table, heat, states) = self.rows[instance], self._parts(cells)
+        rows = self.rows[instance]
+        (table, heat, states) = self._parts(cells)
         used = int((table[:, :, SIDE] != 0).sum(1).max())
-        cell, width = Conditions.of(table[:, :used]), self._layout.width(used)
+        cell = Conditions.of(table[:, :used])
+        width = self._layout.width(used)
         seconds *= min(1, len(cells) / len(self.rows))  # so that each instance gets a turn
         limits = Limits(time.monotonic() + seconds, interrupted=self._interrupted)
         multipliers, reached, moments = descend(
-            rows, cell, target, Progress(states[:, :width], heat), self._tol, limits
+            rows, cell, target, DescentState(states[:, :width], heat), self._tol, limits
         )
         upper = lifted_bound(rows, cell, target, multipliers)
         cut, beam, lower = next_cut(rows, cell, moments, (upper - target > settings.FAR) & (cell.scale == 1))
@@ -82,13 +88,15 @@ class LiftedEngine:
         return unit(project(self.rows[instance], as_beams(self._notes(notes)[1])[:, None])[:, 0])
 
     def split(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Tensor]:
-        table, (cut, _, heat, states) = self._parts(cells)[0], self._notes(notes)
-        gaining, stalled = heat[:, 0].nonzero()[:, 0], (heat[:, 0] == 0).nonzero()[:, 0]
+        table = self._parts(cells)[0]
+        (cut, _, heat, states) = self._notes(notes)
+        gaining = heat[:, 0].nonzero()[:, 0]
+        stalled = (heat[:, 0] == 0).nonzero()[:, 0]
         same = _cells(table[gaining], heat[gaining, 0], states[gaining])
         halves = self._divide(table[stalled], cut[stalled], states[stalled])
         return torch.cat([gaining, stalled, stalled]), torch.cat([same, *halves])
 
-    def multipliers(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Multipliers]:
+    def multipliers(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, LiftMultipliers]:
         """The tables of conditions, and the multipliers that `bound` found for them."""
         table = self._parts(cells)[0]
         found = Scales.of(self.rows[instance], Conditions.of(table)).multipliers(
@@ -103,7 +111,8 @@ class LiftedEngine:
 
     def _divide(self, table: Tensor, cut: Tensor, states: Tensor) -> tuple[Tensor, Tensor]:
         """A child starts from its parent's state, unless it zooms in."""
-        (inside, outside), own = divide(table, cut), self._layout.width(0)
+        (inside, outside) = divide(table, cut)
+        own = self._layout.width(0)
         each = self._layout.width(1) - own
         front, others, fresh = states.tensor_split([own + each, len(self._cold) - each], dim=1)
         warm = torch.full_like(cut[:, 0], settings.WARM_START), torch.cat([front, fresh, others], dim=1)

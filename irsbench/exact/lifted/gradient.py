@@ -3,14 +3,15 @@
 import torch
 from torch import Tensor
 
-from irsbench.exact.lifted.bound import Lift, Multipliers
+from irsbench.exact.lifted.bound import Lift, LiftMultipliers
 from irsbench.exact.lifted.monomials import DEGREES, places
 
 
-def pull_back(lift: Lift, multipliers: Multipliers, density: Tensor) -> Multipliers:
+def pull_back(lift: Lift, multipliers: LiftMultipliers, density: Tensor) -> LiftMultipliers:
     """The gradient of the form's inner product with a density (N, D, D); for the contacts, by their
     logarithms."""
-    (count, rank, _), order = lift.metric.shape, multipliers.local.shape[-1]
+    (count, rank, _) = lift.metric.shape
+    order = multipliers.local.shape[-1]
     cubic = places(rank, 3, density.device)
     density = (density * cubic.scales.to(density.dtype)).flatten(1)
     crossed = density.index_select(1, cubic.crossed).reshape(count, rank * order, -1)
@@ -22,10 +23,13 @@ def pull_back(lift: Lift, multipliers: Multipliers, density: Tensor) -> Multipli
         diagonal = density.index_select(1, places(rank, degree, density.device).diagonal)
         density = (lift.metric.mT @ diagonal.reshape(count, rank, -1))[:, 0]
     third, second, first = torch.stack(moments, dim=1).unflatten(2, (2, -1)).sum(2).split(1, dim=1)
-    own, other = multipliers.contacts**2, multipliers.contacts.flip(1) ** 2
-    upper, middle, lower = third - own * second, second - own * first, first - own * density[:, None]
+    own = multipliers.contacts**2
+    other = multipliers.contacts.flip(1) ** 2
+    upper = third - own * second
+    middle = second - own * first
+    lower = first - own * density[:, None]
     mean = upper + other * (other * lower - 2 * middle)
-    return Multipliers(
+    return LiftMultipliers(
         -lift.weights[:, None] * contact_factors(multipliers.contacts) * mean,
         _gram_slope(multipliers.crossed, crossed),
         _gram_slope(multipliers.local, real + imag.mT),
@@ -34,7 +38,8 @@ def pull_back(lift: Lift, multipliers: Multipliers, density: Tensor) -> Multipli
 
 def contact_factors(contacts: Tensor) -> Tensor:
     """(N, 2, n) a cubic falls with log a by this factor times (x − a²)(x − b²)²."""
-    a, b = contacts, contacts.flip(1)
+    a = contacts
+    b = contacts.flip(1)
     return (4 * a + b) / (2 * a * b * (a + b).square().square())
 
 

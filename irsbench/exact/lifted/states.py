@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, squared
-from irsbench.exact.lifted.bound import Multipliers
+from irsbench.exact.lifted.bound import LiftMultipliers
 from irsbench.exact.lifted.cells import Conditions
 from irsbench.exact.lifted.gradient import contact_factors
 from irsbench.exact.lifted.monomials import monomials
@@ -51,11 +51,14 @@ class Scales(NamedTuple):
         """For beams that scatter over the frame, the best contacts are the Gauss points of x_i's moments. The
         curvature there sets their units.
         """
-        (count, size, rank), scale = rows.shape, cell.scale[:, None, None]
-        centred, width = squared(cell.centre[:, :1] @ normalize(rows).mT), SCATTER * scale**2
+        (count, size, rank) = rows.shape
+        scale = cell.scale[:, None, None]
+        centred = squared(cell.centre[:, :1] @ normalize(rows).mT)
+        width = SCATTER * scale**2
         noise = torch.where(scale < 1, (1.01 - centred) * width / (1 + width) / rank, 1 / rank)
         centred = (scale < 1) * centred / (1 + width)
-        mean, variance = centred + noise, noise * (2 * centred + noise)
+        mean = centred + noise
+        variance = noise * (2 * centred + noise)
         skew = noise * (3 * centred + noise) / (2 * centred + noise)
         points = mean + skew + (skew**2 + variance).sqrt() * constant((-1, 1), mean)[:, None]
         curvature = 2 * points * contact_factors(points.sqrt()) * (variance + (mean - points.flip(1)) ** 2)
@@ -66,10 +69,10 @@ class Scales(NamedTuple):
             points.sqrt(), contacts, scale[:, None] * local.repeat(rank), local.expand(count, 1, 1, 1, -1)
         )
 
-    def multipliers(self, states: Tensor, layout: Layout) -> Multipliers:
+    def multipliers(self, states: Tensor, layout: Layout) -> LiftMultipliers:
         """From states (N, width), with any number of conditions."""
         contacts, crossed, local = states.tensor_split([2 * layout.size, layout.width(0)], dim=1)
-        return Multipliers(
+        return LiftMultipliers(
             self.start * (contacts.reshape(self.start.shape) * self.contacts).clamp(-4, 4).exp(),
             crossed.unflatten(1, (2, CROSSED_ROWS * layout.rank, -1)) * self.crossed,
             local.unflatten(1, (-1, 2, LOCAL_ROWS * layout.rank, layout.squares)) * self.local,

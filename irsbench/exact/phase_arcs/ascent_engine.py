@@ -6,8 +6,8 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import nearest, squared
-from irsbench.exact.numerics import kernels
-from irsbench.exact.numerics.sign_rows import as_beams, sign_rows
+from irsbench.exact.common import kernels
+from irsbench.exact.common.sign_rows import as_beams, sign_rows
 from irsbench.exact.phase_arcs.ascent_settings import COLUMNS, MAX_STEPS
 from irsbench.exact.phase_arcs.bound import Multipliers, arc_bound
 from irsbench.exact.phase_arcs.cells import Arcs, anchored_roots, bisect, doubtful_row, strongest_row
@@ -16,7 +16,9 @@ from irsbench.numerics.alternation import ascend, frobenius, project, scattered
 from irsbench.numerics.constants import TINY
 from irsbench.support.devices import batch_factor
 
-BLOCK, GPU_BLOCK = 16, 40  # steps between two bounds in PyTorch, each of which waits for the device
+# Steps between two bounds in PyTorch, each of which waits for the device.
+BLOCK = 16
+GPU_BLOCK = 40
 STIR = 0.03
 
 
@@ -30,25 +32,36 @@ class Answers:
     """
 
     def __init__(self, arcs: Arcs) -> None:
-        self._arcs, self._turn = arcs, arcs.direction.conj().resolve_conj()
-        self._whole, self._fixed = arcs.cosine <= -1, arcs.sine == 0
+        self._arcs = arcs
+        self._turn = arcs.direction.conj().resolve_conj()
+        self._whole = arcs.cosine <= -1
+        self._fixed = arcs.sine == 0
         self._sag = arcs.sine**2 / (1 + arcs.cosine)
         self._steepness = (arcs.sine / self._sag).nan_to_num()
-        self._near, self._far = torch.full_like(arcs.sine, 0.6), torch.full_like(arcs.sine, 0.8)
+        self._near = torch.full_like(arcs.sine, 0.6)
+        self._far = torch.full_like(arcs.sine, 0.8)
 
     def __call__(self, z: Tensor) -> Tensor:
         self._scale = (squared(z).sum(1) + TINY).rsqrt()
         turned = z * (self._scale * self._turn)[:, None]
-        mean, p, q = turned.real[:, 0], squared(turned.real[:, 1:]).sum(1), squared(turned.imag).sum(1)
+        mean = turned.real[:, 0]
+        p = squared(turned.real[:, 1:]).sum(1)
+        q = squared(turned.imag).sum(1)
         allowed = ((p <= (mean - self._arcs.cosine) * (1 - mean)) | self._whole) > self._fixed
-        p, q = (p + TINY).sqrt(), (q + TINY).sqrt()
+        p = (p + TINY).sqrt()
+        q = (q + TINY).sqrt()
         slope = q * self._steepness
-        half, offset = mean.addcmul(slope, self._far, value=-0.5), p.addcmul(slope, self._near)
-        root, ahead = half.square().addcmul(p, offset).sqrt() + half.abs(), half > 0
-        near, far = torch.where(ahead, root, p), torch.where(ahead, offset, root)
+        half = mean.addcmul(slope, self._far, value=-0.5)
+        offset = p.addcmul(slope, self._near)
+        root = half.square().addcmul(p, offset).sqrt() + half.abs()
+        ahead = half > 0
+        near = torch.where(ahead, root, p)
+        far = torch.where(ahead, offset, root)
         length = near.hypot(far)
-        self._near, self._far = near / length, far / length
-        tangential, depth = self._arcs.sine * self._far / q, self._sag * self._far
+        self._near = near / length
+        self._far = far / length
+        tangential = self._arcs.sine * self._far / q
+        depth = self._sag * self._far
         radial = torch.minimum(depth * self._near / p, tangential)
         pull = 1 - (depth * self._far).addcmul(radial, mean)
         self._parts = (
@@ -80,7 +93,8 @@ class ArcEngine:
         With `keep`, a cell's notes end with the 3n multipliers of its bound.
         """
         self._kernel = kernels.load("exact.phase_arcs.ascent_kernel", "solve_cells", rows.device, seconds)
-        self._true_rows, self._bits = rows, bits
+        self._true_rows = rows
+        self._bits = bits
         # With one bit the coefficients are real, and the real relaxation is much the tighter.
         self.rows = sign_rows(rows, 1).to(rows.dtype) if bits == 1 else rows
         _, self.size, rank = self.rows.shape
@@ -138,16 +152,20 @@ class ArcEngine:
     ) -> tuple[Tensor, ...]:
         """Bounds (N,), beams (N, k, r), means (N, n) and any multipliers kept. A cell stops once its fate is
         clear."""
-        upper, kept = torch.full_like(target, math.inf), target.new_zeros(len(cells), self._kept)
+        upper = torch.full_like(target, math.inf)
+        kept = target.new_zeros(len(cells), self._kept)
         means = beams.new_empty(len(cells), self.size)
         active = torch.arange(len(cells), device=cells.device)
         block = BLOCK if cells.device.type == "cpu" else GPU_BLOCK
         for steps in range(block, MAX_STEPS + 1, block):
-            rows, arcs = self.rows[instance[active]], Arcs.of(cells[active], self.size)
-            start, answer = beams[active] / frobenius(beams[active]), Answers(arcs)
+            rows = self.rows[instance[active]]
+            arcs = Arcs.of(cells[active], self.size)
+            start = beams[active] / frobenius(beams[active])
+            answer = Answers(arcs)
             answer(project(rows, start))
             beams[active], relaxed = ascend(rows, start, answer, block)
-            means[active], multipliers = answer(project(rows, beams[active]))[:, 0], answer.multipliers()
+            means[active] = answer(project(rows, beams[active]))[:, 0]
+            multipliers = answer.multipliers()
             bound = arc_bound(rows, arcs, multipliers)
             if self._kept:
                 kept[active] = torch.cat(multipliers, dim=1).where(
@@ -164,8 +182,10 @@ class ArcEngine:
     def _solve_compiled(
         self, kernel: kernels.Kernel, instance: Tensor, cells: Tensor, target: Tensor, beams: Tensor
     ) -> tuple[Tensor, ...]:
-        upper, means = torch.empty_like(target), beams.new_empty(len(cells), self.size)
+        upper = torch.empty_like(target)
+        means = beams.new_empty(len(cells), self.size)
         kept = target.new_zeros(len(cells), self._kept)
-        real_beams, real_means = torch.view_as_real(beams).flatten(2), torch.view_as_real(means).flatten(1)
+        real_beams = torch.view_as_real(beams).flatten(2)
+        real_means = torch.view_as_real(means).flatten(1)
         kernels.run(kernel, (self._planes,), (instance, cells, target), (real_beams, upper, real_means, kept))
         return upper, beams, means, kept

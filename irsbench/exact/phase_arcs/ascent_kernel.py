@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from irsbench.exact.numerics.kernels import Indices, Reals, compiled
+from irsbench.exact.common.kernels import Indices, Reals, compiled
 from irsbench.exact.phase_arcs.ascent_settings import COLUMNS, MAX_STEPS, RIM_STEPS
 from irsbench.exact.phase_arcs.bound_kernel import CellArcs, CellMultipliers, arc_bound, read_arcs
 from irsbench.numerics.constants import MOMENTUM, TINY
@@ -22,13 +22,18 @@ assert COLUMNS % 2 == 0
 @compiled
 def project(rows: Reals, beams: Reals, z: Reals) -> None:
     """z ← b_i F."""
-    width, size = rows.shape[0] - 1, rows.shape[1]
+    width = rows.shape[0] - 1
+    size = rows.shape[1]
     z.fill(0.0)
     for k in range(0, COLUMNS, 2):
         for j in range(0, width, 2):
-            p, q, r, s = beams[k, j], beams[k, j + 1], beams[k + 1, j], beams[k + 1, j + 1]
+            p = beams[k, j]
+            q = beams[k, j + 1]
+            r = beams[k + 1, j]
+            s = beams[k + 1, j + 1]
             for i in range(size):
-                a, b = rows[j, i], rows[j + 1, i]
+                a = rows[j, i]
+                b = rows[j + 1, i]
                 z[2 * k, i] += a * p - b * q
                 z[2 * k + 1, i] += a * q + b * p
                 z[2 * k + 2, i] += a * r - b * s
@@ -38,7 +43,8 @@ def project(rows: Reals, beams: Reals, z: Reals) -> None:
 @compiled
 def answer(z: Reals, arcs: CellArcs, multipliers: CellMultipliers) -> None:
     """z ← the allowed unit vectors best aligned with it, as in `Answers`. Sets `multipliers`."""
-    size, scale = z.shape[1], multipliers.tangential
+    size = z.shape[1]
+    scale = multipliers.tangential
     for i in range(size):
         length = TINY
         for k in range(2 * COLUMNS):
@@ -48,18 +54,23 @@ def answer(z: Reals, arcs: CellArcs, multipliers: CellMultipliers) -> None:
         for i in range(size):
             z[k, i] *= scale[i]
     for i in arcs.narrowed:
-        a, b = arcs.x[i], arcs.y[i]
-        mean, along, across = a * z[0, i] + b * z[1, i], TINY, (a * z[1, i] - b * z[0, i]) ** 2 + TINY
+        a = arcs.x[i]
+        b = arcs.y[i]
+        mean = a * z[0, i] + b * z[1, i]
+        along = TINY
+        across = (a * z[1, i] - b * z[0, i]) ** 2 + TINY
         for k in range(2, 2 * COLUMNS, 2):
             along += (a * z[k, i] + b * z[k + 1, i]) ** 2
             across += (a * z[k + 1, i] - b * z[k, i]) ** 2
         radial, tangential, pull = _pressed(mean, along, across, arcs.cosine[i], arcs.sine[i])
-        multipliers.radial[i], multipliers.pull[i] = radial * scale[i], pull
+        multipliers.radial[i] = radial * scale[i]
+        multipliers.pull[i] = pull
         multipliers.tangential[i] = tangential * scale[i]
         for k in range(0, 2 * COLUMNS, 2):
             x = radial * (a * z[k, i] + b * z[k + 1, i]) + (pull if k == 0 else 0.0)
             y = tangential * (a * z[k + 1, i] - b * z[k, i])
-            z[k, i], z[k + 1, i] = a * x - b * y, b * x + a * y
+            z[k, i] = a * x - b * y
+            z[k + 1, i] = b * x + a * y
 
 
 @compiled
@@ -71,14 +82,20 @@ def _pressed(
         return 0.0, 0.0, 1.0
     if along <= (mean - cosine) * (1 - mean):
         return 1.0, 1.0, 0.0
-    p, q, sag = math.sqrt(along), math.sqrt(across), sine**2 / (1 + cosine)
-    slope, near, far = q * sine / sag, 0.6, 0.8
+    p = math.sqrt(along)
+    q = math.sqrt(across)
+    sag = sine**2 / (1 + cosine)
+    slope = q * sine / sag
+    near = 0.6
+    far = 0.8
     for _ in range(RIM_STEPS):
-        half, offset = mean - slope * far / 2, p + slope * near
+        half = mean - slope * far / 2
+        offset = p + slope * near
         root = math.sqrt(half**2 + p * offset) + abs(half)
         near, far = (root, offset) if half > 0 else (p, root)
         scale = 1 / math.sqrt(near**2 + far**2)
-        near, far = near * scale, far * scale
+        near = near * scale
+        far = far * scale
     tangential = sine * far / q
     radial = min(sag * far * near / p, tangential)
     return radial, tangential, 1 - sag * far**2 - radial * mean
@@ -87,17 +104,22 @@ def _pressed(
 @compiled
 def gather(rows: Reals, w: Reals, beams: Reals) -> None:
     """F ← Σ b_iᴴ w_i."""
-    width, size = rows.shape[0] - 1, rows.shape[1]
+    width = rows.shape[0] - 1
+    size = rows.shape[1]
     for k in range(0, COLUMNS, 2):
         for j in range(0, width, 2):
             p = q = r = s = 0.0
             for i in range(size):
-                a, b = rows[j, i], rows[j + 1, i]
+                a = rows[j, i]
+                b = rows[j + 1, i]
                 p += a * w[2 * k, i] + b * w[2 * k + 1, i]
                 q += a * w[2 * k + 1, i] - b * w[2 * k, i]
                 r += a * w[2 * k + 2, i] + b * w[2 * k + 3, i]
                 s += a * w[2 * k + 3, i] - b * w[2 * k + 2, i]
-            beams[k, j], beams[k, j + 1], beams[k + 1, j], beams[k + 1, j + 1] = p, q, r, s
+            beams[k, j] = p
+            beams[k, j + 1] = q
+            beams[k + 1, j] = r
+            beams[k + 1, j + 1] = s
 
 
 @compiled
@@ -138,7 +160,8 @@ def _keep(arcs: CellArcs, multipliers: CellMultipliers, kept: Reals) -> None:
         kept[i] = kept[size + i] = multipliers.tangential[i]
         kept[2 * size + i] = 0.0
     for i in arcs.narrowed:
-        kept[i], kept[2 * size + i] = multipliers.radial[i], multipliers.pull[i]
+        kept[i] = multipliers.radial[i]
+        kept[2 * size + i] = multipliers.pull[i]
 
 
 @compiled
@@ -156,13 +179,19 @@ def solve_cells(
 
     If `kept` has room, the bound's multipliers go there.
     """
-    width, size = planes.shape[1] - 1, planes.shape[2]
-    z, ahead, fresh = np.empty((2 * COLUMNS, size)), np.empty((COLUMNS, width)), np.empty((COLUMNS, width))
+    width = planes.shape[1] - 1
+    size = planes.shape[2]
+    z = np.empty((2 * COLUMNS, size))
+    ahead = np.empty((COLUMNS, width))
+    fresh = np.empty((COLUMNS, width))
     multipliers = CellMultipliers(np.empty(size), np.empty(size), np.empty(size))
     for cell in range(len(cells)):
-        rows, arcs, goal = planes[instance[cell]], read_arcs(cells[cell], size), target[cell]
+        rows = planes[instance[cell]]
+        arcs = read_arcs(cells[cell], size)
+        goal = target[cell]
         _advance(beams[cell], beams[cell], ahead, 0.0)
-        best, last = math.inf, math.inf
+        best = math.inf
+        last = math.inf
         for step in range(1, MAX_STEPS + 1):
             normalise(ahead)
             project(rows, ahead, z)
@@ -181,4 +210,5 @@ def solve_cells(
                     break
         upper[cell] = best
         for i in range(size):
-            means[cell, 2 * i], means[cell, 2 * i + 1] = z[0, i], z[1, i]
+            means[cell, 2 * i] = z[0, i]
+            means[cell, 2 * i + 1] = z[1, i]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from irsbench.exact.numerics.ball import ball_maximum, quadratic
+from irsbench.exact.common.ball import ball_maximum, quadratic
 from irsbench.exact.phase_arcs.cells import Arcs
 from irsbench.numerics.constants import TINY
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irsbench.exact.numerics.ball_kernel import ball_maximum
-from irsbench.exact.numerics.kernels import Indices, Reals, compiled
+from irsbench.exact.common.ball_kernel import ball_maximum
+from irsbench.exact.common.kernels import Indices, Reals, compiled
 from irsbench.numerics.constants import TINY
 
 TRIALS = 4
@@ -47,8 +47,10 @@ def read_arcs(cell: Reals, size: int) -> CellArcs:
         np.flatnonzero(cell[size : 2 * size] < math.pi),
     )
     for i in arcs.narrowed:
-        arcs.x[i], arcs.y[i] = math.cos(cell[i]), math.sin(cell[i])
-        arcs.cosine[i], arcs.sine[i] = math.cos(cell[size + i]), math.sin(cell[size + i])
+        arcs.x[i] = math.cos(cell[i])
+        arcs.y[i] = math.sin(cell[i])
+        arcs.cosine[i] = math.cos(cell[size + i])
+        arcs.sine[i] = math.sin(cell[size + i])
     return arcs
 
 
@@ -57,20 +59,26 @@ def arc_bound(
     rows: Reals, arcs: CellArcs, multipliers: CellMultipliers, target: float, guess: float
 ) -> float:
     """An amplitude that no point of the cell exceeds. `guess` is a first λ for `ball_maximum`."""
-    width, size = rows.shape[0] - 1, rows.shape[1]
-    tangential, constants = np.empty(size), np.empty(size)
+    width = rows.shape[0] - 1
+    size = rows.shape[1]
+    tangential = np.empty(size)
+    constants = np.empty(size)
     for i in range(size):
         tangential[i] = max(multipliers.tangential[i], TINY)
         constants[i] = 0.5 / tangential[i]
     for i in arcs.narrowed:
         if arcs.sine[i] == 0:
             tangential[i] = constants[i] = 0.0
-    gradient, hessian, turned = np.zeros(width), np.empty((width, width)), np.empty(width)
+    gradient = np.zeros(width)
+    hessian = np.empty((width, width))
+    turned = np.empty(width)
     _fill_hessian(rows, tangential, hessian)
     for i in arcs.narrowed:
-        radial, pull = 0.0, 1.0
+        radial = 0.0
+        pull = 1.0
         if arcs.sine[i] != 0:
-            radial, pull = min(max(multipliers.radial[i], TINY), tangential[i]), multipliers.pull[i]
+            radial = min(max(multipliers.radial[i], TINY), tangential[i])
+            pull = multipliers.pull[i]
             at_end = (arcs.cosine[i] - pull) ** 2 / radial + arcs.sine[i] ** 2 / tangential[i]
             constants[i] = max(at_end, (1 - pull) ** 2 / radial) / 2
         for j in range(0, width, 2):  # P = turned · f
@@ -91,11 +99,15 @@ def arc_bound(
 @compiled
 def _fill_hessian(rows: Reals, weights: Reals, hessian: Reals) -> None:
     """The lower triangle of the Hessian of ½ Σ weight · |b_i f|²."""
-    width, size = rows.shape[0] - 1, rows.shape[1]
+    width = rows.shape[0] - 1
+    size = rows.shape[1]
     for j in range(0, width, 2):
         for k in range(0, j + 2, 2):
             p = q = 0.0
             for i in range(size):
                 p += weights[i] * (rows[j, i] * rows[k, i] + rows[j + 1, i] * rows[k + 1, i])
                 q += weights[i] * (rows[j, i] * rows[k + 1, i] - rows[j + 1, i] * rows[k, i])
-            hessian[j, k], hessian[j, k + 1], hessian[j + 1, k], hessian[j + 1, k + 1] = p, -q, q, p
+            hessian[j, k] = p
+            hessian[j, k + 1] = -q
+            hessian[j + 1, k] = q
+            hessian[j + 1, k + 1] = p

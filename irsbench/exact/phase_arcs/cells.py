@@ -57,7 +57,8 @@ def bisect(cells: Tensor, row: Tensor, means: Tensor, bits: int | None) -> tuple
     """
     size = means.shape[1]
     row = row[:, None]
-    centre, half = cells.gather(1, row), cells.gather(1, row + size)
+    centre = cells.gather(1, row)
+    half = cells.gather(1, row + size)
     whole = half >= math.pi
     centre = torch.where(whole, means.gather(1, row).angle() + math.pi / 2, centre)
     gap = torch.zeros_like(half)

@@ -13,7 +13,7 @@ from diffcp import SolverError
 from torch import Tensor
 
 from irsbench.circle import unit
-from irsbench.exact.numerics.cvxpy_support import embed
+from irsbench.exact.common.cvxpy_support import embed
 from irsbench.exact.phase_arcs.bound import Multipliers
 from irsbench.exact.phase_arcs.cells import Arcs
 
@@ -26,10 +26,12 @@ def _layer(size: int) -> CvxpyLayer:
 
     Row 0 is the anchor, and m_i is left out of S where row i has the whole circle.
     """
-    gram_real, gram_imag = cp.Parameter((size, size)), cp.Parameter((size, size))
+    gram_real = cp.Parameter((size, size))
+    gram_imag = cp.Parameter((size, size))
     narrowed, cosine, sine = (cp.Parameter(size - 1) for _ in range(3))
     cost = cp.Parameter(size)
-    y, m = cp.Variable(size), cp.Variable(size - 1)
+    y = cp.Variable(size)
+    m = cp.Variable(size - 1)
     column = cp.reshape(cp.hstack([0, cp.multiply(narrowed, m)]), (size, 1), order="F")
     border = cp.hstack([column, np.zeros((size, size - 1))])
     cone = embed(cp.diag(y) + border + border.T - gram_real, -gram_imag) >> 0
@@ -45,16 +47,20 @@ def solve_nodes(rows: Tensor, arcs: Arcs, accuracy: float, seconds: float) -> tu
     multiplier is near 1. That changes only its conditioning: in u a narrow arc is a sliver, on which the
     solver stalls. After a failed solve the results are NaN or arbitrary, and `arc_bound` is then weak.
     """
-    size, narrowed = rows.shape[1], arcs.cosine > -1
-    cosine, sine = arcs.cosine * narrowed, torch.where(narrowed, arcs.sine, 1)
+    size = rows.shape[1]
+    narrowed = arcs.cosine > -1
+    cosine = arcs.cosine * narrowed
+    sine = torch.where(narrowed, arcs.sine, 1)
     turned = size * arcs.direction.conj()[:, :, None] * rows
     centre = cosine[:, None].to(rows.dtype) @ turned
     stretched = torch.cat([centre, (sine[:, :, None] * turned)[:, 1:]], dim=1)
     scale = (stretched.norm(dim=2) + LEAST_WEIGHT).sqrt()
-    scaled, cross = stretched / scale[:, :, None], scale * scale[:, :1]
+    scaled = stretched / scale[:, :, None]
+    cross = scale * scale[:, :1]
     cone = unit(torch.complex(cosine * scale, sine * scale[:, :1]))
     y, m, mean = _solve(scaled @ scaled.mH, narrowed, cone, scale**2, accuracy, seconds)
-    y, m = y * scale**2, m * cross
+    y = y * scale**2
+    m = m * cross
     stiffness = size * y.sum(1, keepdim=True).sqrt() * sine**2 / y
     pull = (cosine - m * sine / y).clamp(min=0) * narrowed
     return Multipliers(stiffness, stiffness, pull), arcs.direction * (cosine + sine * mean / cross)
@@ -76,7 +82,8 @@ def _solve(
     slack = torch.diag_embed(y) - gram
     slack[:, :, 0] += m  # `eigvalsh` reads the lower triangle
     shortfall = -torch.linalg.eigvalsh(slack.nan_to_num(0, 0, 0))[:, :1].clamp(max=0)
-    real, imag = primal[:, :size, 0] + primal[:, size:, size], primal[:, size:, 0] - primal[:, :size, size]
+    real = primal[:, :size, 0] + primal[:, size:, size]
+    imag = primal[:, size:, 0] - primal[:, :size, size]
     return y + shortfall + accuracy / 10, m, torch.complex(real, imag)
 
 

@@ -25,7 +25,8 @@ class Proof:
         if engine in ("conic", "paper"):
             raise InputError(f"the {engine} engine cannot write a proof; use auto, arc, beam or lifted")
         check_destination(path, (".npz",), option="the proof")
-        self._path, self._channels = path, channels
+        self._path = path
+        self._channels = channels
         self._arguments: dict[int, tuple[str, Fields]] = {}
 
     def note(self, instance: int, kind: str, fields: Fields) -> None:
@@ -36,7 +37,8 @@ class Proof:
 
     def save(self, best: Certificate) -> None:
         """Write the file."""
-        channels, kinds = self._channels, np.zeros(len(self._channels), dtype=np.int8)
+        channels = self._channels
+        kinds = np.zeros(len(self._channels), dtype=np.int8)
         tensors: dict[str, Tensor] = (channels if channels.separate else channels.each_user()).links()
         tensors |= {name: getattr(best, name) for name in ("phases", "lower", "upper")}
         for instance, (kind, fields) in self._arguments.items():

@@ -15,9 +15,14 @@ class Recorder:
     """A cell ends with the number of its node. Brothers have consecutive numbers."""
 
     def __init__(self, engine: Engine, margin: Margin) -> None:
-        self._engine, self._margin, self._count = engine, margin, 0
-        self.batch, self.cell_bytes, self.bytes = engine.batch, engine.cell_bytes, 0
-        self._bounded, self._split = list[Fields](), list[Fields]()
+        self._engine = engine
+        self._margin = margin
+        self._count = 0
+        self.batch = engine.batch
+        self.cell_bytes = engine.cell_bytes
+        self.bytes = 0
+        self._bounded = list[Fields]()
+        self._split = list[Fields]()
 
     def roots(self) -> tuple[Tensor, Tensor]:
         self._owners, cells = self._engine.roots()
@@ -42,7 +47,8 @@ class Recorder:
     def split(self, instance: Tensor, cells: Tensor, notes: Tensor) -> tuple[Tensor, Tensor]:
         parent, children = self._engine.split(instance, cells[:, :-1], notes)
         parent, order = parent.sort(stable=True)
-        children, counts = children[order], parent.bincount(minlength=len(cells))
+        children = children[order]
+        counts = parent.bincount(minlength=len(cells))
         first = counts.cumsum(0) - counts
         facts = {"node": cells[:, -1].long(), "first": self._count + first, "counts": counts}
         self._log(
@@ -55,9 +61,11 @@ class Recorder:
 
         Nodes are listed level by level, and so are the rows for the splits and for the leaves.
         """
-        (bounded, at_bound), (split, at_split) = self._table(self._bounded), self._table(self._split)
+        (bounded, at_bound) = self._table(self._bounded)
+        (split, at_split) = self._table(self._split)
         for instance in instances.tolist():
-            nodes, levels = (self._owners == instance).nonzero()[:, 0], []
+            nodes = (self._owners == instance).nonzero()[:, 0]
+            levels = []
             roots = {name: field[nodes[0]] for name, field in self._roots.items()}
             while len(nodes):
                 inner = bounded["upper"][at_bound[nodes]] > upper[instance]

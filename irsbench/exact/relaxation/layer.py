@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize
-from irsbench.exact.numerics.cvxpy_support import check_conic, embed
+from irsbench.exact.common.cvxpy_support import check_conic, embed
 from irsbench.problem.channels import Channels, require_one_user
 from irsbench.support.devices import float64_device, returned_to
 from irsbench.support.errors import positive_number
@@ -19,7 +19,8 @@ def _layer(size: int) -> Any:
     import cvxpy as cp
     from cvxpylayers.torch import CvxpyLayer
 
-    gram_real, gram_imag = cp.Parameter((size, size)), cp.Parameter((size, size))
+    gram_real = cp.Parameter((size, size))
+    gram_imag = cp.Parameter((size, size))
     variables = [cp.Variable(size * (size - 1) // 2) for _ in range(2)]
     real, imag = (cp.vec_to_upper_tri(variable, strict=True) for variable in variables)
     cone = embed(cp.diag([1.0] * size) + real + real.T, imag - imag.T) >> 0
@@ -80,7 +81,8 @@ def relaxation_layer(channels: Channels, accuracy: float = 1e-9) -> tuple[Tensor
     require_one_user("relaxation_layer", channels)
     check_conic("the layer", channels.M, "relax")
     rows = channels.to(float64_device(channels.device)).to(dtype=torch.complex128).cascaded()
-    size, scaled = rows.shape[1], normalize(rows.flatten(1)).reshape(rows.shape)
+    size = rows.shape[1]
+    scaled = normalize(rows.flatten(1)).reshape(rows.shape)
     gram = (size * scaled @ scaled.mH).cpu()
     solve: Any = _Solution.apply
     entries = solve(gram, positive_number("accuracy", accuracy)).to(rows.device)

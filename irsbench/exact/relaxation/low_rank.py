@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from irsbench.exact.numerics.circle_form import circle_form
-from irsbench.exact.numerics.rounding import normalised_rows, rounding_allowance
+from irsbench.exact.common.circle_form import circle_form
+from irsbench.exact.common.rounding import normalised_rows, rounding_allowance
 from irsbench.exact.relaxation.bound import weighted_bound, weights_of
 from irsbench.exact.search.limits import Limits
 from irsbench.numerics.alternation import ascend, onto_sphere, project, scattered
@@ -70,7 +70,8 @@ def relax(channels: Channels, tol: float = 1e-5, iterations: int = 3000) -> Rela
     require_one_user("relax", channels)
     rows, scale = normalised_rows(channels.to(float64_device(channels.device)))
     rows = circle_form(channels.surface).rows(rows)
-    steps, tol = whole_number("iterations", iterations), positive_number("tol", tol)
+    steps = whole_number("iterations", iterations)
+    tol = positive_number("tol", tol)
     upper, beams = solve_relaxation(rows, steps, tol, Limits())
     z = project(rows, beams)
     z[:, 0] += (z == 0).all(1)  # a dead element may take any unit vector

@@ -28,19 +28,24 @@ class Search:
     def __init__(
         self, batch: Incumbents, engine: Engine, margin: Margin, limits: Limits, nodes: Tensor
     ) -> None:
-        self.batch, self.engine, self.margin, self.limits = batch, engine, margin, limits
+        self.batch = batch
+        self.engine = engine
+        self.margin = margin
+        self.limits = limits
         self.nodes = nodes
         self._retired = torch.zeros_like(batch.upper)
         instance, cells = engine.roots()
         # A quarter of the memory each: bounding a batch, diving, the pool, and its copy between rounds.
-        quarter, node_bytes = limits.memory_bytes / 4, 8 * (cells.shape[1] + 6)
+        quarter = limits.memory_bytes / 4
+        node_bytes = 8 * (cells.shape[1] + 6)
         at_once = min(engine.batch, quarter // engine.cell_bytes, quarter // (DIVE_LEVELS * node_bytes))
         roots = Nodes(instance, batch.upper[instance], cells)
         self._pool = Pool(roots, max(1, int(at_once)), int(quarter // node_bytes))
 
     def run(self, report: Callable[[], None]) -> None:
         """Search until done or out of time. `report` is called whenever the bounds are up to date."""
-        batch, reported = self.batch, time.monotonic()
+        batch = self.batch
+        reported = time.monotonic()
         while len(self._pool) and self.limits.seconds_left() > 0:
             if self._pool.round_is_over:
                 # Within an instance the highest bound goes first. Between instances, the one that has

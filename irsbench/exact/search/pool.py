@@ -49,8 +49,11 @@ class Pool:
     """
 
     def __init__(self, nodes: Nodes, batch: int, budget: int) -> None:
-        self._waiting, self._stack = [nodes], list[Nodes]()
-        self._batch, self._budget, self._size = batch, budget, len(nodes)
+        self._waiting = [nodes]
+        self._stack = list[Nodes]()
+        self._batch = batch
+        self._budget = budget
+        self._size = len(nodes)
 
     def __len__(self) -> int:
         return self._size

@@ -6,13 +6,12 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import numpy.typing as npt
 
+from irsbench.exact.common.kernels import Indices, Reals, compiled
 from irsbench.exact.criteria.settings import POWER_STEP
-from irsbench.exact.numerics.kernels import Indices, Reals, compiled
 from irsbench.exact.phase_arcs.ascent_kernel import answer, gather, normalise, project
 from irsbench.exact.phase_arcs.ascent_settings import COLUMNS
 from irsbench.exact.phase_arcs.bound_kernel import CellMultipliers, read_arcs
-from irsbench.exact.several_users.problems import Problems
-from irsbench.exact.several_users.settings import CAUTION, DAMPING, INERTIA, MAX_STEPS, MIN_STEPS
+from irsbench.exact.several_users.settings import CAUTION, DAMPING, INERTIA, MAX_STEPS, MIN_STEPS, Problems
 
 Complexes: TypeAlias = npt.NDArray[np.complex128]
 
@@ -42,33 +41,40 @@ def _fill_gram(sums: Reals, norm: float, gram: Complexes) -> None:
             p = q = 0.0
             for c in range(COLUMNS):
                 for t in range(0, width, 2):
-                    a, b = sums[c, k * width + t], sums[c, k * width + t + 1]
-                    x, y = sums[c, j * width + t], sums[c, j * width + t + 1]
+                    a = sums[c, k * width + t]
+                    b = sums[c, k * width + t + 1]
+                    x = sums[c, j * width + t]
+                    y = sums[c, j * width + t + 1]
                     p += a * x + b * y
                     q += a * y - b * x
-            gram[k, j], gram[j, k] = complex(p, q) * norm**2, complex(p, -q) * norm**2
+            gram[k, j] = complex(p, q) * norm**2
+            gram[j, k] = complex(p, -q) * norm**2
 
 
 @compiled
 def _fill_filters(users: Users) -> bool:
     """The best filters for D = `diagonal`, and `noise` = tᴴ(D + Γ)t less the user's own entry of D."""
-    K, inverse = len(users.gram), users.inverse
+    K = len(users.gram)
+    inverse = users.inverse
     for k in range(K):
         for j in range(K):
             inverse[k, j] = users.gram[k, j] + (users.diagonal[k] if j == k else 0.0)
     for pivot in range(K):  # Gauss-Jordan, in place
         if not inverse[pivot, pivot].real > 0:
             return False
-        scale, inverse[pivot, pivot] = 1 / inverse[pivot, pivot].real, 1.0
+        scale = 1 / inverse[pivot, pivot].real
+        inverse[pivot, pivot] = 1.0
         for j in range(K):
             inverse[pivot, j] *= scale
         for k in range(K):
             if k != pivot:
-                factor, inverse[k, pivot] = inverse[k, pivot], 0.0
+                factor = inverse[k, pivot]
+                inverse[k, pivot] = 0.0
                 for j in range(K):
                     inverse[k, j] -= factor * inverse[pivot, j]
     for k in range(K):
-        scale, noise = 1 / inverse[k, k].real, 0.0
+        scale = 1 / inverse[k, k].real
+        noise = 0.0
         for j in range(K):
             users.filters[k, j] = inverse[j, k] * scale
             noise += (users.gram[k, j] * users.filters[k, j]).real
@@ -79,7 +85,8 @@ def _fill_filters(users: Users) -> bool:
 @compiled
 def _fill_form(users: Users) -> None:
     """A and the leaks, from the filters and the prices."""
-    K, filters = len(users.gram), users.filters
+    K = len(users.gram)
+    filters = users.filters
     for i in range(K):
         users.leaks[i] = 0.0
         for j in range(K):
@@ -100,7 +107,8 @@ def _psi(price: float, weight: float, power: float) -> float:
 @compiled
 def _rate_cut(users: Users, weights: Reals, low: Reals, high: Reals, powers: Reals) -> float:
     """As `RateCriterion.choose_cut`. Returns the relaxation's score, or NaN if rounding broke the solve."""
-    K, chance = len(weights), users.steps
+    K = len(weights)
+    chance = users.steps
     for k in range(K):
         chance[k] = (
             min(max((powers[k] - low[k]) / (high[k] - low[k]), 1e-6), 1.0) if high[k] > low[k] else 1.0
@@ -117,14 +125,14 @@ def _rate_cut(users: Users, weights: Reals, low: Reals, high: Reals, powers: Rea
     _fill_form(users)
     score = 0.0
     for k in range(K):
-        at_low, at_high = (
-            _psi(users.prices[k], weights[k], low[k]),
-            _psi(users.prices[k], weights[k], high[k]),
-        )
+        at_low = _psi(users.prices[k], weights[k], low[k])
+        at_high = _psi(users.prices[k], weights[k], high[k])
         score += users.prices[k] * users.noise[k] + at_low + chance[k] * (at_high - at_low)
         sinr = users.noise[k] * high[k] + 1e-300
-        softness, users.steps[k] = min((sinr + chance[k]) ** 2 / sinr, 1.0), 0.0
-        users.least[k], users.most[k] = (low[k] + powers[k]) / 2, min(high[k], 2 * powers[k])
+        softness = min((sinr + chance[k]) ** 2 / sinr, 1.0)
+        users.steps[k] = 0.0
+        users.least[k] = (low[k] + powers[k]) / 2
+        users.most[k] = min(high[k], 2 * powers[k])
         if high[k] > low[k]:
             slope = (at_high - at_low) / (high[k] - low[k]) - (
                 users.leaks[k] / (low[k] * high[k]) if low[k] > 0 else 0.0
@@ -142,13 +150,15 @@ def _project_powers(powers: Reals, steps: Reals, low: Reals, high: Reals) -> Non
         free = steps.sum()
         if free <= 0:
             break
-        price, overshoot = (powers.sum() - 1) / free, 0.0
+        price = (powers.sum() - 1) / free
+        overshoot = 0.0
         for k in range(len(powers)):
             powers[k] -= price * steps[k]
             overshoot += powers[k] - min(max(powers[k], low[k]), high[k])
         for k in range(len(powers)):
             if (powers[k] > high[k] and overshoot >= 0) or (powers[k] < low[k] and overshoot <= 0):
-                powers[k], steps[k] = min(max(powers[k], low[k]), high[k]), 0.0
+                powers[k] = min(max(powers[k], low[k]), high[k])
+                steps[k] = 0.0
         if overshoot == 0:
             break
     for k in range(len(powers)):
@@ -181,9 +191,11 @@ def _apply_form(form: Complexes, sums: Reals, beams: Reals) -> None:
     for c in range(COLUMNS):
         for k in range(K):
             for j in range(K):
-                a, b = form[k, j].real, -form[k, j].imag
+                a = form[k, j].real
+                b = -form[k, j].imag
                 for t in range(0, width, 2):
-                    x, y = sums[c, j * width + t], sums[c, j * width + t + 1]
+                    x = sums[c, j * width + t]
+                    y = sums[c, j * width + t + 1]
                     beams[c, k * width + t] += a * x - b * y
                     beams[c, k * width + t + 1] += a * y + b * x
 
@@ -202,8 +214,11 @@ def tune(
 ) -> None:
     """Improve each cell's `sums` and `powers` in place, and write its means."""
     planes, norms, numbers, real, rates = problems
-    K, width, size = len(numbers), planes.shape[1] - 1, planes.shape[2]
-    square, vector = np.empty((4, K, K), dtype=np.complex128), np.empty((7, K))
+    K = len(numbers)
+    width = planes.shape[1] - 1
+    size = planes.shape[2]
+    square = np.empty((4, K, K), dtype=np.complex128)
+    vector = np.empty((7, K))
     users = Users(
         square[0],
         square[1],
@@ -217,11 +232,15 @@ def tune(
         vector[5],
         vector[6],
     )
-    z, beams, speed = np.empty((2 * COLUMNS, size)), np.empty((COLUMNS, width)), np.empty((COLUMNS, width))
+    z = np.empty((2 * COLUMNS, size))
+    beams = np.empty((COLUMNS, width))
+    speed = np.empty((COLUMNS, width))
     before = np.empty(K)
     multipliers = CellMultipliers(np.empty(size), np.empty(size), np.empty(size))
     for cell in range(len(cells)):
-        rows, arcs, current = planes[instance[cell]], read_arcs(cells[cell], size), sums[cell]
+        rows = planes[instance[cell]]
+        arcs = read_arcs(cells[cell], size)
+        current = sums[cell]
         for scratch in (speed, z, vector):
             scratch.fill(0.0)
         for step in range(1, MAX_STEPS + 1):
@@ -254,4 +273,5 @@ def tune(
             if step >= MIN_STEPS and CAUTION * doubt < abs(score - target[cell]):
                 break
         for i in range(size):
-            means[cell, 2 * i], means[cell, 2 * i + 1] = z[0, i], z[1, i]
+            means[cell, 2 * i] = z[0, i]
+            means[cell, 2 * i + 1] = z[1, i]

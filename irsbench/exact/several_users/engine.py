@@ -11,18 +11,17 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import nearest, squared
+from irsbench.exact.common import kernels
+from irsbench.exact.common.circle_form import CircleForm
+from irsbench.exact.common.rounding import rounding_allowance
+from irsbench.exact.common.sign_rows import as_beams
 from irsbench.exact.criteria.bound import Box
 from irsbench.exact.criteria.boxes import halve
 from irsbench.exact.criteria.criterion import Criterion, Mixing
-from irsbench.exact.numerics import kernels
-from irsbench.exact.numerics.circle_form import CircleForm
-from irsbench.exact.numerics.rounding import rounding_allowance
-from irsbench.exact.numerics.sign_rows import as_beams
 from irsbench.exact.phase_arcs.ascent_engine import STIR, Answers, ArcEngine
 from irsbench.exact.phase_arcs.ascent_settings import COLUMNS
 from irsbench.exact.phase_arcs.cells import Arcs, anchored_roots, bisect, doubtful_row, strongest_row
 from irsbench.exact.search.engine import Evaluation
-from irsbench.exact.several_users.problems import Problems
 from irsbench.exact.several_users.settings import (
     BOX_FIRST,
     DAMPING,
@@ -33,6 +32,7 @@ from irsbench.exact.several_users.settings import (
     SLACK,
     STEPS,
     WIDTH_BLAME,
+    Problems,
 )
 from irsbench.numerics.alternation import frobenius, project, scattered
 from irsbench.support.devices import batch_factor
@@ -80,17 +80,22 @@ class UsersEngine:
     """
 
     def __init__(self, rows: Tensor, form: CircleForm, criterion: Criterion, seconds: float) -> None:
-        self.rows, self._bits, self._criterion, self._seconds = rows, form.bits, criterion, seconds
+        self.rows = rows
+        self._bits = form.bits
+        self._criterion = criterion
+        self._seconds = seconds
         self._split_arcs = form.complete
         self._kernel = None
         if criterion.numbers is not None:
             self._kernel = kernels.load("exact.several_users.ascent_kernel", "tune", rows.device, seconds)
         self._sides = criterion.root_box(1).low.shape[1]
         _, self._users, self.size, antennas = rows.shape
-        wide, width = rows.transpose(1, 2).flatten(2), self._users * antennas
+        wide = rows.transpose(1, 2).flatten(2)
+        width = self._users * antennas
         self._norm = squared(wide).sum(2).sqrt().sum(1).clamp(min=1e-150)
         self._wide = wide / self._norm[:, None, None]
-        self._planes, self._stir = kernels.planes(self._wide), scattered(COLUMNS, width, rows.device)
+        self._planes = kernels.planes(self._wide)
+        self._stir = scattered(COLUMNS, width, rows.device)
         self.cell_bytes = 16 * self.size * (12 * width + 8 * COLUMNS) + 128 * width**2
         self.batch = max(
             1 if width > 256 else 4,
@@ -104,7 +109,8 @@ class UsersEngine:
         return Cell(*cells.split([*widths, cells.shape[1] - sum(widths)], dim=1))
 
     def roots(self) -> tuple[Tensor, Tensor]:
-        count, box = len(self.rows), self._criterion.root_box(len(self.rows))
+        count = len(self.rows)
+        box = self._criterion.root_box(len(self.rows))
         sums = torch.view_as_real(self._stir * squared(self._wide).sum(1, keepdim=True).sqrt()).flatten(1)
         powers = box.high / box.high.sum(1, keepdim=True).clamp(min=1)
         cells = torch.cat([anchored_roots(strongest_row(self._wide), self.size), *box, powers, sums], dim=1)
@@ -182,14 +188,13 @@ class UsersEngine:
     ) -> tuple[Tensor, Tensor]:
         """(N,) a proved c, and the (N, n) weight of each row in it."""
         wide = rows.transpose(1, 2).flatten(2)
-        mixed, rounding = cut.times(wide), cut.rounding(wide)
+        mixed = cut.times(wide)
+        rounding = cut.rounding(wide)
         strength = squared(mixed).sum(2).sqrt()
         scale = strength.sum(1).clamp(min=1e-150)
         engine = ArcEngine(mixed / scale[:, None, None], self._bits, self._seconds)
-        every, goal = (
-            torch.arange(len(rows), device=rows.device),
-            goal.nan_to_num().clamp(min=0).sqrt() / scale,
-        )
+        every = torch.arange(len(rows), device=rows.device)
+        goal = goal.nan_to_num().clamp(min=0).sqrt() / scale
         amplitude = engine.solve(every, arcs, goal * (1 - 1e-9), beams / frobenius(beams))
         # ‖cut · H‖ ≤ the engine's bound, plus its own rounding, plus that of multiplying by the cut.
         amplitude = amplitude + rounding_allowance(self.size, mixed.shape[2], self._bits)
@@ -224,12 +229,10 @@ class UsersEngine:
             inputs = instance, cell.arcs, cell.low, cell.high, target
             kernels.run(self._kernel, (problems,), inputs, outputs)
             return sums, powers, means
-        rows, answer, box, previous = (
-            self._wide[instance],
-            Answers(Arcs.of(cell.arcs, self.size)),
-            Box(cell.low, cell.high),
-            sums,
-        )
+        rows = self._wide[instance]
+        answer = Answers(Arcs.of(cell.arcs, self.size))
+        box = Box(cell.low, cell.high)
+        previous = sums
         cold = self._criterion.numbers is None and not cell.powers.any(1).all()
         for _ in range(FIRST_STEPS if cold else STEPS):
             cut, powers = self._criterion.choose_cut(self._channels(instance, sums), box, powers, rough=True)
@@ -237,7 +240,8 @@ class UsersEngine:
             z = project(rows, beams / frobenius(beams))
             answers = answer(z.real + 0j if self._bits == 1 else z)
             step = DAMPING * (project(rows.mH, answers) - sums) + INERTIA * (sums - previous)
-            previous, sums = sums, sums + step
+            previous = sums
+            sums = sums + step
             if time.monotonic() > deadline:
                 break
         return sums, powers, answers[:, 0]

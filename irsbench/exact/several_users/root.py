@@ -9,14 +9,15 @@ from torch import Tensor
 from irsbench.circle import squared
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.blocks.ascent import Round, rounds
+from irsbench.exact.common.circle_form import circle_form
 from irsbench.exact.criteria.criterion import Criterion
-from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users.tree import UsersBatch
 from irsbench.exact.single_user.solver import GainSolver
 from irsbench.problem.channels import Channels
 
-MOST_ROUNDS, PATIENCE = 100, 2
+MOST_ROUNDS = 100
+PATIENCE = 2
 STALL = 0.03  # the share of its interval that an instance must gain in `PATIENCE` rounds
 WORTHWHILE = 0.6  # the share of the interval that a cut may already lose at the best point
 
@@ -31,8 +32,10 @@ def bound_by_relaxation(
     best: BestSoFar, index: Tensor, families: Sequence[Tensor], criterion: Criterion, limits: Limits
 ) -> Round:
     """Bound the instances until they close or stall. Returns the last round."""
-    batch, gaps = UsersBatch(best, index, None), []
-    scaled, own = [criterion.scale * rows for rows in families], torch.full_like(batch.lower, torch.inf)
+    batch = UsersBatch(best, index, None)
+    gaps = []
+    scaled = [criterion.scale * rows for rows in families]
+    own = torch.full_like(batch.lower, torch.inf)
     H = criterion.scale * _best_channels(best, index)
     for found in itertools.islice(rounds(scaled, criterion, H), MOST_ROUNDS):
         own = own.fmin(found.ceiling.at(found.c))
@@ -49,7 +52,8 @@ def bound_by_relaxation(
 
 def bound_by_gain(best: BestSoFar, index: Tensor, found: Round, limits: Limits) -> None:
     """The cut's squared norm is one user's gain, which `lifted` bounds more tightly than the relaxation."""
-    batch, rows = UsersBatch(best, index, None), diagonal_rows(best.channels[index])
+    batch = UsersBatch(best, index, None)
+    rows = diagonal_rows(best.channels[index])
     at_best = squared(found.cut.times(_best_channels(best, index).flatten(1)[:, None])).sum((1, 2))
     lost = found.ceiling.at(at_best) - batch.lower
     chosen = batch.open & (lost < WORTHWHILE * (batch.upper - batch.lower)) & found.c.isfinite()

@@ -8,13 +8,13 @@ from typing import Any, ClassVar
 import torch
 from torch import Tensor
 
+from irsbench.exact.common.kernels import COMPILE_SECONDS
+from irsbench.exact.common.rounding import check_tolerance
 from irsbench.exact.criteria.criterion import Criterion
 from irsbench.exact.criteria.max_min import MaxMinCriterion
 from irsbench.exact.criteria.min_power import PowerCriterion
 from irsbench.exact.criteria.sum_rate import RateCriterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
-from irsbench.exact.numerics.kernels import COMPILE_SECONDS
-from irsbench.exact.numerics.rounding import check_tolerance
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users import root, tree
 from irsbench.exact.single_user import cost_model
@@ -23,10 +23,15 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError, positive_number
 
-SECONDS_EACH, MOST_SECONDS = 10.0, 600.0  # with no limit given
+# The time limits where the user gives none.
+SECONDS_EACH = 10.0
+MOST_SECONDS = 600.0
 LEAST_TOL = 1e-7
 ENTRIES_AT_ONCE = 400_000  # of the channels
-LOCAL_SHARE, ROOT_SHARE, GAIN_SHARE = 0.4, 0.5, 0.8  # of the time that is left
+# Shares of the time that is left.
+LOCAL_SHARE = 0.4
+ROOT_SHARE = 0.5
+GAIN_SHARE = 0.8
 SMALL = 40  # elements times rows, up to which the tree alone is quickest
 LARGE_M = 48  # from which `lifted` narrows an interval faster than the tree does
 
@@ -48,7 +53,8 @@ class UsersSolver(Solver):
         check_least_tolerance(self._best.tol, "several users")
 
     def solve(self) -> None:
-        best, channels = self._best, self._best.channels
+        best = self._best
+        channels = self._best.channels
         criterion = self.criterion_for(channels)
         compile_seconds = self._limits.seconds_left()
         if min(self._limits.deadline, self._limits.nodes) == math.inf:
@@ -73,7 +79,8 @@ class UsersSolver(Solver):
 
     def _bound_by_gains(self, criterion: Criterion, size: int) -> None:
         """With one user that settles everything. With more, a user's own gain gets no search."""
-        best, one_user = self._best, self._best.channels.K == 1
+        best = self._best
+        one_user = self._best.channels.K == 1
         limits = self._limits if one_user else dataclasses.replace(self._limits, nodes=0)
         for index in best.everything.split(size):
             if not best.searched:
@@ -84,8 +91,10 @@ class UsersSolver(Solver):
 
     def _bound_by_cut(self, index: Tensor, limits: Limits) -> None:
         """The objective's own `cut` has both Gram matrices, and needs no box of powers."""
-        best, channels = self._best, self._best.channels[index]
-        families, criterion = [root.diagonal_rows(channels)[:, :, None, None]], SuppliedCriterion(channels)
+        best = self._best
+        channels = self._best.channels[index]
+        families = [root.diagonal_rows(channels)[:, :, None, None]]
+        criterion = SuppliedCriterion(channels)
         found = root.bound_by_relaxation(best, index, families, criterion, limits.share(ROOT_SHARE))
         if channels.surface == Surface() and channels.M >= LARGE_M and limits.deadline < math.inf:
             rank = torch.tensor([min(channels.M + 1, channels.K * channels.Nt)], device="cpu")

@@ -4,9 +4,9 @@ import torch
 from torch import Tensor
 
 from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.common.circle_form import circle_form
+from irsbench.exact.common.rounding import least_tolerance
 from irsbench.exact.criteria.criterion import Criterion
-from irsbench.exact.numerics.circle_form import circle_form
-from irsbench.exact.numerics.rounding import least_tolerance
 from irsbench.exact.search.incumbents import Incumbents, Margin
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.search.loop import Search
@@ -24,8 +24,11 @@ class UsersBatch(Incumbents):
     """
 
     def __init__(self, best: BestSoFar, index: Tensor, limits: Limits | None) -> None:
-        self._best, self._index, self._limits = best, index, limits
-        self._merit, self.nodes = best.channels.objective.merit, best.nodes[index]
+        self._best = best
+        self._index = index
+        self._limits = limits
+        self._merit = best.channels.objective.merit
+        self.nodes = best.nodes[index]
         self.lower = self._merit(best.value[index])
         self.upper = self._merit(best.bound[index]) / (1 + ROUNDING)
 
@@ -33,7 +36,8 @@ class UsersBatch(Incumbents):
         return self.lower * (1 + 0.98 * self._best.tol)
 
     def offer(self, instance: Tensor, points: Tensor) -> None:
-        best, index = self._best, self._index[instance]
+        best = self._best
+        index = self._index[instance]
         best.offer(index, circle_form(best.channels.surface).coefficients(points))
         index = index[self._merit(best.value[index]) > self.lower[instance] * (1 + 0.01 * best.tol)]
         if len(index) and self._limits and not self._limits.reached():

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from irsbench.exact.numerics.circle_form import circle_form
+from irsbench.exact.common.circle_form import circle_form
 from irsbench.problem.channels import Channels
 
 PATIENCE_SECONDS = 600.0
@@ -61,7 +61,8 @@ def lifted(M: int, rank: Tensor, gap: Tensor, count: int) -> Cost:
 
 def costs(channels: Channels, rank: Tensor, gap: Tensor | None) -> dict[str, Cost]:
     """Of each engine that `auto` has for this surface. With no `gap`, a usual one is assumed."""
-    M, form = channels.M, circle_form(channels.surface)
+    M = channels.M
+    form = circle_form(channels.surface)
     if not form.exact:
         return {"beam": beam(M, rank, 2)}
     gap = torch.full_like(rank, min(0.1, 0.004 * M**0.5), dtype=torch.float64) if gap is None else gap

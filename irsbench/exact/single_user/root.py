@@ -5,7 +5,7 @@ from torch import Tensor
 
 from irsbench.circle import sweep
 from irsbench.exact.best_so_far import BestSoFar
-from irsbench.exact.numerics.rounding import normalised_rows, rounding_allowance
+from irsbench.exact.common.rounding import normalised_rows, rounding_allowance
 from irsbench.exact.relaxation.bound import weighted_bound, weights_of
 from irsbench.exact.relaxation.low_rank import solve_relaxation
 from irsbench.exact.search.limits import Limits
@@ -41,7 +41,8 @@ def bound_by_relaxation(batch: ScaledBatch, limits: Limits) -> Tensor:
     used = torch.zeros_like(rows[:, :, 0].real)
 
     def tighten(instance: Tensor, beams: Tensor) -> None:
-        weights, before = weights_of(rows[instance], beams), batch.upper[instance]
+        weights = weights_of(rows[instance], beams)
+        before = batch.upper[instance]
         batch.tighten(instance, weighted_bound(rows[instance], weights), margin)
         used[instance] = weights.where((batch.upper[instance] < before)[:, None], used[instance])
 

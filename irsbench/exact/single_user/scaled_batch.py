@@ -12,8 +12,8 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.exact.best_so_far import BestSoFar
-from irsbench.exact.numerics.circle_form import circle_form
-from irsbench.exact.numerics.rounding import least_gain, normalised_rows, rounding_allowance
+from irsbench.exact.common.circle_form import circle_form
+from irsbench.exact.common.rounding import least_gain, normalised_rows, rounding_allowance
 from irsbench.exact.search.incumbents import Incumbents, Margin
 from irsbench.exact.search.limits import Limits
 from irsbench.local.beams import best_point, responder
@@ -42,16 +42,22 @@ class ScaledBatch(Incumbents):
     """
 
     def __init__(self, best: BestSoFar, index: Tensor, limits: Limits | None) -> None:
-        channels, coefficients = best.channels[index], best.coefficients[index]
-        self._best, self.index = best, index
-        self.surface, self.form = channels.surface, circle_form(channels.surface)
-        self.bits, self.tol, self._limits = self.form.bits, best.tol, limits
+        channels = best.channels[index]
+        coefficients = best.coefficients[index]
+        self._best = best
+        self.index = index
+        self.surface = channels.surface
+        self.form = circle_form(channels.surface)
+        self.bits = self.form.bits
+        self.tol = best.tol
+        self._limits = limits
         self._elements = Surface().with_bits(self.bits) if self.form.exact else self.surface
         self._rounding = rounding_allowance(channels.M, channels.Nt, self.bits)
         rows, self._scale = normalised_rows(channels)
         self.points = torch.nn.functional.pad(coefficients.conj(), (0, 1), value=1.0)
         if self.form.exact:
-            rows, self.points = self.form.rows(rows), self.form.points(coefficients)
+            rows = self.form.rows(rows)
+            self.points = self.form.points(coefficients)
         singular, self.axes = principal_axes(rows)
         self.rows: Tensor = rows @ self.axes.mH
         # ‖Bᴴu‖² splits over the axes, and those from r on add at most ‖u‖² σ_r² to it.
@@ -107,11 +113,13 @@ class ScaledBatch(Incumbents):
 
     def polish(self, instance: Tensor) -> None:
         """Climb from the incumbents to local optima."""
-        respond, momentum = responder(self._elements), MOMENTUM if self.surface.states is None else 0.0
+        respond = responder(self._elements)
+        momentum = MOMENTUM if self.surface.states is None else 0.0
         for _ in range(40):
             if not len(instance) or self._limits is None or self._limits.reached():
                 break
-            rows, before = self.rows[instance], self.lower[instance]
+            rows = self.rows[instance]
+            before = self.lower[instance]
             beams = ascend(rows, self.points[instance, None] @ rows.conj(), respond, 15, momentum)[0]
             self.keep_better(instance, respond(project(rows, beams)[:, 0]))
             instance = instance[self.lower[instance] > before * (1 + 1e-3 * self.tol)]

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+from irsbench.exact.common.circle_form import circle_form
 from irsbench.exact.lifted.engine import LEAST_TOL, cell_bytes
-from irsbench.exact.numerics.circle_form import circle_form
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.single_user import cost_model
 from irsbench.exact.single_user.cost_model import Cost
@@ -15,7 +15,10 @@ from irsbench.exact.single_user.scaled_batch import STARTS
 from irsbench.problem.channels import Channels
 
 CHUNK_ENTRIES = 400_000  # of B, prepared between two looks at the clock
-GLANCE, GLANCE_NODES, GLANCE_SHARE = "glance", 2.0, 0.1  # a short `lifted` search before another engine's
+# A short `lifted` search before another engine's.
+GLANCE = "glance"
+GLANCE_NODES = 2.0
+GLANCE_SHARE = 0.1
 LEAST_LIFTED_NODES = 0.3  # that an instance's share of the time must allow, for `auto` to begin on them
 
 
@@ -52,7 +55,9 @@ class Schedule:
     def __init__(
         self, channels: Channels, engine: str, ranks: Tensor, gap: Tensor | None, tol: float, limits: Limits
     ) -> None:
-        self._channels, self._ranks, self._memory = channels, ranks, limits.memory_bytes
+        self._channels = channels
+        self._ranks = ranks
+        self._memory = limits.memory_bytes
         self._costs = cost_model.costs(channels, ranks, gap)
         if engine != "auto":
             self._costs = {engine: self._costs.get(engine, Cost(0.0 * ranks, 0.0 * ranks))}
@@ -68,9 +73,11 @@ class Schedule:
         seconds, order = torch.nn.functional.pad(seconds, (0, 0, 0, 1), value=math.inf).sort(
             dim=0, stable=True
         )
-        kinds, jobs = self._ranks[instances] * len(names) + order[0], []
+        kinds = self._ranks[instances] * len(names) + order[0]
+        jobs = []
         for kind in kinds[seconds[0].isfinite()].unique().tolist():
-            rank, name = kind // len(names), names[kind % len(names)]
+            rank = kind // len(names)
+            name = names[kind % len(names)]
             for some in chunks(self._channels, (kinds == kind).nonzero()[:, 0], self._memory):
                 own, second = seconds[:2, some].mean(1).tolist()
                 node = float(self._costs[name].node_seconds[instances[some[0]]])

@@ -10,10 +10,10 @@ import torch
 from torch import Tensor
 
 from irsbench.exact.best_so_far import BestSoFar
+from irsbench.exact.common.circle_form import circle_form
+from irsbench.exact.common.cvxpy_support import check_conic
+from irsbench.exact.common.rounding import check_tolerance
 from irsbench.exact.lifted.engine import LEAST_TOL, cell_bytes
-from irsbench.exact.numerics.circle_form import circle_form
-from irsbench.exact.numerics.cvxpy_support import check_conic
-from irsbench.exact.numerics.rounding import check_tolerance
 from irsbench.exact.proofs.recorder import Recorder
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.single_user import cost_model, root
@@ -39,7 +39,9 @@ class GainSolver(Solver):
         return count * cost_model.expected_seconds(channels) > cost_model.GPU_SECONDS
 
     def check(self) -> None:
-        best, channels, engine = self._best, self._best.channels, self._engine
+        best = self._best
+        channels = self._best.channels
+        engine = self._engine
         if engine not in ENGINES:
             raise unknown("engine", engine, ENGINES)
         if engine in CONIC_ENGINES:
@@ -64,7 +66,9 @@ class GainSolver(Solver):
 
     def _settle_roots(self) -> list[Job]:
         """Do all that needs no tree. Returns the searches that remain, the cheapest first."""
-        best, channels, limits = self._best, self._best.channels, self._limits
+        best = self._best
+        channels = self._best.channels
+        limits = self._limits
         ranks = torch.zeros_like(best.everything)
         for number, index in enumerate(chunks(channels, best.everything, limits.memory_bytes)):
             if number and limits.reached():
@@ -100,7 +104,9 @@ class GainSolver(Solver):
 
     def _run_jobs(self, jobs: list[Job]) -> list[Job]:
         """Give each job its share of the time that is left. Returns jobs for the instances that stay open."""
-        waiting, unfinished, limits = sum(len(job.instances) for job in jobs), [], self._limits
+        waiting = sum(len(job.instances) for job in jobs)
+        unfinished = []
+        limits = self._limits
         for job in jobs:
             if (seconds := limits.seconds_left()) <= 0 or not self._limits.nodes:
                 break
@@ -134,7 +140,8 @@ class GainSolver(Solver):
 
 
 def _check_lifted(best: BestSoFar, limits: Limits) -> None:
-    channels, rank = best.channels, min(best.channels.M + 1, best.channels.Nt)
+    channels = best.channels
+    rank = min(best.channels.M + 1, best.channels.Nt)
     if circle_form(channels.surface).bits:
         raise InputError("the lifted engine needs continuous phases; use auto, arc or beam")
     if best.tol < LEAST_TOL:

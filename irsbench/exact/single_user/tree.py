@@ -8,8 +8,7 @@ from irsbench.exact.beam_boxes.engine import BeamEngine, DiscEngine
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.lifted.engine import LiftedEngine
 from irsbench.exact.phase_arcs.ascent_engine import ArcEngine
-from irsbench.exact.phase_arcs.conic_engine import ConicEngine
-from irsbench.exact.phase_arcs.paper_engine import PaperEngine
+from irsbench.exact.phase_arcs.conic_engine import ConicEngine, PaperEngine
 from irsbench.exact.proofs.recorder import Recorder
 from irsbench.exact.search.engine import Engine
 from irsbench.exact.search.limits import Limits
@@ -33,7 +32,8 @@ def search_tree(
 
     rows, margin = batch.leading_axes(job.rank)
     engine = make_engine(job.engine, rows, batch, whole, bool(best.proof))
-    recorder, before = Recorder(engine, margin) if best.proof else None, batch.upper.clone()
+    recorder = Recorder(engine, margin) if best.proof else None
+    before = batch.upper.clone()
     Search(batch, recorder or engine, margin, own(recorder), nodes).run(report)
     if best.proof and recorder:
         lowered = (batch.upper < before).nonzero()[:, 0]

@@ -12,12 +12,13 @@ from irsbench.files.formats.variables import NOT_NUMBERS, Tree, Variable, check_
 from irsbench.files.storage import NumpyArray
 from irsbench.support.errors import InputError
 
-MAX_DEPTH, MAX_ENTRIES = 8, 10**6
+MAX_DEPTH = 8
+MAX_ENTRIES = 10**6
 _PARTS = [("real", "imag"), ("re", "im"), ("r", "i")]
 
 
 def read_hdf5(path: Path, matlab: bool) -> Tree:
-    """Links within the file are followed. Data that lies in other files is not read."""
+    """NamedLinks within the file are followed. Data that lies in other files is not read."""
     with h5py.File(path, "r") as file:
         return _Walk(path, matlab).tree(file)
 
@@ -76,7 +77,8 @@ class _Walk:
         return members
 
     def _octave(self, group: Any) -> Tree:
-        kind, walk = bytes(self._read(_member(group, "type").name)).strip(b"\0"), replace(self, reverse=True)
+        kind = bytes(self._read(_member(group, "type").name)).strip(b"\0")
+        walk = replace(self, reverse=True)
         if b"string" in kind:
             return Variable.unreadable(NOT_NUMBERS)
         if b"sparse" in kind:

@@ -15,7 +15,10 @@ import scipy.sparse
 from irsbench.files.formats.variables import MAX_NUMBERS, NOT_NUMBERS, Tree, Variable
 from irsbench.support.errors import InputError
 
-HEADER, PEEK, COMPRESSED, OPAQUE = 128, 4096, 15, 17
+HEADER = 128
+PEEK = 4096
+COMPRESSED = 15
+OPAQUE = 17
 _NUMERIC = {"double", "single", "logical"} | {f"{u}int{n}" for u in ("", "u") for n in (8, 16, 32, 64)}
 
 
@@ -27,7 +30,8 @@ def read_mat(path: Path) -> dict[str, Tree]:
         header = file.read(HEADER)
         layout = "<II" if header[126:] == b"IM" else ">II"
         while len(header) < HEADER or file.tell() < length:
-            start, tag = file.tell(), file.read(8)
+            start = file.tell()
+            tag = file.read(8)
             kind, size = struct.unpack(layout, tag.ljust(8, b"\xff"))
             if len(tag) < 8 or start + 8 + size > length:
                 raise InputError(f"{path.name} is truncated: it ends at byte {length:,}, inside a variable")

@@ -86,7 +86,8 @@ def read_table(path: Path, labelled: bool = False) -> Table:
         raise InputError(f"{path.name} is empty")
     delimiter = _delimiter(numeric or list(lines.values())[-1:], lines[min(lines)], path)
     rows = {number: _cells(line, delimiter) for number, line in lines.items()}
-    above, last = dict[int, list[str]](), rows[max(rows)]
+    above = dict[int, list[str]]()
+    last = rows[max(rows)]
     for number in lines:
         data = labelled and len(rows[number]) == len(last) and parse_number(rows[number][-1]) is not None
         if data or not (_is_header(rows[number], last) if any(rows[number]) else above):
@@ -105,10 +106,8 @@ def read_table(path: Path, labelled: bool = False) -> Table:
 def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
     """The one matrix in a text file, and notes on what was skipped or joined."""
     table = read_table(path)
-    rows, headings = (
-        table.rows,
-        [cells for cells in table.above.values() if len(cells) == len(table.headings())],
-    )
+    rows = table.rows
+    headings = [cells for cells in table.above.values() if len(cells) == len(table.headings())]
     headings.append(table.headings())
     notes = [f"{path.name}: line {number} is taken as a heading" for number in table.above]
     if (at := _label_column(table, path)) is not None:
@@ -125,7 +124,8 @@ def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
 def _label_column(table: Table, path: Path) -> int | None:
     """One that stands before numbered columns or has no heading; or an outer one that counts beside
     fractions."""
-    rows, width = list(table.rows.values()), len(table.headings())
+    rows = list(table.rows.values())
+    width = len(table.headings())
     for cells in table.above.values():
         if len(cells) == width > 1 and (cells[0] == "" or _counts(cells[1:], 2)) and not _counts(cells, 2):
             if _counts([row[0] for row in rows[:-1]], 2) and parse_number(rows[-1][0]) is None:
@@ -228,7 +228,8 @@ def _is_header(cells: list[str], last: list[str]) -> bool:
 def _numbers(rows: dict[int, list[str]], path: Path) -> NumpyArray:
     matrix: list[NumpyArray] = []
     for number, cells in rows.items():
-        values, place = [parse_number(cell) for cell in cells], f"{path.name}, line {number}"
+        values = [parse_number(cell) for cell in cells]
+        place = f"{path.name}, line {number}"
         if None in values:
             column = values.index(None)
             raise InputError(f"{place}, column {column + 1}: {cells[column][:40]!r} is not a number")

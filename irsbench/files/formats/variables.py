@@ -192,7 +192,8 @@ def complex_of(real: Variable, imag: Variable) -> Variable:
 
 
 def _join_parts(variables: dict[str, Variable]) -> dict[str, Variable]:
-    joined, lowered = dict(variables), {name.lower(): name for name in variables}
+    joined = dict(variables)
+    lowered = {name.lower(): name for name in variables}
     for name in variables:
         if parts := _REAL_PART.fullmatch(name):
             start, stop = parts.span("word" if parts["word"] else "first")
@@ -205,7 +206,8 @@ def _join_parts(variables: dict[str, Variable]) -> dict[str, Variable]:
 
 def _join_numbered(variables: dict[str, Variable]) -> dict[str, Variable]:
     """Only the names that an export and its answer use, since H_0, H_1 and H_2 are usually three links."""
-    joined, gap = dict(variables), Variable.of(np.empty(0))
+    joined = dict(variables)
+    gap = Variable.of(np.empty(0))
     links = [stems for sign, stems in _EXPORTED.items() if sign in variables]
     for stem in ("phases", "coefficients", "beams", "seconds", *itertools.chain(*links)):
         numbers = [int(found[1]) for name in variables if (found := re.fullmatch(stem + r"_(\d{1,5})", name))]
@@ -220,7 +222,8 @@ def _join_groups(variables: dict[str, Variable]) -> dict[str, Variable]:
     for name in variables:
         if (found := re.fullmatch(r"(.*\.)?([^.\d]*)(\d{1,9})\.(.+)", name)) and not variables[name].part_of:
             families.setdefault((found[1] or "", found[2]), {}).setdefault(int(found[3]), {})[found[4]] = name
-    joined, missing = dict(variables), Variable.unreadable("is missing from some groups")
+    joined = dict(variables)
+    missing = Variable.unreadable("is missing from some groups")
     for (parent, _), groups in families.items():
         fields = {field: 0 for group in groups.values() for field in group}
         common = sum(all(field in group for group in groups.values()) for field in fields)

@@ -25,7 +25,8 @@ def some(readings: Iterator[Reading]) -> list[Reading]:
 def native_reading(request: UserOptions, exported: bool) -> Reading | None:
     """G, h_r and h in the shapes of `Channels`, or an export in its own."""
     sample_axis_last = exported and "sample_axis_last" in request.variables
-    variables, names = request.variables, {"ap_irs": "G", "irs_user": "h_r"}
+    variables = request.variables
+    names = {"ap_irs": "G", "irs_user": "h_r"}
     if exported and "B" in variables and not request.wishes:
         order = ("{}s" if sample_axis_last else "s{}").format("umt" if request.together else "mt")
         return Reading({"cascaded": Link("B", variables["B"], order)}, direct_last=True)
@@ -156,8 +157,10 @@ def _letterings(role: str, wish: NamedVariable, paired: bool = False) -> list[Li
     name, variable, stated = wish
     if stated is not None:
         return [Link(name, variable, stated)]
-    count, letters = len(variable.long_axes), _GUESSED_AXES[role]
-    choices, last = list(itertools.permutations(letters, count)), variable.padded[0][-1] if count else 1
+    count = len(variable.long_axes)
+    letters = _GUESSED_AXES[role]
+    choices = list(itertools.permutations(letters, count))
+    last = variable.padded[0][-1] if count else 1
     if count > 1 and (last == 2 or (paired and last % 2 == 0)) and not np.iscomplexobj(variable.sample):
         choices += [(*choice, "c") for choice in itertools.permutations(letters, count - (last == 2))]
     return [Link(name, variable, "".join(axes)) for axes in choices if "m" in axes or role == "direct"]

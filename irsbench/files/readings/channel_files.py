@@ -100,7 +100,8 @@ def read_dataset(
         raise InputError("no file was given")
     named = _check_options(convention, links)
     files = [open_file(path) for path in paths]
-    batches, users = [], 1
+    batches = []
+    users = 1
     for title, (variables, exported, stated) in _sets_of_links(paths, files, named.values()):
         problems = [
             Problem(
@@ -123,7 +124,8 @@ def read_dataset(
                 if not (role == "direct" and direct)
             }
             if "direct" in wishes and is_blank(wishes["direct"].variable):
-                direct, _ = "none", wishes.pop("direct")
+                direct = "none"
+                _ = wishes.pop("direct")
             request = UserOptions(
                 variables,
                 wishes,

@@ -45,7 +45,8 @@ class Link(NamedTuple):
         return self._halved() if self.shares_parts else self._apart()
 
     def _apart(self) -> list[dict[str, int]]:
-        long, count = self.variable.long_axes, len(self.axes)
+        long = self.variable.long_axes
+        count = len(self.axes)
         if count < len(long):
             raise InputError(f"{self.name} is {self.variable.describe()}, too many axes for '{self.axes}'")
         shapes = [shape + (1,) * count for shape in self.variable.padded]
@@ -216,7 +217,8 @@ def _together(each: Channels, K: int) -> Channels:
         factors = ((G * strongest.conj()).sum(3) / squared(strongest).sum(3)).nan_to_num()
         if (squared(G - factors[..., None] * strongest).sum(3) > 1e-12 * squared(strongest).sum(3)).any():
             return Channels.from_cascaded(each.cascaded().unflatten(0, (-1, K)), objective=SumRate())
-        shared, h_r = strongest[:, 0], h_r * factors.conj()
+        shared = strongest[:, 0]
+        h_r = h_r * factors.conj()
     return Channels(shared, h_r, h, objective=SumRate())
 
 

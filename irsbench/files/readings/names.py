@@ -11,7 +11,9 @@ USUAL_NAMES = {
     "irs_user": {"hr", "h2", "hiu", "hru", "g"},
     "direct": {"h", "hd", "hbu", "hau"},
 }
-_AP, _IRS, _USER = "(bs?|ap?|tx?|s)", "(i|r|irs|ris)", "(ue?|user|b|k|rx|d)"
+_AP = "(bs?|ap?|tx?|s)"
+_IRS = "(i|r|irs|ris)"
+_USER = "(ue?|user|b|k|rx|d)"
 _HINTS = {
     "ap_irs": re.compile(rf"[gh]?({_AP}2?{_IRS}|{_IRS}2?{_AP}|bs|ap|tx?)|g.*"),
     "irs_user": re.compile(rf"[gh]?({_IRS}2?{_USER}|{_USER}2?{_IRS}|{_IRS}|ue?|user|k)|h|hr."),
@@ -46,7 +48,8 @@ def is_link_like(name: str) -> bool:
 
 def likelihood(role: str, name: str, variable: Variable) -> float:
     """Higher for a better candidate. Phases have unit modulus, and channels are nearly always complex."""
-    stem, values = _stem(name), variable.sample
+    stem = _stem(name)
+    values = variable.sample
     hinted = {each for each, hint in _HINTS.items() if hint.fullmatch(stem) or has_usual_name(each, name)}
     hinted |= {"ap_irs"} if stem == "h" and "H" in name else set()
     if ending := re.search(r"_([dr])(_all)?$", name.lower()):

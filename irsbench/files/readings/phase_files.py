@@ -36,9 +36,13 @@ class AnswerVariable:
     """
 
     def __init__(self, path: Path, found: NamedVariable, users: int = 1) -> None:
-        self._path, self._wish, self._users = path, found, users
-        self.name, self.listed = f"{path.name}: {found.name}", found.variable.listed
-        self._entries, self._matlab = found.variable.arrays(self.name), path.suffix.lower() == ".mat"
+        self._path = path
+        self._wish = found
+        self._users = users
+        self.name = f"{path.name}: {found.name}"
+        self.listed = found.variable.listed
+        self._entries = found.variable.arrays(self.name)
+        self._matlab = path.suffix.lower() == ".mat"
 
     def __len__(self) -> int:
         return len(self._entries)
@@ -62,7 +66,8 @@ class AnswerVariable:
         return found
 
     def _stacked(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray | None:
-        own, sizes = tuple(size for size in shape if size > 1), entry.squeeze().shape
+        own = tuple(size for size in shape if size > 1)
+        sizes = entry.squeeze().shape
         if (extra := len(sizes) - len(own)) not in (0, 1, 2):
             return None
         for last in (self._matlab, not self._matlab) if extra < 2 else (self._matlab,):
@@ -79,7 +84,8 @@ class AnswerVariable:
     def _fill(self, entries: list[NumpyArray], shapes: Sequence[Shape], repeats: int = 1) -> Rows:
         rows: Rows = []
         for entry in entries:
-            shape, alone = shapes[min(len(rows), len(shapes) - 1)], len(entries) == len(shapes)
+            shape = shapes[min(len(rows), len(shapes) - 1)]
+            alone = len(entries) == len(shapes)
             rows += (
                 list(self._split(entry, shape, alone).repeat(repeats, 0))
                 if entry.size
@@ -120,7 +126,8 @@ class PhaseFile(AnswerVariable):
         return self._fill(self._entries, shapes, repeats=self._users)
 
     def _is_by_sample(self, shapes: Sequence[Shape], wanted: int) -> bool:
-        users, counts = self._users, []
+        users = self._users
+        counts = []
         for entry in self._entries:
             found = [shape for shape in dict.fromkeys(shapes) if shape[0] in entry.shape] or shapes
             counts.append(len(self._split(entry, found[0], False)) if entry.size else 0)
@@ -157,7 +164,8 @@ class PhaseFile(AnswerVariable):
 
     def _matrices(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray | None:
         """MATLAB's blocks are L × L × groups. M × M numbers that are not of a unitary's size are phases."""
-        (groups, size, _), M = shape, math.prod(shape[:2])
+        (groups, size, _) = shape
+        M = math.prod(shape[:2])
         if entry.squeeze().shape == (M, M) and not 0.5 < np.square(abs(entry)).sum() / M < 1.5:
             return None
         pages = (size, size, groups) if groups > 1 else (size, size)

@@ -29,7 +29,8 @@ def has_usual_order(reading: Reading) -> bool:
 
 
 def _score(reading: Reading) -> float:
-    links, sizes = reading.links, reading.sizes()[0]
+    links = reading.links
+    sizes = reading.sizes()[0]
     score = sum(likelihood(role, link.name, link.variable) for role, link in links.items())
     score += (
         0.6 * has_usual_order(reading) + 0.5 * (sizes["m"] > sizes["t"]) + 0.3 * (sizes["u"] <= sizes["m"])

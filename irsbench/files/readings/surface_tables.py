@@ -75,7 +75,8 @@ def _from_table(path: Path, stated: list[str]) -> Surface:
 
 def _from_array(path: Path, stated: list[str]) -> Table:
     """The file's only vector or matrix, or the one that is named among the options, which it then leaves."""
-    variables, units = open_file(path).variables, [unit for role in UNITS.values() for unit in role]
+    variables = open_file(path).variables
+    units = [unit for role in UNITS.values() for unit in role]
     names = [name for name in stated if name in variables and name not in units]
     stated[:] = [option for option in stated if option not in names]
     names = names or [name for name, variable in variables.items() if variable.long_axes]
@@ -88,7 +89,8 @@ def _from_array(path: Path, stated: list[str]) -> Table:
 
 
 def _cell(path: Path, table: Table, line: int, column: int, real: bool) -> complex:
-    cells, place = table.rows[line], f"{path.name}, line {line}"
+    cells = table.rows[line]
+    place = f"{path.name}, line {line}"
     if len(cells) != len(table.headings()):
         raise InputError(f"{place}: {len(cells)} cells, but the last row has {len(table.headings())}")
     number = parse_number(cells[column])

@@ -26,7 +26,9 @@ class Columns:
     """`chosen` maps each role to its column, counted from 0. `stated` are units, or ROLE=COLUMN."""
 
     def __init__(self, name: str, table: Table, stated: list[str]) -> None:
-        self._name, self._headings, self._rows = name, table.headings(), list(table.rows.values())
+        self._name = name
+        self._headings = table.headings()
+        self._rows = list(table.rows.values())
         self._words = [_words(heading) for heading in self._headings]
         self._units = {option.lower() for option in stated if "=" not in option}
         known = [unit for units in UNITS.values() for unit in units]
@@ -94,7 +96,8 @@ class Columns:
 
     def _bare(self) -> dict[str, int]:
         """No heading names a role. A first column that only rises is more likely a size than an amplitude."""
-        width, first = len(self._words), [x.real for x in self._numbers(0)]
+        width = len(self._words)
+        first = [x.real for x in self._numbers(0)]
         if width <= 2 and any(number.imag for number in self._numbers(width - 1)):
             return {"coefficient": width - 1}
         if width == 1 and self._units:

@@ -66,7 +66,8 @@ def is_blank(variable: Variable) -> bool:
 
 def parse_variable(option: str, text: str, letters: str, variables: Mapping[str, Variable]) -> NamedVariable:
     """Read VARIABLE[:AXES]. `REAL+IMAG` in place of the variable joins two."""
-    name, axes = text, None
+    name = text
+    axes = None
     if ":" in text and text not in variables:
         name, axes = text.rsplit(":", 1)
         if len(set(axes)) < len(axes) or not set(axes) <= set(letters):

@@ -21,7 +21,10 @@ from matplotlib.ticker import NullLocator
 from irsbench.files.storage import atomically
 from irsbench.leaderboard.report.labels import numbered_apart, shorten, spelled
 
-WIDTH, HEIGHT, LEGEND_ROW = 3.5, 2.5, 0.125  # inches
+# Sizes in inches.
+WIDTH = 3.5
+HEIGHT = 2.5
+LEGEND_ROW = 0.125
 LONGEST_LABEL = 52
 REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
     "optimum": {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 5},

@@ -30,10 +30,13 @@ class GapAxes:
         measure: Measure,
         methods: Sequence[str],
     ) -> None:
-        self._canvas, self._tol = canvas, measure.tol
-        self._results, self._points = counted(results), points
+        self._canvas = canvas
+        self._tol = measure.tol
+        self._results = counted(results)
+        self._points = points
         self._summary = summary[summary["method"].isin(methods)]
-        self._measure, self._ceiling = measure, under_a_ceiling(results)
+        self._measure = measure
+        self._ceiling = under_a_ceiling(results)
         self._proved = all_proved(results) and not self._ceiling
         self._gap = "optimality gap" if self._proved else "gap to the best known"
         if self._ceiling:

@@ -18,7 +18,8 @@ def shorten(text: str, length: int) -> str:
 
 def numbered_apart(labels: Iterable[str]) -> list[str]:
     """Labels that have become equal get a number each."""
-    labels, seen = list(labels), Counter[str]()
+    labels = list(labels)
+    seen = Counter[str]()
     apart = []
     for label in labels:
         seen[label] += 1

@@ -19,8 +19,12 @@ NARROW_RANKING = ["Method", "Mean gap", "Mean loss", "95% CI", "ms each"]
 
 def write_report(out: Path, view: View, description: dict[str, Any]) -> None:
     """Write all that is derived from the results and the traces."""
-    results, summary, points, measure = view.results, view.summary, view.points, view.measure
-    latex, plots = view.latex(), view.plots(lambda stem, *labels: figure(out / "figures" / stem, *labels))
+    results = view.results
+    summary = view.summary
+    points = view.points
+    measure = view.measure
+    latex = view.latex()
+    plots = view.plots(lambda stem, *labels: figure(out / "figures" / stem, *labels))
     plots.draw(view.lines, view.choices.x, view.choices.quantity)
     ranking = tables.ranking(summary, results, measure)
     templates = jinja2.Environment(

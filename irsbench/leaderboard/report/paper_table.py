@@ -17,7 +17,10 @@ from irsbench.support.errors import unknown
 REFERENCES = {"optimum": "optimum", "bound": "bound", "ideal": "continuous", "no-irs": "no_irs"}
 """As the user names these columns, and their suffixes in the results."""
 HEADING_WIDTH = 10  # characters
-COLUMN_WIDTH, CHARACTER, PADDING = 252, 3.9, 3  # in pt, for an IEEE column in \footnotesize
+# In pt, for an IEEE column in \footnotesize.
+COLUMN_WIDTH = 252
+CHARACTER = 3.9
+PADDING = 3
 
 
 class PaperTable(NamedTuple):
@@ -45,13 +48,14 @@ def paper_table(
     results: pd.DataFrame, points: pd.DataFrame, measure: Measure, columns: Sequence[str], quantity: str
 ) -> PaperTable:
     """`columns` are methods and `REFERENCES`; `quantity` is what a method's cells hold."""
-    settings = settings_of(points, measure.rows)
+    settings = settings_of(points, measure.row_symbol)
     varying = [name for name in settings if settings[name].nunique(dropna=False) > 1] or ["M"]
     cells = [
         (_heading(name), settings[name].map(lambda value, name=name: _setting(name, value)))
         for name in varying
     ]
-    methods, references = list(results["method"].unique()), tables.reference_names(results)
+    methods = list(results["method"].unique())
+    references = tables.reference_names(results)
     for name in columns:
         if name in methods:
             own = points[points["method"] == name].set_index("point")

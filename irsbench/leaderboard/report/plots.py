@@ -70,7 +70,7 @@ class Plots(TimePlots):
 
     def sweeps(self, x: str | None, at: Mapping[str, Any] | None = None) -> list[Sweep]:
         """The runs along `x`, or along anything."""
-        table = settings_of(self._points, self._measure.rows)
+        table = settings_of(self._points, self._measure.row_symbol)
         for name, value in (at or {}).items():
             if name not in table:
                 raise unknown("setting of this board", name, list(table))
@@ -102,7 +102,8 @@ class Plots(TimePlots):
 
     def _gap_against(self, sweep: Sweep) -> None:
         caption = f"Mean {self._gap} against {_in_words(sweep)}, with 95% confidence intervals."
-        stem, style = f"gap-vs-{sweep.name}{sweep.suffix}", _joined(sweep)
+        stem = f"gap-vs-{sweep.name}{sweep.suffix}"
+        style = _joined(sweep)
         with self._figure(stem, caption, sweep.title, axis_name(sweep.name), f"Mean {self._gap}") as axes:
             for place, (name, look) in enumerate(self._styles.items()):
                 rows = self._along(sweep, name)
@@ -151,7 +152,8 @@ class Plots(TimePlots):
 
     def _level_against(self, sweep: Sweep) -> None:
         """A mean is drawn only where it is over all of the point's instances."""
-        rows, column = self._results[self._results["point"].isin(sweep.places.index)], self._measure.column
+        rows = self._results[self._results["point"].isin(sweep.places.index)]
+        column = self._measure.column
         if rows.empty:
             return
 
@@ -167,7 +169,8 @@ class Plots(TimePlots):
         stem = f"{STEMS.get(column, 'value')}-vs-{sweep.name}{sweep.suffix}"
         caption = f"Mean {words} against {_in_words(sweep)}, beside the references."
         with self._figure(stem, caption, sweep.title, axis_name(sweep.name), quantity) as axes:
-            at, names = self._sweep_axis(axes, sweep), reference_names(rows)
+            at = self._sweep_axis(axes, sweep)
+            names = reference_names(rows)
             references = {suffix: means(one_method(rows), f"{column}_{suffix}") for suffix in names}
             if "bound" in references:
                 axes.fill_between(at, references["optimum"], references["bound"], color="0.85", linewidth=0)

@@ -91,7 +91,8 @@ def _knowledge(results: pd.DataFrame) -> list[str]:
 
 
 def _failures(results: pd.DataFrame) -> list[str]:
-    failed, lines = results[results["status"] == "failed"], []
+    failed = results[results["status"] == "failed"]
+    lines = []
     kinds = failed["reason"].str.replace(r"(?<=user )\d+|(?<= by )[-+.e\d]+", "", regex=True)  # any amount
     groups = failed.groupby(["method", kinds], sort=False)["reason"].agg(["size", "first", "nunique"])
     for (method, _), (count, reason, different) in groups.groupby(level=0, sort=False).head(5).iterrows():
@@ -117,7 +118,8 @@ def _repeats(results: pd.DataFrame) -> list[str]:
 
 
 def _references(results: pd.DataFrame) -> list[str]:
-    once, lines = one_method(results), []
+    once = one_method(results)
+    lines = []
     gap = "loss" if under_a_ceiling(results) else "gap"
     if len(impossible := once[once["status"] == "infeasible"]):
         lines.append(
@@ -139,9 +141,7 @@ def _references(results: pd.DataFrame) -> list[str]:
 def _unaware(results: pd.DataFrame) -> list[str]:
     if not results["method"].str.startswith("unaware:").any():
         return []
-    return [
-        "A method marked unaware designs for the usual linear H, and is scored with the true physics."
-    ]
+    return ["A method marked unaware designs for the usual linear H, and is scored with the true physics."]
 
 
 def _wiring(results: pd.DataFrame) -> list[str]:

@@ -68,7 +68,8 @@ def wiring_gains(results: pd.DataFrame) -> pd.Series:
 
 def reference_names(results: pd.DataFrame) -> dict[str, str]:
     """The lines that the methods are set beside: their columns' suffixes, and their names."""
-    proved, ideal = all_proved(results), (results["surface"] == "ideal").all() and not results["bits"].any()
+    proved = all_proved(results)
+    ideal = (results["surface"] == "ideal").all() and not results["bits"].any()
     names = {"optimum": "optimum" if proved else "best known"}
     if has_bounds(results) and not proved:
         names["bound"] = "proved bound"
@@ -83,7 +84,9 @@ def ranking(
     summary: pd.DataFrame, results: pd.DataFrame, measure: Measure, brief: bool = False
 ) -> pd.DataFrame:
     """The ranked table, and under it the references. `brief` fits a terminal."""
-    tol, proved, bounded = measure.tol, all_proved(results), has_bounds(results)
+    tol = measure.tol
+    proved = all_proved(results)
+    bounded = has_bounds(results)
     ceiling = under_a_ceiling(results)
     zero = no_gap(proved, ceiling)
     answered = results[results["status"] == "ok"]
@@ -117,7 +120,8 @@ def ranking(
     once = counted(one_method(results))
     for suffix, name in reference_names(results).items():
         levels = once[f"{measure.column}_{suffix}"]
-        loss, level = _digits((once["rate_optimum"] - levels).mean(), ".4f"), _level(levels.mean(), measure)
+        loss = _digits((once["rate_optimum"] - levels).mean(), ".4f")
+        level = _level(levels.mean(), measure)
         rows.append({"Method": f"({name})", "Loss, bit/s/Hz": loss, measure.quantity: level})
     table = pd.DataFrame(rows).fillna("")
     optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams", "At its limit", "ms to 0.1%"]
@@ -135,11 +139,14 @@ def ranking(
 def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], measure: Measure) -> pd.DataFrame:
     """Mean gaps, with a row for each point and a column for each method; and how open each point is."""
     tol = measure.tol
-    several, ceiling, rows = points["scenario"].nunique() > 1, under_a_ceiling(results), []
+    several = points["scenario"].nunique() > 1
+    ceiling = under_a_ceiling(results)
+    rows = []
     for (_, point), (_, own) in zip(
         points.groupby("point"), one_method(results).groupby("point"), strict=True
     ):
-        proved, gaps = own["certified"], point.set_index("method").loc[order, "mean_gap"]
+        proved = own["certified"]
+        gaps = point.set_index("method").loc[order, "mean_gap"]
         width = (own[["optimum", "bound"]].max(axis=1) / own[["optimum", "bound"]].min(axis=1) - 1).where(
             ~proved, 0
         )
@@ -148,14 +155,15 @@ def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], meas
             percent(counted(own.assign(width=width))["width"].replace(math.inf, math.nan).mean(), tol, ""),
         ]
         cells = [percent(gap, tol, no_gap(proved.all(), ceiling)) for gap in gaps]
-        rows.append([point_name(point.iloc[0], several, measure.rows), *cells, *state])
+        rows.append([point_name(point.iloc[0], several, measure.row_symbol), *cells, *state])
     table = pd.DataFrame(rows, columns=["Point", *order, "Proved", "Interval"])
     return table.iloc[:, :-2] if results["certified"].all() or not has_bounds(results) else table
 
 
 def baseline_settings(used: dict[str, str], summary: pd.DataFrame) -> pd.DataFrame:
     """The options that each baseline ran with, and how often it ran into its limit."""
-    shares, rows = summary.set_index("method")["limit_share"], []
+    shares = summary.set_index("method")["limit_share"]
+    rows = []
     for name, options in used.items():
         if name in shares:
             rows.append({"Method": name, "Options": options or "none", "At its limit": share(shares[name])})

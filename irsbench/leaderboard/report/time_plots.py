@@ -64,7 +64,8 @@ class TimePlots(GapAxes):
         """One method's line. It does not run on past the end of a method that was stopped at a limit."""
         if (self._results.loc[own["row"].unique(), "stopped"] == "limit").any():
             end = min(int(x.searchsorted(times.max())), len(x) - 1)
-            x, y = x[: end + 1], y[: end + 1]
+            x = x[: end + 1]
+            y = y[: end + 1]
             axes.plot(x[-1], y[-1], marker="x", markersize=7, color=look["color"], zorder=6)
         line(axes, own["method"].iloc[0], x, y, **look)
 
@@ -91,7 +92,8 @@ class TimePlots(GapAxes):
         ) + self._limit_note
         close = lines.loc[lines["gap"] <= max(gap, lines["gap"].min()), "seconds"]
         grid = np.geomspace(close.min() / 2, lines["seconds"].max() * 1.3, PLACES)
-        stem, seconds = f"within-{size[:-1].replace('.', '_')}-percent", seconds_to(self._results, lines, gap)
+        stem = f"within-{size[:-1].replace('.', '_')}-percent"
+        seconds = seconds_to(self._results, lines, gap)
         with self._figure(
             stem, caption, "All points", "Time per instance, ms", f"Instances within {size}"
         ) as axes:

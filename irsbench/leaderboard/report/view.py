@@ -13,7 +13,9 @@ from irsbench.leaderboard.report.plots import Plots
 from irsbench.leaderboard.statistics import summarise, summarise_points
 from irsbench.leaderboard.traces import timelines, with_seconds_to_target
 
-MOST_CURVES, MOST_COLUMNS = 8, 4  # unless the user chooses the methods
+# These limits hold unless the user chooses the methods.
+MOST_CURVES = 8
+MOST_COLUMNS = 4
 
 
 class View:
@@ -28,10 +30,13 @@ class View:
         choices: Choices,
     ) -> None:
         choices.check(results)
-        self.results, self.measure, self.choices = choices.applied(results), measure, choices
+        self.results = choices.applied(results)
+        self.measure = measure
+        self.choices = choices
         self.lines = timelines(self.results, choices.applied(traces), measure)
         timed = with_seconds_to_target(self.results, self.lines)
-        self.summary, self.points = summarise(timed, measure), summarise_points(timed, measure)
+        self.summary = summarise(timed, measure)
+        self.points = summarise_points(timed, measure)
         self.options = {choices.label(name): text for name, text in description.get("options", {}).items()}
 
     def methods(self, most: int, spread: bool) -> list[str]:

@@ -91,7 +91,8 @@ class Knowledge(Part):
 
     def stated(self) -> dict[str, object]:
         """The first parameter, and the others where they differ from their defaults."""
-        usual, own = type(self)().parameters(), self.parameters()
+        usual = type(self)().parameters()
+        own = self.parameters()
         names = [*(name for name in own if name != "beams"), "beams"]
         return {name: own[name] for name in names if name == names[0] or own[name] != usual[name]}
 

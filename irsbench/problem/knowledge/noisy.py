@@ -12,7 +12,7 @@ from torch import Tensor
 
 from irsbench.problem.knowledge.base import Knowledge, Plausible
 from irsbench.problem.knowledge.prior import Distribution
-from irsbench.problem.links import Links, with_rows
+from irsbench.problem.links import NamedLinks, with_rows
 from irsbench.problem.objectives.base import linear
 from irsbench.support.randomness import Draws
 
@@ -79,12 +79,12 @@ class NoisyCSI(Knowledge):
 class _Errors:
     """S draws of the links' errors. All instances share the draws, each at its own size."""
 
-    def __init__(self, means: Links, ratio: float, draws: Draws) -> None:
+    def __init__(self, means: NamedLinks, ratio: float, draws: Draws) -> None:
         self._means = means
         self._sizes = {name: _error_size(link, ratio)[:, None, :, 0] for name, link in means.items()}
         self._unit = {name: draws.normal(name, *link.shape[1:]).to(link) for name, link in means.items()}
 
-    def links(self) -> Links:
+    def links(self) -> NamedLinks:
         """The means with their errors, as n·S instances."""
         return {
             name: (mean[:, None] + self._sizes[name][..., None] * self._unit[name]).flatten(0, 1)
@@ -93,7 +93,8 @@ class _Errors:
 
     def at(self, amplitudes: Tensor) -> Tensor:
         """(n, S, K, Nt) the errors of the effective channels, for (n, M) amplitudes of the elements."""
-        sizes, unit = self._sizes, self._unit
+        sizes = self._sizes
+        unit = self._unit
         weights = amplitudes.to(next(iter(unit.values())).dtype)
         if "reflected" in unit:
             reflected = torch.einsum("nm,skmt->nskt", weights, unit["reflected"])
@@ -101,7 +102,8 @@ class _Errors:
         # The product of two noisy links has three terms of error. None needs an (n, S, M) tensor.
         G = weights[:, :, None] * self._means["G"][:, 0]
         h_r = weights[:, None] * self._means["h_r"][..., 0].conj()
-        of_G, of_h_r = unit["G"][:, 0], unit["h_r"][..., 0]
+        of_G = unit["G"][:, 0]
+        of_h_r = unit["h_r"][..., 0]
         return (
             sizes["h_r"] * torch.einsum("skm,nmt->nskt", of_h_r, G)
             + sizes["G"] * torch.einsum("nkm,smt->nskt", h_r, of_G)
@@ -115,7 +117,7 @@ class _Errors:
         return self._unit["h_r"] * self._unit["G"]
 
 
-def _parts(channels: Channels) -> Links:
+def _parts(channels: Channels) -> NamedLinks:
     """Each link as (n, users, rows, columns). G has one user."""
     links = with_rows(channels.links(), True)
     if channels.separate:
@@ -123,7 +125,7 @@ def _parts(channels: Channels) -> Links:
     return {"reflected": links["B"][:, :, :-1], "direct": links["B"][:, :, -1:]}
 
 
-def _joined(parts: Links) -> Links:
+def _joined(parts: NamedLinks) -> NamedLinks:
     if "G" in parts:
         return {"G": parts["G"][:, 0], "h_r": parts["h_r"][..., 0], "h": parts["h"][..., 0]}
     return {"B": torch.cat([parts["reflected"], parts["direct"]], dim=2)}

@@ -23,7 +23,8 @@ if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
 
 PRIOR_SEED = 2**62  # of the other draws, far from any seed that a person would choose
-PRIOR_DRAWS, ERROR_DRAWS = 4000, 256
+PRIOR_DRAWS = 4000
+ERROR_DRAWS = 256
 ENTRIES_AT_ONCE = 2**20
 KEPT_ESTIMATORS = 16
 MOST_PILOTS = 10**5
@@ -106,7 +107,8 @@ class Pilots(Knowledge):
     def plausible(self, estimate: Channels, count: int, seed: int) -> Plausible:
         """The estimate plus its errors on other draws. Each error is used with both signs."""
         errors = estimate.observations()["errors"].roll(seed, 0)[: math.ceil(count / 2)]
-        rows, table = estimate.rows(), errors.permute(2, 0, 1, 3).flatten(1)
+        rows = estimate.rows()
+        table = errors.permute(2, 0, 1, 3).flatten(1)
 
         def effective(coefficients: Tensor) -> Tensor:
             padded = torch.nn.functional.pad(coefficients, (0, 1), value=1.0)
@@ -118,7 +120,8 @@ class Pilots(Knowledge):
 
     def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
         assert scenario is not None
-        rows, patterns = channels.rows(), self._patterns(channels)
+        rows = channels.rows()
+        patterns = self._patterns(channels)
         variance = (
             linear(getattr(channels.objective, "noise_dbm", scenario.noise_dbm) - self.power_dbm) / channels.K
         )
@@ -155,7 +158,9 @@ def _estimator(channels: Channels, scenario: Distribution, patterns: Tensor, var
 @torch.no_grad()
 def _fit(channels: Channels, scenario: Distribution, patterns: Tensor, variance: float) -> Estimator:
     """Only the covariance of B with its own pilots is needed, so the memory follows M·T and not M²."""
-    K, M, Nt = channels.K, channels.M, channels.Nt
+    K = channels.K
+    M = channels.M
+    Nt = channels.Nt
 
     def others(indices: range) -> Tensor:
         return scenario.instances(M, Nt, indices, PRIOR_SEED, K=K, objective=channels.objective).rows()

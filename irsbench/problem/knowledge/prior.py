@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 
 Model = TypeVar("Model")
 
-BATCH_ENTRIES, LARGEST_BATCH = 2**19, 256  # of the cascaded channels; and in instances
+# A batch has at most so many entries of the cascaded channels, and so many instances.
+BATCH_ENTRIES = 2**19
+LARGEST_BATCH = 256
 KEPT_MODELS = 10
 
 

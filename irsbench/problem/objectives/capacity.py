@@ -10,7 +10,7 @@ from irsbench.circle import normalize, squared
 from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.numerics.spectra import eigh
 from irsbench.problem.objectives.base import Objective, linear, unit_scale
-from irsbench.problem.objectives.beams.shares import in_variables, to_variables
+from irsbench.problem.objectives.beams.duality import in_variables, to_variables
 from irsbench.problem.objectives.cuts.capacity import capacity_cut
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.support.devices import float64_device
@@ -75,7 +75,8 @@ class Capacity(Objective):
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The score is the rate in nats, with the variables' powers on the singular vectors."""
-        scaled, roots = unit_scale(self) * H, normalize(variables)
+        scaled = unit_scale(self) * H
+        roots = normalize(variables)
         # The streams beyond Nt have no gain, so the smaller of the two Gram matrices is enough.
         tall = H.shape[1] > H.shape[2]
         wide = scaled.mH if tall else scaled

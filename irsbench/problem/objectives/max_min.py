@@ -12,7 +12,7 @@ from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.problem.objectives.base import Objective, linear, unit_scale
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
-from irsbench.problem.objectives.cuts.zero_forcing import harmonic_cuts
+from irsbench.problem.objectives.cuts.grams import harmonic_cuts
 from irsbench.support.devices import float64_device, has_stopped
 
 STEPS = 60
@@ -107,12 +107,14 @@ def balance(H: Tensor, start: Tensor | None = None, steps: int = STEPS) -> Balan
     """
     count, K, _ = H.shape
     powers = 1 / squared(H).sum(2).clamp(min=1e-300) if start is None else start
-    identity, ones = torch.eye(K, device=H.device), powers.new_ones(count, K, 1)
+    identity = torch.eye(K, device=H.device)
+    ones = powers.new_ones(count, K, 1)
     for step in range(steps):
         powers = powers / powers.sum(1, keepdim=True)
         X = powers.sqrt()[:, :, None] * H
         errors, receivers = duality.errors_and_receivers(X)
-        error, signal = duality.diagonal(errors), (receivers * X.conj()).real.sum(2).clamp(min=0)
+        error = duality.diagonal(errors)
+        signal = (receivers * X.conj()).real.sum(2).clamp(min=0)
         levels = (signal / error).log()
         jacobian = identity - duality.off_diagonal(squared(errors)) / (error * signal)[:, :, None]
         # The last unknown is the common level, and the last equation keeps the total power.

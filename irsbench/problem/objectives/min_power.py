@@ -15,7 +15,7 @@ from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.problem.objectives.base import SLACK, Objective, for_each_user, linear, numbers
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
-from irsbench.problem.objectives.cuts.zero_forcing import harmonic_cuts
+from irsbench.problem.objectives.cuts.grams import harmonic_cuts
 from irsbench.support.devices import constant, float64_device, has_stopped, returned_to
 from irsbench.support.errors import InputError
 
@@ -92,7 +92,8 @@ class MinPower(Objective):
         scale = 1 / math.sqrt(linear(self.noise_dbm))
         targets = constant(self.targets(H.shape[1]), H.real)
         powers, errors, prices, feasible = least_uplink_powers(scale * H, targets)
-        roots, total = scale * powers.sqrt()[:, :, None], powers.sum(1)
+        roots = scale * powers.sqrt()[:, :, None]
+        total = powers.sum(1)
         slope = 2 * roots * ((errors * (prices / total[:, None])[:, None]) @ (errors @ (roots * H)))
         return torch.where(feasible, -total.log(), -math.inf), slope * feasible[:, None, None], variables
 

@@ -12,8 +12,8 @@ from irsbench.circle import normalize
 from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.problem.objectives.base import Objective, for_each_user, linear, numbers, unit_scale
 from irsbench.problem.objectives.beams import duality
+from irsbench.problem.objectives.beams.duality import in_variables, to_variables
 from irsbench.problem.objectives.beams.power_allocation import best_uplink_powers
-from irsbench.problem.objectives.beams.shares import in_variables, to_variables
 from irsbench.problem.objectives.cuts.capacity import capacity_cut
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.support.devices import constant, float64_device
@@ -94,8 +94,10 @@ class SumRate(Objective):
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """The score is the rate of the dual uplink in nats, with a largest weight of 1."""
-        weights, units = constant(self.user_weights(H.shape[1]), H.real), normalize(variables)
-        weights, roots = weights / weights.max(), unit_scale(self) * units[:, :, None]
+        weights = constant(self.user_weights(H.shape[1]), H.real)
+        units = normalize(variables)
+        weights = weights / weights.max()
+        roots = unit_scale(self) * units[:, :, None]
         errors = duality.quick_error_matrix(roots * H)
         slope = 2 * (errors * (weights / duality.diagonal(errors))[:, None]) @ (errors @ (roots * H))
         along = unit_scale(self) * (slope * H.conj()).real.sum(2)

@@ -98,7 +98,8 @@ class Connected(Surface):
         return self._blocks(values) + 0j
 
     def project(self, matrices: Tensor) -> Tensor:
-        size, whole = matrices.shape[-1] if matrices.ndim else 0, matrices.ndim == 3
+        size = matrices.shape[-1] if matrices.ndim else 0
+        whole = matrices.ndim == 3
         if whole:
             self.check_links(size)
         if matrices.ndim < 3 or matrices.shape[-2] != size or not (whole or size == (self.group or size)):
@@ -115,7 +116,8 @@ class Connected(Surface):
         if arranged.ndim == 2:
             coefficients, problems = self.elements.read(arranged, M)
             return self._embedded(coefficients), problems
-        finite, blocks = arranged.isfinite().flatten(1).all(1), self._blocks(arranged) + 0j
+        finite = arranged.isfinite().flatten(1).all(1)
+        blocks = self._blocks(arranged) + 0j
         identity = torch.eye(blocks.shape[3], device=blocks.device)
         faults = {"the answer misses being unitary": blocks.mH @ blocks - identity}
         if self.symmetric:
@@ -140,7 +142,8 @@ class Connected(Surface):
 
     def grouped(self, channels: Channels) -> tuple[Tensor, Tensor, Tensor]:
         """R (n, groups, K, L), G (n, groups, L, Nt) and D (n, K, Nt), so that H = Σ R Θ G + D."""
-        links, sizes = with_rows(channels.links(), True), self.shape(channels.M)[:2]
+        links = with_rows(channels.links(), True)
+        sizes = self.shape(channels.M)[:2]
         return (
             links["h_r"].conj().unflatten(2, sizes).transpose(1, 2),
             links["G"].unflatten(1, sizes),
@@ -182,7 +185,9 @@ class ByUnitaries(LinearParametrisation):
 
     def __init__(self, surface: Connected, channels: Channels) -> None:
         leaving, arriving, direct = (link.detach() for link in surface.grouped(channels))
-        self._links, self._direct, self._symmetric = (leaving, arriving), direct[:, None], surface.symmetric
+        self._links = (leaving, arriving)
+        self._direct = direct[:, None]
+        self._symmetric = surface.symmetric
         self._span = joint_span(leaving, arriving)
         self._leaving = (leaving @ self._span).transpose(1, 2).flatten(2)[:, None]
         self._arriving = (self._span.mT @ arriving)[:, None]
@@ -212,10 +217,8 @@ class ByUnitaries(LinearParametrisation):
         return self._real(U)
 
     def coefficients(self, variables: Tensor) -> Tensor:
-        basis, U = (
-            joint_span(*self._links, "complete")[:, None],
-            orthonormalised(self._matrices(variables))[0],
-        )
+        basis = joint_span(*self._links, "complete")[:, None]
+        U = orthonormalised(self._matrices(variables))[0]
         inside, outside = basis.tensor_split([self._shape[1]], dim=4)
         return inside @ (U @ U.mT if self._symmetric else U) @ inside.mT + outside @ outside.mT
 

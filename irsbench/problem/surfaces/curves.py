@@ -172,7 +172,8 @@ class Coupled(Curve):
         """
         near = math.pi / 8 * (grid(count // 8 + 1) / math.tau) ** 2
         edges = torch.cat([grid(count), near, math.tau - near]).unique()
-        middles, steps = (edges[1:] + edges[:-1]) / 2, edges.diff()
+        middles = (edges[1:] + edges[:-1]) / 2
+        steps = edges.diff()
         ends = torch.stack([-steps / 2, steps / 2])
         radii = self._scaled(
             (self.alpha * (2 * (middles / 2).sin().log() + ends / (middles / 2).tan())).exp()

@@ -34,7 +34,8 @@ def read_vectors(surface: Surface, vectors: Tensor, M: int) -> tuple[Tensor, dic
     Real numbers are radians, unless an instance's are all coefficients that an element can have, such as ±1.
     MATLAB stores those with no imaginary part.
     """
-    own, last = vectors[:, :M], vectors[:, M:].sum(1, keepdim=True)
+    own = vectors[:, :M]
+    last = vectors[:, M:].sum(1, keepdim=True)
     as_coefficients = own / last if vectors.shape[1] > M else own
     coefficients, problems = surface.check(as_coefficients + 0j)
     if not vectors.is_complex():

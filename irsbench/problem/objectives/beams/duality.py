@@ -101,3 +101,18 @@ def dual_beams(H: Tensor, uplink: Tensor) -> Tensor:
     heard = uplink[:, :, None] * squared(H @ units)
     targets = diagonal(heard) / (1 + off_diagonal(heard).sum(1))
     return units * normalize(downlink_powers(H, units, targets).nan_to_num().clamp(min=0).sqrt())[:, None]
+
+
+def to_variables(beams: Tensor) -> Tensor:
+    """(n, K) variables of a local search. Their unit vector holds the roots of the beams' shares of power.
+
+    None is quite 0, where it would have no gradient.
+    """
+    return normalize(squared(beams).sum(1).sqrt()) + 0.02
+
+
+def in_variables(in_roots: Tensor, variables: Tensor) -> Tensor:
+    """The gradient in the variables, from that in the roots of the shares."""
+    roots = normalize(variables)
+    along: Tensor = in_roots - roots * (in_roots * roots).sum(1, keepdim=True)
+    return along / squared(variables).sum(1, keepdim=True).sqrt()

@@ -68,11 +68,13 @@ def _greedy_sets(H: Tensor, weights: Tensor) -> Tensor:
     1 / (1 + δ C_jj), and adds δ² |C_kj|² times as much to the error of each user k who is served.
     """
     K, Nt = H.shape[2:]
-    each, share = torch.eye(K, dtype=torch.bool, device=H.device), 1 / min(K, Nt)
+    each = torch.eye(K, dtype=torch.bool, device=H.device)
+    share = 1 / min(K, Nt)
     user = (weights * squared(H[:, 0]).sum(2).log1p()).topk(min(K, CHAINS)).indices[:, :, None]
     C = (share * H @ H.mH).expand(-1, user.shape[1], -1, -1)
     served = torch.zeros_like(each[user[:, :, 0]])
-    errors, sets = torch.ones_like(served, dtype=weights.dtype), [torch.ones_like(served[:, :1])]
+    errors = torch.ones_like(served, dtype=weights.dtype)
+    sets = [torch.ones_like(served[:, :1])]
     for size in range(min(K, Nt + 2)):
         own = 1 / (1 + diagonal(C).clamp(min=0))
         after = errors[..., None] + served[..., None] * squared(C) * own[..., None, :]
@@ -81,7 +83,8 @@ def _greedy_sets(H: Tensor, weights: Tensor) -> Tensor:
             user = (weights @ after.log()).masked_fill(served, math.inf).argmin(2, keepdim=True)
         column = C.take_along_dim(user[..., None], dim=3)
         C = C - column * (column.mH * own.gather(2, user)[..., None])
-        errors, served = after.take_along_dim(user[..., None], dim=3)[..., 0], served | each[user[:, :, 0]]
+        errors = after.take_along_dim(user[..., None], dim=3)[..., 0]
+        served = served | each[user[:, :, 0]]
         sets.append(served)
     found = torch.cat(sets, dim=1)
     return found & ~_repeated(found)
@@ -95,8 +98,10 @@ def _repeated(sets: Tensor) -> Tensor:
 
 def _neighbours(logs: Tensor) -> Tensor:
     """The points (n, S, K), and then each of them with one user switched on or off, or with two swapped."""
-    K, shares = logs.shape[2], logs.softmax(-1)[:, :, None]
-    on, each = shares > OFF, torch.eye(K, dtype=torch.bool, device=logs.device)
+    K = logs.shape[2]
+    shares = logs.softmax(-1)[:, :, None]
+    on = shares > OFF
+    each = torch.eye(K, dtype=torch.bool, device=logs.device)
     first, second = torch.triu_indices(K, K, 1, device=logs.device)
     # With many users, the swaps of those with the least power come first.
     urgency = 2 - shares[..., first] - shares[..., second]
@@ -116,14 +121,16 @@ def _rates(H: Tensor, logs: Tensor, weights: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def _newton(H: Tensor, population: Tensor, weights: Tensor, steps: int) -> tuple[Tensor, Tensor]:
-    """Each point of a population (n, S, K) takes steps until it has converged. One that fails is tried shorter."""
+    """Each of the (n, S, K) points takes steps until it has converged. One that fails is tried shorter."""
     rates, errors = (part.flatten(0, 1) for part in _rates(H, population, weights))
-    logs, caution = population.flatten(0, 1).clone(), torch.ones_like(rates)
+    logs = population.flatten(0, 1).clone()
+    caution = torch.ones_like(rates)
     active = rates.isfinite().nonzero()[:, 0]
     for _ in range(steps):
         step, promised = _step(errors[active], logs[active].softmax(-1), weights)
         worthwhile = caution[active] * promised > 1e-13 * rates[active] + 1e-17
-        active, step = active[worthwhile], step[worthwhile]
+        active = active[worthwhile]
+        step = step[worthwhile]
         if not len(active):
             break
         trial = logs[active] + caution[active, None] * step
@@ -131,7 +138,9 @@ def _newton(H: Tensor, population: Tensor, weights: Tensor, steps: int) -> tuple
         better = new_rates > rates[active]
         caution[active] = torch.where(better, 1, caution[active] / 4)
         moved = active[better]
-        logs[moved], rates[moved], errors[moved] = trial[better], new_rates[better], new_errors[better]
+        logs[moved] = trial[better]
+        rates[moved] = new_rates[better]
+        errors[moved] = new_errors[better]
     return logs.view(population.shape), rates.view(population.shape[:2])
 
 
@@ -143,8 +152,10 @@ def _step(errors: Tensor, shares: Tensor, weights: Tensor) -> tuple[Tensor, Tens
     cross = ((errors * (weights / own)[..., None, :]) @ errors * errors.conj()).real
     hessian = torch.diag_embed(cost) - 2 * cross + leaks.mT @ (weights[:, None] * leaks)
     # The powers are the softmax of the variables.
-    total, identity = (weights - cost).sum(-1, keepdim=True), torch.eye(len(weights), device=errors.device)
-    gradient, jacobian = weights - cost - total * shares, identity - shares[..., None, :]
+    total = (weights - cost).sum(-1, keepdim=True)
+    identity = torch.eye(len(weights), device=errors.device)
+    gradient = weights - cost - total * shares
+    jacobian = identity - shares[..., None, :]
     hessian = jacobian.mT @ hessian @ jacobian - (total * shares)[..., None] * jacobian
     values, vectors = eigh(hessian.nan_to_num())
     along = (gradient[..., None, :] @ vectors)[..., 0, :]

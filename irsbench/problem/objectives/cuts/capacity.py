@@ -21,7 +21,8 @@ STRONG = 4.9215  # the gain over μ from which the best y is below FREE
 def capacity_cut(H: Tensor, scale: float, weight: float = 1.0) -> Cut:
     """For `weight` times the capacity of `scale` · H in bit/s/Hz, where H is a mixture (n, C, K, Nt)."""
     H = scale * H
-    streams, (matrices, intercepts) = min(H.shape[2:]), both_grams(H, _tangent)
+    streams = min(H.shape[2:])
+    (matrices, intercepts) = both_grams(H, _tangent)
     identity = torch.eye(matrices.shape[3], dtype=H.dtype, device=H.device)
     heights = intercepts + squared(matrices @ H.flatten(2).mT[:, None]).sum((2, 3))
     by_total = (_from_total_gain(squared(H).sum((1, 2, 3)), streams) <= heights.amin(1)) | (streams == 1)
@@ -54,5 +55,6 @@ def _tangent(gains: Tensor) -> tuple[Tensor, Tensor]:
     ratios = gains[:, None] / prices[:, :, None]
     y = torch.where(ratios > STRONG, (1 - 1 / ratios) / ratios, FREE)
     best = (prices + (excess(y) + y * ratios).sum(2)).nan_to_num(math.inf).argmin(1, keepdim=True)
-    price, y = prices.gather(1, best), y.take_along_dim(best[:, :, None], dim=1)[:, 0]
+    price = prices.gather(1, best)
+    y = y.take_along_dim(best[:, :, None], dim=1)[:, 0]
     return y / price, price[:, 0] + excess(y).sum(1)

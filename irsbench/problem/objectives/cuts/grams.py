@@ -35,9 +35,25 @@ def both_grams(H: Tensor, tangent: Tangent) -> tuple[Tensor, Tensor]:
 def _root(gram: Tensor, streams: int, tangent: Tangent) -> tuple[Tensor, Tensor]:
     """A root L of A = LᴴL, and the intercept."""
     gains, vectors = unitary_eigh(gram.nan_to_num(0, 0, 0))
-    gains, vectors = gains.flip(1).clamp(min=1e-100), vectors.flip(2)
+    gains = gains.flip(1).clamp(min=1e-100)
+    vectors = vectors.flip(2)
     # No H has more streams, so the further directions share the largest multiplier.
     pooled = torch.cat([gains[:, : streams - 1], gains[:, streams - 1 :].sum(1, keepdim=True)], dim=1)
     a, intercept = tangent(pooled.sort(descending=True).values)
     a = torch.cat([a, a.amax(1, keepdim=True).expand(-1, gains.shape[1] - streams)], dim=1)
     return (ORTHONORMAL * a).sqrt()[:, :, None] * vectors.mH, intercept
+
+
+def harmonic_cuts(X: Tensor) -> Tensor:
+    """Two matrices L, (n, 2, K·Nt, K·Nt), with 1 / Σ(1/σ_i) ≤ ‖L vec(X)‖², for a mixture (n, C, K, Nt).
+
+    They bound the power that SINR targets γ need, which is nearly that of zero forcing. Let ε = 1 / (1 + γ),
+    and let σ be the eigenvalues of X Xᴴ, where X = diag(√ε) H. Then power ≥ (1 − Σε) · Σ 1/σ_i. By
+    Cauchy–Schwarz, 1 / Σ(1/σ_i) ≤ Σ a_i σ_i whenever Σ √a_i = 1.
+    """
+    return both_grams(X, _tangent)[0]
+
+
+def _tangent(gains: Tensor) -> tuple[Tensor, Tensor]:
+    roots = gains[:, -1:] / gains
+    return (roots / roots.sum(1, keepdim=True)) ** 2, torch.zeros_like(gains[:, 0])

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import phasor, squared
-from irsbench.exact.numerics.circle_form import circle_form, cover_support
+from irsbench.exact.common.circle_form import circle_form, cover_support
 from irsbench.numerics.constants import EPSILON
 from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.surface import CURVE_POINTS, Surface, grid
@@ -38,7 +38,8 @@ def rounding_allowance(M: int, Nt: int, bits: int | None) -> float:
     A bound sums n terms into each entry of a matrix of order 2r, whose entries are of order 1, and
     factorises it with a backward-stable method. docs/bounds.md has the details.
     """
-    terms, rank = (M + 1) * 2 ** ((bits or 1) - 1), min(M + 1, Nt)
+    terms = (M + 1) * 2 ** ((bits or 1) - 1)
+    rank = min(M + 1, Nt)
     return float(4 * rank * (terms + Nt + 16 * rank + 16) * EPSILON)
 
 

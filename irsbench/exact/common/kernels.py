@@ -20,7 +20,7 @@ import numpy.typing as npt
 import torch
 from torch import Tensor
 
-from irsbench.exact.numerics.kernel_cache import PACKAGE, cache_folder, is_cached
+from irsbench.exact.common.kernel_cache import PACKAGE, cache_folder, is_cached
 
 COMPILE_SECONDS = 30.0  # a shorter time limit is not spent on compiling
 LOAD_SECONDS = 3.0  # nor a shorter one than this on starting Numba
@@ -37,7 +37,8 @@ def compiled(function: Function) -> Function:
     import numba
 
     settings: Any = numba.config
-    folder, usual = cache_folder(Path(function.__code__.co_filename)), settings.CACHE_DIR
+    folder = cache_folder(Path(function.__code__.co_filename))
+    usual = settings.CACHE_DIR
     settings.CACHE_DIR = str(folder)  # Numba reads it once, as the function is decorated
     try:
         flags = {"reassoc", "contract", "nsz"}
@@ -63,7 +64,8 @@ def load(module: str, function: str, device: torch.device, seconds: float) -> Ke
     )
     if device.type != "cpu" or switched_off:
         return None
-    name, source = f"{PACKAGE.name}.{module}", PACKAGE / f"{module.replace('.', '/')}.py"
+    name = f"{PACKAGE.name}.{module}"
+    source = PACKAGE / f"{module.replace('.', '/')}.py"
     in_memory = getattr(getattr(sys.modules.get(name), function, None), "signatures", None)
     if in_memory or seconds >= COMPILE_SECONDS or (seconds >= LOAD_SECONDS and is_cached(source, function)):
         return cast(Kernel, getattr(importlib.import_module(name), function))
@@ -89,7 +91,8 @@ def run(
     common = [part.contiguous().numpy() if isinstance(part, Tensor) else part for part in shared]
     written = [output.contiguous() for output in outputs]
     arrays = [tensor.contiguous().numpy() for tensor in (*inputs, *written)]
-    count, threads = len(arrays[0]), torch.get_num_threads()
+    count = len(arrays[0])
+    threads = torch.get_num_threads()
     pieces = 1 if threads == 1 else max(1, min(4 * threads, count // PIECE))
     edges = [count * piece // pieces for piece in range(pieces + 1)]
     spans = iter(list(itertools.pairwise(edges)))

@@ -2,7 +2,7 @@
 
 import math
 
-from irsbench.exact.numerics.kernels import Reals, compiled
+from irsbench.exact.common.kernels import Reals, compiled
 
 
 @compiled
@@ -69,7 +69,8 @@ def ball_maximum(
     if not math.isfinite(spread + length):
         return math.inf
     largest = max(0.0, mean + math.sqrt(spread * (order - 1) / order))  # ≥ λmax, by Samuelson's inequality
-    best, high = math.sqrt(length) + largest / 2, math.sqrt(length) + largest
+    best = math.sqrt(length) + largest / 2
+    high = math.sqrt(length) + largest
     multiplier = guess
     for _ in range(trials):
         if best <= goal:

@@ -38,7 +38,8 @@ class CircleForm(NamedTuple):
         """The ideal problem's rows, from (..., n, Nt) rows with the direct link's last."""
         if (self.centre, self.radius) == (0, 1):
             return rows
-        reflected, direct = rows[..., :-1, :], rows[..., -1:, :]
+        reflected = rows[..., :-1, :]
+        direct = rows[..., -1:, :]
         return torch.cat(
             [self.radius * reflected, direct + self.centre * reflected.sum(-2, keepdim=True)], dim=-2
         )
@@ -64,7 +65,8 @@ def cover(surface: Surface) -> tuple[Tensor, float]:
 @cache
 def cover_support(surface: Surface) -> Tensor:
     """For `CURVE_POINTS` evenly spaced unit z, a bound on Re(s z) over the surface's coefficients s."""
-    (points, distance), directions = cover(surface), phasor(grid(CURVE_POINTS))
+    (points, distance) = cover(surface)
+    directions = phasor(grid(CURVE_POINTS))
     farthest = Hull(points.tolist()).best(directions)
     return (farthest * directions).real + distance + 1e-14 * circle_form(surface).largest
 
@@ -75,7 +77,8 @@ def circle_form(surface: Surface) -> CircleForm:
     if surface.ideal:
         return CircleForm(0, 1, surface.bits, True, 1.0)
     points, distance = cover(surface)
-    largest, corners = float(points.abs().max()) + distance, surface.hull.vertices
+    largest = float(points.abs().max()) + distance
+    corners = surface.hull.vertices
     if not distance and len(corners) in (2**bits for bits in range(1, MAX_BITS + 1)):
         centre = complex(corners.mean())
         turns = phasor(
