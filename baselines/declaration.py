@@ -30,6 +30,7 @@ def solves(
     surfaces: str = "ideal",
     wrappers: tuple[str, ...] = (),
     csi: tuple[str, ...] = (),
+    general: bool = False,
 ) -> Callable[[Callable[Concatenate[Channels, Options], Any]], Callable[Concatenate[Channels, Options], Any]]:
     """Say which problems a baseline applies to. It then takes part on every board of such a problem.
 
@@ -43,6 +44,7 @@ def solves(
             two kinds set only the diagonal.
         wrappers: those under which it also takes part, on a board whose surfaces they are for.
         csi: the kinds of channel knowledge that it is made for. With none, it takes part under all.
+        general: whether it also follows constraints, and objectives that see more than H.
     """
     connected = surfaces in ("connected", "any")
 
@@ -68,7 +70,12 @@ def solves(
 
         method.__doc__ = _with_usual_arguments(function)
         vars(method)["iterates"] = iterates
-        vars(method)["standing"] = {"surfaces": surfaces, "wrappers": wrappers, "csi": csi}
+        vars(method)["standing"] = {
+            "surfaces": surfaces,
+            "wrappers": wrappers,
+            "csi": csi,
+            "general": general,
+        }
         if objectives:
             vars(method)["objectives"] = objectives
         return method

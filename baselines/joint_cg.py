@@ -17,7 +17,7 @@ from .iteration import ITERATIONS, SLOW_TOLERANCE, WINDOW, Iterates, State, Stop
 STEPS_AMONG_EDGES = 50
 
 
-@solves(surfaces="any", wrappers=("rotated", "rounded"))
+@solves(surfaces="any", wrappers=("rotated", "rounded"), general=True)
 def joint_cg(
     channels: Channels,
     *,
@@ -43,7 +43,9 @@ def joint_cg(
 
     coefficients = surface.mapped(starting_phases(channels, start, seed).detach().double())
     state = begin(_slope(landscape), landscape.at(coefficients[:, None])[:, 0].detach())
-    own_steps = iterations if channels.objective.smooth else min(iterations, STEPS_AMONG_EDGES)
+    own_steps = iterations if landscape.smooth else min(iterations, STEPS_AMONG_EDGES)
+    if landscape.staged:  # its search begins with a softer problem than the one that CG would climb
+        own_steps = 0
     for outcome in iterate(step, landscape, state, Stopping(own_steps, tolerance, WINDOW), answer):
         yield outcome
     if own_steps < iterations:

@@ -7,7 +7,7 @@ from .declaration import solves
 from .iteration import ITERATIONS, TOLERANCE
 
 
-@solves(surfaces="any", wrappers=("rotated", "rounded", "diagonal"))
+@solves(surfaces="any", wrappers=("rotated", "rounded", "diagonal"), general=True)
 def multistart(
     channels: Channels,
     *,

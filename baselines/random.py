@@ -8,7 +8,7 @@ from irsbench import Channels
 from .declaration import solves
 
 
-@solves(surfaces="any")
+@solves(surfaces="any", general=True)
 def random(channels: Channels, *, seed: int = 0) -> Tensor:
     """Independent uniform phase shifts, states or unitary blocks (the usual benchmark without a design).
 

@@ -12,7 +12,7 @@ from ..declaration import solves
 from .posterior import Posterior
 
 
-@solves(surfaces="any", csi=("pilots", "noisy"))
+@solves(surfaces="any", csi=("pilots", "noisy"), general=True)
 def gmm(channels: Channels, *, starts: int = 72, seed: int = 0) -> Outcome:
     """A Gaussian mixture estimator, and then `multistart` on its estimate (Koller et al., 2022).
 

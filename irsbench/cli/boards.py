@@ -82,6 +82,7 @@ def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]
         options.fresh,
         options.budget,
         options.repeats,
+        options.keep_answers,
     )
     with contextlib.redirect_stdout(sys.stderr):  # what a method prints
         board = compete(suite, options.method, submitted, not options.no_baselines, out, running)

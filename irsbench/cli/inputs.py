@@ -64,7 +64,7 @@ def suite_from(options: Namespace) -> Suite:
         _refuse(options, DRAWN, "cannot be combined with --channels")
         return choose_suite(dataset_from(options), changes, _sweeps(options))
     _refuse(options, READ, "describes a file, and needs --channels")
-    changes |= given(options, *DRAWN, "K", "Nr", "bits", "objective", "weights", "sinr_db")
+    changes |= given(options, *DRAWN, "K", "Nr", "bits", "objective", "weights", "sinr_db", "min_rate")
     if options.surface:  # a file is looked for here, and not beside the suite's
         changes["surface"] = get_surface(options.surface)
     levels = given(options, "power_dbm", "noise_dbm")

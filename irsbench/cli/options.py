@@ -98,6 +98,7 @@ def add_problem(parser: argparse.ArgumentParser) -> Any:
         "or a table of measured states as FILE[:OPTIONS]",
     )
     add("--weights", **NUMBERS, metavar="W", help="the weights of the users' rates (default: all 1)")
+    add("--min-rate", **NUMBERS, metavar="R", help="the least rate in bit/s/Hz, for all users or for each")
     add("--sinr-db", **NUMBERS, metavar="DB", help="one SINR target, or one for each user; implies min-power")
     add("--power-dbm", type=float, metavar="DBM", help="the transmit power (default: the scenario's, or 10)")
     add(
@@ -172,6 +173,7 @@ def add_board(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="seconds an instance for proving (default 30 for the gain, and else 2)",
     )
+    add("--effort", type=int, metavar="N", help="N times the search for best known values (default 1)")
     group = parser.add_argument_group("running")
     add = group.add_argument
     add("--out", type=Path, metavar="DIR", help="for the results and the report (default results/SUITE)")
@@ -179,6 +181,11 @@ def add_board(parser: argparse.ArgumentParser) -> None:
     add("--method-timeout", type=float, metavar="S", help="the most seconds for one call of your method")
     add("--in-process", action="store_true", help="run your methods in this process, for a debugger")
     add("--fresh", action="store_true", help="reuse no saved work of any method")
+    add(
+        "--keep-answers",
+        action="store_true",
+        help="save every method's coefficients and beams in answers.npz",
+    )
     add("--strict", action="store_true", help="exit with status 1 if a method fails on any instance")
     add("--workers", type=int, metavar="N", help="run on N local Dask workers")
     add("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")

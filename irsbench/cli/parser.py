@@ -127,7 +127,7 @@ def _report(commands: Any) -> None:
     add("--methods", nargs="+", metavar="NAME", help="show only these, in this order")
     add("--label", type=_label, action="append", metavar="METHOD=LABEL", help="another name for a method")
     add("--x", metavar="NAME", help="draw only against this size or parameter, or `iteration` or `time`")
-    add("--quantity", metavar="NAME", help="value, gap or time: what the figures and table.tex show")
+    add("--quantity", metavar="NAME", help="value, gap, time or one of the objective's own: what is drawn")
     add(
         "--columns",
         nargs="+",

@@ -4,14 +4,17 @@ import dataclasses
 import math
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
 from irsbench.exact.bounds_table import solver_for
-from irsbench.exact.certificate import Certificate, History
+from irsbench.exact.certificate import SAME, UNCOUNTED, Certificate, History
 from irsbench.exact.proofs.proof import Proof
 from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.contract import beam_count
+from irsbench.problem.objectives.rating import Rating
 from irsbench.support.errors import CertificateError, InputError
 from irsbench.support.terminal import Progress
 
@@ -19,6 +22,15 @@ DISPLAY_SECONDS = 0.5
 LATE_SECONDS = 0.25  # past a deadline, for which a point still gets its best beams
 ENTRIES_AT_ONCE = 2**20  # of the channels, in one evaluation
 SEARCHED_AT_ONCE = 2**13  # instances times K³, between two looks at the clock
+
+
+class Candidate(NamedTuple):
+    """A setting of each of n instances, with its beams and the value that they reach."""
+
+    phases: Tensor
+    coefficients: Tensor
+    beams: Tensor
+    value: Tensor
 
 
 class BestSoFar:
@@ -29,14 +41,17 @@ class BestSoFar:
         self.tol = tol
         self._objective = channels.objective
         self.phases, self.coefficients = channels.surface.snap(start)
-        self.beams = start.new_zeros(len(channels), channels.Nt, channels.K)
+        self.beams = start.new_zeros(len(channels), channels.Nt, beam_count(self._objective, channels.K))
         self.value = torch.full_like(self.beams[:, 0, 0].real, self._objective.worst)
         self.bound = torch.full_like(self.value, math.inf if self._objective.maximised else 0.0)
         self.nodes = torch.zeros_like(self.value, dtype=torch.int64)
         self.proof: Proof | None = None
+        self.effort = 1
+        """A factor on the races of a thorough search."""
         self.searched = False
         """Whether the open instances have had a race of starts already."""
         self._has_best_beams = torch.zeros_like(self.value, dtype=torch.bool)
+        self._finalists = self.value.new_empty(len(channels), 0)  # their merits, and NaN for none
         self._rounds: list[tuple[Tensor, ...]] | None = None
         self._began = self._shown = time.monotonic()
         self._progress = Progress("certified", len(channels), False)
@@ -61,20 +76,27 @@ class BestSoFar:
 
         With `quick`, a point is rated with beams that need no search.
         """
-        channels = self.channels
-        objective = self._objective
-        size = 1 + ENTRIES_AT_ONCE // (channels.K * channels.M * channels.Nt)
-        for some, given in zip(index.split(size), coefficients.split(size), strict=True):
-            phases, points = channels.surface.snap(given)
-            H = channels.surface.checked_effective(channels[some], points)
-            beams = objective.quick_beams(H) if quick else objective.best_beams(H)
-            values = objective.best_value(H, beams)
-            better = objective.merit(values) >= objective.merit(self.value[some])
-            same = (points == self.coefficients[some]).flatten(1).all(1)
-            self._has_best_beams[some] = self._has_best_beams[some].masked_fill(better | same, not quick)
-            for kept, found in zip(self._point(), (phases, points, beams, values), strict=True):
-                kept[some] = found.where(better.view(-1, *[1] * (found.ndim - 1)), kept[some])
+        for some, given in zip(index.split(self._at_once), coefficients.split(self._at_once), strict=True):
+            self._keep(some, self._rated(some, given, quick), quick)
         self._check(index)
+
+    def offer_finalists(self, index: Tensor, coefficients: Tensor) -> None:
+        """As `offer`, for (n, F, ...) points from independent starts. `agreeing` counts them."""
+        count = coefficients.shape[1]
+        merits = self.value.new_full((len(self.value), count), math.nan)
+        size = 1 + self._at_once // count
+        for some, given in zip(index.split(size), coefficients.split(size), strict=True):
+            rated = self._rated(some.repeat_interleave(count), given.flatten(0, 1), False)
+            merits[some] = self._objective.merit(rated.value).view(-1, count).nan_to_num()
+            winners = count * torch.arange(len(some), device=some.device) + merits[some].argmax(1)
+            self._keep(some, Candidate(*(part[winners] for part in rated)), False)
+        self._finalists = torch.cat([self._finalists, merits], dim=1)
+        self._check(index)
+
+    def agreeing(self) -> Tensor:
+        """(n,) how many finalists reached the best value."""
+        least = self._objective.merit(self.value)[:, None] * (1 - max(SAME, self.tol))
+        return (self._finalists >= least).sum(1).masked_fill(self._finalists.isnan().all(1), UNCOUNTED)
 
     def settle_beams(self, index: Tensor, deadline: float = math.inf) -> None:
         """Give the incumbents their best beams, for as long as the deadline allows."""
@@ -113,11 +135,29 @@ class BestSoFar:
         self.mark()
         history = History(*map(torch.stack, zip(*self._rounds, strict=True))) if self._rounds else None
         return dataclasses.replace(
-            self._certificate(), history=history, coefficients=self.coefficients, beams=self.beams
+            self._certificate(),
+            history=history,
+            coefficients=self.coefficients,
+            beams=self.beams,
+            agreeing=self.agreeing(),
         )
 
-    def _point(self) -> tuple[Tensor, ...]:
-        return self.phases, self.coefficients, self.beams, self.value
+    @property
+    def _at_once(self) -> int:
+        return 1 + ENTRIES_AT_ONCE // (self.channels.K * self.channels.M * self.channels.Nt)
+
+    def _rated(self, index: Tensor, given: Tensor, quick: bool) -> Candidate:
+        phases, coefficients = self.channels.surface.snap(given)
+        rating = Rating.of(self.channels[index], coefficients)
+        beams = rating.best_beams(quick)
+        return Candidate(phases, coefficients, beams, rating.best_value(beams))
+
+    def _keep(self, index: Tensor, point: Candidate, quick: bool) -> None:
+        better = self._objective.merit(point.value) >= self._objective.merit(self.value[index])
+        same = (point.coefficients == self.coefficients[index]).flatten(1).all(1)
+        self._has_best_beams[index] = self._has_best_beams[index].masked_fill(better | same, not quick)
+        for kept, found in zip((self.phases, self.coefficients, self.beams, self.value), point, strict=True):
+            kept[index] = found.where(better.view(-1, *[1] * (found.ndim - 1)), kept[index])
 
     def _pieces(self, index: Tensor) -> Iterator[Tensor]:
         size = 1 + SEARCHED_AT_ONCE // self.channels.K**3

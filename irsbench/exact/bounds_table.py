@@ -13,6 +13,7 @@ from irsbench.problem.surfaces.connected import Connected
 from irsbench.problem.surfaces.surface import Surface
 
 OWN_CUT = "your own, with a `cut`"
+CONSTRAINED = "any of these, with `constraints` or minimum rates"
 DIAGONAL = "diagonal"
 CONNECTED = "connected"
 
@@ -21,7 +22,7 @@ class Row(NamedTuple):
     """One kind of objective on one kind of surface."""
 
     objective: type[Objective] | str
-    """The exact class that defines the value, or `OWN_CUT`."""
+    """The exact class that defines the value, or `OWN_CUT`, or `CONSTRAINED`."""
     surface: str
     solver: str
     """`MODULE:NAME` within this package. It is imported only when it is needed."""
@@ -33,6 +34,7 @@ _USERS = "several_users.solver"
 _CONNECTED = "connected.solver:ConnectedSolver"
 _SMALL = "The optimum for small sizes, and else an interval."
 _ROOT = "An interval."
+_RELAXED = "The bound without them, which proves the optimum where they do not bind."
 _TIGHT_ROOT = "An interval, which often closes."
 
 TABLE = (
@@ -53,17 +55,27 @@ TABLE = (
     Row(MaxMin, CONNECTED, _CONNECTED, _ROOT),
     Row(Capacity, CONNECTED, _CONNECTED, _TIGHT_ROOT),
     Row(OWN_CUT, CONNECTED, _CONNECTED, _ROOT),
+    Row(CONSTRAINED, DIAGONAL, "constrained:ConstrainedSolver", _RELAXED),
+    Row(CONSTRAINED, CONNECTED, "constrained:ConstrainedSolver", _RELAXED),
 )
 
 
 def solver_for(objective: Objective, surface: Surface) -> Any:
     """The subclass of `Solver` that proves bounds; None if no bound is known."""
-    pair = OWN_CUT if objective.has_users_cut else objective.definition, _kind_of(surface)
+    pair = _kind_of_objective(objective, surface), _kind_of_surface(surface)
     row = next((row for row in TABLE if (row.objective, row.surface) == pair), None)
     return row and pkgutil.resolve_name(f"{__package__}.{row.solver}")
 
 
-def _kind_of(surface: Surface) -> str | None:
+def _kind_of_objective(objective: Objective, surface: Surface) -> type[Objective] | str | None:
+    if objective.constrained:
+        return CONSTRAINED if solver_for(objective.relaxed(), surface) else None
+    if objective.sees_setting:  # a cut knows only H
+        return None
+    return OWN_CUT if objective.has_users_cut else objective.definition
+
+
+def _kind_of_surface(surface: Surface) -> str | None:
     """Every bound needs a linear H, and a known set that holds all that the surface can be set to."""
     if not surface.linear:
         return None

@@ -6,6 +6,9 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
+ENOUGH = 3  # independent starts that should reach a best known value
+SAME = 1e-3  # the relative difference within which a start counts as reaching it
+UNCOUNTED = -1
 _ABSENT = torch.empty(0, device="cpu")
 
 
@@ -52,6 +55,8 @@ class Certificate:
     """(n, Nt, K) complex128 in √mW: the best beams for them."""
     maximised: bool = True
     """Whether a higher value is better."""
+    agreeing: Tensor = _ABSENT
+    """(n,) int64: how many independent starts came within 0.1% of `value`; −1 where none were counted."""
 
     @property
     def value(self) -> Tensor:

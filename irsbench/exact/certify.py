@@ -12,11 +12,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from irsbench.exact.best_known import search_thoroughly
 from irsbench.exact.best_so_far import BestSoFar
-from irsbench.exact.certificate import Certificate
+from irsbench.exact.certificate import ENOUGH, UNCOUNTED, Certificate
 from irsbench.exact.proofs.proof import Proof
 from irsbench.exact.search.limits import Limits
-from irsbench.exact.solver import Solver, search_thoroughly
+from irsbench.exact.solver import Solver
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import per_instance, value
 from irsbench.problem.limits import check_sizes
@@ -46,6 +47,7 @@ def certify(
     progress: bool = True,
     stop: Callable[[], bool] | None = None,
     proof: str | os.PathLike[str] | None = None,
+    effort: int | None = None,
 ) -> Certificate:
     """Find the best phases of each instance, and prove how good they are.
 
@@ -65,6 +67,8 @@ def certify(
         progress: show the closing gap on standard error, once the call has taken two seconds.
         stop: polled between batches; the search ends with its bounds so far when it returns True.
         proof: write a proof of the bounds to this `.npz` file, for `irsbench check`.
+        effort: give each instance that stays open at least so many further races of starts, and count the
+            starts that agree. Where no bound is known and there is no time limit, it is 1 by default.
 
     Returns:
         A `Certificate`, whose bounds hold even for the instances that are not certified.
@@ -93,18 +97,29 @@ def certify(
     warn_of_default_noise(channels)
     with contextlib.closing(_begin(channels, start, tol, engine, proof)) as best:
         best.watch(history, progress)
-        Solver.of(channels)(best, engine, heuristics, limits).solve()
-        return _conclude(best, limits.deadline)
+        best.effort = 1 if effort is None else whole_number("effort", effort)
+        Solver.of(channels)(best, engine, heuristics, limits if effort is None else limits.share(0.5)).solve()
+        if effort is not None and not best.searched:
+            search_thoroughly(best, limits.reached)
+        found = _conclude(best, limits.deadline)
+    if doubtful := int((~found.certified & (found.agreeing != UNCOUNTED) & (found.agreeing < ENOUGH)).sum()):
+        warnings.warn(
+            f"on {doubtful} of {len(channels)} instances, fewer than {ENOUGH} independent starts reached the "
+            "best value, so it may be poor; a higher effort buys more search",
+            stacklevel=3,
+        )
+    return found
 
 
 @torch.no_grad()
 def find_reference(
-    channels: Channels, tol: float, seconds: float, progress: bool, proof: Path | None = None
+    channels: Channels, tol: float, seconds: float, progress: bool, proof: Path | None = None, effort: int = 1
 ) -> Certificate:
     """As `certify`, but only the proof is on the clock, and the local search is a fixed amount of work."""
     solver = Solver.of(channels)
     with contextlib.closing(_begin(channels, None, tol, "auto", proof)) as best:
         best.watch(False, progress)
+        best.effort = effort
         if not solver.usually_closes:
             search_thoroughly(best)
         limits = Limits(time.monotonic() + seconds, memory_bytes=_search_bytes(MEMORY_GB, channels))

@@ -1,22 +1,22 @@
 """What every solver shares. By itself it proves nothing, and serves a problem for which no bound is known."""
 
 import dataclasses
+import math
 import time
 from collections.abc import Iterator
 from typing import Protocol
 
 from torch import Tensor
 
+from irsbench.exact.best_known import many_starts, search_thoroughly
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.search.limits import Limits
-from irsbench.local.starts import STARTS, instances_at_once, polish, search
+from irsbench.local.starts import instances_at_once, search
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError
-
-MOST_STARTS = 1024
 
 
 class Posed(Protocol):
@@ -68,6 +68,8 @@ class Solver:
 
     def solve(self) -> None:
         """Work until every instance is certified, or a limit is reached."""
+        if self._heuristics and not self._best.searched and self._limits.deadline == math.inf:
+            search_thoroughly(self._best, self._limits.reached)
         self._race(share=1.0)
 
     def _race(self, share: float, starts: int | None = None) -> None:
@@ -94,25 +96,3 @@ class Solver:
                 return
             seconds = (end - time.monotonic()) * len(index) / (len(waiting) - number * size)
             yield index, dataclasses.replace(self._limits, deadline=time.monotonic() + seconds)
-
-
-def many_starts(channels: Channels) -> int:
-    """The size of a race that is to find the best known value."""
-    return max(32, min(MOST_STARTS, 2 * channels.K * channels.M, instances_at_once(channels, 1)))
-
-
-def search_thoroughly(best: BestSoFar) -> None:
-    """Give the open instances a fixed, seeded amount of local search, which no clock cuts short.
-
-    It climbs from the incumbent, repeats the very race of `multistart`, and then races many more starts.
-    """
-    index = best.open()
-    if len(index):
-        channels = best.channels[index]
-        best.settle_beams(index)
-        best.offer(index, polish(channels, best.coefficients[index], best.beams[index])[0])
-        best.offer(index, search(channels, STARTS, seed=0)[0])
-        if (starts := many_starts(channels)) > STARTS:
-            best.offer(index, search(channels, starts, seed=1)[0])
-        best.offer(index, polish(channels, best.coefficients[index], best.beams[index])[0])
-    best.searched = True

@@ -14,7 +14,7 @@ import numpy.typing as npt
 
 from irsbench.support.errors import InputError
 
-FORMAT = 3
+FORMAT = 4
 FORMAT_KEY = "irsbench_format"
 
 NumpyArray: TypeAlias = npt.NDArray[Any]

@@ -3,7 +3,8 @@ needs no options.
 """
 
 import json
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,6 +18,7 @@ from irsbench.support.errors import InputError
 from irsbench.support.user_code import is_built_in
 
 PROBLEMS_KEY = "irsbench_problems"
+EXTRA = "extra_"  # begins the name of a variable that holds one of the channels' extras
 
 
 class Problem(NamedTuple):
@@ -34,11 +36,15 @@ class Stored(NamedTuple):
     several_users: bool
     estimates: bool = False
     """Whether the file's channels are only what a method may see."""
+    extras: Mapping[str, list[int]] = MappingProxyType({})
+    """The shape of one instance's entry in each, since MATLAB drops axes of size 1."""
 
 
-def encode(problems: Sequence[Problem], estimates: bool = False) -> NumpyArray:
+def encode(
+    problems: Sequence[Problem], estimates: bool = False, extras: Sequence[Mapping[str, Any]] = ()
+) -> NumpyArray:
     """JSON as an array of bytes, which every format keeps as it is."""
-    entries = [
+    entries: list[dict[str, Any]] = [
         {
             "objective": objective.name,
             "parameters": objective.parameters(),
@@ -50,6 +56,8 @@ def encode(problems: Sequence[Problem], estimates: bool = False) -> NumpyArray:
         }
         for objective, surface in problems
     ]
+    for entry, arrays in zip(entries, extras, strict=False):
+        entry["extras"] = {name: list(array.shape[1:]) for name, array in arrays.items()}
     return np.frombuffer(json.dumps(entries, default=str).encode(), dtype=np.uint8)
 
 
@@ -75,7 +83,8 @@ def _stored(entry: dict[str, Any]) -> Stored:
     surface = (
         None if "class" in entry["surface"] else Surface.described(entry["surface"]).with_bits(entry["bits"])
     )
+    extras = {name: list(map(int, shape)) for name, shape in entry.get("extras", {}).items()}
     if entry.get("own_class"):
-        return Stored(None, surface, bool(entry["several_users"]), bool(entry["estimates"]))
+        return Stored(None, surface, bool(entry["several_users"]), bool(entry["estimates"]), extras)
     objective = make(OBJECTIVES[entry["objective"]], entry["parameters"], {})
-    return Stored(objective, surface, objective.several_users, bool(entry.get("estimates")))
+    return Stored(objective, surface, objective.several_users, bool(entry.get("estimates")), extras)

@@ -12,8 +12,9 @@ import torch
 from irsbench.leaderboard import results_folder
 from irsbench.leaderboard.board import Leaderboard
 from irsbench.leaderboard.diagnoses import diagnoses
+from irsbench.leaderboard.kept_answers import collect_answers
 from irsbench.leaderboard.records import find_records
-from irsbench.leaderboard.results import tabulate
+from irsbench.leaderboard.results import check_quantities, tabulate
 from irsbench.leaderboard.traces import collect_traces
 from irsbench.problem.noise import warn_of_default_noise
 from irsbench.running.answer_files import Where
@@ -45,6 +46,7 @@ def benchmark(
     in_process: bool = False,
     budget_ms: float | None = None,
     repeats: int = 1,
+    keep_answers: bool = False,
     sweep: Mapping[str, Iterable[float]] | None = None,
     **changes: Any,
 ) -> Leaderboard:
@@ -68,9 +70,11 @@ def benchmark(
         in_process: run methods that are named by their file in this process too, as a debugger needs.
         budget_ms: rank what each method has after that many milliseconds an instance.
         repeats: run each of your methods under this many seeds. Their mean counts as one draw.
+        keep_answers: keep every method's coefficients and beams, for `Leaderboard.answers`.
         sweep: values for parameters of the scenario or the objective, as in {"power_dbm": [0, 10, 20]}.
         changes: keys of a suite's file, such as `M=[16, 64]`, `Nt`, `K`, `count`, `scenario`, `objective`,
             `surface`, `bits` and `csi`. A scenario may be a function, and the other parts objects.
+            `effort=N` buys N times the search for best known values.
 
     Returns:
         A `Leaderboard`. A method that raises an error fails its instances, and does not stop the run.
@@ -93,6 +97,7 @@ def benchmark(
         fresh,
         budget_ms,
         repeats,
+        keep_answers,
     )
     return compete(choose_suite(suite, changes, sweep), methods, {}, baselines, out, options)
 
@@ -160,6 +165,7 @@ def compete(
     if not workers.remote:  # a cluster's GPUs need not be on this machine
         options = dataclasses.replace(options, device=str(resolve_device(options.device)))
     description = results_folder.describe(suite, options.device, workers) | {"budget_ms": options.budget_ms}
+    description["quantities"] = check_quantities(suite)
     folder = None if out is None else Path(out)
     warn_of_default_noise(suite.points[0].select(0, 16).channels())
     with escaped_output(), contextlib.ExitStack() as exits:
@@ -181,6 +187,7 @@ def compete(
         results = tabulate(suite, found, scores, description["options"])
         board = Leaderboard(results, description, collect_traces(suite, scores))
         board.records = find_records(suite, results, scores)
+        board.kept = collect_answers(suite, scores) if options.keep_answers else {}
         if folder:
             board.save(folder)
             for earlier in folder.parent.glob(f"*/{results_folder.DESCRIPTION}"):

@@ -9,10 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
+import torch
+from torch import Tensor
 
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, load_arrays, save_arrays
 from irsbench.leaderboard import results_folder
 from irsbench.leaderboard.comparison import Comparison, compare
+from irsbench.leaderboard.kept_answers import ANSWERS, answer_of
 from irsbench.leaderboard.measure import FACTS, LATER_FACTS, Measure, facts_of
 from irsbench.leaderboard.records import RECORDS
 from irsbench.leaderboard.report.choices import Choices
@@ -53,6 +56,8 @@ class Leaderboard:
         self.record = record
         self.records: dict[str, NumpyArray] = {}
         """Answers that beat a best known value, as `save` writes them to records.npz."""
+        self.kept: dict[str, NumpyArray] = {}
+        """Every answer if the run kept them, as `save` writes them to answers.npz."""
 
     @property
     def measure(self) -> Measure:
@@ -62,6 +67,7 @@ class Leaderboard:
         return Measure(
             **{name: facts[name] for name in (*FACTS, *LATER_FACTS) if name in facts},
             tol=self.record["suite"]["tol"],
+            quantities=tuple(self.record.get("quantities", ())),
         )
 
     @classmethod
@@ -83,7 +89,23 @@ class Leaderboard:
             read_csv(folder / "results.csv", **description["results"]), description, load_traces(folder)
         )
         board.records = load_arrays(folder / RECORDS) or {}
+        board.kept = (load_arrays(folder / ANSWERS) if description.get("answers") else None) or {}
         return board
+
+    def answers(self, method: str, point: int = 0, repeat: int = 0) -> tuple[Tensor, Tensor]:
+        """A method's coefficients (n, M) and beams (n, Nt, K), as `ib.value` takes them.
+
+        They are NaN where it failed. Phase shifts alone come with the beams that they were scored with.
+
+        Args:
+            method: its name.
+            point, repeat: as in the columns of `results`.
+
+        Raises:
+            InputError: if the run did not have `keep_answers=True`.
+        """
+        coefficients, beams = map(torch.tensor, answer_of(self.kept, method, point, repeat))
+        return coefficients, beams
 
     def summary(self, by_point: bool = False) -> pd.DataFrame:
         """The ranking as a pandas table, with a row for each method. Gaps are shares, and not percentages.
@@ -123,7 +145,8 @@ class Leaderboard:
         Args:
             x: a size or a parameter that was swept, such as `M` or `power_dbm`; or `iteration` or `time`, for
                 the convergence of the gap. By default it is the one with the most values.
-            quantity: `value` (the default), beside the references; `gap`; or `time`, in ms an instance.
+            quantity: `value` (the default), beside the references; `gap`; `time`, in ms an instance; or one
+                of the objective's `quantities`.
             methods: those to draw, in the legend's order. By default there are at most eight.
             labels: other names for the methods, as {name: label}.
             ax: your own Matplotlib axes; by default the current ones.
@@ -174,11 +197,12 @@ class Leaderboard:
         from irsbench.leaderboard.report.pages import write_report
 
         choices = Choices(methods, labels, x, quantity, columns)
-        choices.check(self.results)
+        choices.check(self.results, self.measure.quantities)
         out = Path(path)
         description = self.record | {
             FORMAT_KEY: FORMAT,
             "reported_with": results_folder.versions(),
+            "answers": bool(self.kept),
             "methods": list(self.results["method"].unique()),
             "results": {"columns": list(self.results.columns), "rows": len(self.results)},
         }
@@ -190,6 +214,8 @@ class Leaderboard:
             save_traces(out, self.traces)
             if self.records:
                 save_arrays(out / RECORDS, self.records)
+            if self.kept:
+                save_arrays(out / ANSWERS, self.kept)
             results_folder.write_description(out, description)
             write_report(out, self._view(choices), description)
 

@@ -24,6 +24,8 @@ class Measure(NamedTuple):
     tol: float
     one_receiver: bool = False
     grows_with_gain: bool = False
+    quantities: tuple[str, ...] = ()
+    """The columns of the further numbers that it reports."""
 
     @property
     def row_symbol(self) -> str:

@@ -10,9 +10,13 @@ import numpy as np
 import pandas as pd
 import torch
 
+from irsbench.exact.certificate import SAME, UNCOUNTED
 from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.measure import Measure, facts_of
+from irsbench.leaderboard.statistics import UNSOLVED
+from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.rating import Rating
 from irsbench.running.shards import TRIAL_ENTRIES
 from irsbench.running.trial import CONVERGED, FAILED, LIMIT, Scores
 from irsbench.suites.definition import Point, Suite
@@ -25,6 +29,10 @@ RELEASED = (  # the columns of format 1, which stay first
     *("seconds", "reason"),
 )
 ADDED = ("stopped", "record", "csi", "repeat", "timing")  # by format 3
+RESERVED = (  # the other names that a column of the results or of a summary can have
+    *("value", "bound", "agreeing", "rank", "failures", "instances", "counted", "widest", "optimal", "best"),
+    *("failed", "limit", "time", "row", "order", "loss_db", "loss_rate", "mean_gap", "worst_gap"),
+)
 PLACE = ["point", "instance"]
 TEXT = (
     "method",
@@ -40,7 +48,7 @@ TEXT = (
     "csi",
     "timing",
 )
-WHOLE = ("M", "Nt", "K", "bits", "point", "instance", "batch", "repeat")
+WHOLE = ("M", "Nt", "K", "bits", "point", "instance", "batch", "repeat", "agreeing")
 STOPS = {CONVERGED: "converged", LIMIT: "limit", FAILED: "failed"}
 RECORD_MARGIN = 1e-6  # by which a value must beat the best known, so that rounding sets no record
 _FORMULA = re.compile(r"^(?=\s*[=+\-@']|[\t\r])")  # what a spreadsheet would evaluate
@@ -73,8 +81,21 @@ def tabulate(
     table["record"] = np.where(~before["certified"] & (gain > RECORD_MARGIN), gain, 0.0)
     table = with_gaps(table, measure)
     table["gain"] = table["value"] if measure.grows_with_gain else np.nan
-    later = [name for name in table if name not in (*RELEASED, *ADDED)]
-    return table.reindex(columns=[*RELEASED, *later, *ADDED])
+    last = [*ADDED, "agreeing", *suite.points[0].quantities]
+    later = [name for name in table if name not in (*RELEASED, *last)]
+    return table.reindex(columns=[*RELEASED, *later, *last])
+
+
+def check_quantities(suite: Suite) -> list[str]:
+    """The names of the objective's further numbers, which must be the same at all points, and free."""
+    names = suite.points[0].quantities
+    if any(point.quantities != names for point in suite.points):
+        raise InputError(f"{suite.objective.name} must report the same quantities at every point")
+    column = suite.objective.column
+    own = [column, *(f"{column}_{suffix}" for suffix in ("optimum", "no_irs", "bound", "continuous"))]
+    if taken := set(names) & {*RELEASED, *ADDED, *TEXT, *WHOLE, *RESERVED, *own}:
+        raise InputError(f"the results have a column {min(taken)} already; give the quantity another name")
+    return list(names)
 
 
 def with_gaps(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
@@ -82,7 +103,7 @@ def with_gaps(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     table = _with_references(table, measure)
     status = np.where(table["reason"] == "", "ok", "failed")
     return table.assign(
-        status=np.where(np.isinf(table["optimum"]), "infeasible", status),
+        status=np.where(np.isinf(table["optimum"]), np.where(table["certified"], *UNSOLVED), status),
         gap=measure.gap(table["value"], table["optimum"]),
         gap_upper=np.maximum(measure.gap(table["value"], table["bound"]), 0),
     )
@@ -105,6 +126,9 @@ def _with_references(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
         columns[name] = np.where(own > reference, table[answer], table[name])[
             best_rows(np.fmax(own, reference))
         ]
+    # No start of the search has reached a value that an answer has raised by much.
+    raised = measure.gap(table["optimum"], columns["optimum"]) > max(SAME, measure.tol)
+    columns["agreeing"] = np.where(raised, np.minimum(table["agreeing"], 0), table["agreeing"])
     ideal = (table["surface"] == "ideal") & (table["bits"] == 0)
     for name, same in (("optimum_continuous", "optimum"), (f"{level}_continuous", f"{level}_optimum")):
         columns[name] = np.where(ideal, columns[same], table[name])
@@ -120,11 +144,14 @@ def _shown(objective: Objective, **values: NumpyArray) -> dict[str, NumpyArray]:
     return {f"{objective.column}_{key}".removesuffix("_own"): array for key, array in shown.items()}
 
 
+def _without_surface(channels: Channels) -> NumpyArray:
+    direct = channels.h.conj().reshape(len(channels), -1, channels.Nt)
+    switched_off = direct.new_zeros(len(channels), *channels.surface.shape(channels.M))
+    return Rating(channels.objective, direct, channels, switched_off).best_value().numpy()
+
+
 def _reference_columns(point: Point, known: References, ideal: NumpyArray) -> dict[str, Any]:
-    direct = (
-        shard.channels().h.conj().reshape(len(shard), -1, point.Nt) for shard in point.shards(TRIAL_ENTRIES)
-    )
-    no_irs = np.concatenate([point.objective.best_value(H).numpy() for H in direct])
+    no_irs = np.concatenate([_without_surface(shard.channels()) for shard in point.shards(TRIAL_ENTRIES)])
     return {
         "scenario": point.label,
         "M": point.M,
@@ -140,6 +167,7 @@ def _reference_columns(point: Point, known: References, ideal: NumpyArray) -> di
         "optimum": known.value,
         "optimum_continuous": ideal,
         "bound": known.bound,
+        "agreeing": known.agreeing,
     } | _shown(point.objective, optimum=known.value, no_irs=no_irs, bound=known.bound, continuous=ideal)
 
 
@@ -148,7 +176,9 @@ def _score_columns(
 ) -> dict[str, Any]:
     infeasible = np.isinf(scores.values)
     values = np.where(infeasible, np.nan, scores.values)
-    reasons = np.where(infeasible, "no beams meet the constraints with these phases", scores.reasons)
+    reasons = np.where(
+        infeasible, "no beams were found that meet the constraints with these phases", scores.reasons
+    )
     merit, bound = measure.merits(values, known.bound)
     if len(beating := np.flatnonzero(merit > bound * (1 + AGREEMENT))):
         at = beating[0]
@@ -167,6 +197,7 @@ def _score_columns(
         "beams": np.where(scores.own_beams, "own", "estimate" if point.csi.beams_from_estimate else "best"),
         "stopped": np.select([scores.converged == code for code in STOPS], list(STOPS.values()), ""),
         "timing": np.where(scores.elsewhere, "elsewhere", ""),
+        **dict(zip(point.quantities, scores.quantities.T, strict=True)),
     } | _shown(point.objective, own=values)
 
 
@@ -176,7 +207,7 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
         table = _from_format_1(table)
     if "record" not in table:  # format 2 showed a record as a negative gap
         table = table.assign(stopped="", record=(-table["gap"]).clip(lower=0).fillna(0.0) + 0.0)
-    blanks = {"csi": "", "repeat": 0, "timing": ""}
+    blanks = {"csi": "", "repeat": 0, "timing": "", "agreeing": UNCOUNTED}
     return table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
 
 

@@ -11,11 +11,12 @@ LEVELS = (0.025, 0.975)
 POINT_KEYS = ["point", "scenario", "M", "Nt", "bits"]
 LATER_KEYS = ["K", "surface", "parameters"]
 ADDED = ["limit_share", "csi"]  # by format 3
+UNSOLVED = ("infeasible", "none found")  # the status where that is proved, and where it is not
 
 
 def counted(results: pd.DataFrame) -> pd.DataFrame:
     """The rows that statistics count: all but those of instances with no feasible point known."""
-    return results[results["status"] != "infeasible"]
+    return results[~results["status"].isin(UNSOLVED)]
 
 
 def counted_gaps(results: pd.DataFrame, tol: float, column: str = "gap") -> pd.Series:
@@ -59,12 +60,12 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     if "seconds_to_target" in rows:
         later["seconds_to_target"] = methods["seconds_to_target"].quantile(0.5, interpolation="lower")
     later["limit_share"] = methods["limit"].mean()
+    later |= {name: methods[name].mean() for name in measure.quantities}
     table = pd.DataFrame(columns | later, index=pd.Index(names, name="method"))
     table = table.sort_values(["mean_gap", "failures"], kind="stable")
     # These would be means over fewer instances than the others' are.
-    table.loc[table["failures"] > 0, list({"loss_db", "loss_rate", "rate", "seconds", measure.column})] = (
-        np.nan
-    )
+    partial = {"loss_db", "loss_rate", "rate", "seconds", measure.column, *measure.quantities}
+    table.loc[table["failures"] > 0, list(partial)] = np.nan
     means = resampled_means(rows, "counted", list(table.index))
     low, high = np.quantile(means, LEVELS, axis=0)
     least, most = np.quantile(means[:, :, None] - means[:, None], LEVELS, axis=0)

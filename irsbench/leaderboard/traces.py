@@ -8,6 +8,7 @@ import pandas as pd
 
 from irsbench.files.storage import load_arrays, save_arrays
 from irsbench.leaderboard.measure import Measure
+from irsbench.leaderboard.statistics import UNSOLVED, counted
 from irsbench.running.trial import Scores
 from irsbench.suites.definition import Suite
 from irsbench.support.errors import InputError
@@ -69,7 +70,7 @@ def timelines(results: pd.DataFrame, traces: pd.DataFrame, measure: Measure) -> 
     A method that only returns has one answer, whose iteration is 0.
     """
     methods = {"method": pd.CategoricalDtype(results["method"].unique())}
-    rows = results.assign(row=results.index).query("status != 'infeasible' and repeat == 0").astype(methods)
+    rows = counted(results.assign(row=results.index)).query("repeat == 0").astype(methods)
     table = traces.astype(methods).merge(rows[[*KEYS, "row", "optimum"]], on=KEYS).drop(columns=KEYS[1:])
     returned = rows[~rows["row"].isin(table["row"]) & rows["seconds"].notna()].assign(iteration=0)
     table = pd.concat([table, returned[table.columns]], ignore_index=True)
@@ -87,7 +88,7 @@ def seconds_to(results: pd.DataFrame, lines: pd.DataFrame, gap: float) -> pd.Ser
         .reindex(results.index, fill_value=np.inf)
     )
     timed = results["method"].isin(lines.dropna(subset="seconds")["method"].unique())
-    return first.where(timed & (results["status"] != "infeasible") & (results["repeat"] == 0))
+    return first.where(timed & ~results["status"].isin(UNSOLVED) & (results["repeat"] == 0))
 
 
 def with_seconds_to_target(results: pd.DataFrame, lines: pd.DataFrame) -> pd.DataFrame:

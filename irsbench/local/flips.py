@@ -8,8 +8,8 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.local.landscape import Landscape
-from irsbench.numerics.ascent import climb
+from irsbench.local.landscape import Landscape, Subsets
+from irsbench.numerics.ascent import PopulationSlope, climb
 from irsbench.numerics.derivatives import with_gradient
 
 ROUNDS = 3
@@ -27,7 +27,7 @@ class Rated(NamedTuple):
 
 
 class DiscreteModel:
-    """H and the gradient of the score at discrete settings, by the surface's `effective` and autograd."""
+    """The scores of discrete settings and their gradients, for any problem, by autograd."""
 
     def __init__(self, landscape: Landscape) -> None:
         assert landscape.parametrisation.choices is not None
@@ -39,23 +39,33 @@ class DiscreteModel:
         """The settings in the surface's own shape."""
         return settings.reshape(*settings.shape[:2], *self._shape)
 
-    def effective(self, settings: Tensor) -> Tensor:
-        """(n, S, K, Nt)"""
-        return self.landscape.effective(self.coefficients(settings))
+    def in_settings(self, settings: Tensor, variables: Tensor) -> tuple[Tensor, Tensor]:
+        """The scores, and their gradient in the settings."""
+        with with_gradient(settings) as moving, with_gradient(variables) as variables:
+            scores = self.landscape.scores_at(self.coefficients(moving), variables)
+            return scores.detach(), torch.autograd.grad(scores.sum(), moving)[0]
 
-    def rate(self, settings: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """H, the scores, and their gradient in the settings."""
-        with with_gradient(settings) as settings:
-            H = self.effective(settings)
-            scores, in_channels, _ = self.landscape.scores(H.detach(), variables)
-            return H.detach(), scores, torch.autograd.grad(H, settings, in_channels)[0]
+    def in_variables(self, settings: Tensor) -> PopulationSlope:
+        """The scores as a function of the objective's variables."""
+        some = Subsets(self.landscape)
 
-    def after(self, H: Tensor, settings: Tensor, elements: Tensor, jumps: Tensor, moves: Tensor) -> Tensor:
-        """H (n, S·J, K, Nt) after each of J `moves`. A move makes some of the (n, S, F, T) `jumps`."""
+        def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
+            with with_gradient(settings[instances]) as fixed, with_gradient(population) as variables:
+                scores = some[instances].scores_at(self.coefficients(fixed), variables)
+                return scores.detach(), torch.autograd.grad(scores.sum(), variables)[0]
+
+        return slope
+
+    def after(
+        self, settings: Tensor, variables: Tensor, elements: Tensor, jumps: Tensor, moves: Tensor
+    ) -> Tensor:
+        """The (n, S·J) scores after each of J `moves`. A move makes some of the (n, S, F, T) `jumps`."""
         steps = moves[:, :, None] * jumps[:, :, None]
-        trials = settings[:, :, None].expand(-1, -1, len(moves), -1, -1)
         places = elements[:, :, None, :, None].expand(steps.shape)
-        return self.effective(trials.scatter_add(3, places, steps).flatten(1, 2))
+        trials = settings[:, :, None].expand(-1, -1, len(moves), -1, -1).scatter_add(3, places, steps)
+        with with_gradient(trials.flatten(1, 2)) as trials, with_gradient(variables) as variables:
+            repeated = variables.repeat_interleave(len(moves), 1)
+            return self.landscape.scores_at(self.coefficients(trials), repeated).detach()
 
 
 class LinearModel(DiscreteModel):
@@ -63,23 +73,30 @@ class LinearModel(DiscreteModel):
 
     def __init__(self, landscape: Landscape) -> None:
         super().__init__(landscape)
-        rows = landscape.channels.rows().detach().transpose(1, 2).flatten(2)
-        self._reflected = rows[:, :-1]
-        self._direct = rows[:, -1:]
-        self._users = landscape.channels.K
+        self._reflected = landscape.channels.rows().detach().transpose(1, 2).flatten(2)[:, :-1]
 
-    def effective(self, settings: Tensor) -> Tensor:
-        return torch.unflatten(settings[..., 0] @ self._reflected + self._direct, 2, (self._users, -1))
+    def in_settings(self, settings: Tensor, variables: Tensor) -> tuple[Tensor, Tensor]:
+        self._H = self.landscape.effective(settings[..., 0])
+        scores, in_channels, _ = self.landscape.scores(self._H, variables)
+        return scores, (in_channels.flatten(2).conj() @ self._reflected.mT).conj()[..., None]
 
-    def rate(self, settings: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        H = self.effective(settings)
-        scores, in_channels, _ = self.landscape.scores(H, variables)
-        return H, scores, (in_channels.flatten(2).conj() @ self._reflected.mT).conj()[..., None]
+    def in_variables(self, settings: Tensor) -> PopulationSlope:
+        H = self.landscape.effective(settings[..., 0])
 
-    def after(self, H: Tensor, settings: Tensor, elements: Tensor, jumps: Tensor, moves: Tensor) -> Tensor:
-        instances = torch.arange(len(H), device=H.device)[:, None, None]
-        trials = H.flatten(2)[:, :, None] + moves @ (jumps * self._reflected[instances, elements])
-        return torch.unflatten(trials.flatten(1, 2), 2, (self._users, -1))
+        def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
+            scores, _, gradient = self.landscape.scores(H[instances], population)
+            return scores, gradient
+
+        return slope
+
+    def after(
+        self, settings: Tensor, variables: Tensor, elements: Tensor, jumps: Tensor, moves: Tensor
+    ) -> Tensor:
+        """The settings must be those of the last call of `in_settings`."""
+        instances = torch.arange(len(settings), device=settings.device)[:, None, None]
+        trials = self._H.flatten(2)[:, :, None] + moves @ (jumps * self._reflected[instances, elements])
+        H = trials.reshape(len(settings), -1, *self._H.shape[2:])
+        return self.landscape.scores(H, variables.repeat_interleave(len(moves), 1))[0]
 
 
 def flip_states(
@@ -92,7 +109,7 @@ def flip_states(
     """
     model = LinearModel(landscape) if landscape.linear else DiscreteModel(landscape)
     found = _in_turn(model, coefficients.reshape(*coefficients.shape[:3], -1), variables, stop)
-    if variables.shape[2] and not landscape.channels.objective.smooth and not stop():
+    if variables.shape[2] and not landscape.smooth and not stop():
         winner = found.scores.argmax(1)[:, None, None]
         settings = neighbours(model.choices, found.settings.take_along_dim(winner[..., None], dim=1))
         variables = found.variables.take_along_dim(winner, dim=1).repeat(1, settings.shape[1], 1)
@@ -124,14 +141,10 @@ def _in_turn(model: DiscreteModel, settings: Tensor, variables: Tensor, stop: Ca
 def _fitted(model: DiscreteModel, settings: Tensor, variables: Tensor, stop: Callable[[], bool]) -> Tensor:
     if not variables.shape[2]:
         return variables
-    H = model.effective(settings)
-
-    def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
-        scores, _, in_variables = model.landscape.scores(H[instances], population)
-        return scores, in_variables
-
-    kinks = not model.landscape.channels.objective.smooth
-    return climb(slope, variables, FITTING_STEPS, 1e-6, kinks=kinks, stop=stop).population
+    kinks = not model.landscape.smooth
+    return climb(
+        model.in_variables(settings), variables, FITTING_STEPS, 1e-6, kinks=kinks, stop=stop
+    ).population
 
 
 def _flipped(
@@ -142,7 +155,7 @@ def _flipped(
     single = torch.eye(min(FLIPS, M), dtype=settings.dtype, device=settings.device)
     moves = torch.cat([single, single.cumsum(0)[1::2]])  # one change, or the first few together
     for _ in range(4 * M):
-        H, scores, gradient = model.rate(settings, variables)
+        scores, gradient = model.in_settings(settings, variables)
         all_jumps = model.choices - settings[:, :, :, None]
         predicted_gains = (gradient[:, :, :, None].conj() * all_jumps).real.sum(4).nan_to_num()
         stays = squared(all_jumps).sum(4) < 1e-24
@@ -151,8 +164,7 @@ def _flipped(
         best_jumps = all_jumps.take_along_dim(states[..., None, None], dim=3)[:, :, :, 0]
         jumps = best_jumps.take_along_dim(elements[..., None], dim=2)
 
-        trials = model.after(H, settings, elements, jumps, moves)
-        tried = model.landscape.scores(trials, variables.repeat_interleave(len(moves), 1))[0]
+        tried = model.after(settings, variables, elements, jumps, moves)
         best, move = tried.nan_to_num(-math.inf, neginf=-math.inf).unflatten(1, (-1, len(moves))).max(2)
         better = best > scores + 1e-12
         if not better.any() or stop():

@@ -6,11 +6,19 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from irsbench.numerics.continuation import Terms
 from irsbench.numerics.derivatives import with_gradient
+from irsbench.numerics.softening import Softening
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.beams import beam_search
+from irsbench.problem.objectives.contract import beam_count
+from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.surfaces.parametrisations import LinearParametrisation
 from irsbench.support.randomness import Draws
+
+# Outside a `continuation`, a staged problem's score has this sharpness, and this price on its constraints.
+SHARPNESS = 30.0
+PRICE = 30.0
 
 
 class Landscape:
@@ -29,13 +37,22 @@ class Landscape:
 
     def __init__(self, channels: Channels) -> None:
         self.channels = channels.to(dtype=torch.complex128)
-        self.parametrisation = channels.surface.parametrisation(self.channels)
-        self.linear = channels.surface.linear and isinstance(self.parametrisation, LinearParametrisation)
-        """Whether the fast paths for the usual H apply."""
-        self._objective = channels.objective
-        self._repeated: dict[int, Channels] = {}
+        self._objective = objective = channels.objective
+        self._beam_count = beam_count(objective, channels.K)
         self._scale = math.sqrt(channels.M)  # so that the objective's variables curve about as a phase does
-        self._own = self._objective.variables(self.channels.h.new_ones(1, channels.Nt, channels.K)).shape[1]
+        self._repeated: dict[int, Channels] = {}
+        self._rows: Tensor | None = None
+        self._softening = Softening()
+        self._softening.sharpness = SHARPNESS
+        self.parametrisation = channels.surface.parametrisation(self.channels)
+        self.staged = objective.general or (not objective.smooth and self._is_rough())
+        """Whether the objective has edges or constraints, or sees more than H. The score then stands in."""
+        self.smooth = objective.smooth and not self.staged
+        """Whether the true score is known to have no edges."""
+        usual = channels.surface.linear and isinstance(self.parametrisation, LinearParametrisation)
+        self.linear = usual and not self.staged
+        """Whether the fast paths for the usual H apply."""
+        self._own = self._variables(self.channels.h.new_ones(1, channels.Nt, self._beam_count)).shape[1]
 
     def __len__(self) -> int:
         return len(self.channels)
@@ -47,52 +64,57 @@ class Landscape:
     def slope(self, field: Tensor) -> tuple[Tensor, Tensor]:
         """The scores (n, S) of a field, and their gradients (n, S, d)."""
         settings, variables = self.split(field)
-        if self.linear:
-            assert isinstance(self.parametrisation, LinearParametrisation)
+        if self.linear and isinstance(self.parametrisation, LinearParametrisation):
             H, pull_back = self.parametrisation.channels(settings)
             scores, in_channels, in_variables = self.scores(H, variables)
             return scores, torch.cat([pull_back(in_channels), in_variables / self._scale], dim=2)
-        with with_gradient(settings) as settings:
-            coefficients = self.parametrisation.smooth(settings)
-            H = self.effective(coefficients)
-            penalty = self.parametrisation.straying(settings, coefficients)
-            scores, in_channels, in_variables = self.scores(H.detach(), variables)
-            change = (in_channels.conj() * H).real.sum() - penalty.sum()
-            in_settings = torch.autograd.grad(change, settings)[0]
-        return scores - penalty.detach(), torch.cat([in_settings, in_variables / self._scale], dim=2)
+        with with_gradient(field) as points:
+            scores = self.terms(points, self._softening).lagrangian(0.0, PRICE)
+            return scores.detach(), torch.autograd.grad(scores.sum(), points)[0]
 
-    def effective(self, coefficients: Tensor) -> Tensor:
-        """The effective channels (n, S, K, Nt) of (n, S, ...) coefficients, by the surface's own model."""
-        H = self.channels.surface.checked_effective(
-            self.repeated(coefficients.shape[1]), coefficients.flatten(0, 1)
-        )
-        return H.reshape(*coefficients.shape[:2], *H.shape[1:])
+    def terms(self, field: Tensor, softening: Softening) -> Terms:
+        """The scores of a field and the margins of its constraints, for autograd."""
+        settings, variables = self.split(field)
+        coefficients = self.parametrisation.smooth(settings)
+        scores, margins = self._terms_at(coefficients, variables, softening)
+        return Terms(scores - self.parametrisation.straying(settings, coefficients), margins)
 
-    def repeated(self, count: int) -> Channels:
-        """The channels with each instance that many times in a row."""
-        if count not in self._repeated:
-            index = torch.arange(len(self), device=self.channels.device).repeat_interleave(count)
-            self._repeated[count] = self.channels.clone()[index]
-        return self._repeated[count]
+    def scores_at(self, coefficients: Tensor, variables: Tensor) -> Tensor:
+        """The scores of (n, S, ...) coefficients and the objective's (n, S, ·) variables, for autograd."""
+        return self._terms_at(coefficients, variables, self._softening).lagrangian(0.0, PRICE)
 
     def scores(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """`Objective.slope` for (n, S, K, Nt) effective channels and the objective's (n, S, ·) variables."""
         scores, in_channels, in_variables = self._objective.slope(H.flatten(0, 1), variables.flatten(0, 1))
         return scores.view(H.shape[:2]), in_channels.reshape(H.shape), in_variables.reshape(variables.shape)
 
+    def effective(self, coefficients: Tensor) -> Tensor:
+        """The effective channels (n, S, K, Nt) of (n, S, ...) coefficients, by the surface's own model."""
+        channels = self.channels
+        shape = *coefficients.shape[:2], channels.K, channels.Nt
+        if not (channels.surface.linear and channels.surface.diagonal):
+            repeated = self._repeat(coefficients.shape[1])
+            return channels.surface.checked_effective(repeated, coefficients.flatten(0, 1)).reshape(shape)
+        if self._rows is None:
+            with torch.inference_mode(False):
+                self._rows = channels.clone().rows().transpose(1, 2).flatten(2)
+        return (coefficients @ self._rows[:, :-1] + self._rows[:, -1:]).reshape(shape)
+
     def at(self, coefficients: Tensor, beams: Tensor | None = None) -> Tensor:
         """The field at (n, S, M) coefficients, and at (n, S, Nt, K) beams or else maximum-ratio ones."""
         settings = self.parametrisation.variables(coefficients)
-        if beams is None:
-            beams = beam_search.matched(self._smooth_channels(settings), self._objective.largest_norm)
+        if beams is None or not beams.isfinite().all():
+            H = self._smooth_channels(settings)
+            matched = beam_search.matched(H, self._objective.largest_norm, self._beam_count)
+            beams = matched if beams is None else beams.where(beams.isfinite(), matched)
         return self._joined(settings, beams)
 
     def random(self, count: int, seed: int) -> Tensor:
         """A field of `count` random points, the same for each instance, so that none depends on its batch."""
-        channels = self.channels
         draws = Draws((seed,), [0], self.channels.device)
         settings = self.parametrisation.random(draws, count)
-        beams = beam_search.random_beams(draws, count, channels.Nt, channels.K, self._objective.largest_norm)
+        largest_norm = self._objective.largest_norm
+        beams = beam_search.random_beams(draws, count, self.channels.Nt, self._beam_count, largest_norm)
         return self._joined(settings[None], beams[None]).expand(len(self), -1, -1)
 
     def split(self, field: Tensor) -> tuple[Tensor, Tensor]:
@@ -104,11 +126,64 @@ class Landscape:
         """The allowed coefficients (n, S, ...) that the points of a field stand for."""
         return self.parametrisation.coefficients(self.split(field)[0])
 
+    def _terms_at(self, coefficients: Tensor, variables: Tensor, softening: Softening) -> Terms:
+        H = self.effective(coefficients)
+        shape = H.shape[:2]
+        if not self.staged:
+            # The objective has its own gradients. These terms are 0, and hand them on to autograd.
+            scores, in_channels, in_variables = self.scores(H.detach(), variables.detach())
+            change = (in_channels.conj() * H).real.sum((2, 3)) + (in_variables * variables).sum(2)
+            return Terms(scores + (change - change.detach()).nan_to_num(), scores.new_zeros(*shape, 0))
+        objective = self._objective
+        seen = self._repeat(shape[1]) if objective.sees_setting else None
+        rating = Rating(objective, H.flatten(0, 1), seen, coefficients.flatten(0, 1))
+        if objective.searches_beams:
+            beams = beam_search.to_beams(variables.flatten(0, 1), self.channels.Nt, objective.largest_norm)
+        else:
+            beams = rating.own_beams()
+        scores, margins = rating.terms(beams, softening)
+        return Terms(scores.view(shape), margins.unflatten(0, shape))
+
+    def _is_rough(self) -> bool:
+        first = self.channels[0]
+        return Rating(self._objective, first.rows().sum(2).detach()).is_rough()
+
+    def _repeat(self, count: int) -> Channels:
+        """The channels with each instance that many times in a row."""
+        if count not in self._repeated:
+            with torch.inference_mode(False):
+                index = torch.arange(len(self), device=self.channels.device).repeat_interleave(count)
+                self._repeated[count] = self.channels.clone()[index]
+        return self._repeated[count]
+
     def _smooth_channels(self, settings: Tensor) -> Tensor:
         if self.linear and isinstance(self.parametrisation, LinearParametrisation):
             return self.parametrisation.channels(settings)[0]
         return self.effective(self.parametrisation.smooth(settings))
 
+    def _variables(self, beams: Tensor) -> Tensor:
+        if not self.staged:
+            return self._objective.variables(beams)
+        variables = beam_search.to_variables(beams, self._objective.largest_norm)
+        return variables if self._objective.searches_beams else variables[:, :0]
+
     def _joined(self, settings: Tensor, beams: Tensor) -> Tensor:
-        variables = self._objective.variables(beams.flatten(0, 1).nan_to_num(0, 0, 0))
+        variables = self._variables(beams.flatten(0, 1).nan_to_num(0, 0, 0))
         return torch.cat([settings, self._scale * variables.unflatten(0, beams.shape[:2])], dim=2)
+
+
+class Subsets:
+    """The landscape of the instances that are still climbing. It is made again only when they change."""
+
+    def __init__(self, landscape: Landscape) -> None:
+        self._whole = landscape
+        self._instances: Tensor | None = None
+        self._some = landscape
+
+    def __getitem__(self, instances: Tensor) -> Landscape:
+        if len(instances) == len(self._whole):
+            return self._whole
+        if instances is not self._instances:
+            self._instances = instances
+            self._some = self._whole[instances]
+        return self._some

@@ -1,17 +1,19 @@
 """The race of random starts, and the climb from one given point."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import torch
 from torch import Tensor
 
 from irsbench.local.beams import best_point
 from irsbench.local.flips import flip_states
-from irsbench.local.landscape import Landscape
+from irsbench.local.landscape import Landscape, Subsets
 from irsbench.numerics.ascent import TOLERANCE, Climbed, climb
+from irsbench.numerics.continuation import Level, continuation
 from irsbench.numerics.race import Stage, race
 from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.rating import Rating
 from irsbench.support.devices import batch_factor
 from irsbench.support.errors import positive_number, whole_number
 from irsbench.support.randomness import Draws
@@ -19,6 +21,14 @@ from irsbench.support.randomness import Draws
 STARTS = 72
 ITERATIONS = 10_000
 POLISH_ITERATIONS = 1000
+FINALISTS = 6
+LEVELS = (
+    Level(sharpness=0.5, price=1, steps=30, kept=0.9),
+    Level(sharpness=2, price=3, steps=35, kept=0.5),
+    Level(sharpness=10, price=10, steps=70, kept=0.2),
+    Level(sharpness=100, price=50, steps=80, kept=0),
+    Level(sharpness=1000, price=200, steps=100, kept=0),
+)
 DISCRETE_POPULATION = 32  # rounding reorders the population, so more of it is kept
 ENTRIES_AT_ONCE = 400_000  # of all the starts' variables and matrices, so that they fit the processor's cache
 
@@ -60,16 +70,20 @@ def search(
     iterations = whole_number("iterations", iterations, least=0)
     tolerance = positive_number("tolerance", tolerance, zero=True)
     landscape = Landscape(channels)
-    size = instances_at_once(channels, starts)
-    pieces = [slice(start, start + size) for start in range(0, len(channels), size)]
-    if channels.objective.grows_with_gain and channels.surface.diagonal and landscape.linear:
-        winners = torch.cat([_race_beams(landscape.channels[piece], starts, seed) for piece in pieces])
-        winners = winners[:, None]
-        population = landscape.at(winners)
-    else:
-        population = torch.cat([_race_points(landscape[piece], starts, seed, stop) for piece in pieces])
-        winners = landscape.coefficients(population)
-    return _finish(landscape, winners, population, iterations, tolerance, stop)
+    return _best(landscape, *_race(landscape, starts, seed, 1, iterations, tolerance, stop))
+
+
+@torch.no_grad()
+def finalists(channels: Channels, starts: int, seed: int, stop: Callable[[], bool] = _never) -> Tensor:
+    """(n, F, ...) the best few points of such a race, each from a start of its own.
+
+    F is 1 where the last points of a race are not independent, as on a discrete surface.
+    """
+    landscape = Landscape(channels)
+    found = _race(landscape, starts, seed, FINALISTS, ITERATIONS, TOLERANCE, stop)
+    if landscape.parametrisation.choices is None:
+        return found[0]
+    return _best(landscape, *found)[0][:, None]
 
 
 @torch.no_grad()
@@ -87,7 +101,14 @@ def polish(
     """
     landscape = Landscape(channels)
     population = landscape.at(coefficients[:, None], beams[:, None])
-    return _finish(landscape, coefficients[:, None], population, iterations, TOLERANCE, stop)
+    if landscape.staged and landscape.parametrisation.choices is None:
+        # The softened problem may lead away from a good point, so the true values decide.
+        reached = landscape.coefficients(_continued(landscape, population, LEVELS, stop))
+        best = _by_true_value(landscape.channels, torch.cat([reached, coefficients[:, None]], dim=1))
+        return best, torch.ones(len(best), dtype=torch.bool, device=best.device)
+    return _best(
+        landscape, *_finish(landscape, coefficients[:, None], population, iterations, TOLERANCE, stop)
+    )
 
 
 def instances_at_once(channels: Channels, starts: int) -> int:
@@ -102,10 +123,36 @@ def instances_at_once(channels: Channels, starts: int) -> int:
     return max(1, ENTRIES_AT_ONCE * batch_factor(channels.device) // entries)
 
 
-def _race_points(landscape: Landscape, starts: int, seed: int, stop: Callable[[], bool]) -> Tensor:
-    """The survivors of a race: one on a continuous surface, and several to round on a discrete one."""
+def _race(
+    landscape: Landscape,
+    starts: int,
+    seed: int,
+    count: int,
+    iterations: int,
+    tolerance: float,
+    stop: Callable[[], bool],
+) -> tuple[Tensor, Tensor]:
+    """The (n, F, ...) coefficients that are left, the likely best first, and whether they have converged."""
+    channels = landscape.channels
+    size = instances_at_once(channels, starts)
+    pieces = [slice(start, start + size) for start in range(0, len(channels), size)]
+    if channels.objective.grows_with_gain and channels.surface.diagonal and landscape.linear:
+        winners = torch.cat([_race_beams(channels[piece], starts, seed) for piece in pieces])[:, None]
+        population = landscape.at(winners)
+    else:
+        population = torch.cat(
+            [_race_points(landscape[piece], starts, seed, count, stop) for piece in pieces]
+        )
+        winners = landscape.coefficients(population)
+    return _finish(landscape, winners, population, iterations, tolerance, stop)
+
+
+def _race_points(
+    landscape: Landscape, starts: int, seed: int, count: int, stop: Callable[[], bool]
+) -> Tensor:
+    """The survivors of a race: `count` on a continuous surface, and more to round on a discrete one."""
     discrete = landscape.parametrisation.choices is not None
-    fewest = DISCRETE_POPULATION if discrete else 1
+    fewest = DISCRETE_POPULATION if discrete else count
     stages = [Stage(12, max(fewest, starts // 4)), Stage(20, max(fewest, starts // 16)), Stage(40, fewest)]
 
     def some_steps(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
@@ -113,8 +160,30 @@ def _race_points(landscape: Landscape, starts: int, seed: int, stop: Callable[[]
         return climbed.population, climbed.values
 
     random = landscape.random(starts, seed)
-    population = race(random, some_steps, stages)[0]
+    if not landscape.staged:
+        population = race(random, some_steps, stages)[0]
+    elif discrete:
+        population = _continued(landscape, random, LEVELS[:3], stop, fewest // 2)
+    else:
+        population = _continued(landscape, random, LEVELS, stop)
     return _shaken(landscape, population, random) if discrete else population
+
+
+def _continued(
+    landscape: Landscape,
+    population: Tensor,
+    levels: Sequence[Level],
+    stop: Callable[[], bool],
+    count: int = FINALISTS,
+) -> Tensor:
+    some = Subsets(landscape)
+    return continuation(
+        lambda instances, points, softening: some[instances].terms(points, softening),
+        population,
+        levels,
+        count,
+        stop,
+    )
 
 
 def _shaken(landscape: Landscape, population: Tensor, random: Tensor) -> Tensor:
@@ -125,7 +194,7 @@ def _shaken(landscape: Landscape, population: Tensor, random: Tensor) -> Tensor:
     shaken = population + torch.nn.functional.pad(offsets, (0, population.shape[2] - offsets.shape[2]))
     if landscape.linear:
         return shaken
-    # Other physics may resonate between the states, and so mislead the race. Untouched starts go on too.
+    # Between the states, other physics or a constraint may mislead the race. So fresh starts go on too.
     return torch.cat([shaken, random[:, :count]], dim=1)
 
 
@@ -147,25 +216,36 @@ def _finish(
     stop: Callable[[], bool],
 ) -> tuple[Tensor, Tensor]:
     """A continuous surface climbs on from the `population`, and a discrete one changes the `coefficients`."""
-    if landscape.parametrisation.choices is None:
+    converged = torch.ones(len(landscape), dtype=torch.bool, device=population.device)
+    if landscape.parametrisation.choices is not None:
+        coefficients, scores = flip_states(landscape, coefficients, landscape.split(population)[1], stop)
+        order = scores.nan_to_num(-math.inf).argsort(dim=1, descending=True, stable=True)
+        return coefficients[torch.arange(len(scores), device=scores.device)[:, None], order], converged
+    if not landscape.staged:  # whose `continuation` has ended at the true score
         population, _, converged = _climb(landscape, population, iterations, tolerance, stop)
-        return landscape.coefficients(population)[:, 0], converged
-    coefficients, scores = flip_states(landscape, coefficients, landscape.split(population)[1], stop)
-    best = coefficients[torch.arange(len(scores), device=scores.device), scores.argmax(1)]
-    return best, torch.ones_like(scores[:, 0], dtype=torch.bool)
+    return landscape.coefficients(population), converged
+
+
+def _best(landscape: Landscape, coefficients: Tensor, converged: Tensor) -> tuple[Tensor, Tensor]:
+    """The first of (n, F, ...) points. Where discrete ones have only stand-in scores, true values decide."""
+    if not landscape.staged or landscape.parametrisation.choices is None:
+        return coefficients[:, 0], converged
+    return _by_true_value(landscape.channels, coefficients), converged
+
+
+def _by_true_value(channels: Channels, coefficients: Tensor) -> Tensor:
+    every = torch.arange(len(channels), device=channels.device)
+    rating = Rating.of(channels[every.repeat_interleave(coefficients.shape[1])], coefficients.flatten(0, 1))
+    merits = channels.objective.merit(rating.best_value()).view(len(channels), -1)
+    return coefficients[every, merits.argmax(1)]
 
 
 def _climb(
     landscape: Landscape, population: Tensor, steps: int, tolerance: float, stop: Callable[[], bool]
 ) -> Climbed:
-    remaining = landscape
+    some = Subsets(landscape)
 
     def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
-        nonlocal remaining
-        if len(instances) < len(remaining):  # some have converged, and left the batch
-            remaining = landscape[instances]
-        return remaining.slope(population)
+        return some[instances].slope(population)
 
-    return climb(
-        slope, population, steps, tolerance, kinks=not landscape.channels.objective.smooth, stop=stop
-    )
+    return climb(slope, population, steps, tolerance, kinks=not landscape.smooth, stop=stop)

@@ -4,14 +4,18 @@ The benchmark scores what is read here, and never a method's own claim.
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from irsbench.problem.channels import Channels
-from irsbench.problem.evaluation import best_beams, effective_channels
+from irsbench.problem.evaluation import best_beams
+from irsbench.problem.objectives.contract import beam_count
+from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.tensors import as_tensor
 from irsbench.support.errors import InputError
 
@@ -54,6 +58,9 @@ class Answer(NamedTuple):
     coefficients: Tensor
     values: Tensor
     reasons: list[str]
+    beams: Tensor | None = None
+    """Those that the values are for, if they were given or asked for."""
+    quantities: Mapping[str, Tensor] = MappingProxyType({})
 
 
 def arrange(output: Any, channels: Channels) -> Given:
@@ -69,17 +76,23 @@ def arrange(output: Any, channels: Channels) -> Given:
     if not _is_pair(output, channels):
         return Given(_setting("the answer", output, channels))
     beams = _numbers("the beams", output[1], channels)
-    shape = (n, channels.Nt, channels.K)
-    if beams.squeeze().shape != tuple(size for size in shape if size > 1):
+    shape = n, channels.Nt, beam_count(channels.objective, channels.K)
+    count = beams.numel() // (n * channels.Nt)
+    if not 0 < count <= shape[2] or beams.squeeze().shape != tuple(
+        size for size in (*shape[:2], count) if size > 1
+    ):
         raise InputError(f"wrong shape: the beams have shape {tuple(beams.shape)}, not (n, Nt, K) = {shape}")
-    return Given(_setting("the phases", output[0], channels), beams.reshape(shape) + 0j)
+    beams = torch.nn.functional.pad(beams.reshape(n, channels.Nt, count) + 0j, (0, shape[2] - count))
+    return Given(_setting("the phases", output[0], channels), beams)
 
 
-def read_answer(given: Given, channels: Channels, shown: Channels | None = None) -> Answer:
+def read_answer(
+    given: Given, channels: Channels, shown: Channels | None = None, *, with_beams: bool = False
+) -> Answer:
     """Check an answer against the surface and the objective's constraints, and compute its value.
 
     `shown` is what the method saw of the true `channels`. Phases alone get their beams from there, unless its
-    knowledge says otherwise.
+    knowledge says otherwise. With `with_beams`, the result has the beams and the objective's quantities.
     """
     coefficients, problems = channels.surface.read(given.phases, channels.M)
     beams = given.beams
@@ -90,16 +103,28 @@ def read_answer(given: Given, channels: Channels, shown: Channels | None = None)
     for reason, found in reversed(problems.items()):
         for index in found.nonzero()[:, 0].tolist():
             reasons[index] = reason
-    H = effective_channels(channels, coefficients.nan_to_num(1, 1, 1))
+    finite = coefficients.nan_to_num(1, 1, 1)
+    rating = Rating.of(channels, finite)
     if beams is not None:
-        beams, faults = channels.objective.check_beams(H, beams)
+        beams, faults = rating.check_beams(beams)
         reasons = [reason or fault for reason, fault in zip(reasons, faults, strict=True)]
+        values = rating.value(beams)
     elif shown is not None and shown.csi.beams_from_estimate:
-        beams = best_beams(shown, coefficients.nan_to_num(1, 1, 1))
-    objective = channels.objective
-    values = objective.best_value(H) if beams is None else objective.checked_value(H, beams)
+        beams = best_beams(shown, finite)
+        values = rating.value(beams)
+    else:
+        beams = rating.best_beams() if with_beams else None
+        values = rating.best_value(beams)
     failed = torch.tensor([bool(reason) for reason in reasons], device=channels.device)
-    return Answer(blanked(coefficients, failed), values.masked_fill(failed, math.nan), reasons)
+    answer = Answer(blanked(coefficients, failed), values.masked_fill(failed, math.nan), reasons, beams)
+    if not with_beams or beams is None:
+        return answer
+    unscored = ~answer.values.isfinite()
+    quantities = rating.quantities(beams.nan_to_num(1, 1, 1))
+    return answer._replace(
+        beams=blanked(beams, unscored),
+        quantities={name: numbers.masked_fill(unscored, math.nan) for name, numbers in quantities.items()},
+    )
 
 
 def blanked(answers: Tensor, failed: Tensor) -> Tensor:

@@ -26,7 +26,7 @@ Method: TypeAlias = Callable[..., Any]
 
 TURNS = 61  # a prime, so that they fall differently on every grid of levels
 TURNED_ENTRIES = 2**18  # of the channels, in one evaluation of several turns
-SETTINGS = ("power", "noise", "weights", "sinr", "bits", "states")
+SETTINGS = ("power", "noise", "weights", "sinr", "min_rate", "bits", "states", "extras")
 FORMS = (
     "a method is f(channels), batched in PyTorch; or f(G, h_r, h) or f(G, h_r) on one instance in NumPy, "
     f"which may also ask for {', '.join(SETTINGS)}; or a module with forward(channels) or forward(G, h_r, h)"
@@ -93,6 +93,8 @@ def _settings_for(function: Method, channels: Channels) -> dict[str, object]:
     states = channels.surface.states
     asked = [p for p in _parameters(function) if p.name in SETTINGS]
     known: dict[str, object] = {"bits": channels.bits, "states": None if states is None else states.numpy()}
+    if channels.extras:
+        known["extras"] = channels.extras
     if any(p.name not in known for p in asked):
         known |= channels.objective.settings(channels.K)
     if missing := [p.name for p in asked if p.name not in known and p.default is p.empty]:
@@ -113,8 +115,15 @@ class _PerInstance:
         """One call for each instance, with nothing left to prepare."""
         links = [_each(channels, name).numpy(force=True) for name in _links_for(self.function, options)]
         options = _settings_for(self.function, channels) | options
-        return [
+        calls = [
             functools.partial(self.function, *instance, **options) for instance in zip(*links, strict=True)
+        ]
+        if not (channels.extras and "extras" in options):
+            return list(calls)
+        extras = {name: extra.numpy(force=True) for name, extra in channels.extras.items()}
+        return [
+            functools.partial(call, extras={name: extra[i] for name, extra in extras.items()})
+            for i, call in enumerate(calls)
         ]
 
     def __call__(self, channels: Channels, **options: Any) -> Any:

@@ -26,7 +26,7 @@ def baselines_for(
         standing = vars(method)["standing"]
         solves_objective = objective.name in (objectives_of(method) or [objective.name])
         suits_knowledge = not standing["csi"] or any(csi.name in standing["csi"] for csi in knowledge)
-        if solves_objective and suits_knowledge:
+        if solves_objective and suits_knowledge and (standing["general"] or not objective.general):
             wrappers = _wrappers(standing, surfaces)
             names += [f"{wrapper}:{name}" if wrapper else name for wrapper in wrappers]
     return names

@@ -127,6 +127,7 @@ def climb(
     *,
     kinks: bool = False,
     stop: Callable[[], bool] = lambda: False,
+    first_step: float = 1.0,
 ) -> Climbed:
     """Climb from S points of each of n instances, for at most `steps` steps or until `stop()`.
 
@@ -140,7 +141,9 @@ def climb(
         values, gradient = slope(active, points.view(-1, starts, width))
         return values.flatten(), gradient.flatten(0, 1)
 
-    ascent = Ascent(flat_slope, population.reshape(-1, width), 1.0, KINK_MEMORY if kinks else MEMORY, kinks)
+    ascent = Ascent(
+        flat_slope, population.reshape(-1, width), first_step, KINK_MEMORY if kinks else MEMORY, kinks
+    )
     found = Climbed(
         population.clone(), population.new_empty(count, starts), torch.ones_like(active, dtype=torch.bool)
     )

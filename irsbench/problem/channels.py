@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, TypeVar
 
 import torch
@@ -15,7 +15,7 @@ from irsbench.problem.links import NamedLinks, cascaded_links, separate_links, w
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.surfaces.surface import Surface
-from irsbench.problem.tensors import Array
+from irsbench.problem.tensors import Array, as_tensor, require_finite
 from irsbench.support.errors import InputError
 
 Part = TypeVar("Part")
@@ -38,6 +38,7 @@ class Channels:
         bits: the phase shifts must be multiples of 2π / 2^bits; None for continuous phase shifts.
         objective: what is optimised; `Gain()` by default.
         surface: what the elements can do; unit modulus by default.
+        extras: further (n, ...) data by name, such as the channel of a radar target.
 
     Raises:
         InputError: if the shapes do not fit together, or an entry is not finite.
@@ -66,9 +67,11 @@ class Channels:
         bits: int | None = None,
         objective: Objective | None = None,
         surface: Surface | None = None,
+        extras: Mapping[str, Array] | None = None,
     ) -> None:
         self._pose(objective, surface, bits)
         self._fill(separate_links(G, h_r, h, self.objective.several_users))
+        self._attach(extras)
 
     @staticmethod
     def from_cascaded(
@@ -77,6 +80,7 @@ class Channels:
         bits: int | None = None,
         objective: Objective | None = None,
         surface: Surface | None = None,
+        extras: Mapping[str, Array] | None = None,
     ) -> Channels:
         """Channels of which only the products of the two hops are known, as pilots give them.
 
@@ -84,7 +88,7 @@ class Channels:
 
         Args:
             B: as `cascaded` returns it: (n, M+1, Nt), or (n, K, M+1, Nt) for an objective of several users.
-            bits, objective, surface: as for `Channels`.
+            bits, objective, surface, extras: as for `Channels`.
 
         Example:
             >>> ib.Channels.from_cascaded(torch.ones(5, 2, 9, 4), objective=ib.SumRate()).M
@@ -93,6 +97,7 @@ class Channels:
         channels = Channels.__new__(Channels)
         channels._pose(objective, surface, bits)
         channels._fill(cascaded_links(B, channels.objective.several_users))
+        channels._attach(extras)
         return channels
 
     @property
@@ -121,6 +126,11 @@ class Channels:
     @h.setter
     def h(self, link: Tensor) -> None:
         self._replace("h", link)
+
+    @property
+    def extras(self) -> NamedLinks:
+        """Further (n, ...) data by name. It follows the instances, and is known exactly under any CSI."""
+        return dict(self._extras)
 
     @property
     def pilots(self) -> Tensor:
@@ -253,7 +263,7 @@ class Channels:
         each: NamedLinks | None = None,
         shared: NamedLinks | None = None,
     ) -> Channels:
-        """The same problem with other `links`, and with nothing else of these channels.
+        """The same problem with other `links`, and with nothing else of these channels but `extras`.
 
         `each` holds observations with a row for each instance, and `shared` those that have none.
         """
@@ -261,6 +271,9 @@ class Channels:
         other._pose(self.objective, self.surface, None)
         other._fill(with_rows(links, self.objective.several_users))
         other.csi = csi
+        other._extras = (
+            self._extras if len(other) == len(self) else _repeated(self._extras, len(other) // len(self))
+        )
         other._each = each or {}
         other._shared = shared or {}
         return other
@@ -275,7 +288,13 @@ class Channels:
         """The same instances on another device or in another complex dtype."""
         if dtype is not None and not dtype.is_complex:
             raise InputError(f"channels are complex; dtype {dtype} would drop their imaginary parts")
-        return self._map(lambda link: link.to(device=device, dtype=dtype))
+
+        def moved(part: Tensor) -> Tensor:
+            if dtype is None or not (part.is_complex() or part.is_floating_point()):
+                return part.to(device=device)
+            return part.to(device=device, dtype=dtype if part.is_complex() else dtype.to_real())
+
+        return self._map(moved)
 
     def clone(self) -> Channels:
         """A copy that shares neither memory nor autograd history with this batch."""
@@ -285,6 +304,13 @@ class Channels:
         """The same channels with another phase resolution."""
         other = copy.copy(self)
         other.bits = bits
+        return other
+
+    def with_extras(self, extras: Mapping[str, Array]) -> Channels:
+        """The same channels with these `extras` in place of any others."""
+        other = copy.copy(self)
+        other._extras = {}
+        other._attach(extras)
         return other
 
     def __len__(self) -> int:
@@ -320,9 +346,26 @@ class Channels:
 
     def _fill(self, links: NamedLinks) -> None:
         self._links = links
+        self._extras: NamedLinks = {}
         self._each: NamedLinks = {}
         self._shared: NamedLinks = {}
         self._check_sizes()
+
+    def _attach(self, extras: Mapping[str, Array] | None) -> None:
+        if not isinstance(extras, Mapping | None):
+            raise InputError(f"extras must be a dict of arrays, not {type(extras).__name__}")
+        for name, given in (extras or {}).items():
+            if not (isinstance(name, str) and name.isascii() and name.isidentifier()):
+                raise InputError(f"an extra needs a name such as target, not {name!r}")
+            extra = as_tensor(name, given, self.device)
+            require_finite(name, extra)
+            if extra.shape[:1] != (len(self),):
+                if len(self) > 1:
+                    raise InputError(
+                        f"the extra {name} must have the shape (n={len(self)}, ...), not {tuple(extra.shape)}"
+                    )
+                extra = extra[None]
+            self._extras[name] = extra
 
     def _check_sizes(self) -> None:
         self.objective.check_users(self.K)
@@ -349,9 +392,14 @@ class Channels:
         other = copy.copy(self)
         other._links = {name: change(link) for name, link in self._links.items()}
         other._each = {name: change(part) for name, part in self._each.items()}
+        other._extras = {name: change(part) for name, part in self._extras.items()}
         if shared:
             other._shared = {name: change(part) for name, part in self._shared.items()}
         return other
+
+
+def _repeated(extras: NamedLinks, count: int) -> NamedLinks:
+    return {name: extra.repeat_interleave(count, 0) for name, extra in extras.items()}
 
 
 def _checked(name: str, value: Part | None, kind: type, example: str) -> Part | None:

@@ -5,7 +5,9 @@ from torch import Tensor
 
 from irsbench.circle import normalize, squared, sweep, to_phases
 from irsbench.problem.channels import Channels, require_one_user
+from irsbench.problem.objectives.contract import beam_count, padded
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, matched_beams, rate_of_gain
+from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.tensors import Array, as_tensor
 from irsbench.support.errors import InputError
 
@@ -51,9 +53,12 @@ def effective_channels(channels: Channels, phases: Array) -> Tensor:
         >>> ib.effective_channels(channels, [0.0, 0.0]).real.tolist()
         [[[7.0]]]
     """
-    surface = channels.surface
-    given = per_instance("phases", phases, channels, *surface.shapes(channels.M))
-    return surface.checked_effective(channels, surface.setting(given))
+    return _rating(channels, phases).H
+
+
+def _rating(channels: Channels, phases: Array) -> Rating:
+    given = per_instance("phases", phases, channels, *channels.surface.shapes(channels.M))
+    return Rating.of(channels, channels.surface.setting(given))
 
 
 def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tensor:
@@ -63,7 +68,7 @@ def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tens
         channels: n instances, with their objective.
         phases: as in `effective_channels`.
         beams: the precoder, (n, Nt, K) complex in √mW. It is taken as it is, even if it exceeds the power or
-            misses an SINR target. By default the best precoder for these phases is used.
+            misses a constraint. By default the best precoder for these phases is used.
 
     Returns:
         (n,) real, in the objective's unit: a linear gain, bit/s/Hz, or mW.
@@ -76,12 +81,12 @@ def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tens
         >>> round(ib.value(channels, [0.0, 0.0]).item(), 4)  # 10 / 3² mW
         1.1111
     """
-    H = effective_channels(channels, phases)
+    rating = _rating(channels, phases)
     if beams is None:
-        return channels.objective.best_value(H)
-    beams = per_instance("beams", beams, channels, (channels.Nt, H.shape[1]))
-    dtype = torch.promote_types(H.dtype, beams.dtype)
-    return channels.objective.checked_value(H.to(dtype), beams.to(dtype))
+        return rating.best_value()
+    counts = range(beam_count(channels.objective, channels.K), 0, -1)
+    beams = per_instance("beams", beams, channels, *((channels.Nt, count) for count in counts))
+    return rating.value(padded(channels.objective, beams, rating.H))
 
 
 def best_beams(channels: Channels, phases: Array) -> Tensor:
@@ -95,8 +100,8 @@ def best_beams(channels: Channels, phases: Array) -> Tensor:
         phases: as in `effective_channels`.
 
     Returns:
-        (n, Nt, K) complex in √mW. Column k is user k's beamforming vector. It is NaN where SINR targets
-        cannot be met.
+        (n, Nt, K) complex in √mW. Column k is user k's beamforming vector. It is NaN where no way
+        to meet the constraints is found.
 
     Raises:
         InputError: if the phases have another shape.
@@ -106,7 +111,7 @@ def best_beams(channels: Channels, phases: Array) -> Tensor:
         >>> round(ib.best_beams(channels, torch.zeros(8)).norm().item() ** 2, 6)
         10.0
     """
-    return channels.objective.best_beams(effective_channels(channels, phases))
+    return _rating(channels, phases).best_beams()
 
 
 def _one_row(channels: Channels, phases: Array) -> Tensor:

@@ -91,7 +91,9 @@ class AnswerFile:
         if option == "none" or not (option or self._suite.objective.several_users):
             return None
         if option or "beams" in self._variables:
-            return self._beams(parse_variable("--beams", option or "beams", "", self._variables), True)
+            return self._beams(
+                parse_variable("--beams", option or "beams", "", self._variables), True, fewer=True
+            )
         fitting = []
         usual = [name for name in self._variables if name.lower() in BEAM_NAMES]
         for name, variable in self._variables.items():
@@ -110,8 +112,24 @@ class AnswerFile:
             )
         return None
 
-    def _beams(self, found: NamedVariable, announce: bool) -> list[Rows]:
-        rows = self._complete(found, "beams", lambda sizes: (sizes.Nt, sizes.K))
+    def _beams(self, found: NamedVariable, announce: bool, fewer: bool = False) -> list[Rows]:
+        objective = self._suite.objective
+
+        def read(missing: int) -> list[Rows]:
+            return self._complete(
+                found, "beams", lambda sizes: (sizes.Nt, max(1, objective.beam_count(sizes.K) - missing))
+            )
+
+        try:
+            rows = read(0)
+        except InputError:
+            # A precoder may have fewer columns. That is not guessed of an array that was chosen by its shape.
+            for missing in range(1, max(point.beam_count for point in self._suite.points) if fewer else 0):
+                with contextlib.suppress(InputError):
+                    rows = read(missing)
+                    break
+            else:
+                raise
         if announce:
             say(f"{self._path.name}: {found.name} read as the beams, in sqrt(mW)")
         return rows

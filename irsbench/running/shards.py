@@ -46,6 +46,7 @@ class RunOptions:
     fresh: bool = False
     budget_ms: float | None = None
     repeats: int = 1
+    keep_answers: bool = False
 
     def __post_init__(self) -> None:
         whole_number("repeats", self.repeats)
@@ -134,7 +135,8 @@ class LoadedMethod:
                 shard,
                 self._options.device,
                 slip_search(suite, position) if own else slips.Budget(),
-                keep=number in open_points,
+                keep=number in open_points or self._options.keep_answers,
+                keep_beams=self._options.keep_answers,
                 budget=budget / 1000,
                 repeat=repeat,
             )

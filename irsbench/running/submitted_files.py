@@ -48,7 +48,12 @@ def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
             beams = file.beams[number][place] if file.beams else None
             seconds = file.seconds[number][place] if file.seconds else None
             parts.append(
-                _score(Trial(shard, "cpu", slip_search(suite, start), keep=True), phases, beams, seconds)
+                _score(
+                    Trial(shard, "cpu", slip_search(suite, start), keep=True, keep_beams=True),
+                    phases,
+                    beams,
+                    seconds,
+                )
             )
             start += len(shard)
         points.append(Scores.join(parts))
@@ -85,7 +90,7 @@ def _score(trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None)
     def scored(steps: NumpyArray, own_beams: Rows | None, how: Trial) -> Scores:
         answer: Any = _at(phases, steps, (shard.M,))
         if own_beams is not None:
-            answer = answer, _at(own_beams, steps, (shard.Nt, shard.K))
+            answer = answer, _at(own_beams, steps, (shard.Nt, shard.beam_count))
         return how.score(arrange(answer, instances.truth), instances)
 
     scores = scored(lengths, beams, trial)

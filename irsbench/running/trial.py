@@ -53,9 +53,15 @@ class Scores(NamedTuple):
     """Whether the seconds were measured by another program."""
     learning: NumpyArray
     """The seconds of fitting the method's models to other draws, which all instances of a point share."""
+    quantities: NumpyArray
+    """(n, q) the further numbers that the objective reports."""
+    beams: NumpyArray
+    """Flattened, if every answer is kept, and else (n, 0)."""
 
     @staticmethod
-    def failed(count: int, reason: str, traceback: str = "", kept: int = 0) -> "Scores":
+    def failed(
+        count: int, reason: str, traceback: str = "", kept: int = 0, quantities: int = 0, beams: int = 0
+    ) -> "Scores":
         """Every instance failed for one reason."""
         return Scores(
             values=np.full(count, math.nan),
@@ -64,12 +70,14 @@ class Scores(NamedTuple):
             tracebacks=np.full(count, traceback, dtype=object),
             own_beams=np.zeros(count, dtype=bool),
             slips=np.full((count, len(slips.SLIPS), 2), math.nan),
-            coefficients=np.zeros((count, kept), dtype=complex),
+            coefficients=np.full((count, kept), math.nan, dtype=complex),
             batch=np.zeros(count, dtype=int),
             converged=np.full(count, math.nan),
             traces=np.empty((count, 0, 3)),
             elsewhere=np.zeros(count, dtype=bool),
             learning=np.zeros(count),
+            quantities=np.full((count, quantities), math.nan),
+            beams=np.full((count, beams), math.nan, dtype=complex),
         )
 
     @staticmethod
@@ -116,11 +124,14 @@ class Trial(NamedTuple):
     """Seconds for each instance."""
     repeat: int = 0
     """Each repeat of a method gets other seeds."""
+    keep_beams: bool = False
 
     def failed(self, reason: str, traceback: str = "", count: int | None = None) -> Scores:
         """The scores of a failure, on the whole shard unless `count` says otherwise."""
-        kept = self.shard.coefficient_count if self.keep else 0
-        return Scores.failed(count or len(self.shard), reason, traceback, kept)
+        shard = self.shard
+        kept = shard.coefficient_count if self.keep else 0
+        beams = shard.Nt * shard.beam_count if self.keep_beams else 0
+        return Scores.failed(count or len(shard), reason, traceback, kept, len(shard.quantities), beams)
 
     def instances(self) -> Instances:
         """The shard's true channels, and what a method is shown of them."""
@@ -130,7 +141,7 @@ class Trial(NamedTuple):
     def score(self, given: Given, instances: Instances, seconds: float = math.nan, start: int = 0) -> Scores:
         """The scores of an answer to the instances from `start` on, which took `seconds` in all."""
         count = len(instances.truth)
-        answer = read_answer(given, *instances)
+        answer = read_answer(given, *instances, with_beams=self.keep_beams or bool(self.shard.quantities))
         scores = self.failed("", count=count)
         scores.values[:] = answer.values.numpy(force=True)
         scores.reasons[:] = answer.reasons
@@ -140,6 +151,10 @@ class Trial(NamedTuple):
             scores.converged[:] = given.converged.numpy(force=True)
         if self.keep:
             scores.coefficients[:] = answer.coefficients.flatten(1).numpy(force=True)
+        if self.keep_beams and answer.beams is not None:
+            scores.beams[:] = answer.beams.flatten(1).numpy(force=True)
+        for column, name in enumerate(self.shard.quantities):
+            scores.quantities[:, column] = answer.quantities[name].numpy(force=True)
         if (tried := self.slip_search.instances - start) > 0:
             some = Given(given.phases[:tried], None if given.beams is None else given.beams[:tried])
             scores.slips[:tried] = slips.evidence(some, instances.shown[:tried], self.slip_search.few).numpy(
@@ -201,7 +216,10 @@ def _warmed_call(runner: Runner, channels: Channels, request: Request) -> Reply:
     """The first call in a process is repeated, so that compiling and loading are not timed."""
     if not runner.warm:
         first = runner.call(channels[:2], request)
-        final = first.steps[-1].seconds > SLOW_SECONDS if first.steps else first.reason != OVER_BUDGET
+        # A baseline compiles nothing for a user's own objective.
+        compiles = runner.traits.options is None or channels.objective.smooth
+        slow = SLOW_SECONDS if compiles else SLOW_SECONDS / 50
+        final = first.steps[-1].seconds > slow if first.steps else first.reason != OVER_BUDGET
         if len(channels) <= 2 and final:
             return first
     return runner.call(channels, request)

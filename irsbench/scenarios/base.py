@@ -172,6 +172,10 @@ class Scenario(ABC):
         if not len(indices):
             raise InputError("at least one instance is needed")
         draws = Draws(key, indices, float64_device(device), antenna=0 if objective.one_receiver else None)
-        G, h_r, h = self.links(draws, M, Nt, K if objective.several_users else None)
-        channels = Channels(G, h_r, self.direct_link * h, objective=objective, surface=surface)
+        (G, h_r, h), extras = self._drawn(draws, M, Nt, K if objective.several_users else None)
+        channels = Channels(G, h_r, self.direct_link * h, objective=objective, surface=surface, extras=extras)
         return channels if draws.device == device else channels.to(dtype=torch.complex64).to(device)
+
+    def _drawn(self, draws: Draws, M: int, Nt: int, K: int | None) -> tuple[Links, dict[str, Tensor]]:
+        """The links, and any `extras` that go with them."""
+        return self.links(draws, M, Nt, K), {}

@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.tensors import as_tensor
 from irsbench.scenarios.base import Links, Scenario
 from irsbench.support import user_code
 from irsbench.support.errors import InputError, unknown
@@ -48,6 +50,9 @@ class FromFunction(Scenario):
         raise InputError("a scenario that is a function does not state its path gains")
 
     def links(self, draws: Draws, M: int, Nt: int, K: int | None) -> Links:
+        return self._drawn(draws, M, Nt, K)[0]
+
+    def _drawn(self, draws: Draws, M: int, Nt: int, K: int | None) -> tuple[Links, dict[str, Tensor]]:
         users = {"K": K or 1} if "K" in inspect.signature(self.function).parameters else {}
         if (K or 1) > 1 and not users:
             raise InputError(f"the scenario draws one user, not K={K}: {FORM}")
@@ -59,12 +64,23 @@ class FromFunction(Scenario):
         )
         if (found := (*G.shape[1:], h_r.shape[1])) != (M, Nt, K or 1):
             raise InputError(f"the scenario gave (M, Nt, K) = {found}, not {(M, Nt, K or 1)}: {FORM}")
-        return Links(G, h_r, h) if K else Links(G, h_r[:, 0], h[:, 0])
+        if len({tuple((name, extra.shape) for name, extra in one.extras.items()) for one in drawn}) > 1:
+            raise InputError("the scenario must give every instance the same extras, in the same shapes")
+        extras = {name: torch.cat([one.extras[name] for one in drawn]) for name in drawn[0].extras}
+        return Links(G, h_r, h) if K else Links(G, h_r[:, 0], h[:, 0]), extras
 
     def _draw(self, rng: np.random.Generator, **sizes: int) -> Channels:
         try:
             links = self.function(rng=rng, **sizes, **self.arguments)
-            one = links if isinstance(links, Channels) else Channels(*links, objective=SumRate())
-            return Channels(one.G[0], one.h_r[0], one.h[0], objective=SumRate()).to(dtype=torch.complex128)
+            if isinstance(links, Channels):
+                extras = links[0].extras
+                one = links
+            else:
+                has_extras = isinstance(links[-1], Mapping)
+                named = links[-1] if has_extras else {}
+                extras = {name: as_tensor(name, extra)[None] for name, extra in named.items()}
+                one = Channels(*links[: len(links) - has_extras], objective=SumRate())
+            one = Channels(one.G[0], one.h_r[0], one.h[0], objective=SumRate(), extras=extras)
+            return one.to(dtype=torch.complex128)
         except Exception as error:
             raise InputError(f"the scenario fails: {user_code.summary(error)}; {FORM}") from error

@@ -32,11 +32,11 @@ PUBLISHED = (
     *("capacity", "max-min", "connected", "connected-gain", "connected-sum-rate"),
 )
 PUBLISHED_SEEDS = range(101, 118)
-PROOF_KEYS = ("tol", "time_limit")
+PROOF_KEYS = ("tol", "time_limit", "effort")
 SUITE_KEYS = ("name", "version", "description", *PROOF_KEYS)
 POINT_KEYS = (
     *("scenario", "parameters", "M", "Nt", "K", "count", "indices", "seed"),
-    *("bits", "surface", "objective", "weights", "sinr_db", "csi"),
+    *("bits", "surface", "objective", "weights", "sinr_db", "min_rate", "csi"),
 )
 
 Instances: TypeAlias = (

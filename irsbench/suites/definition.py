@@ -18,9 +18,11 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.limits import check_sizes
 from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.contract import beam_count
+from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import Scenario
-from irsbench.support.errors import InputError, positive_number
+from irsbench.support.errors import InputError, positive_number, whole_number
 from irsbench.support.fingerprint import digest, fingerprint
 
 SHARD_INSTANCES = 250
@@ -70,6 +72,20 @@ class Point:
         """The number of complex numbers in one instance's setting."""
         return math.prod(self.surface.shape(self.M))
 
+    @property
+    def beam_count(self) -> int:
+        """The number of the precoder's columns."""
+        return beam_count(self.objective, self.K)
+
+    @cached_property
+    def quantities(self) -> tuple[str, ...]:
+        """The names of the further numbers that the objective reports."""
+        if type(self.objective).quantities is Objective.quantities:
+            return ()
+        first = self.select(0, 1).channels()
+        rating = Rating.of(first, self.surface.mapped(first.h.real.new_zeros(1, self.M)))
+        return tuple(rating.quantities(first.h.new_ones(1, self.Nt, self.beam_count)))
+
     def __len__(self) -> int:
         return len(self.indices)
 
@@ -99,7 +115,8 @@ class Point:
         problem = [*filter(None, [self.surface_key]), *(self.objective_key or [])]
         if isinstance(self.source, Channels):
             links = (link.numpy(force=True).tobytes() for link in self.source.links().values())
-            return digest(self.M, self.Nt, self.bits, *links, *problem)
+            extras = [fingerprint(self.source.extras)] if self.source.extras else []
+            return digest(self.M, self.Nt, self.bits, *links, *problem, *extras)
         return digest(self.M, self.Nt, self.bits, *self.source.identity(), self.seed, indices, *problem)
 
     @cached_property
@@ -153,6 +170,8 @@ class Suite:
     time_limit: float = 30.0
     samples: Samples | None = None
     """For the user's own channels, how their file holds the instances."""
+    effort: int = 1
+    """A factor on the search for best known values."""
 
     @staticmethod
     def of(name: str, points: Iterable[Point], **settings: Any) -> Suite:
@@ -166,6 +185,7 @@ class Suite:
             Solver.of(point).check_tolerance(self.tol, point.M, point.Nt, point.surface)
         object.__setattr__(self, "tol", positive_number("tol", self.tol))
         object.__setattr__(self, "time_limit", positive_number("time_limit", self.time_limit, zero=True))
+        whole_number("effort", self.effort)
         if not self.points:
             raise InputError(f"the suite {self.name} has no points")
         if len({point.objective.name for point in self.points}) > 1:

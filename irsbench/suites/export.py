@@ -10,7 +10,7 @@ import numpy as np
 from irsbench.files.export import check_destination, write_batches
 from irsbench.files.formats.variables import check_size
 from irsbench.files.storage import NumpyArray
-from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, encode, surface_arrays
+from irsbench.files.stored_problems import EXTRA, PROBLEMS_KEY, Problem, encode, surface_arrays
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.suites.catalogue import Instances, choose_suite
@@ -65,13 +65,19 @@ def export(
         name: np.array([getattr(point, name) or 0 for point in points]) for name in ("M", "Nt", "K", "bits")
     }
     arrays[IDS] = np.concatenate(list(map(instance_ids, shown)))
+    matlab = out.suffix.lower() == ".mat"
+    extras = [channels.extras for channels in shown]
+    for k, each in enumerate(extras, int(matlab)):
+        arrays |= {f"{EXTRA}{name}_{k}": extra.numpy(force=True) for name, extra in each.items()}
     estimates = not all(point.csi.perfect for point in points)
     problems = {
-        PROBLEMS_KEY: encode([Problem(point.objective, point.surface) for point in points], estimates)
+        PROBLEMS_KEY: encode([Problem(point.objective, point.surface) for point in points], estimates, extras)
     }
     write_batches(out, arrays, suite=chosen.name, suite_version=chosen.version, **problems)
     lines = [f"Wrote {out}: {len(points)} points, {sum(map(len, points))} instances."]
-    lines += _layout(out.suffix.lower() == ".mat", chosen, list(settings[0]), _names(batches))
+    lines += _layout(matlab, chosen, list(settings[0]), _names(batches))
+    if extras[0]:
+        lines.append(f"Point k also has {', '.join(f'{EXTRA}{name}_k' for name in extras[0])}.")
     if estimates:
         lines.append(
             "These channels are estimates. Score with the same options, so that the true ones are used."

@@ -24,7 +24,11 @@ from irsbench.support.options import split_options
 
 MAX_COUNT = 10**7
 MOST_POINTS = 10**4
-OWN_KEYS = ("weights", "sinr_db")  # parameters with a key of their own, since their lists are not swept
+OWN_KEYS = (
+    "weights",
+    "sinr_db",
+    "min_rate",
+)  # parameters with a key of their own, since their lists are not swept
 
 
 def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> Iterator[Point]:

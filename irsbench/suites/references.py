@@ -19,6 +19,7 @@ import torch
 from torch import Tensor
 
 from irsbench import check_proof
+from irsbench.exact.certificate import UNCOUNTED
 from irsbench.exact.certify import certify, find_reference, proving_device
 from irsbench.exact.solver import Solver
 from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
@@ -45,6 +46,8 @@ class References(NamedTuple):
     points: NumpyArray
     value: NumpyArray
     bound: NumpyArray
+    agreeing: NumpyArray | int = UNCOUNTED
+    """(n,) how many independent starts reached each value."""
 
     @staticmethod
     def of(channels: Channels, coefficients: Tensor, bound: Tensor) -> "References":
@@ -53,12 +56,23 @@ class References(NamedTuple):
             points = mrt(channels, coefficients.angle())
         else:
             points = coefficients.flatten(1).to(torch.complex64).to(torch.complex128)
-        return References(*(part.numpy(force=True) for part in (points, _value(channels, points), bound)))
+        values = _value(channels, points)
+        return References(points.numpy(force=True), values.numpy(force=True), bound.numpy(force=True))
 
     @staticmethod
     def from_table(table: NumpyArray) -> "References":
-        """From the three parts side by side."""
-        return References(table[:, :-2], table[:, -2].real, table[:, -1].real)
+        """The inverse of `table`."""
+        agreeing = table[:, -2].imag.round().astype(int) + UNCOUNTED
+        return References(table[:, :-2], table[:, -2].real, table[:, -1].real, agreeing)
+
+    def table(self) -> NumpyArray:
+        """The points, values and bounds side by side. A value's imaginary part is its count plus 1.
+
+        So a table of an earlier format, in which that part is 0, has no count.
+        """
+        table = np.column_stack([self.points, self.value, self.bound]).astype(complex)
+        table.imag[:, -2] = self.agreeing - UNCOUNTED
+        return table
 
     def interval(self) -> tuple[NumpyArray, NumpyArray]:
         """(n,) each: the optimum lies between them."""
@@ -98,10 +112,12 @@ def find_references(suite: Suite, device: str, workers: Workers) -> dict[str, Re
             if len(keys) == 1 and not missing[keys[0]]
             else replace(shards[keys[0]], indices=rest)
         )
-        tasks[keys] = partial(prove, point, suite.tol, suite.time_limit, device, workers.shows_progress)
+        tasks[keys] = partial(
+            prove, point, suite.tol, suite.time_limit, device, workers.shows_progress, effort=suite.effort
+        )
     _say_what_to_expect([shards[key] for key in missing], suite)
     for keys, proved in workers.run("proving optima", tasks):
-        fresh = iter(np.column_stack(proved))
+        fresh = iter(proved.table())
         for key in keys:
             rows = [missing[key][i] if i in missing[key] else next(fresh) for i in shards[key].indices]
             found[key] = References.from_table(np.stack(rows))
@@ -126,21 +142,28 @@ def _together(shards: dict[str, Point], device: str) -> list[tuple[str, ...]]:
 def references_of(point: Point, suite: Suite, found: dict[str, References]) -> References:
     """One point's references, joined from its shards."""
     parts = [found[_key(shard, suite)] for shard in point.shards(PROOF_ENTRIES)]
-    return References(*map(np.concatenate, zip(*parts, strict=True)))
+    return References.from_table(np.concatenate([part.table() for part in parts]))
 
 
 def version_of(found: dict[str, References]) -> str:
     """A short name that changes with any value or bound."""
-    return digest(*(np.stack(found[key][1:]).tobytes() for key in sorted(found)))[:8]
+    return digest(*(np.stack([found[key].value, found[key].bound]).tobytes() for key in sorted(found)))[:8]
 
 
 def prove(
-    point: Point, tol: float, time_limit: float, device: str, progress: bool, proof: Path | None = None
+    point: Point,
+    tol: float,
+    time_limit: float,
+    device: str,
+    progress: bool,
+    proof: Path | None = None,
+    effort: int = 1,
 ) -> References:
     """A fixed amount of local search, and at most `time_limit` seconds an instance for the proof."""
     channels = point.channels(proving_device(device, point.select(0, 1).channels(), len(point)))
-    best = find_reference(channels, tol, time_limit * len(point), progress, proof)
-    return References.of(channels, best.coefficients, best.upper if best.maximised else best.lower)
+    best = find_reference(channels, tol, time_limit * len(point), progress, proof, effort)
+    found = References.of(channels, best.coefficients, best.upper if best.maximised else best.lower)
+    return found._replace(agreeing=best.agreeing.numpy(force=True))
 
 
 def prove_again(
@@ -207,6 +230,7 @@ def _best_of(shard: Point, known: References, fresh: References) -> References:
         np.where(better[:, None], fresh.points, known.points),
         np.where(better, fresh.value, known.value),
         tighter(known.bound, fresh.bound),
+        np.where(better, fresh.agreeing, known.agreeing),
     )
     if not _reproduces(shard, merged):
         raise CertificateError(
@@ -217,7 +241,7 @@ def _best_of(shard: Point, known: References, fresh: References) -> References:
 
 def pack(path: Path, suite: Suite, found: dict[str, References]) -> None:
     """Write a suite's references in the form that the package ships."""
-    save_arrays(path, {key: np.column_stack(found[key]) for key in shards_of(suite)})
+    save_arrays(path, {key: found[key].table() for key in shards_of(suite)})
 
 
 def _stored_as_beams(channels: Channels) -> bool:
@@ -295,7 +319,12 @@ def _cache_path(key: str) -> Path:
 
 def _cache(key: str, table: NumpyArray, suite: Suite) -> None:
     try:
-        facts = {"time_limit": suite.time_limit, "searched": True, "revision": REVISION}
+        facts = {
+            "time_limit": suite.time_limit,
+            "searched": True,
+            "effort": suite.effort,
+            "revision": REVISION,
+        }
         save_arrays(_cache_path(key), {"table": table} | facts)
     except InputError as error:
         warnings.warn(f"the optima are not cached: {error}", stacklevel=3)
@@ -312,7 +341,9 @@ def _cached(key: str, shard: Point, suite: Suite) -> References | None:
     if "revision" not in arrays and _may_be_unsound(shard, cached):
         return None
     final = cached.certified(suite.tol).all() or (
-        "searched" in arrays and arrays["time_limit"] >= suite.time_limit
+        "searched" in arrays
+        and arrays["time_limit"] >= suite.time_limit
+        and arrays.get("effort", 1) >= suite.effort
     )
     return cached if final and _reproduces(shard, cached) else None
 

@@ -12,11 +12,12 @@ import torch
 
 from irsbench.files.formats.detection import Contents, open_file
 from irsbench.files.formats.variables import with_compounds
+from irsbench.files.readings.extras import read_extras
 from irsbench.files.readings.link_layout import CONVENTIONS, ROLE_AXES, option_of
 from irsbench.files.readings.phase_files import Samples
 from irsbench.files.readings.selection import Ask, choose_reading
 from irsbench.files.readings.user_options import UserOptions, is_blank, parse_variable
-from irsbench.files.stored_problems import Problem, Stored
+from irsbench.files.stored_problems import EXTRA, Problem, Stored
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
@@ -100,6 +101,8 @@ def read_dataset(
         raise InputError("no file was given")
     named = _check_options(convention, links)
     files = [open_file(path) for path in paths]
+    chosen = {text.partition(":")[0] for text in named.values()}
+    matlab = paths[0].suffix.lower() == ".mat"
     batches = []
     users = 1
     for title, (variables, exported, stated) in _sets_of_links(paths, files, named.values()):
@@ -127,16 +130,19 @@ def read_dataset(
                 direct = "none"
                 _ = wishes.pop("direct")
             request = UserOptions(
-                variables,
+                {name: x for name, x in variables.items() if not name.startswith(EXTRA) or name in chosen},
                 wishes,
                 direct,
                 convention,
                 together or bool(stated and stated[0].several_users),
             )
             reading = choose_reading(request, exported, ask)
+            found = list(reading.batches(together))
+            others = {name: variable for name, variable in variables.items() if name not in chosen}
+            extras = read_extras(others, list(map(len, found)), stated, matlab)
             batches += [
-                batch.posed(*problem)
-                for batch, problem in zip(reading.batches(together), itertools.cycle(problems))
+                batch.posed(*problem).with_extras(own)
+                for batch, own, problem in zip(found, extras, itertools.cycle(problems))
             ]
         except InputError as error:
             raise InputError(f"{title}: {error}") from None
@@ -213,6 +219,11 @@ def _by_size(batches: list[Channels]) -> list[Group]:
 
 def _joined(batches: list[Channels]) -> Channels:
     problem: dict[str, Any] = {"objective": batches[0].objective, "surface": batches[0].surface}
+    if len({tuple((name, x.shape[1:]) for name, x in batch.extras.items()) for batch in batches}) > 1:
+        raise InputError("the samples of one size must have the same extras, in the same shapes")
+    problem["extras"] = {
+        name: torch.cat([batch.extras[name] for batch in batches]) for name in batches[0].extras
+    }
     if not all(batch.separate for batch in batches):
         return Channels.from_cascaded(torch.cat([batch.cascaded() for batch in batches]), **problem)
     links = zip(*(batch.links().values() for batch in batches), strict=True)

@@ -21,7 +21,7 @@ class Choices(NamedTuple):
     quantity: str | None = None
     columns: Sequence[str] | None = None
 
-    def check(self, results: pd.DataFrame) -> None:
+    def check(self, results: pd.DataFrame, quantities: Sequence[str]) -> None:
         """Refuse a choice that this board cannot meet."""
         known = list(results["method"].unique())
         if isinstance(self.methods, str) or isinstance(self.columns, str):
@@ -32,8 +32,8 @@ class Choices(NamedTuple):
         shown = [check_name(self.label(name)) for name in self.methods or known]
         if len(set(shown)) < len(shown):
             raise InputError("two of the methods would have one label")
-        if self.quantity not in (None, *QUANTITIES):
-            raise unknown("quantity", self.quantity, QUANTITIES)
+        if self.quantity not in (None, *QUANTITIES, *quantities):
+            raise unknown("quantity", self.quantity, [*QUANTITIES, *quantities])
 
     def label(self, name: str) -> str:
         """What a method is called."""

@@ -73,7 +73,11 @@ def paper_table(
     table = pd.concat([column.reindex(settings.index, fill_value="") for _, column in cells], axis=1)
     table.columns = pd.Index([heading for heading, _ in cells])
     gap = "gap to the optimum" if tables.all_proved(results) else "gap to the best known value"
-    what = {"gap": f"Mean {gap}, %", "time": "Mean time per instance, ms"}.get(quantity, measure.quantity)
+    headings = {name: name for name in measure.quantities} | {
+        "gap": f"Mean {gap}, %",
+        "time": "Mean time per instance, ms",
+    }
+    what = headings.get(quantity, measure.quantity)
     return PaperTable(table, what, len(varying))
 
 
@@ -94,6 +98,8 @@ def _method_cells(rows: pd.DataFrame, measure: Measure, quantity: str) -> pd.Ser
         return rows["mean_gap"].map(lambda gap: tables.percent(gap, measure.tol, "0").removesuffix("%"))
     if quantity == "time":
         return rows["seconds"].map(tables.milliseconds)
+    if quantity in measure.quantities:
+        return rows[quantity].map(lambda mean: f"{mean:.4g}" if math.isfinite(mean) else "--")
     return rows[measure.column].map(lambda level: _level(level, measure))
 
 

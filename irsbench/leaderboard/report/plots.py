@@ -48,6 +48,9 @@ class Plots(TimePlots):
                 self._level_against(sweep)
             if quantity == "time":
                 self._time_against(sweep)
+            for name in self._measure.quantities:
+                if quantity in (None, name):
+                    self._quantity_against(sweep, name)
         on_levels = self._results["bits"].any() and (self._results["surface"] == "ideal").all()
         if on_levels and self._measure.grows_with_gain and not (x or quantity):
             self._loss_against_bits()
@@ -61,10 +64,12 @@ class Plots(TimePlots):
                 raise InputError(f"against the {x}, a figure shows the mean gap over all the points")
             self._against_progress(timelines, x)
         elif sweeps := self.sweeps(x, at) or self.sweeps("M", at):
-            draw = {"gap": self._gap_against, "time": self._time_against}.get(
-                quantity or "", self._level_against
-            )
-            draw(max(sweeps, key=lambda sweep: len(sweep.places)))
+            longest = max(sweeps, key=lambda sweep: len(sweep.places))
+            usual = {"gap": self._gap_against, "time": self._time_against}
+            if quantity in self._measure.quantities:
+                self._quantity_against(longest, quantity)
+            else:
+                usual.get(quantity or "", self._level_against)(longest)
         if not self.captions:
             raise InputError(f"this board has nothing to draw against {x or 'a parameter'}")
 
@@ -114,6 +119,14 @@ class Plots(TimePlots):
                 curve(axes, name, at, mean, linestyle=style, **look)
                 axes.vlines(at, low, high, look["color"], linewidth=0.7, alpha=0.6)
             self._gap_axis(axes, "y")
+
+    def _quantity_against(self, sweep: Sweep, column: str) -> None:
+        caption = f"Mean {column} against {_in_words(sweep)}."
+        stem = f"mean-{column}-vs-{sweep.name}{sweep.suffix}"
+        with self._figure(stem, caption, sweep.title, axis_name(sweep.name), column) as axes:
+            at = self._sweep_axis(axes, sweep)
+            for name, look in self._styles.items():
+                curve(axes, name, at, self._along(sweep, name)[column], linestyle=_joined(sweep), **look)
 
     def _time_against(self, sweep: Sweep) -> None:
         caption = f"Mean time per instance against {_in_words(sweep)}."

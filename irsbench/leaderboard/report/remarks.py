@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from irsbench.exact.certificate import ENOUGH
 from irsbench.leaderboard.records import RECORDS
 from irsbench.leaderboard.report.tables import (
     all_proved,
@@ -13,7 +14,7 @@ from irsbench.leaderboard.report.tables import (
     under_a_ceiling,
     wiring_gains,
 )
-from irsbench.leaderboard.statistics import counted
+from irsbench.leaderboard.statistics import UNSOLVED, counted
 
 HIGH_RATE = 20.0  # bit/s/Hz for one user, which is an SNR of 60 dB
 
@@ -47,6 +48,7 @@ def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[Remark]:
         facts.append(f"Each method is ranked on what it had after {budget:g} ms an instance.")
     facts += [*_timing(results), *description.get("notes", [])]
     warnings = [
+        *_doubt(results),
         *_failures(results),
         *_late_failures(results, description.get("tracebacks", {})),
         *_limits(results),
@@ -90,10 +92,23 @@ def _knowledge(results: pd.DataFrame) -> list[str]:
     return lines
 
 
+def _doubt(results: pd.DataFrame) -> list[str]:
+    once = counted(one_method(results))
+    doubtful = (~once["certified"] & once["agreeing"].between(0, ENOUGH - 1)).sum()
+    if not doubtful:
+        return []
+    return [
+        f"On {doubtful} of {_instances(len(once))}, fewer than {ENOUGH} independent starts reached the "
+        "best known value. It may be poor there, and the true gaps larger. --effort N buys more search."
+    ]
+
+
 def _failures(results: pd.DataFrame) -> list[str]:
     failed = results[results["status"] == "failed"]
     lines = []
-    kinds = failed["reason"].str.replace(r"(?<=user )\d+|(?<= by )[-+.e\d]+", "", regex=True)  # any amount
+    kinds = failed["reason"].str.replace(
+        r"(?<=user )\d+|(?<=constraint )\d+|(?<= by )[-+.e\d]+", "", regex=True
+    )  # any amount
     groups = failed.groupby(["method", kinds], sort=False)["reason"].agg(["size", "first", "nunique"])
     for (method, _), (count, reason, different) in groups.groupby(level=0, sort=False).head(5).iterrows():
         lines.append(f"{method} failed on {_instances(count)}{', as in' if different > 1 else ''}: {reason}")
@@ -121,12 +136,11 @@ def _references(results: pd.DataFrame) -> list[str]:
     once = one_method(results)
     lines = []
     gap = "loss" if under_a_ceiling(results) else "gap"
-    if len(impossible := once[once["status"] == "infeasible"]):
-        lines.append(
-            f"The constraints cannot be met on {_instances(impossible['certified'].sum())}, and on "
-            f"{(~impossible['certified']).sum()} more no way to meet them is known. "
-            "These count for no method."
-        )
+    unsolved = once[once["status"].isin(UNSOLVED)]
+    if proved := unsolved["certified"].sum():
+        lines.append(f"The constraints cannot be met on {_instances(proved)}. That counts for no method.")
+    if unproved := len(unsolved) - proved:
+        lines.append(f"No feasible point was found on {_instances(unproved)}. That counts for no method.")
     if not has_bounds(results):
         lines.append(f"No bound is known for this problem, so each {gap} is against the best known value.")
     elif not all_proved(results):

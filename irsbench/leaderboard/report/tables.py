@@ -183,7 +183,7 @@ def milliseconds(seconds: float) -> str:
 def _level(value: float, measure: Measure) -> str:
     """A rate or a power in dBm gets three decimals. The size of a user's quantity is not known beforehand."""
     return (
-        "infeasible" if math.isinf(value) else _digits(value, ".5g" if measure.column == "level" else ".3f")
+        "none found" if math.isinf(value) else _digits(value, ".5g" if measure.column == "level" else ".3f")
     )
 
 

@@ -29,7 +29,7 @@ class View:
         description: dict[str, Any],
         choices: Choices,
     ) -> None:
-        choices.check(results)
+        choices.check(results, measure.quantities)
         self.results = choices.applied(results)
         self.measure = measure
         self.choices = choices

@@ -66,6 +66,11 @@ class Knowledge(Part):
 
     def check(self, channels: Channels, scenario: Distribution | None) -> None:
         """Refuse a problem that this knowledge does not apply to."""
+        if channels.objective.constrained and not self.perfect:
+            raise InputError(
+                f"no method is sure to meet the constraints of {channels.objective.name} from an estimate, "
+                f"so it cannot be combined with {self.name} channel knowledge"
+            )
         if not (self.perfect or channels.objective.maximised):
             raise InputError(
                 f"{channels.objective.name} is minimised under constraints that no method is sure to meet "

@@ -1,16 +1,22 @@
 """What every objective provides. With `value` alone, the defaults here do all the rest."""
 
+import copy
+import functools
+import inspect
 import math
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar, Self
 
 import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.numerics.derivatives import first_order_only, held_fixed, largest, with_gradient
+from irsbench.numerics.derivatives import first_order_only, held_fixed, with_gradient
+from irsbench.problem.objectives import contract
 from irsbench.problem.objectives.beams import beam_search
 from irsbench.problem.objectives.cuts.cut import Cut
+from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.part import Part, default_name
 from irsbench.support import user_code
 from irsbench.support.errors import InputError, real_number
@@ -19,17 +25,20 @@ SLACK = 1e-4  # room for single precision, or a text file of five digits
 # A subclass with a value of its own inherits only these from a built-in objective. All else that such an
 # objective defines, such as its fast paths and its cut, is true only of its very value.
 INHERITED = (
-    *("value", "best_beams", "check_beams", "settings", "heading"),
+    *("value", "best_beams", "check_beams", "settings", "heading", "built_in_constraints", "constrained"),
     *("maximised", "several_users", "one_receiver", "tol", "seconds"),
 )
+ADDITIONS = ("constraints", "quantities")  # which a subclass may define, and still be its parent's objective
+SETTING = ("channels", "coefficients")  # what a method is passed beside H, if it names them
 
 
 class Objective(Part, ABC):
     """A number to optimise. To write your own, derive a frozen dataclass and give it a `value`.
 
-    The fields are its parameters. A field `power_dbm` limits the total power of the beams. The class may also
-    set `maximised = False`, define `best_beams`, which is otherwise a local search, and define a `cut` to get
-    proved bounds.
+    Only `value` is required. The fields are its parameters, and a field `power_dbm` limits the total power of
+    the beams. The class may also set `maximised = False`, and define `constraints`, `quantities` and
+    `beam_count`. Its own `best_beams` replace a local search, and a `cut` gives it proved bounds. `value`,
+    `constraints`, `quantities` and `best_beams` are also passed `channels` or `coefficients` by name.
 
     Raises:
         InputError: when it is used, if its value has the wrong shape, is negative or NaN, or has no gradient.
@@ -79,12 +88,17 @@ class Objective(Part, ABC):
         if user_code.is_built_in(cls):
             cls.definition = cls
             return
-        replaced = any(hasattr(super(cls, cls), name) for name in own if _is_behaviour(name, own[name]))
-        if not (replaced or len(cls.__bases__) > 1 or "maximised" in own):
+        behaviours = [name for name in own if _is_behaviour(name, own[name]) and name not in ADDITIONS]
+        replaced = any(hasattr(super(cls, cls), name) for name in behaviours)
+        is_new = replaced or len(cls.__bases__) > 1 or "maximised" in own
+        if "name" not in own and (is_new or "constraints" in own):
+            cls.name = default_name(cls)
+        if "constraints" in own:
+            cls.key = Objective.key  # type: ignore[method-assign]
+            cls.grows_with_gain = False
+        if not is_new:
             return
         cls.definition = cls
-        if "name" not in own:
-            cls.name = default_name(cls)
         for name, default in vars(Objective).items():
             if name.startswith("_") or name in INHERITED:
                 continue
@@ -99,13 +113,36 @@ class Objective(Part, ABC):
         Args:
             H: (n, K, Nt) complex. Row k is user k's effective channel, not divided by the noise.
             beams: (n, Nt, K) complex, in √mW.
-
-        A point that is infeasible has the value −inf, or +inf if the objective is minimised.
         """
 
+    def constraints(self, H: Tensor, beams: Tensor) -> Tensor | dict[str, Tensor]:
+        """(n, c) real, differentiable and of about unit size. Each is met where it is at least −1e-4.
+
+        A dict of such tensors gives them names. A subclass that adds only these keeps its parent's bound.
+        """
+        return {}
+
+    def quantities(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
+        """Further (n,) real numbers by name. Each becomes a column of the results, and can be plotted."""
+        return {}
+
+    def beam_count(self, K: int) -> int:
+        """The number of the precoder's columns. An answer with fewer is padded with zeros."""
+        return K
+
     def best_beams(self, H: Tensor) -> Tensor:
-        """The (n, Nt, K) beams with the best value. By default they come from a local search."""
-        return held_fixed(lambda known: beam_search.best_beams(known, self._score, self.largest_norm), H)
+        """The (n, Nt, K) beams with the best value. By default they come from a local search.
+
+        Those of a built-in objective ignore any constraints, which `ib.best_beams` then meets.
+        """
+
+        def search(known: Tensor) -> Tensor:
+            rating = Rating(self, known)
+            if self.general or rating.is_rough():
+                return rating.searched_beams()
+            return beam_search.best_beams(known, self._score, self.largest_norm)
+
+        return held_fixed(search, H)
 
     def cut(self, H: Tensor) -> Cut:
         """An inequality that bounds the value everywhere, and is as tight as it can be at H.
@@ -117,7 +154,11 @@ class Objective(Part, ABC):
 
     def quick_beams(self, H: Tensor) -> Tensor:
         """Allowed beams for when there is no time to search for the best."""
-        return self.best_beams(H) if self._has_own_beams else beam_search.matched(H, self.largest_norm)
+        return (
+            self.best_beams(H)
+            if self.has_own_beams
+            else beam_search.matched(H, self.largest_norm, self.beam_count(H.shape[1]))
+        )
 
     def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
         """(n,) the value with the best beams, which may be given if they are known. It is differentiable."""
@@ -125,32 +166,45 @@ class Objective(Part, ABC):
         values = self.checked_value(H, beams)
         return values if beams.requires_grad else first_order_only(values, H)
 
-    def checked_value(self, H: Tensor, beams: Tensor) -> Tensor:
+    def checked_value(self, H: Tensor, beams: Tensor, **seen: Any) -> Tensor:
         """`value`, with a clear error where a user's class breaks its contract."""
         if user_code.is_built_in(type(self)):
             return self.value(H, beams)
-        values = self._shaped_value(H, beams)
-        known = H.isfinite().all((1, 2)) & beams.isfinite().all((1, 2))
-        if largest(known & values.isnan()):
-            raise InputError(f"the value of {self.name} is NaN for finite channels and beams")
-        if largest((values < 0) & (values != self.worst)):
+        return contract.checked_value(self, H, beams, **seen)
+
+    def called(self, method: str, *arguments: Tensor, **seen: Any) -> Any:
+        """The result of a method that a user may have written. It gets what it names of the `SETTING`."""
+        named = _named_setting(getattr(type(self), method))
+        if missing := [name for name in named if name not in seen]:
             raise InputError(
-                f"the value of {self.name} is negative ({-largest(-values):.3g}), so a gap has no meaning; "
-                "add a constant, or set maximised = False and return a cost"
+                f"{self.name} needs the {missing[0]}, so call it through ib.value or ib.best_beams"
             )
-        if largest(values == -self.worst):
-            raise InputError(f"the value of {self.name} is unbounded; an infeasible point has {self.worst}")
-        return values.where(known | values.isinf(), self.worst)
+        try:
+            return getattr(self, method)(*arguments, **{name: seen[name] for name in named})
+        except InputError:
+            raise
+        except Exception as error:
+            raise InputError(f"the {method} of {self.name} fails: {user_code.summary(error)}") from error
+
+    def built_in_constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
+        """Those that the fields of a built-in objective state. They hold beside a subclass's own."""
+        return {}
+
+    def relaxed(self) -> Self:
+        """The same objective without its constraints."""
+        other = copy.copy(self)
+        object.__setattr__(other, "_relaxed", True)
+        return other
 
     def variables(self, beams: Tensor) -> Tensor:
         """(N, d) real, of about unit length: what a local search moves beside the surface, at these beams."""
         variables = beam_search.to_variables(beams, self.largest_norm)
-        return variables[:, :0] if self._has_own_beams else variables
+        return variables[:, :0] if self.has_own_beams else variables
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """A score (N,) that a local search maximises, and its gradients in H and in the `variables`."""
         with with_gradient(H) as H, with_gradient(variables) as variables:
-            if self._has_own_beams:
+            if self.has_own_beams:
                 beams = self.best_beams(H)
             else:
                 beams = beam_search.to_beams(variables, H.shape[2], self.largest_norm)
@@ -228,34 +282,41 @@ class Objective(Part, ABC):
         )
 
     @property
-    def _has_own_beams(self) -> bool:
+    def constrained(self) -> bool:
+        """Whether there are constraints beside those that `check_beams` knows."""
+        return type(self).constraints is not Objective.constraints and not self._relaxed
+
+    @property
+    def sees_setting(self) -> bool:
+        """Whether the value, the beams or the constraints depend on more than H."""
+        methods = ["value", "best_beams", *["constraints"] * self.constrained]
+        return any(_named_setting(getattr(type(self), method)) for method in methods)
+
+    @property
+    def general(self) -> bool:
+        """Whether it is more than a function of H and K beams, so that it must be used through a `Rating`."""
+        return self.constrained or self.sees_setting or type(self).beam_count is not Objective.beam_count
+
+    @property
+    def has_own_beams(self) -> bool:
+        """Whether the class defines `best_beams`."""
         return type(self).best_beams is not Objective.best_beams
 
-    def _shaped_value(self, H: Tensor, beams: Tensor) -> Tensor:
-        if beams.shape != H.mT.shape:
-            shapes = f"{tuple(beams.shape)}, not (n, Nt, K) = {tuple(H.mT.shape)}"
-            raise InputError(f"the beams of {self.name} have the shape {shapes}")
-        try:
-            values = self.value(H, beams)
-        except InputError:
-            raise
-        except Exception as error:
-            raise InputError(f"the value of {self.name} fails: {user_code.summary(error)}") from error
-        if not isinstance(values, Tensor) or values.shape != (len(H),) or not values.is_floating_point():
-            found = (
-                f"{values.dtype} of shape {tuple(values.shape)}"
-                if isinstance(values, Tensor)
-                else type(values)
-            )
-            raise InputError(f"the value of {self.name} must be a real tensor of shape (n,), not {found}")
-        return values
+    @property
+    def searches_beams(self) -> bool:
+        """Whether a search moves the beams. A built-in `best_beams` ignores constraints."""
+        inherited = type(self).best_beams.__module__.startswith("irsbench.")
+        return not self.has_own_beams or (inherited and self.constrained)
+
+    _relaxed = False
 
     def _score(self, H: Tensor, beams: Tensor) -> Tensor:
-        """The logarithm of the merit, whose gradient does not depend on the objective's unit."""
-        values = self._shaped_value(H, beams)
-        if torch.is_grad_enabled() and not values.requires_grad:
-            raise InputError(f"the value of {self.name} is not differentiable; use PyTorch throughout")
-        return self.merit(values).log()
+        return contract.score(self, contract.shaped_value(self, H, beams))
+
+
+@functools.lru_cache(maxsize=256)
+def _named_setting(method: Callable[..., Any]) -> tuple[str, ...]:
+    return tuple(name for name in inspect.signature(method).parameters if name in SETTING)
 
 
 def _is_behaviour(name: str, member: object) -> bool:

@@ -97,6 +97,11 @@ class MinPower(Objective):
         slope = 2 * roots * ((errors * (prices / total[:, None])[:, None]) @ (errors @ (roots * H)))
         return torch.where(feasible, -total.log(), -math.inf), slope * feasible[:, None, None], variables
 
+    def built_in_constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
+        """The targets, which a search for the beams must meet beside a subclass's own constraints."""
+        reached = duality.sinr(H / math.sqrt(linear(self.noise_dbm)), beams)
+        return {"the SINR target of user": (reached / constant(self.targets(H.shape[1]), reached)).log()}
+
     def shown(self, values: Tensor) -> Tensor:
         return 10 * values.log10()
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import torch
@@ -28,6 +28,7 @@ class SumRate(Objective):
         power_dbm: the total transmit power in dBm.
         noise_dbm: the noise power at each user in dBm.
         weights: one for each user, none negative. By default they are all 1.
+        min_rate: the rate that every user must get in bit/s/Hz, or one for each user.
 
     Raises:
         InputError: if a parameter is not a number in its range.
@@ -41,6 +42,7 @@ class SumRate(Objective):
     power_dbm: float = 10.0
     noise_dbm: float = 0.0
     weights: Sequence[float] | None = None
+    min_rate: float | Sequence[float] | None = field(default=None, kw_only=True)
 
     name = "sum-rate"
     quantity = "Sum rate, bit/s/Hz"
@@ -57,6 +59,34 @@ class SumRate(Objective):
                     f"weights must not be negative, and one must be positive; these are {weights}"
                 )
             object.__setattr__(self, "weights", weights)
+        if self.min_rate is not None:
+            rates = numbers("min_rate", self.min_rate)
+            if not rates or min(rates) < 0:
+                raise InputError(f"min_rate must be one or more rates, none of them negative, not {rates}")
+            object.__setattr__(self, "min_rate", rates if len(rates) > 1 else rates[0])
+
+    @property
+    def constrained(self) -> bool:
+        return super().constrained or (any(numbers("min_rate", self.min_rate or 0)) and not self._relaxed)
+
+    def minimum_rates(self, K: int) -> tuple[float, ...]:
+        """One for each user, in bit/s/Hz."""
+        return for_each_user("min_rate", numbers("min_rate", self.min_rate or 0), K)
+
+    def built_in_constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
+        """Each rate's surplus, as a share of its minimum."""
+        if not any(rates := self.minimum_rates(H.shape[1])):
+            return {}
+        least = constant(rates, H.real)
+        reached = duality.sinr(H / math.sqrt(linear(self.noise_dbm)), beams).log1p() / math.log(2)
+        return {"the minimum rate of user": (reached - least) / least.where(least > 0, 1)}
+
+    def key(self, K: int) -> list[object]:
+        """Without minimum rates it is the key that was released."""
+        stated = {
+            name: value for name, value in self.parameters().items() if (name, value) != ("min_rate", None)
+        }
+        return [K, self.name, self._own_code() or stated]
 
     @property
     def heading(self) -> str:
@@ -104,7 +134,8 @@ class SumRate(Objective):
         return -duality.diagonal(errors).log() @ weights, roots * slope, in_variables(along, variables)
 
     def settings(self, K: int) -> dict[str, object]:
-        return super().settings(K) | {"weights": np.array(self.user_weights(K))}
+        rates = {} if self.min_rate is None else {"min_rate": np.array(self.minimum_rates(K))}
+        return super().settings(K) | {"weights": np.array(self.user_weights(K))} | rates
 
     @torch.no_grad()
     def _dual_beams(self, H: Tensor, choose_uplink: Callable[[Tensor, Tensor], Tensor]) -> Tensor:

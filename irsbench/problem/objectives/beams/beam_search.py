@@ -38,9 +38,9 @@ def to_variables(beams: Tensor, amplitude: float | None) -> Tensor:
     return normalize(variables) * length
 
 
-def matched(H: Tensor, amplitude: float | None) -> Tensor:
-    """Maximum-ratio beams with equal powers."""
-    return _at_amplitude(normalize(H.conj()).mT, amplitude)
+def matched(H: Tensor, amplitude: float | None, count: int | None = None) -> Tensor:
+    """Maximum-ratio beams with equal powers: one for each row of H, or else `count` of them."""
+    return _at_amplitude(_resized(normalize(H.conj()).mT, count or H.shape[-2]), amplitude)
 
 
 def random_beams(draws: Draws, count: int, Nt: int, K: int, amplitude: float | None) -> Tensor:
@@ -50,14 +50,21 @@ def random_beams(draws: Draws, count: int, Nt: int, K: int, amplitude: float | N
     return _at_amplitude(normalize(draws.normal("beams", count, K, Nt)[0]).mT * shares[:, None], amplitude)
 
 
+def starting_beams(
+    H: Tensor, count: int, amplitude: float | None, random_starts: int = RANDOM_STARTS
+) -> Tensor:
+    """(n, S, Nt, count): maximum ratio, zero forcing at a high and a low power, and random beams."""
+    nulling = _at_amplitude(_resized(normalize(torch.linalg.pinv(H).mT).mT, count), amplitude)
+    designed = torch.stack([matched(H, amplitude, count), nulling, 0.1 * nulling], dim=1)
+    random = random_beams(Draws((0,), [0], H.device), random_starts, H.shape[2], count, amplitude)
+    return torch.cat([designed, random.expand(len(H), -1, -1, -1)], dim=1)
+
+
 def best_beams(H: Tensor, score: Callable[[Tensor, Tensor], Tensor], amplitude: float | None) -> Tensor:
     """The beams (n, Nt, K) with the highest `score(H, beams)` that the race finds. They have no gradient."""
     known = H.detach().to(float64_device(H.device)).to(torch.complex128).nan_to_num(0, 0, 0)
     count, K, Nt = H.shape
-    nulling = _at_amplitude(normalize(torch.linalg.pinv(known).mT).mT, amplitude)
-    random = random_beams(Draws((0,), [0], known.device), RANDOM_STARTS, Nt, K, amplitude)
-    designed = torch.stack([matched(known, amplitude), nulling, 0.1 * nulling], dim=1)
-    starts = torch.cat([designed, random.expand(count, -1, -1, -1)], dim=1)
+    starts = starting_beams(known, K, amplitude)
 
     def slope(instance: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
         with torch.enable_grad():
@@ -72,6 +79,15 @@ def best_beams(H: Tensor, score: Callable[[Tensor, Tensor], Tensor], amplitude: 
         population, lambda population, steps: climb(slope, population, steps, kinks=True)[:2], STAGES
     )[0]
     return to_beams(winners[:, 0], Nt, amplitude).to(H.dtype).to(H.device)
+
+
+def _resized(beams: Tensor, count: int) -> Tensor:
+    """Fewer beams are sums of neighbouring ones. Further ones are weak copies on shifted antennas."""
+    K = beams.shape[-1]
+    if count < K:
+        return torch.stack([some.sum(-1) for some in beams.tensor_split(count, dim=-1)], dim=-1)
+    copies = [0.1 * beams.roll(shift, -2) for shift in range(1, math.ceil(count / K))]
+    return torch.cat([beams, *copies], dim=-1)[..., :count] if copies else beams
 
 
 def _at_amplitude(beams: Tensor, amplitude: float | None) -> Tensor:

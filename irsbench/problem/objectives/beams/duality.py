@@ -56,7 +56,7 @@ def diagonal(matrices: Tensor) -> Tensor:
 
 def off_diagonal(matrices: Tensor) -> Tensor:
     """The matrices with zeros on their diagonals."""
-    return matrices.masked_fill(torch.eye(matrices.shape[-1], dtype=torch.bool, device=matrices.device), 0)
+    return matrices.masked_fill(torch.eye(*matrices.shape[-2:], dtype=torch.bool, device=matrices.device), 0)
 
 
 def sinr(H: Tensor, beams: Tensor) -> Tensor:
@@ -64,7 +64,7 @@ def sinr(H: Tensor, beams: Tensor) -> Tensor:
 
     Args:
         H: (n, K, Nt) complex, the effective channels divided by the noise amplitude in √mW.
-        beams: the precoder, (n, Nt, K) complex in √mW.
+        beams: the precoder, (n, Nt, K) complex in √mW. Any further columns only interfere.
 
     Returns:
         (n, K) real and linear.
@@ -77,6 +77,8 @@ def sinr(H: Tensor, beams: Tensor) -> Tensor:
     beams = as_complex(as_tensor("beams", beams, H.device))
     dtype = torch.promote_types(H.dtype, beams.dtype)
     received = squared(H.to(dtype) @ beams.to(dtype))
+    if (missing := received.shape[-2] - received.shape[-1]) > 0:
+        received = torch.nn.functional.pad(received, (0, missing))
     return diagonal(received) / (1 + off_diagonal(received).sum(-1))
 
 
