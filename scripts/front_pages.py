@@ -2,6 +2,7 @@
 
 python scripts/front_pages.py
 
+It also writes the manual's table of what is proved.
 Each part stands between the comments `<!-- NAME -->` and `<!-- end -->`.
 """
 
@@ -12,6 +13,7 @@ from typing import NamedTuple
 import pandas as pd
 from speed_pages import link_to, read_table
 
+from irsbench.exact.bounds_table import CONNECTED, DIAGONAL, TABLE
 from irsbench.leaderboard.report.tables import percent
 from irsbench.methods.lookup import Spec, registered
 from irsbench.suites.catalogue import PUBLISHED, load_suite
@@ -155,14 +157,24 @@ def room() -> str:
     return table(headings, *rows)
 
 
+def bounds() -> str:
+    """The manual's table of what is proved."""
+    cells: dict[str, dict[str, str]] = {}
+    for row in TABLE:
+        name = row.objective if isinstance(row.objective, str) else f"`{row.objective.name}`"
+        cells.setdefault(name, {})[row.surface] = row.proved
+    rows = [[name, proved[DIAGONAL], proved[CONNECTED]] for name, proved in cells.items()]
+    return table(["Objective", "On a diagonal surface", "On a connected surface"], *rows)
+
+
 def renewed_pages() -> dict[Path, str]:
-    """Both pages as they should be."""
-    parts = {"results": results, "proof times": proof_times, "room": room}
+    """The pages as they should be."""
+    parts = {"results": results, "proof times": proof_times, "room": room, "bounds": bounds}
 
     def renewed(found: re.Match[str]) -> str:
         return f"<!-- {found[1]} -->\n\n{parts[found[1]]()}\n\n<!-- end -->"
 
-    pages = ROOT / "README.md", BOARDS / "README.md"
+    pages = ROOT / "README.md", BOARDS / "README.md", ROOT / "docs/problems.md"
     return {
         page: re.sub(r"(?s)<!-- ([a-z ]+) -->.*?<!-- end -->", renewed, page.read_text("utf-8"))
         for page in pages
@@ -170,7 +182,7 @@ def renewed_pages() -> dict[Path, str]:
 
 
 def write_pages() -> None:
-    """Renew both pages."""
+    """Renew the pages."""
     for page, text in renewed_pages().items():
         page.write_text(text, "utf-8")
 

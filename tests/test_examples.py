@@ -1,5 +1,8 @@
+import active_surface
+import mimo_users
 import place_surface
 import pytest
+import sensing
 import train_pilots
 import train_sum_rate
 import train_unrolled
@@ -30,3 +33,26 @@ def test_a_short_training_on_pilots_beats_estimating_and_then_optimising():
     shown, truth = next(ib.training_batches(**train_pilots.PROBLEM, csi=ib.Pilots(30), size=200, seed=50))
     learned, before = (ib.value(truth, *network(shown)).mean() for network in (model, untrained))
     assert learned > before + 0.2 and learned > 1.2 * 3.698
+
+
+@pytest.mark.slow
+def test_a_better_radar_costs_the_users_rate():
+    rows = sensing.main(count=1).results.query("method == 'multistart'")
+    assert (rows["radar_snr_db"].to_numpy() > [-10.01, -5.01, -0.01, 4.99]).all()
+    assert rows["value"].iloc[0] > rows["value"].iloc[-1] and (rows["value"] <= rows["bound"]).all()
+
+
+@pytest.mark.slow
+def test_an_active_surface_uses_its_whole_budget():
+    rows = active_surface.main(count=1).results.query("method == 'multistart'")
+    assert rows["surface_mw"].tolist() == pytest.approx([10, 10**1.5, 100], rel=1e-3)
+    assert rows["value"].is_monotonic_increasing
+
+
+@pytest.mark.slow
+def test_one_user_with_several_antennas_has_the_capacity_and_more_streams_help():
+    channels = ib.get_scenario("rayleigh").sample(4, 3, 2, K=2, objective=mimo_users.MimoUsers())
+    capacity = ib.value(channels.posed(ib.Capacity()), [0.0] * 4)
+    assert ib.value(channels, [0.0] * 4).tolist() == pytest.approx(capacity.tolist(), rel=1e-5)
+    one, two = mimo_users.main(count=1).results.groupby("point")["optimum"].first()
+    assert two > one

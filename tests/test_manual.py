@@ -78,3 +78,15 @@ def test_every_option_has_help_and_every_command_an_example():
     for name, parser in commands.choices.items():
         assert all(action.help for action in parser._actions), name
         assert f"irsbench {name}" in parser.format_help().partition("examples:")[2]
+
+
+@pytest.mark.slow
+def test_the_examples_of_own_problems_run(no_report):
+    scope = {"__name__": "manual"}
+    for code in re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/own-problems.md").read_text("utf-8"), re.DOTALL
+    ):
+        exec(code, scope)
+    assert (scope["board"].results["status"] == "ok").all()
+    channels = ib.get_scenario("rayleigh").sample(4, 4, 2, K=2, objective=scope["PerAntenna"]())
+    assert ib.best_beams(channels, torch.zeros(4)).abs().square().sum(2).max() <= 3.001

@@ -43,11 +43,11 @@ def search_thoroughly(best: BestSoFar, stop: Callable[[], bool] = lambda: False)
         best.offer(index, polish(channels, best.coefficients[index], best.beams[index], stop=stop)[0])
 
     if staged:  # its races end with the same climb, and `multistart` keeps the best of these finalists
-        count = race(index, STARTS, 0)
+        race(index, STARTS, 0)
     else:
         climb_from_incumbents()
         best.offer(index, search(channels, STARTS, seed=0, stop=stop)[0])
-        count = race(index, many_starts(channels), 1)
+    count = race(index, many_starts(channels), 1)
     for number in range(2, effort * (MOST_RACES if count == 1 else MOST_RACES // 2) + 1):
         doubtful = index if number <= effort else index[best.agreeing()[index] < ENOUGH]
         if not len(doubtful) or stop():

@@ -23,8 +23,8 @@ ITERATIONS = 10_000
 POLISH_ITERATIONS = 1000
 FINALISTS = 6
 LEVELS = (
-    Level(sharpness=0.5, price=1, steps=30, kept=0.9),
-    Level(sharpness=2, price=3, steps=35, kept=0.5),
+    Level(sharpness=0.5, price=1, steps=30, kept=1),
+    Level(sharpness=3, price=3, steps=50, kept=0.7, joining=0.6),
     Level(sharpness=10, price=10, steps=70, kept=0.2),
     Level(sharpness=100, price=50, steps=80, kept=0),
     Level(sharpness=1000, price=200, steps=100, kept=0),

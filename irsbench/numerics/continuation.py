@@ -47,6 +47,8 @@ class Level(NamedTuple):
     price: float
     steps: int
     kept: float
+    joining: float = 0.0
+    """The share of the starts that only enters here. A very soft problem leads most starts to one optimum."""
 
 
 def continuation(
@@ -66,10 +68,15 @@ def continuation(
         with with_gradient(population) as points:
             return Terms(*(part.detach() for part in problem(every, points, softening)))
 
+    late = [int(level.joining * starts) for level in levels]
+    population, *newcomers = population.split([starts - sum(late), *late], dim=1)
     multipliers = torch.zeros_like(exact(population).margins)
     # The last level is repeated while a constraint is still missed. Each time the multipliers get better.
     repairs = [levels[-1]._replace(price=levels[-1].price * 2**k) for k in range(1, MOST_REPAIRS + 1)]
     for number, level in enumerate([*levels, *repairs], 1):
+        if newcomers:
+            population = torch.cat([population, joining := newcomers.pop(0)], dim=1)
+            multipliers = torch.nn.functional.pad(multipliers, (0, 0, 0, joining.shape[1]))
         softening.sharpness = level.sharpness
         population, scores = _climb(problem, population, multipliers, softening, level, stop)
         kept = _ranking(scores)[:, : max(finalists, math.ceil(level.kept * starts)), None]

@@ -26,6 +26,7 @@ WIDTH = 3.5
 HEIGHT = 2.5
 LEGEND_ROW = 0.125
 LONGEST_LABEL = 52
+LONGEST_TITLE = 92
 REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
     "optimum": {"color": "black", "linestyle": "--", "linewidth": 0.9, "zorder": 5},
     "bound": {"color": "0.55", "linewidth": 0.8},
@@ -148,10 +149,20 @@ def _quietly() -> Iterator[None]:
         yield
 
 
+def _whole_settings(title: str) -> str:
+    """A long title loses whole settings from its middle, since a cut could join parts of two numbers."""
+    parts = title.split(", ")
+    if len(title) <= LONGEST_TITLE or len(parts) < 3:
+        return title
+    while len(parts) > 2 and len(", ".join(parts)) > LONGEST_TITLE - 3:
+        del parts[len(parts) // 2]
+    return ", ".join([*parts, "…"])
+
+
 def _labelled(axes: Axes, title: str, xlabel: str, ylabel: str) -> tuple[list[Line2D], list[str]]:
     """Name the axes. Returns the lines for the legend, and their labels."""
     if title:
-        unbroken = re.sub(r"(?<!,) ", "\xa0", distinct_labels([title], 2 * LONGEST_LABEL - 12)[0])
+        unbroken = re.sub(r"(?<!,) ", "\xa0", distinct_labels([_whole_settings(title)], LONGEST_TITLE)[0])
         axes.set_title(textwrap.fill(unbroken, LONGEST_LABEL - 4))
     axes.set_xlabel(distinct_labels([xlabel], LONGEST_LABEL)[0])
     axes.set_ylabel(distinct_labels([ylabel], 2 * LONGEST_LABEL)[0])
