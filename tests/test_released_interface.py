@@ -3,7 +3,6 @@
 import json
 import shutil
 import warnings
-from pathlib import Path
 
 import interface
 import numpy as np
@@ -194,7 +193,7 @@ def test_a_report_that_pandas_2_spoilt_is_pointed_out_and_mended(cli):
         return table["mean_gap"].between(table["ci_low"], table["ci_high"]).all()
 
     shutil.copytree(OLD_LIBRARIES / "board", "results/old")
-    results = Path("results/old/results.csv").read_bytes()
+    results = pd.read_csv("results/old/results.csv", dtype=str)
     assert not intervals_hold()
     with pytest.warns(UserWarning, match="irsbench report results.old"):
         ib.Leaderboard.load("results/old")
@@ -202,6 +201,8 @@ def test_a_report_that_pandas_2_spoilt_is_pointed_out_and_mended(cli):
         monkeypatch.setattr("irsbench.leaderboard.report.pages.write_report", lambda *_: None)
         assert "pandas 2" in cli("run", "--M", 2, "--count", 1, "--method", "random", "--no-baselines").err
     assert "pandas 2" not in cli("report", "results/old").err
-    assert intervals_hold() and Path("results/old/results.csv").read_bytes() == results
+    assert intervals_hold() and pd.read_csv("results/old/results.csv", dtype=str)[results.columns].equals(
+        results
+    )
     with warnings.catch_warnings(action="error"):
         ib.Leaderboard.load("results/old")

@@ -52,7 +52,7 @@ class Spec(NamedTuple):
     @property
     def built_in(self) -> bool:
         """Whether it is one of irsbench's own baselines."""
-        return self.file is None and registered()[self.name].module.startswith("irsbench_baselines.")
+        return self.file is None and is_baseline(registered()[self.name])
 
     def load(self, as_script: bool = False, /, **options: Any) -> Method:
         """The method. `as_script` is for a process that runs nothing else."""
@@ -70,6 +70,11 @@ class Spec(NamedTuple):
 def registered() -> dict[str, EntryPoint]:
     """The methods that installed packages declare, irsbench's baselines among them."""
     return {point.name: point for point in sorted(entry_points(group=GROUP), key=lambda point: point.name)}
+
+
+def is_baseline(point: EntryPoint) -> bool:
+    """Whether a registered method is irsbench's own."""
+    return point.module.startswith("irsbench_baselines.")
 
 
 def get_method(name: str, **options: Any) -> Method:

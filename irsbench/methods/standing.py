@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 from irsbench.methods.forms import objectives_of
-from irsbench.methods.lookup import Spec, registered
+from irsbench.methods.lookup import is_baseline, registered
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
@@ -18,11 +18,10 @@ def baselines_for(
     """Their names, with any wrappers, for a board that has those surfaces and kinds of knowledge."""
     names = []
     # The best of them comes first, and so stays ahead of those that tie with it.
-    for name in sorted(registered(), key=lambda name: name != "multistart"):
-        spec = Spec("", None, name, "")
-        if not spec.built_in or name in ALIASES:
+    for name, point in sorted(registered().items(), key=lambda entry: entry[0] != "multistart"):
+        if not is_baseline(point) or name in ALIASES:
             continue
-        method = spec.load()
+        method = point.load()
         standing = vars(method)["standing"]
         solves_objective = objective.name in (objectives_of(method) or [objective.name])
         suits_knowledge = not standing["csi"] or any(csi.name in standing["csi"] for csi in knowledge)

@@ -113,7 +113,7 @@ def find_references(suite: Suite, device: str, workers: Workers) -> dict[str, Re
             else replace(shards[keys[0]], indices=rest)
         )
         tasks[keys] = partial(
-            prove, point, suite.tol, suite.time_limit, device, workers.shows_progress, effort=suite.effort
+            prove, point, suite.tol, suite.time_limit, device, workers.shows_progress, None, suite.effort
         )
     _say_what_to_expect([shards[key] for key in missing], suite)
     for keys, proved in workers.run("proving optima", tasks):

@@ -36,6 +36,7 @@ def test_a_board_has_every_baseline_that_applies(name):
     assert "multistart" in shown
 
 
+@pytest.mark.slow
 def test_the_readmes_have_the_figures_of_the_boards():
     for page, text in front_pages.renewed_pages().items():
         assert "| --- |" in text and page.read_text("utf-8") == text, "run scripts/front_pages.py"

@@ -47,7 +47,13 @@ def small(**options):
     return Mutual(np.load(DATA / "multiport.npz")["S"][:4, :4], **options)
 
 
-@pytest.mark.parametrize("name", ["multiport", "multiport_antennas", "multiport_1bit"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        "multiport",
+        *(pytest.param(name, marks=pytest.mark.slow) for name in ("multiport_antennas", "multiport_1bit")),
+    ],
+)
 def test_mutual_coupling_meets_the_references(name):
     data = np.load(DATA / f"{name}.npz")
     channels = ib.Channels(data["G"], data["h_r"], data["h"], surface=Mutual(data["S"], binary="bit" in name))

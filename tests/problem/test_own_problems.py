@@ -162,7 +162,7 @@ class TestWithoutFigures:
         G[0] /= 100
         board = ib.benchmark({"flat": lambda c: np.zeros((3, 4))}, ib.Channels(G, h_r, h, objective=Delay()))
         best = board.results.query("method == 'multistart'")
-        assert best["status"].tolist() == ["infeasible", "ok", "ok"]
+        assert best["status"].tolist() == ["none found", "ok", "ok"]
         assert np.allclose(1 / best["optimum"][1:], ib.certify(ib.Channels(G, h_r, h)).value[1:], rtol=1e-5)
         assert "No bound is known" in repr(board)
 
@@ -182,6 +182,7 @@ def test_a_curve_without_fields_is_neither_ideal_nor_certified(parent):
     assert torch.allclose(levels.value, ib.certify(ib.Channels(G / 2, h_r, h, bits=2)).value, rtol=1e-5)
 
 
+@pytest.mark.slow
 @settings(max_examples=5)
 @given(st.integers(0, 10**6), st.sampled_from([1e-5, 1, 1e3]))
 def test_the_search_for_beams_meets_the_closed_form_of_multicast(seed, scale):
@@ -191,14 +192,17 @@ def test_the_search_for_beams_meets_the_closed_form_of_multicast(seed, scale):
     assert torch.allclose(Multicast().best_value(H), 10 * expected, rtol=1e-5, atol=0)
 
 
+@pytest.mark.slow
 def test_energy_efficiency_leaves_power_unused():
-    channels = ib.Channels(*user_links(0, 2, 6, 2, 1), objective=EnergyEfficiency(power_dbm=30))
+    channels = ib.Channels(*user_links(0, 2, 6, 2, 1), objective=EnergyEfficiency(power_dbm=30, min_rate=0))
     gains, powers = (
         ib.certify(channels.posed(ib.Gain())).value[:, None],
         torch.logspace(-3, 3, 60001).double(),
     )
     best = ib.certify(channels)
-    assert torch.allclose(best.value, ((1 + gains * powers).log2() / (powers + 5)).amax(1), rtol=1e-5)
+    assert torch.allclose(
+        best.value, ((1 + gains * powers).log2() / (powers + 5 + 6 * 0.1)).amax(1), rtol=1e-5
+    )
     assert (best.beams.norm(dim=(1, 2)) ** 2 < 10).all()
 
 

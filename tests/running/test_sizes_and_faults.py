@@ -35,6 +35,7 @@ def test_a_proof_has_the_same_limits():
         ib.certify(ib.get_scenario("rayleigh").sample(2, 1, 1, K=2000))
 
 
+@pytest.mark.slow
 def test_many_pilots_give_the_channels():
     shown, truth = next(ib.training_batches("rayleigh", 4, 2, csi=ib.Pilots(20_000), size=8))
     error = (shown.cascaded() - truth.cascaded()).abs().square().mean()

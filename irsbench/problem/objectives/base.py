@@ -87,6 +87,7 @@ class Objective(Part, ABC):
         own = vars(cls)
         if user_code.is_built_in(cls):
             cls.definition = cls
+            cls.name = own.get("name", default_name(cls))
             return
         behaviours = [name for name in own if _is_behaviour(name, own[name]) and name not in ADDITIONS]
         replaced = any(hasattr(super(cls, cls), name) for name in behaviours)
