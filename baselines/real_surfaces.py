@@ -26,4 +26,4 @@ def best_state(surface: Surface, responses: Tensor) -> Tensor:
         return sweep(responses, surface.bits)
     if surface.states is None:
         return to_state(surface.hull.best(responses[..., :-1]))
-    return to_state(surface.hull.sweep(responses[..., :-1], responses[..., -1]))
+    return to_state(surface.hull.sweep(responses[..., :-1], responses[..., -1])).to(responses.dtype)

@@ -96,7 +96,8 @@ class BestSoFar:
     def agreeing(self) -> Tensor:
         """(n,) how many finalists reached the best value."""
         least = self._objective.merit(self.value)[:, None] * (1 - max(SAME, self.tol))
-        return (self._finalists >= least).sum(1).masked_fill(self._finalists.isnan().all(1), UNCOUNTED)
+        reached = (self._finalists >= least) & self.value.isfinite()[:, None]
+        return reached.sum(1).masked_fill(self._finalists.isnan().all(1), UNCOUNTED)
 
     def settle_beams(self, index: Tensor, deadline: float = math.inf) -> None:
         """Give the incumbents their best beams, for as long as the deadline allows."""

@@ -106,7 +106,7 @@ def _climb(
 
     # The function is stiffer at each level, so a first step of the usual length would only be taken back.
     first_step = min(1.0, max(1e-4, 3 / level.sharpness))
-    climbed = climb(slope, population, level.steps, TOLERANCE, kinks=True, stop=stop, first_step=first_step)
+    climbed = climb(slope, population, level.steps, TOLERANCE, stop=stop, first_step=first_step)
     return climbed.population, climbed.values
 
 

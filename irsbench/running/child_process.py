@@ -53,10 +53,11 @@ class ChildProcess:
     def call(self, task: Callable[[], Result], timeout: float = math.inf) -> Result:
         """`task()` in the child. An exception that it raises is raised here."""
         assert self._process.stdin
+        deadline = time.monotonic() + timeout
         try:
             with contextlib.suppress(OSError):  # a dead child is noticed below
                 _send(task, self._process.stdin)
-            result: Result = pickle.loads(self._wait(timeout))
+            result: Result = pickle.loads(self._wait(deadline, timeout))
         except BaseException:
             self.close()
             raise
@@ -72,8 +73,7 @@ class ChildProcess:
             with contextlib.suppress(OSError):
                 self._process.stdin.close()
 
-    def _wait(self, timeout: float) -> bytes:
-        deadline = time.monotonic() + timeout
+    def _wait(self, deadline: float, timeout: float) -> bytes:
         while (left := deadline - time.monotonic()) > 0:
             with contextlib.suppress(queue.Empty):
                 return self._replies.get(timeout=min(left, POLL_SECONDS))

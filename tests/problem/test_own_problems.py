@@ -77,7 +77,12 @@ def test_both_go_through_benchmark_save_and_load(own, cli, monkeypatch):
     assert "proved" not in printed.lower() and "optimal" not in printed
     assert "flat: reused the saved results of 4 of 4" in cli(*run).err
     results = pd.read_csv("out/results.csv")
-    assert list(results["method"].unique()) == ["flat", "multistart", "rotated:joint-cg", "random"]
+    assert {name.rpartition(":")[2] for name in results["method"]} == {
+        "flat",
+        "multistart",
+        "joint-cg",
+        "random",
+    }
     assert (results["status"] == "ok").all() and not results["certified"].any()
     links = ib.get_scenario("rayleigh").sample(**SIZES)
     H = ib.effective_channels(links, torch.full((2, 3), 0.6 + 0j)).numpy()

@@ -72,7 +72,7 @@ def test_a_function_gets_the_states():
 @pytest.mark.parametrize("surface", SURFACES)
 def test_the_baselines_respect_the_surface(surface):
     for name in baselines_for(ib.Gain(), [surface]):
-        method = ib.get_method(name, **({} if name == "random" else {"iterations": 5}))
+        method = ib.get_method(name, **({} if name.endswith(("random", "eigen")) else {"iterations": 5}))
         ib.check_method(method, deterministic=name != "random", surface=surface)
     board = ib.benchmark(suite=sample(12, 2, 12, surface=surface))
     gaps = board.summary().set_index("method")["mean_gap"]

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 BEAM_LEVELS = (
     Level(sharpness=2, price=2, steps=20, kept=0.5),
-    Level(sharpness=20, price=20, steps=25, kept=0.25),
-    Level(sharpness=200, price=100, steps=35, kept=0.1),
+    Level(sharpness=20, price=20, steps=40, kept=0.25),
+    Level(sharpness=200, price=100, steps=50, kept=0.1),
     Level(sharpness=3000, price=300, steps=40, kept=0),
     Level(sharpness=1e6, price=300, steps=30, kept=0),
 )
