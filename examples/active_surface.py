@@ -41,25 +41,31 @@ class ActiveSumRate(ib.Objective):
         arriving = (channels.G @ beams).abs().square().sum(2) + 10 ** (self.element_noise_dbm / 10)
         return (coefficients.abs().square() * arriving).sum(1)
 
-    def constraints(self, H: Tensor, beams: Tensor, channels: ib.Channels, coefficients: Tensor) -> dict:
+    def constraints(
+        self, H: Tensor, beams: Tensor, channels: ib.Channels, coefficients: Tensor
+    ) -> dict[str, Tensor]:
         used = self.surface_mw(beams, channels, coefficients) / 10 ** (self.budget_dbm / 10)
         return {"the surface's budget": 1 - used}
 
-    def quantities(self, H: Tensor, beams: Tensor, channels: ib.Channels, coefficients: Tensor) -> dict:
+    def quantities(
+        self, H: Tensor, beams: Tensor, channels: ib.Channels, coefficients: Tensor
+    ) -> dict[str, Tensor]:
         return {"surface_mw": self.surface_mw(beams, channels, coefficients)}
 
 
 def main(count: int = 5, out: str | None = None) -> ib.Leaderboard:
     """The sum rate against the surface's budget."""
-    problem = {
-        "scenario": "rayleigh",
-        "objective": ActiveSumRate(),
-        "surface": Active(),
-        "M": 16,
-        "Nt": 4,
-        "K": 2,
-    }
-    return ib.benchmark(sweep={"budget_dbm": [10, 15, 20]}, count=count, out=out, **problem)
+    return ib.benchmark(
+        scenario="rayleigh",
+        objective=ActiveSumRate(),
+        surface=Active(),
+        M=16,
+        Nt=4,
+        K=2,
+        sweep={"budget_dbm": [10, 15, 20]},
+        count=count,
+        out=out,
+    )
 
 
 if __name__ == "__main__":

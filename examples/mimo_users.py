@@ -33,22 +33,30 @@ class MimoUsers(ib.Objective):
         users = torch.arange(received.shape[1], device=H.device)
         foreign = received * (users.repeat_interleave(self.streams) != users[:, None, None])
         identity = torch.eye(self.antennas, device=H.device)
-        nats = (identity + received @ received.mH).slogdet()[1] - (identity + foreign @ foreign.mH).slogdet()[
-            1
-        ]
+        nats: Tensor = (identity + received @ received.mH).slogdet()[1] - (
+            identity + foreign @ foreign.mH
+        ).slogdet()[1]
         return nats / math.log(2)
 
     def value(self, H: Tensor, beams: Tensor) -> Tensor:
         return self.rates(H, beams).sum(1)
 
-    def quantities(self, H: Tensor, beams: Tensor) -> dict:
+    def quantities(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
         return {"lowest_rate": self.rates(H, beams).amin(1)}
 
 
 def main(count: int = 5, out: str | None = None) -> ib.Leaderboard:
     """Two users with two antennas each, and one or two streams for each user."""
-    problem = {"scenario": "rayleigh", "objective": MimoUsers(power_dbm=0), "M": 16, "Nt": 4, "K": 4}
-    return ib.benchmark(sweep={"streams": [1, 2]}, count=count, out=out, **problem)
+    return ib.benchmark(
+        scenario="rayleigh",
+        objective=MimoUsers(power_dbm=0),
+        M=16,
+        Nt=4,
+        K=4,
+        sweep={"streams": [1, 2]},
+        count=count,
+        out=out,
+    )
 
 
 if __name__ == "__main__":

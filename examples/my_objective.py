@@ -30,7 +30,7 @@ class EnergyEfficiency(ib.Objective):
         drawn = beams.abs().square().sum((1, 2)) + self.circuit_mw + channels.M * self.element_mw
         return self.rates(H, beams).sum(1) / drawn
 
-    def constraints(self, H: Tensor, beams: Tensor) -> dict:
+    def constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
         return {"the minimum rate of user": (self.rates(H, beams) - self.min_rate) / max(self.min_rate, 1)}
 
 

@@ -34,17 +34,30 @@ class Sensing(ib.SumRate):
         echo = path.abs().square().sum((1, 2)) * (path @ beams).abs().square().sum((1, 2))
         return 10 * echo.log10() - self.echo_loss_db - self.noise_dbm
 
-    def constraints(self, H: Tensor, beams: Tensor, channels: ib.Channels, coefficients: Tensor) -> dict:
+    def constraints(
+        self, H: Tensor, beams: Tensor, channels: ib.Channels, coefficients: Tensor
+    ) -> dict[str, Tensor]:
         return {"the radar SNR": (self.radar_snr_db(beams, channels, coefficients) - self.radar_db) / 10}
 
-    def quantities(self, H: Tensor, beams: Tensor, channels: ib.Channels, coefficients: Tensor) -> dict:
+    def quantities(
+        self, H: Tensor, beams: Tensor, channels: ib.Channels, coefficients: Tensor
+    ) -> dict[str, Tensor]:
         return {"radar_snr_db": self.radar_snr_db(beams, channels, coefficients)}
 
 
 def main(count: int = 5, out: str | None = None) -> ib.Leaderboard:
     """What the users pay for a better radar."""
-    problem = {"scenario": site, "objective": Sensing(power_dbm=0), "M": 16, "Nt": 4, "K": 2}
-    return ib.benchmark(sweep={"radar_db": [-10, -5, 0, 5]}, count=count, time_limit=0.3, out=out, **problem)
+    return ib.benchmark(
+        scenario=site,
+        objective=Sensing(power_dbm=0),
+        M=16,
+        Nt=4,
+        K=2,
+        sweep={"radar_db": [-10, -5, 0, 5]},
+        count=count,
+        time_limit=0.3,
+        out=out,
+    )
 
 
 if __name__ == "__main__":

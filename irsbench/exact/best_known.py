@@ -32,6 +32,7 @@ def search_thoroughly(best: BestSoFar, stop: Callable[[], bool] = lambda: False)
         return
     channels = best.channels[index]
     staged = Landscape(channels[0]).staged
+    starts = min(many_starts(channels), 2 * STARTS) if staged else many_starts(channels)
 
     def race(some: Tensor, starts: int, seed: int) -> int:
         points = finalists(best.channels[some], starts, seed, stop)
@@ -47,11 +48,11 @@ def search_thoroughly(best: BestSoFar, stop: Callable[[], bool] = lambda: False)
     else:
         climb_from_incumbents()
         best.offer(index, search(channels, STARTS, seed=0, stop=stop)[0])
-    count = race(index, many_starts(channels), 1)
+    count = race(index, starts, 1)
     for number in range(2, effort * (MOST_RACES if count == 1 else MOST_RACES // 2) + 1):
         doubtful = index if number <= effort else index[best.agreeing()[index] < ENOUGH]
         if not len(doubtful) or stop():
             break
-        race(doubtful, many_starts(channels), number)
+        race(doubtful, starts, number)
     if not staged:
         climb_from_incumbents()

@@ -128,6 +128,7 @@ def climb(
     kinks: bool = False,
     stop: Callable[[], bool] = lambda: False,
     first_step: float = 1.0,
+    memory: int | None = None,
 ) -> Climbed:
     """Climb from S points of each of n instances, for at most `steps` steps or until `stop()`.
 
@@ -141,9 +142,8 @@ def climb(
         values, gradient = slope(active, points.view(-1, starts, width))
         return values.flatten(), gradient.flatten(0, 1)
 
-    ascent = Ascent(
-        flat_slope, population.reshape(-1, width), first_step, KINK_MEMORY if kinks else MEMORY, kinks
-    )
+    memory = memory or (KINK_MEMORY if kinks else MEMORY)
+    ascent = Ascent(flat_slope, population.reshape(-1, width), first_step, memory, kinks)
     found = Climbed(
         population.clone(), population.new_empty(count, starts), torch.ones_like(active, dtype=torch.bool)
     )

@@ -18,6 +18,9 @@ ALLOWANCE = 1e-4  # by which a constraint may be missed
 AIM = 0.3 * ALLOWANCE
 MOST_REPAIRS = 4
 TOLERANCE = 1e-8
+# Constraints make narrow valleys. Along those, the last few starts need more steps and a longer memory.
+PATIENCE = 4
+LONG_MEMORY = 24
 
 
 class Terms(NamedTuple):
@@ -106,7 +109,10 @@ def _climb(
 
     # The function is stiffer at each level, so a first step of the usual length would only be taken back.
     first_step = min(1.0, max(1e-4, 3 / level.sharpness))
-    climbed = climb(slope, population, level.steps, TOLERANCE, stop=stop, first_step=first_step)
+    patient = multipliers.shape[2] > 0 and level.kept < 0.25
+    steps = level.steps * (PATIENCE if patient else 1)
+    memory = LONG_MEMORY if patient else None
+    climbed = climb(slope, population, steps, TOLERANCE, stop=stop, first_step=first_step, memory=memory)
     return climbed.population, climbed.values
 
 

@@ -119,7 +119,8 @@ class Rating:
         if softening.margins:
             contract.warn_of_infinity(self.objective)
         every = torch.cat([values.new_zeros(len(values), 0), *margins, *softening.margins], dim=1)
-        return Terms(contract.score(self.objective, values), every)
+        # asinh keeps the signs and the slope at 0, and tames a constraint that is missed by far.
+        return Terms(contract.score(self.objective, values), every.asinh())
 
     def is_rough(self) -> bool:
         """Whether the value has edges or tests that a `Softening` would act on."""
