@@ -187,6 +187,7 @@ def test_files_with_the_stray_member_of_numpy_2_0_are_read(cli):
     assert ib.score(OLD_LIBRARIES / "optimum.npz", channels, baselines=False).results["gap"].item() < 1e-5
 
 
+@pytest.mark.slow
 def test_a_report_that_pandas_2_spoilt_is_pointed_out_and_mended(cli):
     def intervals_hold():
         table = pd.read_csv("results/old/summary.csv")

@@ -110,12 +110,18 @@ class Landscape:
         return self._joined(settings, beams)
 
     def random(self, count: int, seed: int) -> Tensor:
-        """A field of `count` random points, the same for each instance, so that none depends on its batch."""
+        """A field of `count` random points. All instances share the draws, so none depends on its batch."""
         draws = Draws((seed,), [0], self.channels.device)
         settings = self.parametrisation.random(draws, count)
         largest_norm = self._objective.largest_norm
         beams = beam_search.random_beams(draws, count, self.channels.Nt, self._beam_count, largest_norm)
-        return self._joined(settings[None], beams[None]).expand(len(self), -1, -1)
+        if not self.staged:
+            return self._joined(settings[None], beams[None]).expand(len(self), -1, -1)
+        # At a high SNR, random beams lose users to interference. So every other start nulls it.
+        settings = settings.expand(len(self), -1, -1)
+        nulling = beam_search.zero_forcing(self._smooth_channels(settings), largest_norm, self._beam_count)
+        odd = torch.arange(count, device=beams.device) % 2 == 1
+        return self._joined(settings, nulling.where(odd[:, None, None], beams))
 
     def split(self, field: Tensor) -> tuple[Tensor, Tensor]:
         """The surface's variables, and the objective's."""

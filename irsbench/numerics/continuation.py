@@ -19,7 +19,7 @@ AIM = 0.3 * ALLOWANCE
 MOST_REPAIRS = 4
 TOLERANCE = 1e-8
 # Constraints make narrow valleys. Along those, the last few starts need more steps and a longer memory.
-PATIENCE = 4
+PATIENCE = 8
 LONG_MEMORY = 24
 
 

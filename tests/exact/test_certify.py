@@ -121,6 +121,7 @@ def hard_shapes():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", hard_shapes())
 def test_hard_shapes_end_and_agree(name):
     channels = ib.Channels(*hard_shapes()[name])
@@ -142,6 +143,7 @@ def test_history_closes_monotonically():
     assert_agrees(best, stored)
 
 
+@pytest.mark.slow
 def test_the_optimal_gain_has_the_envelope_gradient():
     links = [torch.tensor(link, requires_grad=True) for link in random_links(7, 2, 3, 2)]
     assert torch.autograd.gradcheck(

@@ -68,6 +68,7 @@ def test_any_weights_bound_any_cut(seed, group, symmetric, K, Nt):
         assert height <= bound
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "group"), [("capacity_groups_of_4", 4), ("capacity_one_group", None)])
 def test_the_capacity_agrees_with_independent_code(name, group):
     channels, found = more_problems(name, slice(1, 3))

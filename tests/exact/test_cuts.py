@@ -106,6 +106,7 @@ def test_the_tree_alone_finds_the_optima_of_independent_code(name, device):
         assert (ib.certify(channels, heuristics=False, **limits).upper.numpy() >= optima).all()
 
 
+@pytest.mark.slow
 def test_the_root_is_as_tight_as_an_independent_one():
     channels, found = more_problems("capacity")
     best = ib.certify(channels, node_limit=1)
@@ -157,6 +158,7 @@ def test_one_row_is_the_single_user_problem(kind, surface):
     assert np.allclose(best.value, np.log2(1 + gain / 1e4), rtol=1e-3, atol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [ib.Capacity, ib.MaxMin])
 @pytest.mark.parametrize("power_dbm", [-100, 100])
 def test_extreme_powers_and_a_dead_row_get_a_true_interval(kind, power_dbm):

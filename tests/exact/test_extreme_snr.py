@@ -58,6 +58,7 @@ def test_the_first_bounds_hold_and_are_tight(kind, surface, K):
         assert bound.item() == pytest.approx(optimum, rel=2e-3) or (kind == "capacity" and K > 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("surface", SURFACES)
 @pytest.mark.parametrize(

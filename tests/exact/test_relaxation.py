@@ -26,6 +26,7 @@ def test_the_layer_agrees_with_the_low_rank_solver_and_cvxpy():
     assert value[0].item() == pytest.approx(peers.cvxpy_relaxation(channels.cascaded()[0].numpy()), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loose", [False, True])
 def test_the_layers_gradients(loose):
     stored = optima("m8_nt4", [0])[1]

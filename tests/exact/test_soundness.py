@@ -213,6 +213,7 @@ def assert_children_cover(watched):
         assert watched.shape.covered(children, watched.shape.sample(parent, rng)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("engine", "bits", "fused"), CASES)
 def test_the_tree_alone_finds_and_proves_the_optimum(engine, bits, fused, monkeypatch):
     channels, stored = instance(engine, bits)

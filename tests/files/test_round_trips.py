@@ -74,6 +74,7 @@ def random_solutions(monkeypatch):
     monkeypatch.setattr("irsbench.cli.solve.certify", certify)
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("random_solutions")
 @settings(max_examples=40)
 @given(problems)

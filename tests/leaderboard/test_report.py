@@ -45,6 +45,7 @@ def test_every_part_is_written_inside_the_directory(saved):
     assert all(words in page for words in ("Suite version 1", "torch", "cores", "no IRS"))
 
 
+@pytest.mark.slow
 def test_names_stay_text(saved):
     _, out = saved
     page, markdown, latex = ((out / name).read_text() for name in ("report.html", "report.md", "ranking.tex"))

@@ -84,6 +84,7 @@ def test_one_wave_reaches_an_array_with_rank_one(name, parameters):
     assert torch.allclose(h_r[:, 2] / h_r[:, 1], h_r[:, 1] / h_r[:, 0])
 
 
+@pytest.mark.slow
 def test_the_receive_antennas_are_named_on_the_command_line(cli, no_report):
     options = "--scenario", "rayleigh", "--M", 3, "--Nt", 2, "--count", 2
     assert "Capacity, bit/s/Hz" in cli("run", "--Nr", 2, *options, "--time-limit", 0).out

@@ -92,6 +92,7 @@ def test_matrices_and_blocks_are_read_from_matlab():
     assert np.allclose(board.results["value"], np.tile(ib.value(channels, blocks), 4))
 
 
+@pytest.mark.slow
 def test_a_sweep_of_the_group_shows_what_the_wiring_gains():
     options = SUITE | {"time_limit": 5, "tol": 1e-3, "sweep": {"group": [1, 2, 4]}}
     board = ib.benchmark(["geodesic", "diagonal:bcd"], surface=ib.Surface.connected(2), **options)
@@ -101,6 +102,7 @@ def test_a_sweep_of_the_group_shows_what_the_wiring_gains():
     assert board.results.query("method == 'diagonal:bcd'").groupby("point")["value"].mean().std() < 1e-6
 
 
+@pytest.mark.slow
 def test_an_objective_of_ones_own_gains_from_the_wiring():
     channels = ib.Channels(*user_links(0, 1, 4, 2, 2), objective=Multicast())
     wired = ib.certify(channels.posed(surface=ib.Surface.connected(None)), time_limit=2)

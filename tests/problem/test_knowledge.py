@@ -317,6 +317,7 @@ def test_pilots_need_a_scenario():
         ib.benchmark(flat, RAYLEIGH.sample(4, 2, 3), csi=ib.Pilots())
 
 
+@pytest.mark.slow
 def test_lmmse_and_an_optimiser_land_on_the_row_of_jiang_et_al():
     scenario = ib.get_scenario("jiang2021")
     truth = scenario.sample(100, 8, 300, seed=5)

@@ -43,6 +43,13 @@ def matched(H: Tensor, amplitude: float | None, count: int | None = None) -> Ten
     return _at_amplitude(_resized(normalize(H.conj()).mT, count or H.shape[-2]), amplitude)
 
 
+def zero_forcing(H: Tensor, amplitude: float | None, count: int) -> Tensor:
+    """`count` zero-forcing beams with equal powers."""
+    return _at_amplitude(
+        _resized(normalize(torch.linalg.pinv(H.nan_to_num(0, 0, 0)).mT).mT, count), amplitude
+    )
+
+
 def random_beams(draws: Draws, count: int, Nt: int, K: int, amplitude: float | None) -> Tensor:
     """(count, Nt, K). Each start favours a random set of users, since an optimum often serves only some."""
     chances = draws.uniform("users", count, K + 1)[0]
@@ -54,7 +61,7 @@ def starting_beams(
     H: Tensor, count: int, amplitude: float | None, random_starts: int = RANDOM_STARTS
 ) -> Tensor:
     """(n, S, Nt, count): maximum ratio, zero forcing at a high and a low power, and random beams."""
-    nulling = _at_amplitude(_resized(normalize(torch.linalg.pinv(H).mT).mT, count), amplitude)
+    nulling = zero_forcing(H, amplitude, count)
     designed = torch.stack([matched(H, amplitude, count), nulling, 0.1 * nulling], dim=1)
     random = random_beams(Draws((0,), [0], H.device), random_starts, H.shape[2], count, amplitude)
     return torch.cat([designed, random.expand(len(H), -1, -1, -1)], dim=1)
