@@ -18,9 +18,8 @@ ALLOWANCE = 1e-4  # by which a constraint may be missed
 AIM = 0.3 * ALLOWANCE
 MOST_REPAIRS = 4
 TOLERANCE = 1e-8
-# Constraints make narrow valleys. Along those, the last few starts need more steps and a longer memory.
-PATIENCE = 8
-LONG_MEMORY = 24
+MEMORY = 24  # of L-BFGS, since sharp edges and high prices make narrow valleys
+PATIENCE = 8  # times as many steps along those of constraints, for the last few starts
 
 
 class Terms(NamedTuple):
@@ -111,8 +110,7 @@ def _climb(
     first_step = min(1.0, max(1e-4, 3 / level.sharpness))
     patient = multipliers.shape[2] > 0 and level.kept < 0.25
     steps = level.steps * (PATIENCE if patient else 1)
-    memory = LONG_MEMORY if patient else None
-    climbed = climb(slope, population, steps, TOLERANCE, stop=stop, first_step=first_step, memory=memory)
+    climbed = climb(slope, population, steps, TOLERANCE, stop=stop, first_step=first_step, memory=MEMORY)
     return climbed.population, climbed.values
 
 
