@@ -18,7 +18,7 @@ ALLOWANCE = 1e-4  # by which a constraint may be missed
 AIM = 0.3 * ALLOWANCE
 MOST_REPAIRS = 4
 TOLERANCE = 1e-8
-MEMORY = 24  # of L-BFGS, since sharp edges and high prices make narrow valleys
+MEMORY = 24  # of L-BFGS at the late levels, whose sharp edges and high prices make narrow valleys
 PATIENCE = 8  # times as many steps along those of constraints, for the last few starts
 
 
@@ -108,9 +108,11 @@ def _climb(
 
     # The function is stiffer at each level, so a first step of the usual length would only be taken back.
     first_step = min(1.0, max(1e-4, 3 / level.sharpness))
-    patient = multipliers.shape[2] > 0 and level.kept < 0.25
+    late = level.kept < 0.25
+    patient = late and multipliers.shape[2] > 0
+    memory = MEMORY if late else None
     steps = level.steps * (PATIENCE if patient else 1)
-    climbed = climb(slope, population, steps, TOLERANCE, stop=stop, first_step=first_step, memory=MEMORY)
+    climbed = climb(slope, population, steps, TOLERANCE, stop=stop, first_step=first_step, memory=memory)
     return climbed.population, climbed.values
 
 
