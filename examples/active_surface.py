@@ -53,8 +53,8 @@ class ActiveSumRate(ib.Objective):
         return {"surface_mw": self.surface_mw(beams, channels, coefficients)}
 
 
-def main(count: int = 5, out: str | None = None, budgets: tuple[float, ...] = (10, 15, 20)) -> ib.Leaderboard:
-    """The sum rate against the surface's budget in dBm. Each budget takes a minute or more."""
+def main(count: int = 5, out: str | None = None) -> ib.Leaderboard:
+    """The sum rate against the surface's budget."""
     return ib.benchmark(
         scenario="rayleigh",
         objective=ActiveSumRate(),
@@ -62,7 +62,7 @@ def main(count: int = 5, out: str | None = None, budgets: tuple[float, ...] = (1
         M=16,
         Nt=4,
         K=2,
-        sweep={"budget_dbm": budgets},
+        sweep={"budget_dbm": [10, 15, 20]},
         count=count,
         out=out,
     )

@@ -44,8 +44,9 @@ def test_a_better_radar_costs_the_users_rate():
 
 @pytest.mark.slow
 def test_an_active_surface_uses_its_whole_budget():
-    rows = active_surface.main(count=1, budgets=(10,)).results.query("method == 'multistart'")
-    assert rows["surface_mw"].item() == pytest.approx(10, rel=1e-3)
+    rows = active_surface.main(count=1).results.query("method == 'multistart'")
+    assert rows["surface_mw"].tolist() == pytest.approx([10, 10**1.5, 100], rel=1e-3)
+    assert rows["value"].is_monotonic_increasing
 
 
 @pytest.mark.slow

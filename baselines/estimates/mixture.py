@@ -91,14 +91,17 @@ class Mixture(NamedTuple):
         bounds = self._posterior(Y, noise)[0].cumsum(2)
         groups = torch.searchsorted(bounds, places).clamp(max=len(self.means) - 1)
         X = self.members[groups, picks]
-        missed = (Y @ self.turn)[:, :, None] - self.design @ X - noise.sqrt()[..., None, None, None] * errors
+        # A matrix product would copy the design for every draw.
+        clean = torch.einsum("td,nksdc->nkstc", self.design, X)
+        missed = (Y @ self.turn)[:, :, None] - clean - noise.sqrt()[..., None, None, None] * errors
         variances = noise[:, :, None].expand(groups.shape)
         for group in groups.unique().tolist():
             own = groups == group
             steps = []
             for axes in self.axes:
                 spread = (axes.powers[group] + variances[own][:, None])[:, :, None]
-                steps.append(axes.cross[group] @ (axes.U[group].mH @ missed[own][..., axes.columns] / spread))
+                turned = torch.einsum("tu,stc->suc", axes.U[group].conj(), missed[own][..., axes.columns])
+                steps.append(torch.einsum("dt,stc->sdc", axes.cross[group], turned / spread))
             X[own] += torch.cat(steps, dim=2)
         return (X @ self.turn.mH).transpose(1, 2)
 
