@@ -19,7 +19,7 @@ Plausible: TypeAlias = Callable[[Tensor], Tensor]
 """From (n, M) coefficients to (n, S, K, Nt) draws of the effective channels."""
 
 STARTS = 16
-ENTRIES_AT_ONCE = 2**25  # of all the draws of the cascaded channels
+ENTRIES_AT_ONCE = 2**23  # of all the draws of the cascaded channels
 STIR = 0.1
 NEARLY_FULL = 0.98  # a share of the largest norm, at which the power still has a gradient
 
