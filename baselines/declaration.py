@@ -43,7 +43,8 @@ def solves(
             surfaces takes part on other diagonal ones as `rounded:NAME`. On a connected surface, the first
             two kinds set only the diagonal.
         wrappers: those under which it also takes part, on a board whose surfaces they are for.
-        csi: the kinds of channel knowledge that it is made for. With none, it takes part under all.
+        csi: the kinds of channel knowledge that it is made for. With none, it takes part wherever it is shown
+            channels or an estimate of them.
         general: whether it also follows constraints, and objectives that see more than H.
     """
     connected = surfaces in ("connected", "any")

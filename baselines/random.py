@@ -8,7 +8,7 @@ from irsbench import Channels
 from .declaration import solves
 
 
-@solves(surfaces="any", general=True)
+@solves(surfaces="any", csi=("perfect", "noisy", "pilots", "probes"), general=True)
 def random(channels: Channels, *, seed: int = 0) -> Tensor:
     """Independent uniform phase shifts, states or unitary blocks (the usual benchmark without a design).
 
@@ -16,7 +16,7 @@ def random(channels: Channels, *, seed: int = 0) -> Tensor:
         (n, M) radians; or the coefficients of a list of states, or unitary blocks.
     """
     answers = channels.surface.random(len(channels), channels.M, torch.Generator().manual_seed(seed))
-    return answers.to(channels.h if answers.is_complex() else channels.h.real)
+    return answers.to(channels.device, channels.dtype if answers.is_complex() else channels.dtype.to_real())
 
 
 def gaussian(*shape: int, seed: int, like: Tensor) -> Tensor:

@@ -5,8 +5,8 @@ estimate, and the groups are weighed by their likelihoods. They fit the mixture 
 Here the draws are clustered by their strongest direction along the elements, which is far quicker.
 """
 
-from irsbench import Channels, Outcome, best_beams
-from irsbench.local import search
+from irsbench import Channels, Outcome
+from irsbench.local import design_for
 
 from ..declaration import solves
 from .posterior import Posterior
@@ -25,9 +25,4 @@ def gmm(channels: Channels, *, starts: int = 72, seed: int = 0) -> Outcome:
     Returns:
         The phase shifts and the precoder; the phase shifts alone where the CSI has `beams=true`.
     """
-    estimate = Posterior(channels).mean()
-    coefficients, converged = search(estimate, starts, seed)
-    answer = channels.surface.answer(coefficients)
-    if not channels.csi.beams_from_estimate:
-        return Outcome(answer, converged)
-    return Outcome((answer, best_beams(estimate, coefficients)), converged)
+    return design_for(Posterior(channels).mean(), starts, seed)

@@ -4,7 +4,7 @@ Pilots get one mixture, for the cascaded channels. Noisy estimates get one for e
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Tensor
@@ -97,15 +97,11 @@ class Posterior:
     def _as_channels(self, unknowns: dict[str, Tensor], dtype: torch.dtype) -> Channels:
         like = self._channels
         links = {name: X.to(like.device, dtype) for name, X in unknowns.items()}
-        users = like.h.shape[1:-1]
-        copies = len(next(iter(links.values()))) // len(like)
-        extras = {name: extra.repeat_interleave(copies, 0) for name, extra in like.extras.items()}
-        problem: dict[str, Any] = {"objective": like.objective, "surface": like.surface, "extras": extras}
         if "B" in links:
-            return Channels.from_cascaded(links["B"].reshape(-1, *users, like.M + 1, like.Nt), **problem)
-        h_r = links["h_r"].reshape(-1, *users, like.M)
-        h = links["h"].reshape(-1, *users, like.Nt)
-        return Channels(links["G"][:, 0], h_r, h, **problem)
+            return like.estimated(like.csi, links)
+        return like.estimated(
+            like.csi, {"G": links["G"][:, 0], "h_r": links["h_r"][..., 0], "h": links["h"][..., 0]}
+        )
 
 
 def fit_models(batches: Iterator[tuple[Channels, Channels]]) -> dict[str, Model]:

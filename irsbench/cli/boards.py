@@ -36,7 +36,8 @@ def score(options: Namespace) -> None:
         raise InputError("each file of phases needs a --name of its own")
     suite = suite_from(options)
     files = dict(zip(names, options.files, strict=True))
-    _compete(options, suite, score_files(files, suite, Where(options.phases, options.beams, options.degrees)))
+    where = Where(options.phases, options.beams, options.degrees, options.estimate)
+    _compete(options, suite, score_files(files, suite, where))
 
 
 def report(options: Namespace) -> None:

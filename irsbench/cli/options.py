@@ -66,7 +66,8 @@ def add_instances(parser: argparse.ArgumentParser) -> None:
         "--csi",
         **names,
         metavar="KNOWLEDGE",
-        help='what the methods see: perfect, "noisy(nmse_db=-10)" or "pilots(length=30)". '
+        help='what the methods see: perfect, "noisy(nmse_db=-10)", "pilots(length=30, patterns=dft)" or '
+        '"probes(budget=256)". '
         "With beams=true, phases alone get beams from the true effective channel",
     )
     add(
@@ -144,7 +145,8 @@ def add_board(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="METHOD",
         help='a NAME or FILE.py:FUNCTION, as often as you like. Options go in brackets: "bcd(iterations=5)". '
-        "Put rounded: or rotated: in front to map continuous phases onto a practical surface",
+        "Put rounded: or rotated: in front to map continuous phases onto a practical surface, "
+        "or estimator: in front of a function that returns a channel estimate",
     )
     add("--no-baselines", action="store_true", help="leave out the standard methods")
     add("--repeats", type=int, default=1, metavar="N", help="run each of your methods under N random seeds")

@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"irsbench {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for add in (_run, _score, _export, _report, _solve, _check, _verify, _others):
+    for add in (_run, _score, _export, _report, _solve, _fit, _check, _verify, _others):
         add(commands)
     return parser
 
@@ -85,6 +85,7 @@ def _score(commands: Any) -> None:
     add(
         "--beams", metavar="VARIABLE", help="where the beamforming vectors are; or none, to get the best ones"
     )
+    add("--estimate", metavar="VARIABLE", help="where your estimate of the cascaded channels is")
     add("--degrees", action="store_true", help="the phases are in degrees, and not in radians")
     add("--name", action="append", help="the method's name, once for each file (default: the file's)")
     add_board(parser)
@@ -126,7 +127,7 @@ def _report(commands: Any) -> None:
     add = parser.add_argument_group("figures and tables").add_argument
     add("--methods", nargs="+", metavar="NAME", help="show only these, in this order")
     add("--label", type=_label, action="append", metavar="METHOD=LABEL", help="another name for a method")
-    add("--x", metavar="NAME", help="draw only against this size or parameter, or `iteration` or `time`")
+    add("--x", metavar="NAME", help="draw only against this size or parameter, or iteration, time or probes")
     add("--quantity", metavar="NAME", help="value, gap, time or one of the objective's own: what is drawn")
     add(
         "--columns",
@@ -169,6 +170,27 @@ def _solve(commands: Any) -> None:
     add_device(group)
     add_problem(parser).add_argument("--bits", type=int, help="restrict the phases to 2**BITS levels")
     add_files(parser)
+
+
+def _fit(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "fit",
+        "fit:fit",
+        "Fit channels to a log of patterns and measured powers, and prove the model's optimum.",
+        "It says how well the model predicts rows that it has not seen.",
+        "log.csv",
+        "log.csv --patterns 2:hex --power 3:dBm --bits 2",
+    )
+    add = parser.add_argument
+    add("log", type=Path, metavar="LOG", help="a text table with a row for each measurement")
+    add("--patterns", metavar="COLUMNS", help="FIRST-LAST, N:digits or N:hex, if they are not clear")
+    add("--power", metavar="COLUMN[:UNIT]", help="N:dBm or N:linear, if that is not clear")
+    add("--elements", type=int, metavar="M", help="their number, if the patterns lack leading zeros")
+    add("--bits", type=int, help="state k is the phase 2 pi k / 2**BITS (default: as few as the log needs)")
+    add("--surface", metavar="FILE", help="a table of the measured states, in the order of their numbers")
+    add("--antennas", type=int, default=1, metavar="N", help="the antennas whose powers add up (default 1)")
+    add("--out", type=Path, metavar="FILE", help="for the channels: .mat or .npz (default LOG-channels.mat)")
 
 
 def _check(commands: Any) -> None:

@@ -8,10 +8,10 @@ from types import SimpleNamespace
 
 from irsbench.cli.inputs import suite_from
 from irsbench.exact.single_user.solver import ENGINES
+from irsbench.files.readings.knowledge_names import KNOWLEDGE
 from irsbench.files.readings.surface_tables import NAMED
 from irsbench.leaderboard.report.tables import point_name
 from irsbench.methods.lookup import Spec, registered
-from irsbench.problem.knowledge.names import KNOWLEDGE
 from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.scenarios import SCENARIOS
 from irsbench.suites import export as exporting

@@ -109,6 +109,7 @@ def score(
     phases: str | None = None,
     beams: str | None = None,
     degrees: bool = False,
+    estimate: str | None = None,
     methods: Methods = None,
     baselines: bool = True,
     out: str | os.PathLike[str] | None = None,
@@ -124,6 +125,8 @@ def score(
         phases: `VARIABLE[:AXES]`, where it is not clear which array holds the phases.
         beams: the variable that holds the beams, if it is not `beams`; or `none`, to get the best beams.
         degrees: whether the phases are in degrees, and not in radians.
+        estimate: the variable that holds an estimate of the cascaded channels, if it is not `estimate`. A
+            file that has no phases is ranked as `from_estimator` ranks a function.
         methods: further methods to run beside the files.
         baselines, out, progress: as in `benchmark`.
 
@@ -140,9 +143,8 @@ def score(
     """
     chosen = choose_suite(suite, changes, sweep)
     options = RunOptions(Workers(progress=progress), "auto")
-    return compete(
-        chosen, methods, score_files(files, chosen, Where(phases, beams, degrees)), baselines, out, options
-    )
+    submitted = score_files(files, chosen, Where(phases, beams, degrees, estimate))
+    return compete(chosen, methods, submitted, baselines, out, options)
 
 
 def compete(

@@ -143,10 +143,10 @@ class Leaderboard:
         """Draw one figure with seaborn.
 
         Args:
-            x: a size or a parameter that was swept, such as `M` or `power_dbm`; or `iteration` or `time`, for
-                the convergence of the gap. By default it is the one with the most values.
-            quantity: `value` (the default), beside the references; `gap`; `time`, in ms an instance; or one
-                of the objective's `quantities`.
+            x: a size or a parameter that was swept, such as `M` or `power_dbm`; or `iteration`, `time` or
+                `probes`, for the convergence of the gap. By default it is the one with the most values.
+            quantity: `value` (the default), beside the references; `gap`; `time`, in ms an instance;
+                `estimate_nmse_db`; or one of the objective's `quantities`.
             methods: those to draw, in the legend's order. By default there are at most eight.
             labels: other names for the methods, as {name: label}.
             ax: your own Matplotlib axes; by default the current ones.

@@ -13,7 +13,7 @@ import torch
 from irsbench.exact.certificate import SAME, UNCOUNTED
 from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.measure import Measure, facts_of
-from irsbench.leaderboard.statistics import UNSOLVED
+from irsbench.leaderboard.statistics import NMSE, UNSOLVED
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.rating import Rating
@@ -29,8 +29,9 @@ RELEASED = (  # the columns of format 1, which stay first
     *("seconds", "reason"),
 )
 ADDED = ("stopped", "record", "csi", "repeat", "timing")  # by format 3
+NEWEST = {"agreeing": UNCOUNTED, NMSE: np.nan, "probes": 0}  # added by format 4, with their blanks
 RESERVED = (  # the other names that a column of the results or of a summary can have
-    *("value", "bound", "agreeing", "rank", "failures", "instances", "counted", "widest", "optimal", "best"),
+    *("value", "bound", "rank", "failures", "instances", "counted", "widest", "optimal", "best"),
     *("failed", "limit", "time", "row", "order", "loss_db", "loss_rate", "mean_gap", "worst_gap"),
 )
 PLACE = ["point", "instance"]
@@ -48,7 +49,7 @@ TEXT = (
     "csi",
     "timing",
 )
-WHOLE = ("M", "Nt", "K", "bits", "point", "instance", "batch", "repeat", "agreeing")
+WHOLE = ("M", "Nt", "K", "bits", "point", "instance", "batch", "repeat", "agreeing", "probes")
 STOPS = {CONVERGED: "converged", LIMIT: "limit", FAILED: "failed"}
 RECORD_MARGIN = 1e-6  # by which a value must beat the best known, so that rounding sets no record
 _FORMULA = re.compile(r"^(?=\s*[=+\-@']|[\t\r])")  # what a spreadsheet would evaluate
@@ -81,7 +82,7 @@ def tabulate(
     table["record"] = np.where(~before["certified"] & (gain > RECORD_MARGIN), gain, 0.0)
     table = with_gaps(table, measure)
     table["gain"] = table["value"] if measure.grows_with_gain else np.nan
-    last = [*ADDED, "agreeing", *suite.points[0].quantities]
+    last = [*ADDED, *NEWEST, *suite.points[0].quantities]
     later = [name for name in table if name not in (*RELEASED, *last)]
     return table.reindex(columns=[*RELEASED, *later, *last])
 
@@ -93,7 +94,7 @@ def check_quantities(suite: Suite) -> list[str]:
         raise InputError(f"{suite.objective.name} must report the same quantities at every point")
     column = suite.objective.column
     own = [column, *(f"{column}_{suffix}" for suffix in ("optimum", "no_irs", "bound", "continuous"))]
-    if taken := set(names) & {*RELEASED, *ADDED, *TEXT, *WHOLE, *RESERVED, *own}:
+    if taken := set(names) & {*RELEASED, *ADDED, *NEWEST, *TEXT, *WHOLE, *RESERVED, *own}:
         raise InputError(f"the results have a column {min(taken)} already; give the quantity another name")
     return list(names)
 
@@ -197,6 +198,8 @@ def _score_columns(
         "beams": np.where(scores.own_beams, "own", "estimate" if point.csi.beams_from_estimate else "best"),
         "stopped": np.select([scores.converged == code for code in STOPS], list(STOPS.values()), ""),
         "timing": np.where(scores.elsewhere, "elsewhere", ""),
+        NMSE: np.where(np.isnan(values), np.nan, scores.nmse_db),
+        "probes": scores.probes,
         **dict(zip(point.quantities, scores.quantities.T, strict=True)),
     } | _shown(point.objective, own=values)
 
@@ -207,7 +210,7 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
         table = _from_format_1(table)
     if "record" not in table:  # format 2 showed a record as a negative gap
         table = table.assign(stopped="", record=(-table["gap"]).clip(lower=0).fillna(0.0) + 0.0)
-    blanks = {"csi": "", "repeat": 0, "timing": "", "agreeing": UNCOUNTED}
+    blanks = {"csi": "", "repeat": 0, "timing": ""} | NEWEST
     return table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
 
 

@@ -11,6 +11,7 @@ LEVELS = (0.025, 0.975)
 POINT_KEYS = ["point", "scenario", "M", "Nt", "bits"]
 LATER_KEYS = ["K", "surface", "parameters"]
 ADDED = ["limit_share", "csi"]  # by format 3
+NMSE = "estimate_nmse_db"
 UNSOLVED = ("infeasible", "none found")  # the status where that is proved, and where it is not
 
 
@@ -38,6 +39,7 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     rows["best"] = rows["counted"] <= 0
     rows["failed"] = rows["status"] != "ok"
     rows["limit"] = (rows["stopped"] == "limit").astype(float).where(rows["stopped"] != "")
+    rows[NMSE] = 10 ** (rows[NMSE] / 10)  # papers average the NMSE itself, and not its decibels
     if rows["repeat"].any():
         rows = _over_repeats(rows)
     methods = rows.groupby("method", sort=False)
@@ -61,10 +63,23 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
         later["seconds_to_target"] = methods["seconds_to_target"].quantile(0.5, interpolation="lower")
     later["limit_share"] = methods["limit"].mean()
     later |= {name: methods[name].mean() for name in measure.quantities}
+    if rows[NMSE].notna().any():
+        with np.errstate(divide="ignore"):
+            later[NMSE] = 10 * np.log10(methods[NMSE].mean())
+    if rows["probes"].any():
+        later["probes"] = methods["probes"].mean()
     table = pd.DataFrame(columns | later, index=pd.Index(names, name="method"))
     table = table.sort_values(["mean_gap", "failures"], kind="stable")
     # These would be means over fewer instances than the others' are.
-    partial = {"loss_db", "loss_rate", "rate", "seconds", measure.column, *measure.quantities}
+    partial = {
+        "loss_db",
+        "loss_rate",
+        "rate",
+        "seconds",
+        measure.column,
+        *measure.quantities,
+        *{NMSE} & later.keys(),
+    }
     table.loc[table["failures"] > 0, list(partial)] = np.nan
     means = resampled_means(rows, "counted", list(table.index))
     low, high = np.quantile(means, LEVELS, axis=0)

@@ -22,6 +22,7 @@ COLUMNS = {  # narrow, since there are about a hundred rows for each instance
     "iteration": "int32",
     "seconds": "float64",
     "value": "float64",
+    "probes": "int32",
 }
 TARGET = 1e-3
 
@@ -58,6 +59,7 @@ def load_traces(folder: Path) -> pd.DataFrame:
         return no_traces()
     try:
         arrays = load_arrays(folder / TRACES) or {}
+        arrays.setdefault("probes", np.zeros_like(arrays["point"]))  # before format 4
         methods = pd.Categorical.from_codes(arrays["method"], arrays["names"])
         return pd.DataFrame({name: arrays[name] for name in COLUMNS} | {"method": methods}).astype(COLUMNS)
     except (KeyError, TypeError, ValueError) as error:

@@ -5,8 +5,8 @@ from typing import Any
 
 import torch
 
+from irsbench.files.readings.knowledge_names import get_knowledge
 from irsbench.problem.knowledge.base import Knowledge
-from irsbench.problem.knowledge.names import get_knowledge
 from irsbench.problem.knowledge.prior import Batch, Prior
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface

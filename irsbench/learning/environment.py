@@ -28,11 +28,14 @@ def environment(
     known, followed by the previous action. The action is the M phases over π, each from −1 to 1. The
     reward is what a board would show for them on the true channels; or its negative, if it is minimised.
 
+    Under `Probes`, each step is a probe and has no reward. The observation is then what the last probe
+    measured, the share of the budget that is left, and the previous action. One more action is the answer.
+
     For a connected surface the observation holds each link. The action is the real and the imaginary parts
     of the blocks, which `Surface.project` makes unitary.
 
     Args:
-        steps: the number of actions in an episode.
+        steps: the number of actions in an episode. Under probes it is the budget plus one.
         scenario, M, Nt, K, objective, surface, bits, csi: as in `training_batches`.
         seed: chooses the episodes. A seed given to `reset` chooses others.
 
@@ -48,8 +51,12 @@ def environment(
         ((24,), (4,))
     """
     try:
-        from irsbench.learning.gym_environment import SurfaceEnv
+        from irsbench.learning.gym_environment import ProbingEnv, SurfaceEnv
     except ModuleNotFoundError:
         raise InputError("an environment needs Gymnasium: install irsbench with its [gym] extra") from None
     prior = prior_of(scenario, csi, seed, surface, bits, M=M, Nt=Nt, K=K, objective=objective)
+    if prior.csi.blind:
+        if steps != 1:
+            raise InputError("under probes the budget sets the number of steps, so leave out steps")
+        return ProbingEnv(prior, seed, prior.csi.parameters()["budget"] + 1)
     return SurfaceEnv(prior, seed, whole_number("steps", steps))

@@ -13,6 +13,7 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.beams import beam_search
 from irsbench.problem.objectives.contract import beam_count
 from irsbench.problem.objectives.rating import Rating
+from irsbench.problem.responses import Responses
 from irsbench.problem.surfaces.parametrisations import LinearParametrisation
 from irsbench.support.randomness import Draws
 
@@ -40,8 +41,7 @@ class Landscape:
         self._objective = objective = channels.objective
         self._beam_count = beam_count(objective, channels.K)
         self._scale = math.sqrt(channels.M)  # so that the objective's variables curve about as a phase does
-        self._repeated: dict[int, Channels] = {}
-        self._rows: Tensor | None = None
+        self._responses = Responses(self.channels)
         self._softening = Softening()
         self._softening.sharpness = SHARPNESS
         self.parametrisation = channels.surface.parametrisation(self.channels)
@@ -90,15 +90,7 @@ class Landscape:
 
     def effective(self, coefficients: Tensor) -> Tensor:
         """The effective channels (n, S, K, Nt) of (n, S, ...) coefficients, by the surface's own model."""
-        channels = self.channels
-        shape = *coefficients.shape[:2], channels.K, channels.Nt
-        if not (channels.surface.linear and channels.surface.diagonal):
-            repeated = self._repeat(coefficients.shape[1])
-            return channels.surface.checked_effective(repeated, coefficients.flatten(0, 1)).reshape(shape)
-        if self._rows is None:
-            with torch.inference_mode(False):
-                self._rows = channels.clone().rows().transpose(1, 2).flatten(2)
-        return (coefficients @ self._rows[:, :-1] + self._rows[:, -1:]).reshape(shape)
+        return self._responses.effective(coefficients)
 
     def at(self, coefficients: Tensor, beams: Tensor | None = None) -> Tensor:
         """The field at (n, S, M) coefficients, and at (n, S, Nt, K) beams or else maximum-ratio ones."""
@@ -141,7 +133,7 @@ class Landscape:
             change = (in_channels.conj() * H).real.sum((2, 3)) + (in_variables * variables).sum(2)
             return Terms(scores + (change - change.detach()).nan_to_num(), scores.new_zeros(*shape, 0))
         objective = self._objective
-        seen = self._repeat(shape[1]) if objective.sees_setting else None
+        seen = self._responses.repeated(shape[1]) if objective.sees_setting else None
         rating = Rating(objective, H.flatten(0, 1), seen, coefficients.flatten(0, 1))
         if objective.searches_beams:
             beams = beam_search.to_beams(variables.flatten(0, 1), self.channels.Nt, objective.largest_norm)
@@ -153,14 +145,6 @@ class Landscape:
     def _is_rough(self) -> bool:
         first = self.channels[0]
         return Rating(self._objective, first.rows().sum(2).detach()).is_rough()
-
-    def _repeat(self, count: int) -> Channels:
-        """The channels with each instance that many times in a row."""
-        if count not in self._repeated:
-            with torch.inference_mode(False):
-                index = torch.arange(len(self), device=self.channels.device).repeat_interleave(count)
-                self._repeated[count] = self.channels.clone()[index]
-        return self._repeated[count]
 
     def _smooth_channels(self, settings: Tensor) -> Tensor:
         if self.linear and isinstance(self.parametrisation, LinearParametrisation):

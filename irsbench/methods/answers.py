@@ -5,39 +5,20 @@ The benchmark scores what is read here, and never a method's own claim.
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
+from irsbench.circle import squared
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams
 from irsbench.problem.objectives.contract import beam_count
 from irsbench.problem.objectives.rating import Rating
+from irsbench.problem.outcome import Outcome
 from irsbench.problem.tensors import as_tensor
 from irsbench.support.errors import InputError
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """An answer together with the reason why the method stopped. A method may return or yield one.
-
-    Args:
-        answer: the phases, or (phases, beams).
-        converged: a flag for each instance, or one for all. It is true where the method's stopping rule was
-            met, and false where the method ran into its limit of iterations. None says nothing.
-
-    Example:
-        >>> def flat(G, h_r, h):
-        ...     return ib.Outcome(np.zeros(len(G)), converged=True)
-        >>> ib.benchmark(flat, M=4, count=2, baselines=False).results["stopped"].tolist()
-        ['converged', 'converged']
-    """
-
-    answer: Any
-    converged: Any
 
 
 class Given(NamedTuple):
@@ -47,6 +28,12 @@ class Given(NamedTuple):
     beams: Tensor | None = None
     converged: Tensor | None = None
     """(n,) bool, if the method said why it stopped."""
+    estimate: Tensor | None = None
+    """(n, K, M+1, Nt), if the method gave one."""
+
+    def clone(self) -> "Given":
+        """A copy, which the method cannot go on to change."""
+        return Given._make(None if part is None else part.clone() for part in self)
 
 
 class Answer(NamedTuple):
@@ -67,12 +54,10 @@ def arrange(output: Any, channels: Channels) -> Given:
     """Bring an answer into the standard shape. One that has no such reading raises."""
     n = len(channels)
     if isinstance(output, Outcome):
-        if output.converged is None:
-            return arrange(output.answer, channels)
-        converged = as_tensor("converged", output.converged, channels.device).bool().flatten()
-        if len(converged) not in (1, n):
-            raise InputError(f"converged must have one flag, or one for each of the {n} instances")
-        return arrange(output.answer, channels)._replace(converged=converged.expand(n).clone())
+        return arrange(output.answer, channels)._replace(
+            converged=None if output.converged is None else _flags(output.converged, channels),
+            estimate=None if output.estimate is None else arrange_estimate(output.estimate, channels),
+        )
     if not _is_pair(output, channels):
         return Given(_setting("the answer", output, channels))
     beams = _numbers("the beams", output[1], channels)
@@ -86,6 +71,24 @@ def arrange(output: Any, channels: Channels) -> Given:
     return Given(_setting("the phases", output[0], channels), beams)
 
 
+def arrange_estimate(output: Any, channels: Channels) -> Tensor:
+    """(n, K, M+1, Nt), from cascaded rows whose axes of size 1 may be missing, or from `Channels`."""
+    rows = output.rows() if isinstance(output, Channels) else as_tensor("the estimate", output)
+    shape = len(channels), channels.K, channels.M + 1, channels.Nt
+    if rows.squeeze().shape != tuple(size for size in shape if size > 1):
+        raise InputError(
+            f"wrong shape: the estimate has shape {tuple(rows.shape)}, not (n, K, M+1, Nt) = {shape}; "
+            "its last row is the direct link"
+        )
+    return rows.detach().to(channels.device).to(torch.complex128).reshape(shape)
+
+
+def estimate_error_db(estimate: Tensor, truth: Channels) -> Tensor:
+    """(n,) the NMSE of the cascaded channels, over all the users and with the direct link."""
+    rows = truth.rows()
+    return 10 * (squared(estimate - rows).sum((1, 2, 3)) / squared(rows).sum((1, 2, 3))).log10()
+
+
 def read_answer(
     given: Given, channels: Channels, shown: Channels | None = None, *, with_beams: bool = False
 ) -> Answer:
@@ -96,6 +99,10 @@ def read_answer(
     """
     coefficients, problems = channels.surface.read(given.phases, channels.M)
     beams = given.beams
+    if given.estimate is not None:
+        problems = {
+            "the estimate holds NaN or infinity": ~given.estimate.isfinite().flatten(1).all(1)
+        } | problems
     if beams is not None:
         problems["the beams hold NaN or infinity"] = ~beams.isfinite().flatten(1).all(1)
         beams = beams.nan_to_num(0, 0, 0)
@@ -130,6 +137,13 @@ def read_answer(
 def blanked(answers: Tensor, failed: Tensor) -> Tensor:
     """(n, ...) answers, with NaN for the instances that `failed`."""
     return answers.flatten(1).masked_fill(failed[:, None], math.nan).view(answers.shape)
+
+
+def _flags(converged: Any, channels: Channels) -> Tensor:
+    flags = as_tensor("converged", converged, channels.device).bool().flatten()
+    if len(flags) not in (1, len(channels)):
+        raise InputError(f"converged must have one flag, or one for each of the {len(channels)} instances")
+    return flags.expand(len(channels)).clone()
 
 
 def _is_pair(output: Any, channels: Channels) -> bool:

@@ -4,8 +4,8 @@ import contextlib
 import functools
 import inspect
 import itertools
-import math
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Generator, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeAlias
@@ -14,23 +14,22 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from irsbench.circle import best_rotation, to_phases
-from irsbench.methods.answers import Outcome, arrange, blanked
+from irsbench.methods.answers import arrange
 from irsbench.methods.iterates import last_answer, stepwise
 from irsbench.problem.channels import Channels
-from irsbench.problem.evaluation import value
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.outcome import Outcome
+from irsbench.problem.tensors import as_tensor
 from irsbench.support.errors import InputError
 
 Method: TypeAlias = Callable[..., Any]
 
-TURNS = 61  # a prime, so that they fall differently on every grid of levels
-TURNED_ENTRIES = 2**18  # of the channels, in one evaluation of several turns
 SETTINGS = ("power", "noise", "weights", "sinr", "min_rate", "bits", "states", "extras")
 FORMS = (
     "a method is f(channels), batched in PyTorch; or f(G, h_r, h) or f(G, h_r) on one instance in NumPy, "
-    f"which may also ask for {', '.join(SETTINGS)}; or a module with forward(channels) or forward(G, h_r, h)"
+    f"which may also ask for {', '.join(SETTINGS)}; or f(probe, M); "
+    "or a module with forward(channels) or forward(G, h_r, h)"
 )
+PROBING = ("probe", "budget", "M", "Nt", "K", "probe_noise")  # for a function that asks for the first
 OBSERVED = ("B", "pilots", "patterns")  # what a function may take in place of the separate links
 _LINK_NAMES = {"G": "G", "h_r": "h_r", "h": "h", "h_d": "h"}
 _DIRECT_NAME = re.compile(r"d|h_?(d|0|dir|(a|ap|b|bs)_?(u|ue|user))?(_all)?|(h_?)?direct\w*", re.IGNORECASE)
@@ -46,7 +45,27 @@ def _parameters(function: Method) -> list[inspect.Parameter]:
 def _required(function: Method, options: Collection[str]) -> list[str]:
     """The positional parameters that only channels can fill."""
     positional = [p for p in _parameters(function) if p.kind <= p.POSITIONAL_OR_KEYWORD]
-    return [p.name for p in positional if p.default is p.empty and p.name not in (*options, *SETTINGS)]
+    filled = *options, *SETTINGS, *_probing(function)
+    return [p.name for p in positional if p.default is p.empty and p.name not in filled]
+
+
+def _probing(function: Method) -> list[str]:
+    """What a function asks for of `PROBING`; nothing, unless it has a parameter `probe` with no default."""
+    asked = {p.name: p for p in _parameters(function) if p.name in PROBING}
+    return list(asked) if "probe" in asked and asked["probe"].default is asked["probe"].empty else []
+
+
+def _probing_of(one: Channels) -> dict[str, Any]:
+    """`PROBING` for one instance. Its `probe` takes one pattern or T of them, and works in NumPy."""
+
+    def probe(patterns: Any) -> Any:
+        given = as_tensor("the patterns", patterns)
+        single = given.shape in (one.surface.shape(one.M), (one.M,)) and (one.M > 1 or given.ndim == 1)
+        measured = one.probe(given[None, None])[0, 0] if single else one.probe(given[None])[0]
+        return measured.numpy(force=True)
+
+    sizes = {"M": one.M, "Nt": one.Nt, "K": one.K}
+    return sizes | {"probe": probe, "budget": one.probes_left, "probe_noise": one.probe_noise}
 
 
 def _links_for(function: Method, options: Collection[str]) -> list[str]:
@@ -108,16 +127,18 @@ def _settings_for(function: Method, channels: Channels) -> dict[str, object]:
 
 
 @dataclass(frozen=True)
-class _PerInstance:
+class PerInstance:
     function: Method
 
     def bind(self, channels: Channels, **options: Any) -> list[Callable[[], Any]]:
         """One call for each instance, with nothing left to prepare."""
-        links = [_each(channels, name).numpy(force=True) for name in _links_for(self.function, options)]
         options = _settings_for(self.function, channels) | options
-        calls = [
-            functools.partial(self.function, *instance, **options) for instance in zip(*links, strict=True)
-        ]
+        if asked := _probing(self.function):
+            each = ({name: known[name] for name in asked} for known in map(_probing_of, channels))
+            calls = [functools.partial(self.function, **own | options) for own in each]
+        else:
+            links = [_each(channels, name).numpy(force=True) for name in _links_for(self.function, options)]
+            calls = [functools.partial(self.function, *own, **options) for own in zip(*links, strict=True)]
         if not (channels.extras and "extras" in options):
             return list(calls)
         extras = {name: extra.numpy(force=True) for name, extra in channels.extras.items()}
@@ -192,54 +213,22 @@ class _Evaluated:
 
 
 @dataclass(frozen=True)
-class _Rounded:
+class Wrapper(ABC):
+    """A method that is made of another one."""
+
     function: Method
-    rotate: bool
-    keeps_states: bool = False
-    """Whether the method is shown the states of a discrete surface, with the usual H."""
 
-    def __call__(self, channels: Channels, **options: Any) -> Tensor:
-        answer: Tensor = self.outcome(channels, **options).answer
-        return answer
+    def __call__(self, channels: Channels, **options: Any) -> Any:
+        return self.outcome(channels, **options).answer
 
+    @abstractmethod
     def outcome(self, channels: Channels, **options: Any) -> Outcome:
-        """The answer, and why the method inside stopped; `converged` is None if it did not say."""
-        surface = channels.surface
-        states = surface.states if self.keeps_states else None
-        shown = channels.posed(surface=Surface(states))
-        given = arrange(last_answer(stepwise(self.function)(shown.clone(), **options)), shown)
-        coefficients, problems = shown.surface.read(given.phases, channels.M)
-        failed = torch.stack(list(problems.values())).any(0)
-        if states is not None:
-            return Outcome(blanked(surface.answer(coefficients), failed), given.converged)
-        phases = coefficients.angle().nan_to_num()
-        if self.rotate and surface != Surface():
-            phases = _best_turn(channels.to(dtype=torch.complex128), phases)
-        answer = surface.answer(surface.mapped(phases))
-        return Outcome(blanked(answer, failed), given.converged)
+        """The answer, with all else that a benchmark records."""
 
-
-def _best_turn(channels: Channels, phases: Tensor) -> Tensor:
-    """The phases after the common turn that is best once they are rounded.
-
-    It is exact for one user's levels.
-    """
-    if channels.bits is not None and channels.surface.ideal and channels.objective.grows_with_gain:
-        angles = torch.nn.functional.pad(-phases, (0, 1))
-        return to_phases(best_rotation(angles, channels.cascaded(), channels.bits), channels.bits)
-    turns = torch.arange(TURNS, device=phases.device) * (math.tau / TURNS)
-    at_once = turns.split(1 + TURNED_ENTRIES // (len(channels) * channels.K * channels.M * channels.Nt))
-    every = torch.arange(len(channels), device=phases.device)
-    values = torch.cat(
-        [
-            value(
-                channels[every.repeat(len(some))],
-                channels.surface.mapped(phases + some[:, None, None]).flatten(0, 1),
-            )
-            for some in at_once
-        ]
-    ).view(TURNS, -1)
-    return phases + turns[channels.objective.merit(values).argmax(0), None]
+    @property
+    def mark(self) -> str:
+        """What its name in a report must show, since it changes the method's answers."""
+        return ""
 
 
 def from_numpy(function: Method) -> Method:
@@ -256,7 +245,7 @@ def from_numpy(function: Method) -> Method:
         >>> method(ib.get_scenario("rayleigh").sample(M=8, Nt=2, count=3)).shape
         (3, 8)
     """
-    return _PerInstance(function)
+    return PerInstance(function)
 
 
 def from_module(module: torch.nn.Module) -> Method:
@@ -281,41 +270,12 @@ def from_module(module: torch.nn.Module) -> Method:
     return _Evaluated(module)
 
 
-def rounded(method: Method, rotate: bool = False) -> Method:
-    """Let a method for ideal continuous elements take part on a discrete or practical surface.
-
-    Args:
-        method: it is shown an ideal surface, and its phase shifts are then mapped onto the true one.
-        rotate: first turn them all by the common angle that gives the best value after that mapping.
-
-    Returns:
-        A method, whose answers are allowed on the channels' surface.
-
-    Example:
-        >>> channels = ib.get_scenario("rayleigh").sample(M=8, Nt=2).with_bits(1)
-        >>> ib.rounded(ib.get_method("eigen"))(channels).sin().abs().max().item() < 1e-9
-        True
-    """
-    return _Rounded(as_method(method), rotate)
-
-
-def unaware(method: Method) -> Method:
-    """The design that ignores a surface's own `effective`: the method is shown the usual linear H."""
-    standing = getattr(_layers(method)[-1], "standing", {})
-    return _Rounded(method, rotate=False, keeps_states=standing.get("surfaces", "ideal") != "ideal")
-
-
-def rounding_of(method: Method) -> str:
-    """`rounded` or `rotated` for a method made by `rounded`; otherwise empty."""
-    return ("rotated" if method.rotate else "rounded") if isinstance(method, _Rounded) else ""
-
-
-def _layers(method: Method) -> list[Method]:
+def layers_of(method: Method) -> list[Method]:
     """The method and all that it wraps, down to the function or the module that its author wrote."""
     if isinstance(method, functools.partial):
-        return [method, *_layers(method.func)]
-    if isinstance(method, _Rounded | _PerInstance | _Evaluated):
-        return [method, *_layers(method.function)]
+        return [method, *layers_of(method.func)]
+    if isinstance(method, Wrapper | PerInstance | _Evaluated):
+        return [method, *layers_of(method.function)]
     return [method]
 
 
@@ -326,12 +286,12 @@ def _stated_options(layers: list[Method]) -> dict[str, object]:
 
 def loops_over_instances(method: Method) -> bool:
     """Whether each instance is a call of its own."""
-    return any(isinstance(layer, _PerInstance) for layer in _layers(method))
+    return any(isinstance(layer, PerInstance) for layer in layers_of(method))
 
 
 def objectives_of(method: Method) -> tuple[str, ...] | None:
     """The objectives that a method names in its attribute `objectives`; None if it takes any."""
-    named = getattr(_layers(method)[-1], "objectives", None)
+    named = getattr(layers_of(method)[-1], "objectives", None)
     if isinstance(named, tuple | list) and all(isinstance(name, str) for name in named):
         return tuple(named)
     return None
@@ -339,7 +299,7 @@ def objectives_of(method: Method) -> tuple[str, ...] | None:
 
 def options_of(method: Method) -> dict[str, object] | None:
     """The options that one of irsbench's baselines will run with; None for any other method."""
-    layers = _layers(method)
+    layers = layers_of(method)
     function = layers[-1]
     if stepwise(function) is function or not function.__module__.startswith("irsbench_baselines."):
         return None
@@ -360,8 +320,8 @@ class Habits(NamedTuple):
 
 def habits_of(method: Method) -> Habits:
     """Those of the function or the module inside the method."""
-    layers = _layers(method)
-    adapters = [layer for layer in layers if isinstance(layer, _PerInstance | _Evaluated)]
+    layers = layers_of(method)
+    adapters = [layer for layer in layers if isinstance(layer, PerInstance | _Evaluated)]
     if not adapters:
         return Habits()
     options = _stated_options(layers[: layers.index(adapters[0])])
@@ -375,16 +335,23 @@ def habits_of(method: Method) -> Habits:
             return Habits(home=home)
     asked = [p for p in _parameters(function) if p.name in SETTINGS and p.name not in options]
     defaults = tuple(p.name for p in asked if p.default is not p.empty and p.default is not None)
-    blind = len(_required(function, options)) <= 3 and _links_for(function, options) == ["G", "h_r"]
+    blind = 1 < len(_required(function, options)) <= 3 and _links_for(function, options) == ["G", "h_r"]
     return Habits(defaults, blind, home)
+
+
+def unbound(method: Method, options: dict[str, Any]) -> tuple[Method, dict[str, Any]]:
+    """The method without the options that were bound to it, and those together with the further `options`."""
+    if isinstance(method, functools.partial) and not method.args:
+        return method.func, method.keywords | options
+    return method, options
 
 
 def prepared(method: Method, channels: Channels) -> Callable[[], Any]:
     """The call on these channels, without the adapter's own work where that can be left off the clock."""
-    inner, options = (method.func, method.keywords) if isinstance(method, functools.partial) else (method, {})
-    if isinstance(inner, _PerInstance) and len(channels) == 1:
+    inner, options = unbound(method, {})
+    if isinstance(inner, PerInstance) and len(channels) == 1:
         return inner.bind(channels, **options)[0]
-    if isinstance(inner, _Rounded):
+    if isinstance(inner, Wrapper):
         return functools.partial(inner.outcome, channels, **options)
     return functools.partial(stepwise(method), channels)
 
@@ -399,4 +366,5 @@ def as_method(candidate: object, options: Collection[str] = ()) -> Method:
         )
     if not callable(candidate):
         raise InputError(f"a method must be a function or a torch.nn.Module, not {type(candidate).__name__}")
-    return from_numpy(candidate) if len(_required(candidate, options)) > 1 else candidate
+    for_one_instance = len(_required(candidate, options)) > 1 or _probing(candidate)
+    return from_numpy(candidate) if for_one_instance else candidate

@@ -8,7 +8,7 @@ from typing import Any
 
 from torch import Tensor
 
-from irsbench.methods.answers import Outcome
+from irsbench.problem.outcome import Outcome
 
 
 def answers(generator: Generator[Any, Any, Any]) -> Iterator[Any]:
@@ -43,7 +43,7 @@ def stepwise(method: Callable[..., Any]) -> Callable[..., Any]:
 
 def _detached(answer: Any) -> Any:
     if isinstance(answer, Outcome):
-        return Outcome(_detached(answer.answer), answer.converged)
+        return Outcome(_detached(answer.answer), answer.converged, _detached(answer.estimate))
     if isinstance(answer, tuple | list):
         return type(answer)(map(_detached, answer)) if type(answer) in (tuple, list) else answer
     return answer.detach() if isinstance(answer, Tensor) else answer

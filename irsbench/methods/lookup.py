@@ -3,20 +3,29 @@
 import functools
 import inspect
 import re
+from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import torch
 
-from irsbench.methods.forms import Method, as_method, rounded, unaware
+from irsbench.methods.forms import Method, as_method
+from irsbench.methods.wrappers import from_estimator, rounded, unaware
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.options import parse_options
 from irsbench.support.user_code import load_name
 
 GROUP = "irsbench.methods"
+WRAPPERS: dict[str, Callable[[Method], Method]] = {
+    "rounded": rounded,
+    "rotated": functools.partial(rounded, rotate=True),
+    "diagonal": rounded,
+    "unaware": unaware,
+    "estimator": from_estimator,
+}
 _SPEC = re.compile(
-    r"(?:(?P<wrapper>rounded|rotated|diagonal|unaware):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?"
+    rf"(?:(?P<wrapper>{'|'.join(WRAPPERS)}):)?(?:(?P<file>.+\.py):)?(?P<name>[^()]+)(?P<options>\(.*\))?"
 )
 
 
@@ -62,9 +71,7 @@ class Spec(NamedTuple):
         if options:
             _check_options(self.name, found.forward if isinstance(found, torch.nn.Module) else found, options)
             method = functools.partial(method, **options)
-        if self.wrapper == "unaware":
-            return unaware(method)
-        return rounded(method, rotate=self.wrapper == "rotated") if self.wrapper else method
+        return WRAPPERS[self.wrapper](method) if self.wrapper else method
 
 
 def registered() -> dict[str, EntryPoint]:
@@ -82,7 +89,8 @@ def get_method(name: str, **options: Any) -> Method:
 
     Args:
         name: `[WRAPPER:][FILE.py:]NAME[(option=value, ...)]`. `irsbench list` shows the baselines' names. The
-            wrappers are `rounded`, `rotated`, `diagonal` and `unaware`. A file that is named here is run.
+            wrappers are `rounded`, `rotated`, `diagonal`, `unaware` and `estimator`. A file that is named
+            here is run.
         options: further options of the method.
 
     Returns:

@@ -24,11 +24,23 @@ def baselines_for(
         method = point.load()
         standing = vars(method)["standing"]
         solves_objective = objective.name in (objectives_of(method) or [objective.name])
-        suits_knowledge = not standing["csi"] or any(csi.name in standing["csi"] for csi in knowledge)
+        suits_knowledge = any(_suits(standing, csi) for csi in knowledge or [Knowledge()])
         if solves_objective and suits_knowledge and (standing["general"] or not objective.general):
-            wrappers = _wrappers(standing, surfaces)
+            blind = any(csi.blind for csi in knowledge)
+            wrappers = _when_probing(standing, surfaces) if blind else _wrappers(standing, surfaces)
             names += [f"{wrapper}:{name}" if wrapper else name for wrapper in wrappers]
     return names
+
+
+def _suits(standing: Mapping[str, Any], csi: Knowledge) -> bool:
+    """One that names no kind of knowledge needs channels, or an estimate of them."""
+    return csi.name in standing["csi"] if standing["csi"] else not csi.blind
+
+
+def _when_probing(standing: Mapping[str, Any], surfaces: Collection[Surface]) -> list[str]:
+    """No wrapper helps, since a probe always meets the true surface."""
+    takes_part = standing["surfaces"] == "any" or all(surface.elements.by_phases for surface in surfaces)
+    return [""] if takes_part else []
 
 
 def _wrappers(standing: Mapping[str, Any], surfaces: Collection[Surface]) -> list[str]:

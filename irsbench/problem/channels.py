@@ -164,27 +164,28 @@ class Channels:
     @property
     def M(self) -> int:
         """The number of reflecting elements."""
-        return self.G.shape[1] if self.separate else self._links["B"].shape[-2] - 1
+        links = self._sized
+        return links["G"].shape[1] if "G" in links else links["B"].shape[-2] - 1
 
     @property
     def Nt(self) -> int:
         """The number of antennas at the access point."""
-        return self.h.shape[-1]
+        return self._direct_like.shape[-1]
 
     @property
     def K(self) -> int:
         """The number of users."""
-        return self.h.shape[1:-1].numel()
+        return self._direct_like.shape[1:-1].numel()
 
     @property
     def device(self) -> torch.device:
         """Where the tensors live."""
-        return self.h.device
+        return self._direct_like.device
 
     @property
     def dtype(self) -> torch.dtype:
         """complex64 or complex128."""
-        return self.h.dtype
+        return self._direct_like.dtype
 
     def links(self) -> NamedLinks:
         """`G`, `h_r` and `h` by name; or for cascaded channels, `B`."""
@@ -223,6 +224,39 @@ class Channels:
         S is at most `count`, and 1 if the channels are the true ones.
         """
         return self.csi.plausible(self, count, seed)
+
+    def probe(self, coefficients: Array) -> Tensor:
+        """Under `Probes`, try T patterns on each instance. That spends T of the budget.
+
+        Args:
+            coefficients: (n, T, M) coefficients or radians; or (T, M), for all the instances.
+
+        Returns:
+            The (n, T, K) powers ‖H_k + z‖², or with `measure="channel"` the (n, T, K, Nt) H_k + z. Outside a
+            benchmark they are differentiable in the patterns.
+
+        Raises:
+            InputError: for a pattern that the surface cannot take, or a probe past the budget.
+        """
+        raise _no_probes()
+
+    @property
+    def probes_left(self) -> int:
+        """Under `Probes`, how many every instance can still take."""
+        raise _no_probes()
+
+    @property
+    def probe_noise(self) -> float:
+        """Under `Probes`, the variance of each entry of the noise z."""
+        raise _no_probes()
+
+    def for_scoring(self) -> Channels:
+        """The copy that a benchmark gives to one call of a method. Under `Probes` it has the whole budget."""
+        return self.clone()
+
+    def spending(self) -> tuple[list[int], list[str]]:
+        """For each instance, the probes that it has used, and in a benchmark its first fault or ''."""
+        return [0] * len(self), [""] * len(self)
 
     def learn(self, fit: Callable[..., Model], **options: Any) -> Model | None:
         """Learn from other draws of the scenario that these estimates come from.
@@ -314,7 +348,7 @@ class Channels:
         return other
 
     def __len__(self) -> int:
-        return self.h.shape[0]
+        return self._direct_like.shape[0]
 
     def __getitem__(self, index: Any) -> Channels:
         """The instances at an integer, a slice, a list of indices or a mask; always a batch."""
@@ -337,6 +371,16 @@ class Channels:
         if not self.csi.perfect:
             facts.append(f"csi={self.csi}")
         return f"Channels({', '.join(facts)}, bits={self.bits}, device='{self.device}')"
+
+    @property
+    def _sized(self) -> NamedLinks:
+        """The links that give the sizes."""
+        return self._links
+
+    @property
+    def _direct_like(self) -> Tensor:
+        links = self._sized
+        return links["h"] if "h" in links else links["B"][..., -1, :]
 
     def _pose(self, objective: Objective | None, surface: Surface | None, bits: int | None) -> None:
         self.objective = _checked("objective", objective, Objective, "ib.Gain()") or Gain()
@@ -396,6 +440,10 @@ class Channels:
         if shared:
             other._shared = {name: change(part) for name, part in self._shared.items()}
         return other
+
+
+def _no_probes() -> Unavailable:
+    return Unavailable("these channels cannot be probed; that comes with csi=ib.Probes(...)")
 
 
 def _repeated(extras: NamedLinks, count: int) -> NamedLinks:

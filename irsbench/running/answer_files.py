@@ -27,11 +27,12 @@ BEAM_NAMES = ("w", "w_all", "w_opt", "wopt", "beam", "precoder", "precoders")
 
 
 class Where(NamedTuple):
-    """What the user said about a file: the variables of the phases and of the beams, and the unit."""
+    """What the user said about a file: the variables of the phases, beams and estimate, and the unit."""
 
     phases: str | None = None
     beams: str | None = None
     degrees: bool = False
+    estimate: str | None = None
 
 
 class Sizes(NamedTuple):
@@ -43,8 +44,15 @@ class Sizes(NamedTuple):
     surface: Surface
 
 
+def _estimate_shape(sizes: Sizes) -> Shape:
+    return sizes.K, sizes.M + 1, sizes.Nt
+
+
 class AnswerFile:
-    """`phases`, `beams` and `seconds` each have the `Rows` of every point. `name` names the phases."""
+    """`phases`, `beams`, `estimates` and `seconds` each have the `Rows` of every point.
+
+    `name` names the phases. A file of estimates need not have any, and its estimates then stand in `phases`.
+    """
 
     def __init__(self, path: Path, suite: Suite, where: Where) -> None:
         contents = open_file(path)
@@ -52,6 +60,19 @@ class AnswerFile:
         self._path = path
         self._suite = suite
         self._variables = with_compounds(contents.variables)
+        self.beams: list[Rows] | None = None
+        self.estimates: list[Rows] | None = None
+        estimate = self._find_estimate(where.estimate)
+        usual_names = any(
+            name.rpartition(".")[2].lower() in ("phases", *PHASE_NAMES) for name in self._variables
+        )
+        self.has_phases = estimate is None or bool(where.phases) or usual_names
+        if estimate is not None and not self.has_phases:
+            self.name = f"{path.name}: {estimate.name}"
+            self.phases = self.estimates = self._by_point(AnswerVariable(path, estimate), _estimate_shape)
+            self._check_ids()
+            self.seconds = self._find_seconds()
+            return
         if where.phases:
             found = parse_variable("--phases", where.phases, "musc", self._variables)
         else:
@@ -64,7 +85,19 @@ class AnswerFile:
         self._phase_name = found.name
         self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))
         self._check_ids()
-        self.beams, self.seconds = self._find_beams(where.beams), self._find_seconds()
+        self.beams = self._find_beams(where.beams)
+        self.seconds = self._find_seconds()
+        if estimate is not None:
+            self.estimates = self._complete(estimate, "estimates", _estimate_shape)
+
+    def _find_estimate(self, option: str | None) -> NamedVariable | None:
+        """The one that the user names; or under imperfect CSI, `estimate`."""
+        imperfect = not all(point.csi.perfect for point in self._suite.points)
+        if option is None and not (imperfect and "estimate" in self._variables):
+            return None
+        found = parse_variable("--estimate", option or "estimate", "", self._variables)
+        say(f"{self._path.name}: {found.name} read as the estimate of the cascaded channels")
+        return found
 
     def _find_phases(self, exported: bool) -> NamedVariable:
         """The variable `coefficients` or `phases`; or the only one with a usual name; or the only array."""

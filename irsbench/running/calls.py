@@ -39,11 +39,12 @@ class Request(NamedTuple):
 
 
 class Step(NamedTuple):
-    """An answer, its number among those yielded or else 0, and the method's own seconds until then."""
+    """An answer, its number among those yielded or else 0, and the method's seconds and probes until then."""
 
     given: Given
     number: int
     seconds: float
+    probes: Sequence[int]
 
 
 class Reply(NamedTuple):
@@ -54,16 +55,19 @@ class Reply(NamedTuple):
     traceback: str = ""
     learning: float = 0.0
     """The seconds that it took to fit the models which the method got from `channels.learn`."""
+    faults: Sequence[str] = ()
+    """For each instance, how it broke the rules of probing, or ''."""
 
 
 def call(method: Method, channels: Channels, request: Request) -> Reply:
     """The method gets its own copy of the channels, and the global generators seeded."""
+    own = channels.for_scoring()
     with learning_clock() as clock:
-        reply = _call(method, channels, request)
-    return reply._replace(learning=sum(clock.used.values()))
+        reply = _call(method, channels, own, request)
+    return reply._replace(learning=sum(clock.used.values()), faults=own.spending()[1])
 
 
-def _call(method: Method, channels: Channels, request: Request) -> Reply:
+def _call(method: Method, channels: Channels, own: Channels, request: Request) -> Reply:
     budget = request.budget * len(channels)
     charge = _BeamCharge(channels)
     steps: list[Step] = []
@@ -71,15 +75,15 @@ def _call(method: Method, channels: Channels, request: Request) -> Reply:
         method = functools.partial(method, seed=request.repeat)
     try:
         with _seeded(request.seed):
-            output, seconds = _timed(prepared(method, channels.clone()))
+            output, seconds = _timed(prepared(method, own))
             if inspect.isgenerator(output):
                 with contextlib.closing(output):
-                    _follow(answers(output), charge, seconds, budget, steps)
+                    _follow(answers(output), own, charge, seconds, budget, steps)
             else:
                 given = arrange(output, channels)
                 seconds += charge.seconds(given)
                 if seconds <= budget:
-                    steps.append(Step(given, 0, seconds))
+                    steps.append(Step(given, 0, seconds, own.spending()[0]))
         return Reply(steps, "" if steps else OVER_BUDGET)
     except bdb.BdbQuit:
         raise KeyboardInterrupt from None
@@ -106,7 +110,9 @@ class _BeamCharge:
 
     def __init__(self, channels: Channels) -> None:
         self.channels = channels
-        self._seconds: float | None = 0.0 if channels.objective.grows_with_gain else None
+        self._seconds: float | None = (
+            0.0 if channels.objective.grows_with_gain or channels.csi.blind else None
+        )
 
     def seconds(self, given: Given) -> float:
         """It is measured once, on the first answer that needs it."""
@@ -120,7 +126,12 @@ class _BeamCharge:
 
 
 def _follow(
-    yielded: Iterator[Any], charge: _BeamCharge, seconds: float, budget: float, steps: list[Step]
+    yielded: Iterator[Any],
+    own: Channels,
+    charge: _BeamCharge,
+    seconds: float,
+    budget: float,
+    steps: list[Step],
 ) -> None:
     """Fill in the `steps`, even if the generator ends in an error. The clock runs only inside it.
 
@@ -130,8 +141,7 @@ def _follow(
     end = object()
 
     def copied(answer: Any) -> Given:
-        phases, beams, converged = arrange(made(answer), channels)
-        return Given(phases.clone(), None if beams is None else beams.clone(), converged)
+        return arrange(made(answer), channels).clone()
 
     kept: list[Step] = []
     last: Step | None = None
@@ -153,7 +163,7 @@ def _follow(
             if last is None:
                 raise InputError("the method yielded no answer")
             if seconds + extra <= budget:  # work after the last answer counts too
-                last = last._replace(seconds=seconds + extra)
+                last = last._replace(seconds=seconds + extra, probes=own.spending()[0])
             break
         due = not kept or number >= GROWTH * kept[-1].number
         if due or budget < math.inf or not callable(answer):
@@ -161,7 +171,7 @@ def _follow(
             extra = charge.seconds(answer)
         if seconds + extra > budget:
             break
-        last = Step(answer, number, seconds + extra)
+        last = Step(answer, number, seconds + extra, own.spending()[0])
         if due:
             kept.append(last)
     finish()

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
-from irsbench.methods.forms import Method, as_method, rounding_of
+from irsbench.methods.forms import Method, Wrapper, as_method, layers_of
 from irsbench.methods.lookup import Spec
 from irsbench.methods.standing import baselines_for
 from irsbench.suites.definition import Suite
@@ -71,9 +71,10 @@ def _participant(given: Method | str, name: str | None = None) -> Participant:
     method: Method | Spec = Spec.parse(given) if isinstance(given, str) else as_method(given)
     if isinstance(method, Spec):
         label = method.label
-        rounding = method.wrapper
+        mark = "" if method.wrapper == "estimator" else method.wrapper
     else:
-        label = getattr(given, "__name__", type(given).__name__)
-        rounding = rounding_of(method)
+        inner = layers_of(method)[-1] if isinstance(method, Wrapper) and not method.mark else given
+        label = getattr(inner, "__name__", type(inner).__name__)
+        mark = method.mark if isinstance(method, Wrapper) else ""
     name = check_name(label if name is None else name)
-    return Participant(name if rounding in name else f"{rounding}:{name}", method)
+    return Participant(name if mark in name else f"{mark}:{name}", method)

@@ -9,15 +9,18 @@ from typing import Any
 
 import numpy as np
 import torch
+from torch import Tensor
 
 from irsbench.files.readings.phase_files import Rows
 from irsbench.files.storage import NumpyArray
-from irsbench.methods.answers import arrange
+from irsbench.methods.answers import arrange, arrange_estimate, estimate_error_db
+from irsbench.methods.wrappers import outcome_of_estimate
+from irsbench.problem.channels import Channels
 from irsbench.running.answer_files import AnswerFile, Where
 from irsbench.running.calls import GROWTH
 from irsbench.running.participants import check_name
 from irsbench.running.shards import TRIAL_ENTRIES, slip_search
-from irsbench.running.trial import Scores, Trial
+from irsbench.running.trial import NO_SEARCH, Scores, Trial
 from irsbench.suites.definition import Suite
 from irsbench.support.errors import InputError
 from irsbench.support.terminal import say
@@ -25,6 +28,7 @@ from irsbench.support.terminal import say
 
 def score_files(files: Any, suite: Suite, where: Where) -> dict[str, list[Scores]]:
     """The scores of one file, of a list of them, or of {name: file}."""
+    suite.require_channels("a file of answers")
     if not isinstance(files, Mapping):
         paths = [Path(path) for path in ([files] if isinstance(files, str | os.PathLike) else files)]
         files = {path.stem: path for path in paths}
@@ -35,26 +39,26 @@ def score_files(files: Any, suite: Suite, where: Where) -> dict[str, list[Scores
 
 def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
     file = AnswerFile(path, suite, where)
-    _announce(file, suite, where.degrees)
+    if file.has_phases:
+        _announce(file, suite, where.degrees)
     points = []
     for number, point in enumerate(suite.points):
         parts = []
         start = 0
         for shard in point.shards(TRIAL_ENTRIES):
             place = slice(start, start + len(shard))
-            phases = file.phases[number][place]
-            if where.degrees:
-                phases = [None if row is None else np.deg2rad(row) for row in phases]
-            beams = file.beams[number][place] if file.beams else None
-            seconds = file.seconds[number][place] if file.seconds else None
-            parts.append(
-                _score(
-                    Trial(shard, "cpu", slip_search(suite, start), keep=True, keep_beams=True),
-                    phases,
-                    beams,
-                    seconds,
-                )
+            phases, beams, seconds, estimates = (
+                rows[number][place] if rows else None
+                for rows in (file.phases, file.beams, file.seconds, file.estimates)
             )
+            trial = Trial(shard, "cpu", slip_search(suite, start), keep=True, keep_beams=True)
+            if not file.has_phases:
+                parts.append(_score_estimates(trial, estimates or [], seconds))
+            else:
+                radians = [
+                    np.deg2rad(row) if where.degrees and row is not None else row for row in phases or []
+                ]
+                parts.append(_score(trial, radians, beams, seconds, estimates))
             start += len(shard)
         points.append(Scores.join(parts))
     return points
@@ -81,7 +85,30 @@ def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
         warnings.warn(f"{file.name}: the values look like degrees; add --degrees if they are", stacklevel=2)
 
 
-def _score(trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None) -> Scores:
+def _score_estimates(trial: Trial, estimates: Rows, seconds: Rows | None) -> Scores:
+    """As `from_estimator` ranks a function."""
+    instances = trial.instances()
+    outcome = outcome_of_estimate(_last_estimates(estimates, instances.truth), instances.shown)
+    scores = trial._replace(slip_search=NO_SEARCH).score(arrange(outcome, instances.truth), instances)
+    scores.reasons[[row is None for row in estimates]] = "the file has no estimate for this instance"
+    _add_times(scores, seconds, np.ones(len(estimates), dtype=int))
+    return scores
+
+
+def _last_estimates(estimates: Rows, truth: Channels) -> Tensor:
+    last = np.array([1 if row is None else len(row) for row in estimates])
+    return arrange_estimate(_at(estimates, last, (truth.K, truth.M + 1, truth.Nt)), truth)
+
+
+def _add_times(scores: Scores, seconds: Rows | None, steps: NumpyArray) -> None:
+    if seconds is not None:
+        scores.seconds[:] = _at(seconds, steps, ())
+        scores.elsewhere[:] = True
+
+
+def _score(
+    trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None, estimates: Rows | None
+) -> Scores:
     """An instance's last iterate is its answer. Iterates of NaN at the end only fill the array up."""
     instances = trial.instances()
     shard = trial.shard
@@ -95,9 +122,9 @@ def _score(trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None)
 
     scores = scored(lengths, beams, trial)
     scores.reasons[[row is None for row in phases]] = "the file has no phases for this instance"
-    if seconds is not None:
-        scores.seconds[:] = _at(seconds, lengths, ())
-        scores.elsewhere[:] = True
+    _add_times(scores, seconds, lengths)
+    if estimates is not None:
+        scores.nmse_db[:] = estimate_error_db(_last_estimates(estimates, instances.truth), instances.truth)
     if lengths.max() == 1:
         return scores
     traces = []
@@ -106,10 +133,10 @@ def _score(trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None)
         values = scored(np.minimum(number, lengths), _if_stepwise(beams), Trial(shard, "cpu")).values
         steps = np.full(len(shard), number)
         times = _if_stepwise(seconds)
-        step = np.stack([steps, _at(times or [None] * len(shard), steps, ()), values], axis=1)
+        step = np.stack([steps, _at(times or [None] * len(shard), steps, ()), values, scores.probes], axis=1)
         traces.append(np.where((number < lengths)[:, None], step, math.nan))
         number = max(number + 1, math.ceil(GROWTH * number))
-    traces.append(np.stack([lengths, scores.seconds, scores.values], axis=1))
+    traces.append(np.stack([lengths, scores.seconds, scores.values, scores.probes], axis=1))
     return scores._replace(traces=np.stack(traces, axis=1))
 
 

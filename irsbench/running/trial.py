@@ -13,7 +13,7 @@ import torch
 
 from irsbench.files.storage import NumpyArray
 from irsbench.methods import slips
-from irsbench.methods.answers import Given, read_answer
+from irsbench.methods.answers import Given, estimate_error_db, read_answer
 from irsbench.problem.channels import Channels
 from irsbench.running.calls import OVER_BUDGET, Reply, Request, Step
 from irsbench.running.runners import Runner
@@ -48,7 +48,7 @@ class Scores(NamedTuple):
     converged: NumpyArray
     """Why the method stopped: CONVERGED, LIMIT, or FAILED after it had yielded. NaN if it did not say."""
     traces: NumpyArray
-    """(n, steps, 3) the number, the seconds and the value of some answers that were yielded, and then NaN."""
+    """(n, steps, 4) the number, seconds, value and probes of some answers that were yielded, and then NaN."""
     elsewhere: NumpyArray
     """Whether the seconds were measured by another program."""
     learning: NumpyArray
@@ -57,6 +57,10 @@ class Scores(NamedTuple):
     """(n, q) the further numbers that the objective reports."""
     beams: NumpyArray
     """Flattened, if every answer is kept, and else (n, 0)."""
+    nmse_db: NumpyArray
+    """The error of the method's estimate; NaN if it gave none."""
+    probes: NumpyArray
+    """The number that it used."""
 
     @staticmethod
     def failed(
@@ -73,11 +77,13 @@ class Scores(NamedTuple):
             coefficients=np.full((count, kept), math.nan, dtype=complex),
             batch=np.zeros(count, dtype=int),
             converged=np.full(count, math.nan),
-            traces=np.empty((count, 0, 3)),
+            traces=np.empty((count, 0, 4)),
             elsewhere=np.zeros(count, dtype=bool),
             learning=np.zeros(count),
             quantities=np.full((count, quantities), math.nan),
             beams=np.full((count, beams), math.nan, dtype=complex),
+            nmse_db=np.full(count, math.nan),
+            probes=np.zeros(count, dtype=int),
         )
 
     @staticmethod
@@ -90,6 +96,12 @@ class Scores(NamedTuple):
             for part, widths in zip(parts, padding, strict=True)
         )
         return Scores(*map(np.concatenate, zip(*padded, strict=True)))
+
+    def fail(self, place: int, reason: str) -> None:
+        """Take back all that one instance has scored."""
+        for numbers in (self.values, self.coefficients, self.converged, self.traces, self.quantities):
+            numbers[place] = math.nan
+        self.reasons[place] = reason
 
     def select(self, positions: slice) -> "Scores":
         """Some of the rows."""
@@ -149,6 +161,8 @@ class Trial(NamedTuple):
         scores.own_beams[:] = given.beams is not None
         if given.converged is not None:
             scores.converged[:] = given.converged.numpy(force=True)
+        if given.estimate is not None:
+            scores.nmse_db[:] = estimate_error_db(given.estimate, instances.truth).numpy(force=True)
         if self.keep:
             scores.coefficients[:] = answer.coefficients.flatten(1).numpy(force=True)
         if self.keep_beams and answer.beams is not None:
@@ -157,9 +171,8 @@ class Trial(NamedTuple):
             scores.quantities[:, column] = answer.quantities[name].numpy(force=True)
         if (tried := self.slip_search.instances - start) > 0:
             some = Given(given.phases[:tried], None if given.beams is None else given.beams[:tried])
-            scores.slips[:tried] = slips.evidence(some, instances.shown[:tried], self.slip_search.few).numpy(
-                force=True
-            )
+            known = instances.truth if self.shard.csi.blind else instances.shown
+            scores.slips[:tried] = slips.evidence(some, known[:tried], self.slip_search.few).numpy(force=True)
         return scores
 
     def run(self, runner: Runner, saved: Scores | None = None) -> Scores:
@@ -190,11 +203,18 @@ class Trial(NamedTuple):
         if reply.reason:
             scores.converged[:] = FAILED
             scores.tracebacks[:] = reply.traceback or reply.reason
-        if not last.number:
-            return scores
-        values = np.stack([*_values(earlier, instances), scores.values], axis=1)
-        clock = np.array([(step.number, step.seconds / count) for step in reply.steps])
-        return scores._replace(traces=np.dstack([np.broadcast_to(clock, (*values.shape, 2)), values]))
+        scores.probes[:] = last.probes
+        if last.number:
+            values = [*_values(earlier, instances), scores.values]
+            columns = [
+                np.broadcast_arrays(step.number, step.seconds / count, reached, step.probes)
+                for step, reached in zip(reply.steps, values, strict=True)
+            ]
+            scores = scores._replace(traces=np.array(columns).transpose(2, 0, 1))
+        for place, fault in enumerate(reply.faults):
+            if fault:
+                scores.fail(place, fault)
+        return scores
 
 
 def _values(steps: list[Step], instances: Instances) -> Iterator[NumpyArray]:

@@ -19,19 +19,19 @@ from irsbench.support.errors import InputError, unknown, whole_number
 DATA = Path(__file__).parent / "data"
 PUBLISHED = (
     *("quick", "standard", "large", "scenarios", "hard", "discrete"),
+    *("users-quick", "users-exact", "sum-rate", "min-power", "hardware", "frontier"),
     *(
-        "users-quick",
-        "users-exact",
-        "sum-rate",
-        "min-power",
-        "hardware",
-        "frontier",
         "pilots",
         "pilots-geometric",
+        "capacity",
+        "max-min",
+        "connected",
+        "connected-gain",
+        "connected-sum-rate",
     ),
-    *("capacity", "max-min", "connected", "connected-gain", "connected-sum-rate"),
+    *("probes", "probes-users"),
 )
-PUBLISHED_SEEDS = range(101, 118)
+PUBLISHED_SEEDS = range(101, 125)
 PROOF_KEYS = ("tol", "time_limit", "effort")
 SUITE_KEYS = ("name", "version", "description", *PROOF_KEYS)
 POINT_KEYS = (

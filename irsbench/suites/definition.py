@@ -99,7 +99,7 @@ class Point:
         """Equal for points on which a method gets equal scores. Perfect knowledge adds nothing."""
         if self.csi.perfect:
             return self.key, self.objective.rate_key
-        made = self.shown and fingerprint(self.shown.links())
+        made = self.shown and fingerprint(self.shown.probe_noise if self.csi.blind else self.shown.links())
         return (
             self.key,
             self.objective.rate_key,
@@ -190,6 +190,13 @@ class Suite:
             raise InputError(f"the suite {self.name} has no points")
         if len({point.objective.name for point in self.points}) > 1:
             raise InputError("a suite's points must all have the same kind of objective")
+        if len({point.csi.blind for point in self.points}) > 1:
+            raise InputError("probes need methods of their own, so a suite cannot mix them with other CSI")
+
+    def require_channels(self, what: str) -> None:
+        """Refuse probes, which only a running method can ask for."""
+        if self.points[0].csi.blind:
+            raise InputError(f"{what} cannot be combined with probes, which need a method in Python")
 
     @property
     def slug(self) -> str:

@@ -1,5 +1,6 @@
 """A suite's channels in one file, for MATLAB, Octave or NumPy."""
 
+import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,7 +13,7 @@ from irsbench.files.formats.variables import check_size
 from irsbench.files.storage import NumpyArray
 from irsbench.files.stored_problems import EXTRA, PROBLEMS_KEY, Problem, encode, surface_arrays
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.base import Objective, linear
 from irsbench.suites.catalogue import Instances, choose_suite
 from irsbench.suites.definition import Suite
 from irsbench.suites.instance_ids import IDS, instance_ids
@@ -44,6 +45,7 @@ def export(
         Wrote suite.npz: 1 points, 3 instances.
     """
     chosen = choose_suite(suite, changes, sweep)
+    chosen.require_channels("an export")
     out = Path(path)
     check_destination(out, (".mat", ".npz"))
     points = chosen.points
@@ -64,6 +66,9 @@ def export(
     arrays |= {
         name: np.array([getattr(point, name) or 0 for point in points]) for name in ("M", "Nt", "K", "bits")
     }
+    if "pilots" in arrays:
+        levels = [_pilot_levels(channels) for channels in shown]
+        arrays |= dict(zip(("pilot_power", "pilot_noise"), np.array(levels).T, strict=True))
     arrays[IDS] = np.concatenate(list(map(instance_ids, shown)))
     matlab = out.suffix.lower() == ".mat"
     extras = [channels.extras for channels in shown]
@@ -106,6 +111,13 @@ def _visible(channels: Channels) -> dict[str, NumpyArray]:
     return {name: tensor.numpy(force=True) for name, tensor in tensors.items()}
 
 
+def _pilot_levels(channels: Channels) -> tuple[float, float]:
+    """Each user's pilot power in mW, and the variance of the noise on an entry of the pilots."""
+    if not hasattr(channels, "pilots"):
+        return math.nan, math.nan
+    return linear(channels.csi.parameters()["power_dbm"]), channels.pilot_noise
+
+
 def _names(tables: list[dict[str, NumpyArray]]) -> list[str]:
     return list({name: 0 for table in tables for name in table})
 
@@ -139,7 +151,11 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
             "Where B is given, a user's channel is [exp(j*theta), 1] * B, and G and h_r are not known."
         )
     if "patterns" in held:
-        lines.append("The T x M `patterns` are the surface's coefficients during the pilots.")
+        lines += [
+            "The T x M `patterns` are the surface's coefficients during the pilots. Each entry of `pilots` "
+            "has noise of the variance pilot_noise, and pilot_power is in mW.",
+            "To rank an estimator, save `estimate` in the shape of B, with or without phases.",
+        ]
     lines.append(f"Save your answer in radians, where {shape('phases', 'M')}, to {suite.objective.formula}.")
     if K:
         lines += [

@@ -8,10 +8,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from irsbench.files.readings.knowledge_names import get_knowledge
 from irsbench.files.readings.surface_tables import get_surface
 from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
-from irsbench.problem.knowledge.names import get_knowledge
 from irsbench.problem.limits import check_limit
 from irsbench.problem.objectives.base import numbers
 from irsbench.problem.objectives.names import BUILT_IN_PARAMETERS, find_objective
@@ -50,7 +50,7 @@ def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: 
     for source, chosen, csi, surface, bits, K, Nt, M in _product(
         [_scenario(given, folder) for given in _listed(table, "scenario", "yu2020")],
         _combinations(parameters),
-        [get_knowledge(given) for given in _listed(table, "csi")],
+        [get_knowledge(given, Path() if "csi" in changes else folder) for given in _listed(table, "csi")],
         [_surface(given, folder) for given in _listed(table, "surface", "ideal")],
         _listed(table, "bits"),
         _listed(table, "K"),
@@ -170,7 +170,7 @@ def _numeric(chosen: Mapping[str, Any]) -> dict[str, float]:
     return {
         key: real_number(key, value)
         for key, value in chosen.items()
-        if not isinstance(value, list | tuple | str | bool)
+        if not isinstance(value, list | tuple | str | bool | None)
     }
 
 

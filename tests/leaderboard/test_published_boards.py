@@ -12,7 +12,8 @@ from irsbench.methods.lookup import registered
 from irsbench.running.participants import baseline_participants
 from irsbench.suites.catalogue import PUBLISHED, load_suite
 
-FOR_ESTIMATES = {"gmm", "robust", "best-pilot"}
+FOR_ESTIMATES = {"gmm", "robust", "best-pilot", "lmmse", "ls", "omp"}
+FOR_PROBES = {"best-random", "codebook", "greedy", "csm", "fit", "adaptive-fit", "thompson"}
 FOR_BLOCKS = {"closed-form", "geodesic", "projection"}
 
 
@@ -25,7 +26,10 @@ def test_a_board_has_every_baseline_that_applies(name):
     def takes_the_objective(baseline):
         return suite.objective.name in getattr(ib.get_method(baseline), "objectives", [suite.objective.name])
 
-    expected = set(filter(takes_the_objective, registered())) - {"mm"}
+    if suite.points[0].csi.blind:
+        assert shown == FOR_PROBES | {"random"}
+        return
+    expected = set(filter(takes_the_objective, registered())) - {"mm"} - FOR_PROBES
     if suite.points[0].csi.perfect:
         expected -= FOR_ESTIMATES
     if all(point.surface.diagonal for point in suite.points):

@@ -29,7 +29,7 @@ class Columns:
         self._name = name
         self._headings = table.headings()
         self._rows = list(table.rows.values())
-        self._words = [_words(heading) for heading in self._headings]
+        self._words = [words_of(heading) for heading in self._headings]
         self._units = {option.lower() for option in stated if "=" not in option}
         known = [unit for units in UNITS.values() for unit in units]
         if others := self._units - set(map(str.lower, known)):
@@ -131,7 +131,7 @@ class Columns:
         )
 
 
-def _words(heading: str) -> set[str]:
+def words_of(heading: str) -> set[str]:
     spaced = re.sub(r"(?<=[a-z]{3})(?=[A-Z]|dB)", " ", heading)
     return set(re.findall(r"[^\W\d_º]+|[°º∠]", spaced.lower()))
 

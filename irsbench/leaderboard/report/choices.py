@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from irsbench.leaderboard.statistics import NMSE
 from irsbench.running.participants import check_name
 from irsbench.support.errors import InputError, unknown
 
@@ -32,6 +33,7 @@ class Choices(NamedTuple):
         shown = [check_name(self.label(name)) for name in self.methods or known]
         if len(set(shown)) < len(shown):
             raise InputError("two of the methods would have one label")
+        quantities = [*quantities, *[NMSE] * bool(results[NMSE].notna().any())]
         if self.quantity not in (None, *QUANTITIES, *quantities):
             raise unknown("quantity", self.quantity, [*QUANTITIES, *quantities])
 

@@ -71,6 +71,16 @@ _BASELINE_LOOKS = {  # a place in the palette, and a marker
     "closed-form": (1, "^"),
     "geodesic": (0, "s"),
     "projection": (3, "X"),
+    "lmmse": (0, "s"),
+    "ls": (1, "^"),
+    "omp": (9, "D"),
+    "best-random": (5, "P"),
+    "codebook": (3, "X"),
+    "greedy": (1, "^"),
+    "csm": (4, "v"),
+    "fit": (0, "s"),
+    "adaptive-fit": (9, "D"),
+    "thompson": (2, "o"),
 }
 _WRAPPER_MARKERS = {
     "rotated": ">",

@@ -14,14 +14,16 @@ from irsbench.leaderboard.report.drawing import (
     line,
     log_axis,
 )
-from irsbench.leaderboard.report.sweeps import CATEGORIES, Sweep, find_sweeps, settings_of
+from irsbench.leaderboard.report.sweeps import CATEGORIES, Sweep, find_sweeps, runs_along, settings_of
 from irsbench.leaderboard.report.tables import one_method, reference_names
-from irsbench.leaderboard.report.time_plots import TimePlots
+from irsbench.leaderboard.report.time_plots import TimePlots, mean_gaps
 from irsbench.leaderboard.report.words import axis_name, scenario_name
-from irsbench.leaderboard.statistics import counted_gaps
+from irsbench.leaderboard.statistics import NMSE, counted_gaps
 from irsbench.support.errors import InputError, unknown
 
 PROGRESS = ("iteration", "time")
+MOST_PROBE_FIGURES = 4
+PROBES = "probes"
 STEMS = {"rate": "rate", "needed_dbm": "power"}  # of the figures' files, by the column that they draw
 
 
@@ -35,6 +37,11 @@ class Plots(TimePlots):
         if x in PROGRESS:
             self._against_progress(timelines, x)
             return
+        if x in (None, PROBES) and quantity in (None, "gap"):
+            for number, point in enumerate(self._probed_points({})[:MOST_PROBE_FIGURES], 1):
+                self._loss_against_probes(timelines, point, f"-{number}" if number > 1 else "")
+            if x and self.captions:
+                return
         sweeps = self.sweeps(x)
         if quantity in (None, "gap"):
             for sweep in sweeps:
@@ -48,7 +55,7 @@ class Plots(TimePlots):
                 self._level_against(sweep)
             if quantity == "time":
                 self._time_against(sweep)
-            for name in self._measure.quantities:
+            for name in self._quantities:
                 if quantity in (None, name):
                     self._quantity_against(sweep, name)
         on_levels = self._results["bits"].any() and (self._results["surface"] == "ideal").all()
@@ -63,10 +70,12 @@ class Plots(TimePlots):
             if quantity not in (None, "gap") or at:
                 raise InputError(f"against the {x}, a figure shows the mean gap over all the points")
             self._against_progress(timelines, x)
+        elif x == PROBES and (points := self._probed_points(at)):
+            self._loss_against_probes(timelines, points[0], "")
         elif sweeps := self.sweeps(x, at) or self.sweeps("M", at):
             longest = max(sweeps, key=lambda sweep: len(sweep.places))
             usual = {"gap": self._gap_against, "time": self._time_against}
-            if quantity in self._measure.quantities:
+            if quantity in self._quantities:
                 self._quantity_against(longest, quantity)
             else:
                 usual.get(quantity or "", self._level_against)(longest)
@@ -75,17 +84,59 @@ class Plots(TimePlots):
 
     def sweeps(self, x: str | None, at: Mapping[str, Any] | None = None) -> list[Sweep]:
         """The runs along `x`, or along anything."""
+        table = self._settings(at or {})
+        sweeps = list(find_sweeps(table, x))
+        if x is not None and x not in (names := {sweep.name: 0 for sweep in sweeps}):
+            raise unknown("axis of this board", x, [*names, *PROGRESS])
+        return [sweep for sweep in sweeps if x in (None, sweep.name)]
+
+    @property
+    def _quantities(self) -> list[str]:
+        return [*self._measure.quantities, *[NMSE] * (NMSE in self._points)]
+
+    def _settings(self, at: Mapping[str, Any]) -> pd.DataFrame:
+        """`settings_of` the points that have the settings `at`."""
         table = settings_of(self._points, self._measure.row_symbol)
-        for name, value in (at or {}).items():
+        for name, value in at.items():
             if name not in table:
                 raise unknown("setting of this board", name, list(table))
             if value not in list(table[name]):
                 raise unknown(f"value of {name}", value, map(str, table[name].unique()))
             table = table[table[name] == value]
-        sweeps = list(find_sweeps(table, x))
-        if x is not None and x not in (names := {sweep.name: 0 for sweep in sweeps}):
-            raise unknown("axis of this board", x, [*names, *PROGRESS])
-        return [sweep for sweep in sweeps if x in (None, sweep.name)]
+        return table
+
+    def _probed_points(self, at: Mapping[str, Any]) -> list[Sweep]:
+        """Of the points that differ only in their budgets, those with the largest; long runs come first."""
+        table = self._settings(at)
+        if not self._results["probes"].any() or "budget" not in table:
+            return []
+        return [run._replace(places=run.places.iloc[-1:]) for run in runs_along(table, "budget")]
+
+    def _loss_against_probes(self, timelines: pd.DataFrame, point: Sweep, suffix: str) -> None:
+        """A method that only returns has one mark."""
+        rows = self._results[
+            (self._results["point"] == point.places.index[0]) & (self._results["repeat"] == 0)
+        ]
+        lines = timelines[timelines["row"].isin(rows.index) & (timelines["probes"] > 0)]
+        caption = f"Mean loss of the latest answer against the probes used so far ({point.title})."
+        with self._figure(
+            f"loss-vs-probes{suffix}", caption, point.title, "Probes used", "Mean loss"
+        ) as axes:
+            for name, look in self._styles.items():
+                own = lines[lines["method"] == name]
+                count = (rows["method"] == name).sum()
+                if len(own):
+                    used = np.unique(own["probes"])
+                    spaced = {"markevery": 0.12} if len(used) > 12 else {}
+                    line(
+                        axes,
+                        name,
+                        used,
+                        self._percent(mean_gaps(used, own, "probes", count)),
+                        **look | spaced,
+                    )
+            log_axis(axes, "x")
+            self._gap_axis(axes, "y")
 
     def _sweep_axis(self, axes: Axes, sweep: Sweep, nudge: float = 0) -> Any:
         """Set the ticks, and give the places on the axis.
@@ -95,10 +146,13 @@ class Plots(TimePlots):
         places = sweep.places.to_numpy()
         if sweep.name in CATEGORIES:
             axes.set_xticks(
-                range(len(places)), distinct_labels(map(scenario_name, places), 26), rotation=25, ha="right"
+                range(len(places)),
+                distinct_labels((scenario_name(place) or "default" for place in places), 26),
+                rotation=25,
+                ha="right",
             )
             return np.arange(len(places)) + 0.7 * nudge
-        if sweep.name in ("M", "Nt", "length", "group") and places.max() >= 8 * places.min():
+        if sweep.name in ("M", "Nt", "length", "group", "budget") and places.max() >= 8 * places.min():
             log_axis(axes, "x", places)
             return places * (places.max() / places.min()) ** (0.06 * nudge)
         if len(places) <= 8 and (np.diff(places) >= np.ptp(places) / 12).all():
@@ -121,9 +175,10 @@ class Plots(TimePlots):
             self._gap_axis(axes, "y")
 
     def _quantity_against(self, sweep: Sweep, column: str) -> None:
-        caption = f"Mean {column} against {_in_words(sweep)}."
-        stem = f"mean-{column}-vs-{sweep.name}{sweep.suffix}"
-        with self._figure(stem, caption, sweep.title, axis_name(sweep.name), column) as axes:
+        label = axis_name("nmse_db") if column == NMSE else column
+        caption = f"Mean {label.partition(',')[0]} against {_in_words(sweep)}."
+        stem = f"{'nmse' if column == NMSE else f'mean-{column}'}-vs-{sweep.name}{sweep.suffix}"
+        with self._figure(stem, caption, sweep.title, axis_name(sweep.name), label) as axes:
             at = self._sweep_axis(axes, sweep)
             for name, look in self._styles.items():
                 curve(axes, name, at, self._along(sweep, name)[column], linestyle=_joined(sweep), **look)

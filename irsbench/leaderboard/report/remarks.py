@@ -12,9 +12,10 @@ from irsbench.leaderboard.report.tables import (
     has_bounds,
     one_method,
     under_a_ceiling,
+    under_probes,
     wiring_gains,
 )
-from irsbench.leaderboard.statistics import UNSOLVED, counted
+from irsbench.leaderboard.statistics import NMSE, UNSOLVED, counted
 
 HIGH_RATE = 20.0  # bit/s/Hz for one user, which is an SNR of 60 dB
 
@@ -83,10 +84,15 @@ def _knowledge(results: pd.DataFrame) -> list[str]:
         for kind, words in (("estimate", "the estimate"), ("best", "the true effective channel"))
         if kind in kinds
     ]
+    seen = "their own probes" if under_probes(results) else "estimates"
     lines = [
-        "The methods saw only estimates, and were scored on the true channels. The reference has perfect "
+        f"The methods saw only {seen}, and were scored on the true channels. The reference has perfect "
         "knowledge. So it is a ceiling, and a loss against it is partly the price of the missing knowledge."
     ]
+    if results[NMSE].notna().any():
+        lines.append(
+            "The NMSE is that of a method's estimate of the cascaded channels, with the direct link."
+        )
     if sources:
         lines.append(f"Phases alone got beams made from {' or '.join(sources)}.")
     return lines
@@ -107,7 +113,7 @@ def _failures(results: pd.DataFrame) -> list[str]:
     failed = results[results["status"] == "failed"]
     lines = []
     kinds = failed["reason"].str.replace(
-        r"(?<=user )\d+|(?<=constraint )\d+|(?<= by )[-+.e\d]+", "", regex=True
+        r"(?<=user )\d+|(?<=constraint )\d+|(?<= by )[-+.e\d]+|^\d+(?= probes)", "", regex=True
     )  # any amount
     groups = failed.groupby(["method", kinds], sort=False)["reason"].agg(["size", "first", "nunique"])
     for (method, _), (count, reason, different) in groups.groupby(level=0, sort=False).head(5).iterrows():

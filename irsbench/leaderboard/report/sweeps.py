@@ -8,7 +8,7 @@ import pandas as pd
 
 from irsbench.leaderboard.report.words import scenario_name, setting
 
-CATEGORIES = ["scenario", "surface"]
+CATEGORIES = ["scenario", "surface", "csi"]
 MOST_SWEEPS = 3
 UNSAID = (
     ("K", 1),
@@ -35,7 +35,9 @@ def settings_of(points: pd.DataFrame, rows: str) -> pd.DataFrame:
     bits = table["bits"].map(lambda bits: {0: "", 1: ", 1 bit"}.get(bits, f", {bits} bits"))
     scenarios = table["scenario"].str.replace(r"\(.*\)$", "", regex=True)
     sizes = table[["M", "Nt", "K"]].rename(columns={"K": rows})
-    return sizes.assign(scenario=scenarios, surface=table["surface"] + bits).join(stated)
+    # The words among the knowledge's parameters, such as its patterns. Its numbers are among the stated ones.
+    words = table["csi"].fillna("").str.findall(r"\w+=[a-z][\w-]*").str.join(", ")
+    return sizes.assign(scenario=scenarios, surface=table["surface"] + bits, csi=words).join(stated)
 
 
 def find_sweeps(table: pd.DataFrame, asked: str | None = None) -> Iterator[Sweep]:
@@ -46,10 +48,19 @@ def find_sweeps(table: pd.DataFrame, asked: str | None = None) -> Iterator[Sweep
             runs = _runs(table, name, ["surface"])  # a surface's label follows its parameters
         if not runs and name == asked and name in ("M", "Nt"):
             runs = _runs(table, name, [], least=1)[:1]
-        for number, (fixed, run) in enumerate(runs[:MOST_SWEEPS], 1):
-            places = run[name].drop_duplicates()
-            suffix = f"-{number}" if number > 1 else ""
-            yield Sweep(name, suffix, _title(fixed), places if name in CATEGORIES else places.sort_values())
+        yield from _as_sweeps(name, runs[:MOST_SWEEPS])
+
+
+def runs_along(table: pd.DataFrame, name: str) -> list[Sweep]:
+    """Every run along a column, even one of a single point; the longest first."""
+    return list(_as_sweeps(name, _runs(table, name, [], least=1)))
+
+
+def _as_sweeps(name: str, runs: list[tuple[dict[str, Any], pd.DataFrame]]) -> Iterator[Sweep]:
+    for number, (fixed, run) in enumerate(runs, 1):
+        places = run[name].drop_duplicates()
+        suffix = f"-{number}" if number > 1 else ""
+        yield Sweep(name, suffix, _title(fixed), places if name in CATEGORIES else places.sort_values())
 
 
 def _runs(
@@ -70,6 +81,7 @@ def _title(fixed: dict[str, Any]) -> str:
     parts = [
         scenario_name(fixed.get("scenario", "")),
         fixed.get("surface", "").removeprefix("ideal").lstrip(", "),
+        fixed.get("csi", ""),
     ]
     numbers = {key: value for key, value in fixed.items() if key not in CATEGORIES and value == value}
     parts += [setting(key, value) for key, value in numbers.items() if (key, value) not in UNSAID]

@@ -6,7 +6,8 @@ from typing import Any
 import pandas as pd
 
 from irsbench.leaderboard.measure import Measure
-from irsbench.leaderboard.statistics import counted
+from irsbench.leaderboard.statistics import NMSE, counted
+from irsbench.problem.probing.probes import Probes
 from irsbench.problem.surfaces.connected import Connected
 
 AT_BEST_KNOWN = "best known"  # in place of a gap of 0 to a reference that is only our own search
@@ -49,6 +50,11 @@ def all_proved(results: pd.DataFrame) -> bool:
 def under_a_ceiling(results: pd.DataFrame) -> bool:
     """Whether the methods saw less than the reference did, so that none can be expected to reach it."""
     return bool((results["csi"] != "").any())
+
+
+def under_probes(results: pd.DataFrame) -> bool:
+    """Whether the methods saw no channels, and chose their own measurements."""
+    return bool(results["csi"].str.startswith(Probes.name).any())
 
 
 def has_bounds(results: pd.DataFrame) -> bool:
@@ -106,6 +112,8 @@ def ranking(
             "Loss, dB": _digits(row.loss_db, ".4f"),
             "Loss, bit/s/Hz": _digits(row.loss_rate, ".4f"),
             measure.quantity: _level(getattr(row, measure.column), measure),
+            "NMSE, dB": _digits(getattr(row, NMSE, math.nan), ".1f"),
+            "Probes": _digits(getattr(row, "probes", math.nan), ".0f"),
             "Beams": beams.get(row.method, "") if measure.several_users or (beams != "best").any() else "",
             "At its limit": share(row.limit_share) if summary["limit_share"].max() > 0 else "",
             "Failed": str(row.failures),
@@ -125,6 +133,7 @@ def ranking(
         rows.append({"Method": f"({name})", "Loss, bit/s/Hz": loss, measure.quantity: level})
     table = pd.DataFrame(rows).fillna("")
     optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams", "At its limit", "ms to 0.1%"]
+    optional += ["NMSE, dB", "Probes"]
     elsewhere = table["Method"].isin(results.loc[results["timing"] == "elsewhere", "method"])
     table.loc[elsewhere & (table["ms each"] != ""), "ms each"] += " (elsewhere)"
     dropped = [name for name in optional if not table[name].any()]

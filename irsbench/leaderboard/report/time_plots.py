@@ -20,6 +20,8 @@ class TimePlots(GapAxes):
 
     def _draw_times(self, lines: pd.DataFrame) -> None:
         self._gap_against_time()
+        if self._results["probes"].any():  # the progress is then drawn against the probes
+            return
         self._against_progress(lines, "iteration")
         self._against_progress(lines, "time")
         if (lines["seconds"] > 0).any() and not self._ceiling:
@@ -78,8 +80,7 @@ class TimePlots(GapAxes):
         grid = np.geomspace(lines[column].min(), lines[column].max() * 1.3, PLACES)
         with self._figure(f"convergence-by-{by}", caption, "All points", label, f"Mean {self._gap}") as axes:
             for name, own, look in self._lines(lines):
-                changes = own["gap"] - own.groupby("row")["gap"].shift(fill_value=1.0)
-                means = 1 + _total_until(grid, own[column], changes) / self._first_repeat(name).sum()
+                means = mean_gaps(grid, own, column, self._first_repeat(name).sum())
                 begun = np.where(grid >= own[column].min(), self._percent(means), np.nan)
                 self._until_its_limit(axes, own, unit * own[column], unit * grid, begun, look)
             log_axis(axes, "x")
@@ -123,6 +124,12 @@ class TimePlots(GapAxes):
             decades = np.log10(1000 * timed["seconds"])
             axes.set_xlim(10 ** np.floor(decades.min() - 0.1), 10 ** np.ceil(decades.max() + 0.1))
             self._gap_axis(axes, "y")
+
+
+def mean_gaps(grid: NumpyArray, lines: pd.DataFrame, column: str, count: int) -> NumpyArray:
+    """The mean gap of `count` instances along a column of their timelines. No answer yet counts as 1."""
+    changes = lines["gap"] - lines.groupby("row")["gap"].shift(fill_value=1.0)
+    return 1 + _total_until(grid, lines[column], changes) / count
 
 
 def _total_until(grid: NumpyArray, times: Any, amounts: Any) -> NumpyArray:

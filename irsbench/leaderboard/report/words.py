@@ -11,6 +11,7 @@ AXES = {
     "group": "Elements per group",
     "scenario": "",
     "surface": "",
+    "csi": "",
     "power_dbm": "Transmit power, dBm",
     "noise_dbm": "Noise power, dBm",
     "sinr_db": "SINR target, dB",
@@ -18,9 +19,11 @@ AXES = {
     "length": "Pilot length",
     "nmse_db": "NMSE of the estimate, dB",
     "csi.power_dbm": "Pilot power, dBm",
+    "budget": "Budget of probes",
     "direct_link": "Direct link's relative amplitude",
 }
 SYMBOLS = {"M": "M", "Nt": "Nt", "K": "K", "Nr": "Nr", "power_dbm": "P", "nmse_db": "NMSE", "group": "Group"}
+SYMBOLS |= {"budget": "Budget"}
 _UNITS = {"_dbm": "dBm", "_db": "dB", "spacing": "wavelengths"} | dict.fromkeys(
     ("distance", "_x", "_y", "_z", "radius"), "m"
 )

@@ -31,6 +31,8 @@ class Knowledge(Part):
 
     name: ClassVar[str] = "perfect"
     perfect: ClassVar[bool] = True
+    blind: ClassVar[bool] = False
+    """Whether a method is shown no links at all."""
 
     def __post_init__(self) -> None:
         if self.beams not in BEAMS:
@@ -100,6 +102,16 @@ class Knowledge(Part):
         own = self.parameters()
         names = [*(name for name in own if name != "beams"), "beams"]
         return {name: own[name] for name in names if name == names[0] or own[name] != usual[name]}
+
+    @staticmethod
+    def _noise_dbm(channels: Channels, scenario: Distribution | None) -> float:
+        """The objective's noise power, or else the scenario's."""
+        level: float | None = getattr(channels.objective, "noise_dbm", getattr(scenario, "noise_dbm", None))
+        if level is None:
+            raise InputError(
+                f"a measurement needs a noise power, so give {channels.objective.name} a field noise_dbm"
+            )
+        return level
 
     def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
         return channels

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import torch
 from torch import Tensor
 
 from irsbench.problem.knowledge.base import Knowledge, Plausible
+from irsbench.problem.knowledge.patterns import checked_patterns, pilot_patterns
 from irsbench.problem.knowledge.prior import Distribution
 from irsbench.problem.limits import check_limit
 from irsbench.problem.objectives.base import linear
 from irsbench.support.errors import InputError, whole_number
-from irsbench.support.fingerprint import fingerprint
+from irsbench.support.fingerprint import digest, fingerprint
 from irsbench.support.memory import check_memory
 from irsbench.support.randomness import Draws
 
@@ -48,18 +49,20 @@ _estimators: OrderedDict[str, Estimator] = OrderedDict()
 class Pilots(Knowledge):
     """A method sees noisy pilots and the cascaded channels estimated from them, and is scored on the truth.
 
-    The surface takes T = length / K random patterns. Under each, the users send orthogonal pilots. So the
+    The surface takes T = length / K patterns. Under each, the users send orthogonal pilots. So the
     access point sees each effective channel with a noise of the variance noise / (K · pilot power). The
     estimate is LMMSE along the elements, with a mean and a covariance from 4000 other draws of the scenario.
 
     Args:
         length: the number of pilot symbols, a multiple of the number of users K.
         power_dbm: each user's pilot power.
-        seed: chooses the patterns, which are the same for all instances so that a network can learn them.
+        seed: chooses random patterns. All instances have the same ones, so that a network can learn them.
+        patterns: `random`, `dft`, `hadamard`, or a (T, M) array of radians or of coefficients.
         beams: `estimate` or `true`; where an answer that has only phases gets its beams from.
 
     Raises:
-        InputError: if the length is no multiple of K, or for a connected surface or channels from a file.
+        InputError: if the length is no multiple of K, or the surface cannot take a pattern; or for a
+            connected surface, or channels from a file.
 
     Example:
         >>> scenario = ib.get_scenario("rayleigh")
@@ -71,6 +74,7 @@ class Pilots(Knowledge):
     length: int = 30
     power_dbm: float = 15.0
     seed: int = 0
+    patterns: Any = field(default="random", kw_only=True)
 
     name = "pilots"
     perfect = False
@@ -80,6 +84,14 @@ class Pilots(Knowledge):
         self._check_decibels("power_dbm")
         object.__setattr__(self, "length", whole_number("length", self.length))
         object.__setattr__(self, "seed", whole_number("the pilots' seed", self.seed, least=0))
+        object.__setattr__(self, "patterns", checked_patterns(self.patterns))
+
+    def stated(self) -> dict[str, object]:
+        """Your own patterns appear as a short name that changes with them."""
+        stated = super().stated()
+        if not isinstance(self.patterns, str):
+            stated["patterns"] = f"own-{digest(repr(self.patterns))[:8]}"
+        return stated
 
     def check(self, channels: Channels, scenario: Distribution | None) -> None:
         super().check(channels, scenario)
@@ -103,6 +115,8 @@ class Pilots(Knowledge):
             )
         entries = self.length * (channels.M + (len(channels) + ERROR_DRAWS) * channels.Nt)
         check_memory(f"{self.length:,} pilots at M={channels.M}", 64 * entries)
+        if self.patterns != "random":
+            self._patterns(channels)
 
     def plausible(self, estimate: Channels, count: int, seed: int) -> Plausible:
         """The estimate plus its errors on other draws. Each error is used with both signs."""
@@ -122,9 +136,7 @@ class Pilots(Knowledge):
         assert scenario is not None
         rows = channels.rows()
         patterns = self._patterns(channels)
-        variance = (
-            linear(getattr(channels.objective, "noise_dbm", scenario.noise_dbm) - self.power_dbm) / channels.K
-        )
+        variance = linear(self._noise_dbm(channels, scenario) - self.power_dbm) / channels.K
         offset, gain, errors = _estimator(channels, scenario, patterns, variance)
         pilots = _received(rows, patterns.to(rows), variance, draws)
         estimate = (gain @ pilots).add_(offset)
@@ -132,9 +144,8 @@ class Pilots(Knowledge):
         return channels.estimated(self, {"B": estimate}, {"pilots": pilots}, shared)
 
     def _patterns(self, channels: Channels) -> Tensor:
-        """(T, M) on the CPU. A longer sequence begins with the patterns of a shorter one."""
-        draws = Draws((self.seed, channels.M), range(self.length // channels.K), torch.device("cpu"))
-        return channels.surface.mapped(math.tau * draws.uniform("patterns", channels.M))
+        count = self.length // channels.K
+        return pilot_patterns(self.patterns, count, channels.M, channels.surface, self.seed)
 
 
 def _received(rows: Tensor, patterns: Tensor, variance: float, draws: Draws) -> Tensor:

@@ -1,0 +1,87 @@
+"""`irsbench fit`."""
+
+import math
+from argparse import Namespace
+
+import numpy as np
+import torch
+
+from irsbench.exact.certify import certify
+from irsbench.files.export import check_destination, write_batches
+from irsbench.files.readings.power_logs import Log, read_log
+from irsbench.files.readings.surface_tables import get_surface
+from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, encode, surface_arrays
+from irsbench.fitting.assessment import FOLDS, doubts, predicted, validate
+from irsbench.fitting.powers import fit_channels
+from irsbench.problem.objectives.gain import Gain
+from irsbench.problem.surfaces.surface import Surface, nearest_point
+from irsbench.support.errors import InputError, whole_number
+from irsbench.support.terminal import say
+
+SECONDS = 30.0  # for the proof
+
+
+def fit(options: Namespace) -> None:
+    """Fit a log, prove the optimum of the model, and save its channels."""
+    out = options.out or options.log.with_name(f"{options.log.stem}-channels.mat")
+    check_destination(out, (".mat", ".npz"), [options.log])
+    antennas = whole_number("--antennas", options.antennas)
+    log, surface = _read(options)
+    assert surface.states is not None
+    patterns = surface.states[torch.from_numpy(log.numbers)]
+    powers = torch.from_numpy(log.powers)
+    validation = validate(patterns, powers, antennas)
+    model = fit_channels(patterns, powers, antennas=antennas, surface=surface)
+    best = certify(model, time_limit=SECONDS)
+    optimum = nearest_point(best.coefficients[0], surface.states).numpy()
+
+    row = int(log.powers.argmax())
+    gain_db = 10 * math.log10(float(best.value) / log.powers[row])
+    modelled_db = 10 * math.log10(float(best.value / predicted(model, patterns[None, row : row + 1])))
+    kind = (
+        "proved optimum"
+        if best.certified
+        else f"best pattern, proved within {float(best.upper / best.lower) - 1:.2%}"
+    )
+    error_db, spread_db = validation
+    print(f"Error on held-out rows: {error_db:.2f} dB, against a spread of {spread_db:.2f} dB")
+    print(f"Best measured pattern, in line {log.lines[row]}: {_level(log, log.powers[row])}")
+    print(f"  {log.notation.written(log.numbers[row])}")
+    print(f"The model's {kind}: {_level(log, float(best.value))} predicted")
+    print(f"  {log.notation.written(optimum)}")
+    print(f"Predicted gain over the best measurement: {gain_db:+.2f} dB")
+    print(f"Predicted gain over the model's value for that pattern: {modelled_db:+.2f} dB")
+    print("The proof is of the model, not of the room. Measure the pattern to confirm it.")
+    for sentence in doubts(
+        patterns, antennas, validation, gain_db, int((log.numbers != optimum).sum(1).min())
+    ):
+        print(f"Warning: {sentence}")
+
+    links = {name: link.numpy(force=True) for name, link in model.links().items()}
+    write_batches(out, links, **surface_arrays(surface), **{PROBLEMS_KEY: encode([Problem(Gain(), surface)])})
+    print(f"Wrote {out}, for irsbench solve and irsbench run --channels")
+
+
+def _read(options: Namespace) -> tuple[Log, Surface]:
+    """Unless the options give the states, they are even phases: as few as the log needs."""
+    surface = get_surface(options.surface) if options.surface else Surface()
+    surface = surface if options.bits is None else surface.with_bits(options.bits)
+    if not (surface.linear and surface.by_phases):
+        raise InputError(
+            f"the fit assumes the usual H of a diagonal surface, and {surface.label} has another"
+        )
+    elements = None if options.elements is None else whole_number("--elements", options.elements)
+    count = None if surface.states is None else len(surface.states)
+    log = read_log(options.log, options.patterns, options.power, elements, count)
+    if count is None:
+        surface = surface.with_bits(max(1, int(log.numbers.max()).bit_length()))
+    if len(log.powers) < FOLDS or np.ptp(log.powers) == 0:
+        raise InputError(
+            f"{options.log.name} is too short to fit: it needs {FOLDS} rows with different powers"
+        )
+    say(f"{options.log.name}: {log.reading}\n  states: {Surface(surface.states).label}")
+    return log, surface
+
+
+def _level(log: Log, power: float) -> str:
+    return f"{10 * math.log10(power):.2f} dB" if log.in_decibels else f"{power:.4g}"

@@ -1,0 +1,1 @@
+"""Channels from measurements under known patterns."""

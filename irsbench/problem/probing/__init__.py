@@ -1,0 +1,1 @@
+"""Methods that see no channels, and choose their own measurements."""
