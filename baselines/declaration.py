@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, Concatenate, ParamSpec
 
-from irsbench import Channels, InputError, Outcome
+from irsbench import Channels, InputError, Outcome, Surface
 
 Options = ParamSpec("Options")
 
@@ -39,23 +39,21 @@ def solves(
 
     Args:
         objectives: their names. With none, it takes any objective.
-        surfaces: those that it is made for: `ideal`, `diagonal`, `connected` or `any`. One for `ideal`
-            surfaces takes part on other diagonal ones as `rounded:NAME`. On a connected surface, the first
-            two kinds set only the diagonal.
+        surfaces: those that it is made for: `ideal`, `diagonal`, `connected`, `star`, `multiport` or `any`.
+            One for `ideal` surfaces takes part on other diagonal ones as `rounded:NAME`. On a connected
+            surface, the first two kinds set only the diagonal.
         wrappers: those under which it also takes part, on a board whose surfaces they are for.
         csi: the kinds of channel knowledge that it is made for. With none, it takes part wherever it is shown
             channels or an estimate of them.
         general: whether it also follows constraints, and objectives that see more than H.
     """
-    connected = surfaces in ("connected", "any")
 
     def declare(function: Callable[Concatenate[Channels, Options], Any]) -> Any:
         @functools.wraps(function)
         def iterates(channels: Channels, *arguments: Any, **options: Any) -> Any:
-            if surfaces != "any" and not (channels.surface.linear or channels.surface.by_phases):
-                name = function.__name__.replace("_", "-")
-                raise InputError(f"{name} assumes the usual linear H; run it as unaware:{name}")
-            posed = channels if connected else channels.posed(surface=channels.surface.elements)
+            _check_surface(function.__name__.replace("_", "-"), surfaces, channels.surface)
+            diagonal = surfaces in ("ideal", "diagonal")
+            posed = channels.posed(surface=channels.surface.elements) if diagonal else channels
             return function(posed, *arguments, **options)
 
         @functools.wraps(iterates)
@@ -82,6 +80,17 @@ def solves(
         return method
 
     return declare
+
+
+def _check_surface(name: str, made_for: str, surface: Surface) -> None:
+    if made_for in ("star", "multiport"):
+        if surface.family != made_for:
+            raise InputError(f"{name} is for a {made_for} surface, and not for {surface.label}")
+    elif made_for != "any":
+        if surface.family == "star":
+            raise InputError(f"{name} is not made for a STAR surface")
+        if not (surface.linear or surface.by_phases):
+            raise InputError(f"{name} assumes the usual linear H; run it as unaware:{name}")
 
 
 def _with_usual_arguments(function: Callable[..., Any]) -> str:

@@ -38,6 +38,7 @@ from .problem.objectives.gain import Gain as Gain
 from .problem.objectives.max_min import MaxMin as MaxMin
 from .problem.objectives.min_power import MinPower as MinPower
 from .problem.objectives.sum_rate import SumRate as SumRate
+from .problem.objectives.wideband import Wideband as Wideband
 from .problem.outcome import Outcome as Outcome
 from .problem.probing.probes import Probes as Probes
 from .problem.surfaces.curves import Curve as Curve

@@ -78,6 +78,7 @@ FAULTS = {
     "max-min": Fault("exact.criteria.max_min:MaxMinCriterion.ceiling", low_ceiling, CUTS),
     "max-min-alone": Fault("exact.criteria.max_min:MaxMinCriterion.bound_from_gains", times(TIGHT), EXTREMES),
     "capacity": Fault("problem.objectives.cuts.capacity:capacity_cut", low_cut, CUTS),
+    "wideband": Fault("problem.objectives.cuts.wideband:wideband_cut", low_cut, "problem/test_wideband.py"),
     "checker": Fault(
         "check_proof:ball_maximum", lambda found, *_: found - (1 - TIGHT_AMPLITUDE), "exact/test_proofs.py"
     ),

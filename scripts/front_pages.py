@@ -13,7 +13,7 @@ from typing import NamedTuple
 import pandas as pd
 from speed_pages import link_to, read_table
 
-from irsbench.exact.bounds_table import CONNECTED, DIAGONAL, TABLE
+from irsbench.exact.bounds_table import SURFACES, TABLE
 from irsbench.leaderboard.report.tables import percent
 from irsbench.methods.lookup import Spec, registered
 from irsbench.suites.catalogue import PUBLISHED, load_suite
@@ -163,8 +163,8 @@ def bounds() -> str:
     for row in TABLE:
         name = row.objective if isinstance(row.objective, str) else f"`{row.objective.name}`"
         cells.setdefault(name, {})[row.surface] = row.proved
-    rows = [[name, proved[DIAGONAL], proved[CONNECTED]] for name, proved in cells.items()]
-    return table(["Objective", "On a diagonal surface", "On a connected surface"], *rows)
+    rows = [[name, *(proved.get(kind, "–") for kind in SURFACES)] for name, proved in cells.items()]
+    return table(["Objective", *(kind[0].upper() + kind[1:] for kind in SURFACES)], *rows)
 
 
 def renewed_pages() -> dict[Path, str]:

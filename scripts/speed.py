@@ -14,6 +14,7 @@ import speed_cuts
 import speed_methods
 import speed_one_user
 import speed_several_users
+import speed_surfaces
 import torch
 from reach_map import draw_reach
 from speed_pages import write_section
@@ -24,7 +25,7 @@ from irsbench.leaderboard.results_folder import machine
 
 SECTIONS = {
     name: function
-    for module in (speed_one_user, speed_several_users, speed_cuts, speed_methods)
+    for module in (speed_one_user, speed_several_users, speed_cuts, speed_surfaces, speed_methods)
     for name, function in vars(module).items()
     if inspect.isgeneratorfunction(function) and function.__module__ == module.__name__
 }

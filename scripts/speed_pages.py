@@ -25,6 +25,8 @@ PAGES = {
             "grams": "The sum rate and the least power",
             "cuts": "The capacity and max-min fairness",
             "connected": "Connected surfaces",
+            "star": "STAR surfaces",
+            "wideband": "Wideband",
         },
     ),
     "authors": (
@@ -35,6 +37,8 @@ PAGES = {
             "zhao": "The capacity of Zhao et al.",
             "fairness": "Max-min fairness with exact relaxations",
             "pilots": "The pilots of Jiang et al.",
+            "wang": "The penalty method of Wang et al.",
+            "cup": "The Signal Processing Cup",
         },
     ),
     "baselines": (

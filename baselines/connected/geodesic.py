@@ -71,6 +71,6 @@ def geodesic(
 
     # Every stream starts with the same power, since one that starts with none would stay off.
     matched = normalize(groups.effective(start).conj()).mT / channels.K**0.5
-    variables = objective.variables((objective.largest_norm or 1.0) * matched)
+    variables = objective.variables((objective.norm_limit(channels.K) or 1.0) * matched)
     state = start, *begin(slope_at(groups, start), torch.nn.functional.pad(scale * variables, (size, 0)))
     yield from iterate(step, groups, state, Stopping(iterations, tolerance, WINDOW), answer)

@@ -8,7 +8,7 @@ from irsbench.local import design_for
 from ..declaration import solves
 
 
-@solves(surfaces="diagonal", csi=("pilots",), general=True)
+@solves(surfaces="any", csi=("pilots",), general=True)
 def lmmse(channels: Channels) -> Outcome:
     """The LMMSE estimate that the channels hold, and then `multistart` on it (the usual estimator).
 
@@ -18,7 +18,7 @@ def lmmse(channels: Channels) -> Outcome:
     return design_for(channels)
 
 
-@solves(surfaces="diagonal", csi=("pilots",), general=True)
+@solves(surfaces="any", csi=("pilots",), general=True)
 def least_squares(channels: Channels) -> Outcome:
     """The least-squares estimate, and then `multistart` on it (Jensen and de Carvalho, 2020).
 

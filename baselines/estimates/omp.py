@@ -29,7 +29,7 @@ class Tuning(NamedTuple):
     paths: int
 
 
-@solves(surfaces="diagonal", csi=("pilots",), general=True)
+@solves(surfaces="any", csi=("pilots",), general=True)
 def omp(channels: Channels, *, oversampling: int = 4) -> Outcome:
     """Orthogonal matching pursuit, and then `multistart` on its estimate (Wang, Fang, Duan and Li, 2020).
 

@@ -1,6 +1,6 @@
 """What the true channels may be, given an estimate and mixtures that were fitted to other draws.
 
-Pilots get one mixture, for the cascaded channels. Noisy estimates get one for each link.
+Cascaded channels get one mixture. Noisy estimates of the separate links get one for each link.
 """
 
 from collections.abc import Iterator
@@ -111,7 +111,7 @@ def fit_models(batches: Iterator[tuple[Channels, Channels]]) -> dict[str, Model]
     longest = max(len(seen.design) for seen in _measured(shown).values())
     draws = min(MOST_DRAWS, ENTRIES // entries, MOST_PRODUCTS // (entries * longest))
     held_out = [(shown, truth), *(next(batches) for _ in range(draws // HELD_OUT // len(truth)))]
-    cascaded = hasattr(shown, "pilots")
+    cascaded = not shown.separate
     training = [_unknowns(next(batches)[1], cascaded) for _ in range(1 + draws // len(truth))]
     models = {}
     for name, seen in _measured(shown).items():
@@ -175,7 +175,7 @@ def _measured(shown: Channels) -> dict[str, Measured]:
     # An error has `ratio` times the power of its link, so the estimate has 1 + ratio times that power.
     ratio = 10 ** (shown.csi.parameters()["nmse_db"] / 10)
     measured = {}
-    for name, Y in _unknowns(shown, False).items():
+    for name, Y in _unknowns(shown, not shown.separate).items():
         identity = torch.eye(Y.shape[2], dtype=torch.complex64, device=Y.device)
         measured[name] = Measured(Y, Y, identity, squared(Y).mean((2, 3)) * ratio / (1 + ratio))
     return measured

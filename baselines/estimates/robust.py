@@ -47,7 +47,8 @@ def robust(
     """
     channels = channels.to(dtype=torch.complex128).clone()
     stopping = Stopping(iterations, tolerance, WINDOW)
-    size = max(1, ENTRIES_AT_ONCE // (samples * channels.K * channels.M * channels.Nt))
+    entries = channels.K * channels.M + 8 * channels.objective.beam_count(channels.K)
+    size = max(1, ENTRIES_AT_ONCE // (samples * channels.Nt * entries))
     if len(channels) <= size:
         yield from _climb(channels, samples, stopping, seed)
         return
@@ -112,7 +113,9 @@ def _climb(channels: Channels, samples: int, stopping: Stopping, seed: int) -> I
         """The plain design stands wherever the climb has not passed it."""
         phases, beams = _parts(channels, points.where(slope(points)[0] > plain_scores, plain))
         settings = surface.answer(surface.mapped(phases))
-        return (settings, beams) if channels.csi.beams_from_estimate else settings
+        if not channels.csi.beams_from_estimate:
+            return settings
+        return settings, objective.check_beams(effective_channels(channels, surface.mapped(phases)), beams)[0]
 
     mean = posterior.mean()
     coefficients = search(mean, STARTS, seed)[0]
@@ -123,6 +126,7 @@ def _climb(channels: Channels, samples: int, stopping: Stopping, seed: int) -> I
     plain_scores = slope(plain)[0]
     # A beam of 0 would have no gradient, and neither would the power at its limit.
     matched = normalize(effective_channels(mean, coefficients).conj()).mT
+    matched = matched[:, :, torch.arange(beams.shape[2], device=beams.device) % channels.K]
     stirred = beams + STIR * squared(beams).sum((1, 2), keepdim=True).sqrt() * matched
     state = begin(slope, _point(channels, phases, stirred, NEARLY_FULL))
     yield from iterate(step, draws, state, stopping, answer)
@@ -131,7 +135,7 @@ def _climb(channels: Channels, samples: int, stopping: Stopping, seed: int) -> I
 def _point(channels: Channels, phases: Tensor, beams: Tensor, most: float) -> Tensor:
     """The inverse of `_parts`, with at `most` that share of the largest norm."""
     variables = torch.cat([beams.real, beams.imag], dim=1).flatten(1)
-    if largest := channels.objective.largest_norm:
+    if largest := channels.objective.norm_limit(channels.K):
         share = (variables.norm(dim=1, keepdim=True) / largest).clamp(max=most)
         variables = normalize(variables) * share.asin()
     return torch.cat([phases, channels.M**0.5 * variables], dim=1)
@@ -141,6 +145,6 @@ def _parts(channels: Channels, points: Tensor) -> tuple[Tensor, Tensor]:
     """The phases, and beams whose norm is the sine of their variables' length."""
     phases = points[:, : channels.M]
     variables = points[:, channels.M :] / channels.M**0.5
-    if largest := channels.objective.largest_norm:
+    if largest := channels.objective.norm_limit(channels.K):
         variables = largest * variables * torch.sinc(variables.norm(dim=1, keepdim=True) / torch.pi)
     return phases, torch.complex(*variables.reshape(len(points), 2, channels.Nt, -1).unbind(1))

@@ -1,7 +1,8 @@
 """The phases with the largest total channel power, and then water-filling.
 
 This is the low-complexity design of Zhang and Zhang (2020), and a usual benchmark. ‖H‖² is one
-user's gain with K·Nt antennas, so the element-wise method for that gain finds the phases.
+user's gain with K·Nt antennas, so the element-wise method for that gain finds the phases. For taps, it is
+the total gain of all the subcarriers.
 """
 
 from torch import Tensor
@@ -13,7 +14,7 @@ from ..declaration import solves
 from ..iteration import ITERATIONS, TOLERANCE, Iterates
 
 
-@solves("capacity", surfaces="diagonal")
+@solves("capacity", "wideband", surfaces="diagonal")
 def channel_power(
     channels: Channels,
     *,

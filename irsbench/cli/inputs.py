@@ -17,6 +17,8 @@ from irsbench.problem.objectives.names import (
     make_objective,
 )
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.objectives.wideband import Wideband
+from irsbench.problem.rows import ROWS
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.suites.catalogue import PROOF_KEYS, choose_suite, with_receiver
 from irsbench.suites.definition import Suite
@@ -47,7 +49,7 @@ def dataset_from(options: Namespace) -> Dataset:
     )
     for name, asked in given(options, "K", "Nr").items():
         if (found := {group.channels.K for group in groups}) != set(asked):
-            rows = "users" if name == "K" else "receive antennas"
+            rows = ROWS[groups[0].channels.objective.rows].words
             raise InputError(f"--{name} is {asked[0]}, but the file has {max(found)} {rows} in an instance")
     counts = [sum(index < first for index in group.indices) for group in groups]
     return Dataset(
@@ -67,7 +69,7 @@ def suite_from(options: Namespace) -> Suite:
     changes |= given(options, *DRAWN, "K", "Nr", "bits", "objective", "weights", "sinr_db", "min_rate")
     if options.surface:  # a file is looked for here, and not beside the suite's
         changes["surface"] = get_surface(options.surface)
-    levels = given(options, "power_dbm", "noise_dbm")
+    levels = _objective_numbers(options, "power_dbm", "noise_dbm", "subcarriers")
     if options.no_direct_link:
         levels["direct_link"] = 0
     if levels:
@@ -97,9 +99,13 @@ def _ask(question: str, choices: tuple[str, ...]) -> int:
             return int(answer) - 1
 
 
+def _objective_numbers(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: None if value == "rows" else value for name, value in given(options, *names).items()}
+
+
 def _objective(options: Namespace, stated: Objective | None) -> Objective | None:
     """The file's own objective, or the default one, as the options change it."""
-    numbers = given(options, *BUILT_IN_PARAMETERS)
+    numbers = _objective_numbers(options, *BUILT_IN_PARAMETERS)
     if wanted := with_receiver(given(options, "objective", "K", "Nr")).get("objective"):
         kind, bracketed = find_objective(wanted)
         numbers = bracketed | numbers
@@ -108,6 +114,10 @@ def _objective(options: Namespace, stated: Objective | None) -> Objective | None
     else:
         kind = implied_objective(numbers) or (
             SumRate if options.K and not stated.several_users else type(stated)
+        )
+    if kind is Wideband and "subcarriers" not in numbers and not isinstance(stated, Wideband):
+        raise InputError(
+            "say what the file holds: --subcarriers N for taps, or --subcarriers rows for subcarriers"
         )
     related = stated is not None and stated.several_users == kind.several_users
     return make_objective(kind, numbers, stated.parameters() if stated and related else {})

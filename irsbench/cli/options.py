@@ -19,6 +19,10 @@ def _numbers(text: str) -> list[float]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
 
 
+def _subcarriers(text: str) -> int | str:
+    return text if text == "rows" else _integers(text.replace(",", " "))[0]
+
+
 def _sweep(text: str) -> tuple[str, list[float]]:
     name, _, values = text.partition("=")
     if not (name and values):
@@ -88,14 +92,21 @@ def add_problem(parser: argparse.ArgumentParser) -> Any:
     add(
         "--objective",
         metavar="NAME",
-        help="gain, sum-rate, min-power, max-min, capacity, or your own as FILE.py:NAME",
+        help="gain, sum-rate, min-power, max-min, capacity, wideband, or your own as FILE.py:NAME",
     )
-    add("--K", **INTEGERS, help="numbers of users")
+    add("--K", **INTEGERS, help="numbers of users, or of taps")
     add("--Nr", **INTEGERS, help="numbers of receive antennas, for the capacity")
+    add(
+        "--subcarriers",
+        type=_subcarriers,
+        metavar="N",
+        help="their number, for channels that are taps; or `rows`, where a file holds the subcarriers",
+    )
     add(
         "--surface",
         metavar="NAME|FILE",
-        help='ideal, "coupled(beta_min=0.3)", "connected(group=4, symmetric=True)", FILE.py:NAME, '
+        help='ideal, "coupled(beta_min=0.3)", "connected(group=4, symmetric=True)", '
+        '"star(coupled)", FILE.py:NAME, '
         "or a table of measured states as FILE[:OPTIONS]",
     )
     add("--weights", **NUMBERS, metavar="W", help="the weights of the users' rates (default: all 1)")
@@ -115,7 +126,8 @@ def add_files(parser: argparse.ArgumentParser) -> Any:
     """How to read the user's own channels. Returns the group."""
     group = parser.add_argument_group(
         "your own channels",
-        "AXES are letters: m element, t antenna, u user, s sample, c real and imaginary part.",
+        "AXES are letters: m element, t antenna, u user or tap or subcarrier, s sample, c real and "
+        "imaginary part.",
     )
     add = group.add_argument
     variable = "VARIABLE[:AXES]"

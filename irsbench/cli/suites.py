@@ -13,6 +13,7 @@ from irsbench.files.readings.surface_tables import NAMED
 from irsbench.leaderboard.report.tables import point_name
 from irsbench.methods.lookup import Spec, registered
 from irsbench.problem.objectives.names import OBJECTIVES
+from irsbench.problem.rows import ROWS
 from irsbench.scenarios import SCENARIOS
 from irsbench.suites import export as exporting
 from irsbench.suites.catalogue import PUBLISHED, load_suite
@@ -54,7 +55,7 @@ def _name(point: Point) -> str:
     sizes = {name: getattr(point, name) for name in ("M", "Nt", "K", "bits")}
     return point_name(
         SimpleNamespace(scenario=point.label, surface=point.surface.label, csi=point.csi.label, **sizes),
-        rows="Nr" if point.objective.one_receiver else "K",
+        rows=ROWS[point.objective.rows].symbol,
     )
 
 

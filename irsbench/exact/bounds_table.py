@@ -9,13 +9,18 @@ from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.objectives.max_min import MaxMin
 from irsbench.problem.objectives.min_power import MinPower
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.objectives.wideband import Wideband
 from irsbench.problem.surfaces.connected import Connected
+from irsbench.problem.surfaces.star import Star
 from irsbench.problem.surfaces.surface import Surface
 
 OWN_CUT = "your own, with a `cut`"
 CONSTRAINED = "any of these, with `constraints` or minimum rates"
 DIAGONAL = "diagonal"
 CONNECTED = "connected"
+SPLIT = "STAR, with energy splitting"
+STAR = "STAR, with another protocol"
+SURFACES = DIAGONAL, CONNECTED, SPLIT, STAR
 
 
 class Row(NamedTuple):
@@ -34,8 +39,9 @@ _USERS = "several_users.solver"
 _CONNECTED = "connected.solver:ConnectedSolver"
 _SMALL = "The optimum for small sizes, and else an interval."
 _ROOT = "An interval."
-_RELAXED = "The bound without them, which proves the optimum where they do not bind."
+_RELAXED = "The bound without them."
 _TIGHT_ROOT = "An interval, which often closes."
+_OF_USERS = SumRate, MinPower, MaxMin, OWN_CUT
 
 TABLE = (
     Row(
@@ -48,15 +54,18 @@ TABLE = (
     Row(MinPower, DIAGONAL, f"{_USERS}:PowerSolver", _SMALL),
     Row(MaxMin, DIAGONAL, f"{_USERS}:MaxMinSolver", _SMALL),
     Row(Capacity, DIAGONAL, f"{_USERS}:CutSolver", "An interval, which is narrow at a high SNR."),
+    Row(Wideband, DIAGONAL, f"{_USERS}:CutSolver", "An interval. Small discrete sizes close."),
     Row(OWN_CUT, DIAGONAL, f"{_USERS}:CutSolver", _SMALL),
     Row(Gain, CONNECTED, _CONNECTED, _TIGHT_ROOT),
     Row(SumRate, CONNECTED, _CONNECTED, _ROOT),
     Row(MinPower, CONNECTED, _CONNECTED, _ROOT),
     Row(MaxMin, CONNECTED, _CONNECTED, _ROOT),
     Row(Capacity, CONNECTED, _CONNECTED, _TIGHT_ROOT),
+    Row(Wideband, CONNECTED, _CONNECTED, _ROOT),
     Row(OWN_CUT, CONNECTED, _CONNECTED, _ROOT),
-    Row(CONSTRAINED, DIAGONAL, "constrained:ConstrainedSolver", _RELAXED),
-    Row(CONSTRAINED, CONNECTED, "constrained:ConstrainedSolver", _RELAXED),
+    *(Row(kind, SPLIT, "star:SplitStarSolver", _ROOT) for kind in _OF_USERS),
+    *(Row(kind, STAR, "star:DiagonalStarSolver", _ROOT) for kind in _OF_USERS),
+    *(Row(CONSTRAINED, kind, "constrained:ConstrainedSolver", _RELAXED) for kind in SURFACES),
 )
 
 
@@ -81,5 +90,7 @@ def _kind_of_surface(surface: Surface) -> str | None:
         return None
     if isinstance(surface, Connected):
         return CONNECTED if type(surface).snap is Connected.snap else None
+    if isinstance(surface, Star):
+        return None if type(surface).snap is not Star.snap else SPLIT if surface.protocol == "split" else STAR
     covered = surface.by_phases and (surface.states is not None or surface.cover(4) is not None)
     return DIAGONAL if covered else None

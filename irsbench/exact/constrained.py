@@ -32,9 +32,7 @@ class ConstrainedSolver(Solver):
         super().solve()
 
     def _solved(self, channels: Channels, index: Tensor) -> BestSoFar:
-        found = BestSoFar(channels[index], self._best.coefficients[index].clone(), self._best.tol)
-        Solver.of(channels)(found, self._engine, self._heuristics, self._limits.share(SHARE)).solve()
-        return found
+        return self._solved_instead(channels[index], self._best.coefficients[index], SHARE)
 
     def _decide_minimum_rates(self) -> None:
         """Minimum rates can be met if, and only if, the least power for them is within the budget."""

@@ -81,6 +81,17 @@ class Solver:
                 best.offer(index, search(best.channels[index], starts, seed=1, stop=limits.reached)[0])
         best.mark()
 
+    def _solved_instead(
+        self, channels: Channels, start: Tensor, share: float, searched: bool = False
+    ) -> BestSoFar:
+        """Another problem that says something of this one, after that share of the time left."""
+        found = BestSoFar(channels, start.clone(), self._best.tol)
+        found.searched = searched
+        if searched:
+            found.offer(found.everything, start)
+        Solver.of(channels)(found, self._engine, self._heuristics, self._limits.share(share)).solve()
+        return found
+
     def _turns(self, size: int, share: float, least_seconds: float = 0.0) -> Iterator[tuple[Tensor, Limits]]:
         """The open instances in batches, each with its part of a share of the time left.
 

@@ -7,9 +7,10 @@ import torch
 
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.objectives.base import Objective, merit
+from irsbench.problem.rows import ROWS
 
 FACTS = ("name", "quantity", "column", "maximised", "in_decibels", "several_users")
-LATER_FACTS = ("one_receiver", "grows_with_gain")  # which a stored board may lack
+LATER_FACTS = ("one_receiver", "grows_with_gain", "rows")  # which a stored board may lack
 
 
 class Measure(NamedTuple):
@@ -26,11 +27,12 @@ class Measure(NamedTuple):
     grows_with_gain: bool = False
     quantities: tuple[str, ...] = ()
     """The columns of the further numbers that it reports."""
+    rows: str = "users"
 
     @property
     def row_symbol(self) -> str:
         """The symbol for the number of rows of the effective channel."""
-        return "Nr" if self.one_receiver else "K"
+        return ROWS["antennas" if self.one_receiver else self.rows].symbol
 
     def merits(self, *values: Any) -> list[NumpyArray]:
         """Each array of values as numbers that are never negative, and higher where they are better."""
@@ -47,4 +49,6 @@ class Measure(NamedTuple):
 def facts_of(objective: Objective | type[Objective]) -> dict[str, Any]:
     """What a board's description stores."""
     facts = {name: getattr(objective, name) for name in (*FACTS, *LATER_FACTS)}
-    return facts | {"quantity": objective.heading} if isinstance(objective, Objective) else facts
+    if isinstance(objective, Objective):
+        return facts | {"quantity": objective.heading}
+    return {name: fact for name, fact in facts.items() if not isinstance(fact, property)}

@@ -40,6 +40,7 @@ class Landscape:
         self.channels = channels.to(dtype=torch.complex128)
         self._objective = objective = channels.objective
         self._beam_count = beam_count(objective, channels.K)
+        self._norm = objective.norm_limit(channels.K)
         self._scale = math.sqrt(channels.M)  # so that the objective's variables curve about as a phase does
         self._responses = Responses(self.channels)
         self._softening = Softening()
@@ -97,7 +98,7 @@ class Landscape:
         settings = self.parametrisation.variables(coefficients)
         if beams is None or not beams.isfinite().all():
             H = self._smooth_channels(settings)
-            matched = beam_search.matched(H, self._objective.largest_norm, self._beam_count)
+            matched = beam_search.matched(H, self._norm, self._beam_count)
             beams = matched if beams is None else beams.where(beams.isfinite(), matched)
         return self._joined(settings, beams)
 
@@ -105,13 +106,12 @@ class Landscape:
         """A field of `count` random points. All instances share the draws, so none depends on its batch."""
         draws = Draws((seed,), [0], self.channels.device)
         settings = self.parametrisation.random(draws, count)
-        largest_norm = self._objective.largest_norm
-        beams = beam_search.random_beams(draws, count, self.channels.Nt, self._beam_count, largest_norm)
+        beams = beam_search.random_beams(draws, count, self.channels.Nt, self._beam_count, self._norm)
         if not self.staged:
             return self._joined(settings[None], beams[None]).expand(len(self), -1, -1)
         # At a high SNR, random beams lose users to interference. So every other start nulls it.
         settings = settings.expand(len(self), -1, -1)
-        nulling = beam_search.zero_forcing(self._smooth_channels(settings), largest_norm, self._beam_count)
+        nulling = beam_search.zero_forcing(self._smooth_channels(settings), self._norm, self._beam_count)
         odd = torch.arange(count, device=beams.device) % 2 == 1
         return self._joined(settings, nulling.where(odd[:, None, None], beams))
 
@@ -136,7 +136,7 @@ class Landscape:
         seen = self._responses.repeated(shape[1]) if objective.sees_setting else None
         rating = Rating(objective, H.flatten(0, 1), seen, coefficients.flatten(0, 1))
         if objective.searches_beams:
-            beams = beam_search.to_beams(variables.flatten(0, 1), self.channels.Nt, objective.largest_norm)
+            beams = beam_search.to_beams(variables.flatten(0, 1), self.channels.Nt, self._norm)
         else:
             beams = rating.own_beams()
         scores, margins = rating.terms(beams, softening)
@@ -154,7 +154,7 @@ class Landscape:
     def _variables(self, beams: Tensor) -> Tensor:
         if not self.staged:
             return self._objective.variables(beams)
-        variables = beam_search.to_variables(beams, self._objective.largest_norm)
+        variables = beam_search.to_variables(beams, self._norm)
         return variables if self._objective.searches_beams else variables[:, :0]
 
     def _joined(self, settings: Tensor, beams: Tensor) -> Tensor:

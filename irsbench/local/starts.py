@@ -13,6 +13,7 @@ from irsbench.numerics.ascent import TOLERANCE, Climbed, climb
 from irsbench.numerics.continuation import Level, continuation
 from irsbench.numerics.race import Stage, race
 from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.contract import beam_count
 from irsbench.problem.objectives.rating import Rating
 from irsbench.support.devices import batch_factor
 from irsbench.support.errors import positive_number, whole_number
@@ -117,7 +118,7 @@ def instances_at_once(channels: Channels, starts: int) -> int:
     K = channels.K
     Nt = channels.Nt
     block = math.prod(min(size, K + Nt) for size in channels.surface.shape(M)[2:])
-    entries = starts * (M * block**2 + K * (K + Nt))
+    entries = starts * (M * block**2 + K * (K + Nt) + (beam_count(channels.objective, K) - K) * Nt)
     if not channels.surface.linear:  # each start has its own copy of the links, and perhaps an M×M matrix
         entries += starts * M * (M + K + Nt) // 4
     return max(1, ENTRIES_AT_ONCE * batch_factor(channels.device) // entries)
@@ -152,7 +153,7 @@ def _race_points(
 ) -> Tensor:
     """The survivors of a race: `count` on a continuous surface, and more to round on a discrete one."""
     discrete = landscape.parametrisation.choices is not None
-    fewest = DISCRETE_POPULATION if discrete else count
+    fewest = DISCRETE_POPULATION if discrete else max(count, FINALISTS * landscape.parametrisation.relaxed)
     stages = [Stage(12, max(fewest, starts // 4)), Stage(20, max(fewest, starts // 16)), Stage(40, fewest)]
 
     def some_steps(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
@@ -221,14 +222,20 @@ def _finish(
         coefficients, scores = flip_states(landscape, coefficients, landscape.split(population)[1], stop)
         order = scores.nan_to_num(-math.inf).argsort(dim=1, descending=True, stable=True)
         return coefficients[torch.arange(len(scores), device=scores.device)[:, None], order], converged
+    if landscape.parametrisation.relaxed:  # the rest of the setting is then fitted to the rounded part
+        own = population[:, :, landscape.split(population)[0].shape[2] :]
+        population = torch.cat([landscape.parametrisation.variables(coefficients), own], dim=2)
+        if landscape.staged:
+            population = _continued(landscape, population, LEVELS[2:], stop)
     if not landscape.staged:  # whose `continuation` has ended at the true score
         population, _, converged = _climb(landscape, population, iterations, tolerance, stop)
     return landscape.coefficients(population), converged
 
 
 def _best(landscape: Landscape, coefficients: Tensor, converged: Tensor) -> tuple[Tensor, Tensor]:
-    """The first of (n, F, ...) points. Where discrete ones have only stand-in scores, true values decide."""
-    if not landscape.staged or landscape.parametrisation.choices is None:
+    """The first of (n, F, ...) points. Where their order rests on stand-in scores, true values decide."""
+    parametrisation = landscape.parametrisation
+    if not (parametrisation.relaxed or (landscape.staged and parametrisation.choices is not None)):
         return coefficients[:, 0], converged
     return _by_true_value(landscape.channels, coefficients), converged
 

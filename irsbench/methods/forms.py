@@ -23,7 +23,18 @@ from irsbench.support.errors import InputError
 
 Method: TypeAlias = Callable[..., Any]
 
-SETTINGS = ("power", "noise", "weights", "sinr", "min_rate", "bits", "states", "extras")
+SETTINGS = (
+    "power",
+    "noise",
+    "weights",
+    "sinr",
+    "min_rate",
+    "subcarriers",
+    "water_filling",
+    "bits",
+    "states",
+    "extras",
+)
 FORMS = (
     "a method is f(channels), batched in PyTorch; or f(G, h_r, h) or f(G, h_r) on one instance in NumPy, "
     f"which may also ask for {', '.join(SETTINGS)}; or f(probe, M); "

@@ -68,7 +68,14 @@ def _levels(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
 
 
 def _transposed(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
-    return None if given.phases.ndim == 2 else (given._replace(phases=given.phases.mT), channels)
+    square = given.phases.ndim > 2 and given.phases.shape[-2] == given.phases.shape[-1]
+    return (given._replace(phases=given.phases.mT), channels) if square else None
+
+
+def _other_side(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
+    return (
+        (given._replace(phases=given.phases.flip(2)), channels) if channels.surface.family == "star" else None
+    )
 
 
 def _beams(change: Callable[[Tensor], Tensor]) -> Slip:
@@ -81,7 +88,7 @@ def _beams(change: Callable[[Tensor], Tensor]) -> Slip:
 
 
 def _weak_beams(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
-    limit = channels.objective.largest_norm
+    limit = channels.objective.norm_limit(channels.K)
     if given.beams is None or limit is None or channels.objective.grows_with_gain:
         return None
     norms = squared(given.beams).sum((1, 2), keepdim=True).sqrt()
@@ -106,6 +113,7 @@ SLIPS: dict[str, Slip] = {
     "the values look like level numbers; multiply them by 2*pi / levels to get radians": _levels,
     "the values look like turns, and would score far better as such; phases are in radians": _unit(1, 0, 1),
     "the values look like radians; leave out --degrees if they are": _unit(math.tau**2 / 360, 0, 0.13),
+    "t and r would score far better swapped; t comes first, and serves the users behind": _other_side,
     "the transposed matrices would score far better; a channel is h_r^H * Theta * G + h^H": _transposed,
     "the conjugated beams would score far better; a user receives its row times the beam": _beams(
         Tensor.conj

@@ -10,6 +10,7 @@ from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
 
 ALIASES = ("mm",)
+OWN_FAMILIES = ("connected", "star", "multiport")  # of surfaces, whose baselines take part nowhere else
 
 
 def baselines_for(
@@ -47,15 +48,19 @@ def _wrappers(standing: Mapping[str, Any], surfaces: Collection[Surface]) -> lis
     """Each way in which a baseline takes part; "" is the baseline by itself."""
     made_for = standing["surfaces"]
     further = standing["wrappers"]
+    families = {surface.family for surface in surfaces}
+    if made_for in OWN_FAMILIES:
+        takes_part = made_for in families and (made_for == "multiport" or all(s.linear for s in surfaces))
+        return [""] if takes_part else []
+    if "star" in families:
+        return [""] if made_for == "any" else []
     if not all(surface.linear for surface in surfaces):
-        return {"any": ["", *["unaware"] * bool(further)], "connected": []}.get(made_for, ["unaware"])
+        return ["", *["unaware"] * bool(further)] if made_for == "any" else ["unaware"]
     if not all(surface.by_phases or not surface.diagonal for surface in surfaces):
-        return {"any": [""], "connected": []}.get(made_for, ["rounded"])
+        return [""] if made_for == "any" else ["rounded"]
     if not all(surface.diagonal for surface in surfaces):
-        itself = [""] if made_for in ("connected", "any") or standing["csi"] else []
+        itself = [""] if made_for == "any" or standing["csi"] else []
         return itself + [wrapper for wrapper in further if wrapper == "diagonal"]
-    if made_for == "connected":
-        return []
     if all(surface == Surface() for surface in surfaces):
         return [""]
     return [

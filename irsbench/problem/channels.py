@@ -413,6 +413,7 @@ class Channels:
 
     def _check_sizes(self) -> None:
         self.objective.check_users(self.K)
+        self.surface.check_rows(self.objective, self.K)
         self.surface.check_links(self.M, self.separate and not self.rearranged)
 
     def _link(self, name: str) -> Tensor:

@@ -1,14 +1,13 @@
 """The largest problems that a run or a proof takes on. All are well above real use."""
 
 from irsbench.problem.objectives.base import Objective
+from irsbench.problem.rows import ROWS
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError
 from irsbench.support.memory import check_memory
 
 MOST_ELEMENTS = 10**6
 MOST_ENTRIES = 10**7  # M · Nt · K
-MOST_USERS = 256
-MOST_RECEIVE_ANTENNAS = 512
 LARGEST_GROUP = 2048
 COPIES = 16  # of one instance's channels and setting, which scoring and the smallest search hold at once
 
@@ -16,10 +15,7 @@ COPIES = 16  # of one instance's channels and setting, which scoring and the sma
 def check_sizes(M: int, Nt: int, K: int, objective: Objective, surface: Surface) -> None:
     """Refuse an instance that is past a limit, or too large for this machine's memory."""
     group = 1 if surface.diagonal else surface.shape(M)[-1]
-    if objective.one_receiver:
-        check_limit("receive antennas", K, MOST_RECEIVE_ANTENNAS)
-    else:
-        check_limit("users", K, MOST_USERS)
+    check_limit(ROWS[objective.rows].words, K, ROWS[objective.rows].most)
     check_limit("elements", M, MOST_ELEMENTS)
     check_limit("elements in one group", group, LARGEST_GROUP)
     check_limit(f"entries an instance, at M={M}, Nt={Nt} and K={K},", M * Nt * K, MOST_ENTRIES)

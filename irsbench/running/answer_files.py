@@ -79,8 +79,15 @@ class AnswerFile:
             found = self._find_phases(contents.exported)
         documented = contents.exported or (found.name == "phases" and found.variable.listed)
         solved = contents.exported and "certified" in self._variables
-        kind = SolutionFile if solved and found.name in SOLVED_NAMES and not found.axes else PhaseFile
-        file = kind(path, found, users, documented, solved)
+        file: AnswerVariable
+        if solved and found.name in SOLVED_NAMES and not found.axes:
+            file = SolutionFile(path, found, users, documented, solved)
+        elif (
+            len(suite.points[0].surface.shape(suite.points[0].M)) == 2
+        ):  # a row of coefficients for each element
+            file = AnswerVariable(path, found)
+        else:
+            file = PhaseFile(path, found, users, documented, solved)
         self.name = file.name
         self._phase_name = found.name
         self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))

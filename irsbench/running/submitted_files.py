@@ -71,7 +71,7 @@ def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
     values = values[np.isfinite(values)]
     unit = "degrees" if degrees else "radians"
     if any(row.ndim > 2 for row in given):
-        unit = "matrices"
+        unit = "coefficients" if surface.family == "star" else "matrices"
     elif np.iscomplexobj(values) or (
         len(values) and surface.elements.are_coefficients(torch.tensor(values)).all()
     ):

@@ -18,7 +18,8 @@ from irsbench.scenarios.models import (
     Yu2020,
     Zhao2024,
 )
-from irsbench.scenarios.several_users import Guo2020, Jiang2021, Kumar2023, Pan2022
+from irsbench.scenarios.several_users import Guo2020, Jiang2021, Kumar2023, Pan2022, Wang2023
+from irsbench.scenarios.wideband import Bjornson2022, RayleighTaps
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.user_code import load_named
 
@@ -38,6 +39,9 @@ SCENARIOS: dict[str, type[Scenario]] = {
     "jiang2021": Jiang2021,
     "pan2022": Pan2022,
     "zhao2024": Zhao2024,
+    "wang2023": Wang2023,
+    "rayleigh-taps": RayleighTaps,
+    "bjornson2022": Bjornson2022,
 }
 
 

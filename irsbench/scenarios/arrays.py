@@ -9,9 +9,9 @@ from irsbench.circle import phasor
 from irsbench.support.randomness import Draws
 
 
-def planar_grid(M: int, device: torch.device) -> Tensor:
-    """(M, 2) float64 column and row of each element, in the squarest full rectangle of M elements."""
-    rows = max(divisor for divisor in range(1, math.isqrt(M) + 1) if M % divisor == 0)
+def planar_grid(M: int, device: torch.device, rows: int | None = None) -> Tensor:
+    """(M, 2) float64 column and row of each element; by default in the squarest full rectangle."""
+    rows = rows or max(divisor for divisor in range(1, math.isqrt(M) + 1) if M % divisor == 0)
     index = torch.arange(M, device=device)
     return torch.stack([index % (M // rows), index // (M // rows)], dim=1).double()
 
@@ -21,9 +21,9 @@ def linear_steering(Nt: int, azimuth: Tensor) -> Tensor:
     return phasor(math.pi * azimuth.sin()[..., None] * torch.arange(Nt, device=azimuth.device))
 
 
-def planar_steering(M: int, azimuth: Tensor, elevation: Tensor) -> Tensor:
+def planar_steering(M: int, azimuth: Tensor, elevation: Tensor, rows: int | None = None) -> Tensor:
     """(..., M) response of a half-wavelength planar array, with entries of modulus 1."""
-    column, row = planar_grid(M, azimuth.device).unbind(1)
+    column, row = planar_grid(M, azimuth.device, rows).unbind(1)
     across = azimuth.sin() * elevation.cos()
     up = elevation.sin()
     return phasor(math.pi * (across[..., None] * column + up[..., None] * row))

@@ -51,6 +51,9 @@ class Scenario(ABC):
     users: ClassVar[int | None] = None
     """The K of a published set-up for several users."""
     usual: ClassVar[type[Objective]] = SumRate
+    rows: ClassVar[tuple[str, ...]] = ("users", "antennas")
+    """What it can draw as the rows of H."""
+    usual_surface: ClassVar[Surface] = Surface()
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):
@@ -136,7 +139,7 @@ class Scenario(ABC):
             device: where the tensors live.
             K: the number of users; for `Capacity`, the number of receive antennas.
             objective: by default one user's gain, or with K users the scenario's usual objective.
-            surface: ideal by default.
+            surface: by default the scenario's own, which is usually the ideal one.
 
         Returns:
             `Channels` in complex128, or in complex64 on a device that has no double precision.
@@ -171,11 +174,32 @@ class Scenario(ABC):
             indices = [whole_number("an instance's index", index, least=0) for index in indices]
         if not len(indices):
             raise InputError("at least one instance is needed")
-        draws = Draws(key, indices, float64_device(device), antenna=0 if objective.one_receiver else None)
-        (G, h_r, h), extras = self._drawn(draws, M, Nt, K if objective.several_users else None)
-        channels = Channels(G, h_r, self.direct_link * h, objective=objective, surface=surface, extras=extras)
+        self.check_rows(objective)
+        draws = Draws(
+            key, indices, float64_device(device), antenna=0 if objective.rows == "antennas" else None
+        )
+        channels = self._channels(draws, M, Nt, K, objective, surface or self.usual_surface)
         return channels if draws.device == device else channels.to(dtype=torch.complex64).to(device)
 
-    def _drawn(self, draws: Draws, M: int, Nt: int, K: int | None) -> tuple[Links, dict[str, Tensor]]:
-        """The links, and any `extras` that go with them."""
-        return self.links(draws, M, Nt, K), {}
+    def check_rows(self, objective: Objective) -> None:
+        """Refuse an objective whose rows it cannot draw."""
+        if objective.rows not in self.rows:
+            raise InputError(
+                f"this scenario draws {' or '.join(self.rows)}, and {objective.name} needs {objective.rows}; "
+                "rayleigh-taps and bjornson2022 draw the taps for wideband"
+            )
+
+    def _channels(
+        self, draws: Draws, M: int, Nt: int, K: int, objective: Objective, surface: Surface
+    ) -> Channels:
+        G, h_r, h = self.links(draws, M, Nt, K if objective.several_users else None)
+        return Channels(G, h_r, self.direct_link * h, objective=objective, surface=surface)
+
+    def _cascaded(
+        self, reflected: Tensor, direct: Tensor, objective: Objective, surface: Surface
+    ) -> Channels:
+        """From the elements' rows (n, K, M, Nt) and the direct link's (n, K, Nt), as they enter H."""
+        rows = torch.cat([reflected, self.direct_link * direct[:, :, None]], dim=2)
+        return Channels.from_cascaded(
+            rows if objective.several_users else rows[:, 0], objective=objective, surface=surface
+        )

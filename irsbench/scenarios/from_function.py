@@ -7,10 +7,15 @@ from typing import Any
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from irsbench.problem.channels import Channels
+from irsbench.problem.joining import joined
+from irsbench.problem.links import with_rows
+from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.rows import ROWS
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.tensors import as_tensor
 from irsbench.scenarios.base import Links, Scenario
 from irsbench.support import user_code
@@ -28,6 +33,8 @@ class FromFunction(Scenario):
 
     function: Callable[..., Any]
     arguments: Mapping[str, Any] = field(default_factory=dict)
+
+    rows = tuple(ROWS)
 
     @staticmethod
     def of(function: Callable[..., Any], parameters: Mapping[str, Any]) -> "FromFunction":
@@ -50,37 +57,41 @@ class FromFunction(Scenario):
         raise InputError("a scenario that is a function does not state its path gains")
 
     def links(self, draws: Draws, M: int, Nt: int, K: int | None) -> Links:
-        return self._drawn(draws, M, Nt, K)[0]
+        drawn = self._channels(draws, M, Nt, K or 1, SumRate() if K else Gain(), Surface())
+        return Links(drawn.G, drawn.h_r, drawn.h)
 
-    def _drawn(self, draws: Draws, M: int, Nt: int, K: int | None) -> tuple[Links, dict[str, Tensor]]:
-        users = {"K": K or 1} if "K" in inspect.signature(self.function).parameters else {}
-        if (K or 1) > 1 and not users:
+    def _channels(
+        self, draws: Draws, M: int, Nt: int, K: int, objective: Objective, surface: Surface
+    ) -> Channels:
+        users = {"K": K} if "K" in inspect.signature(self.function).parameters else {}
+        if K > 1 and not users:
             raise InputError(f"the scenario draws one user, not K={K}: {FORM}")
         drawn = [
             self._draw(np.random.default_rng([*draws.key, k]), M=M, Nt=Nt, **users) for k in draws.indices
         ]
-        G, h_r, h = (
-            torch.cat([getattr(one, name) for one in drawn]).to(draws.device) for name in ("G", "h_r", "h")
-        )
-        if (found := (*G.shape[1:], h_r.shape[1])) != (M, Nt, K or 1):
-            raise InputError(f"the scenario gave (M, Nt, K) = {found}, not {(M, Nt, K or 1)}: {FORM}")
-        if len({tuple((name, extra.shape) for name, extra in one.extras.items()) for one in drawn}) > 1:
-            raise InputError("the scenario must give every instance the same extras, in the same shapes")
-        extras = {name: torch.cat([one.extras[name] for one in drawn]) for name in drawn[0].extras}
-        return Links(G, h_r, h) if K else Links(G, h_r[:, 0], h[:, 0]), extras
+        for one in drawn:
+            if (found := (one.M, one.Nt, one.K)) != (M, Nt, K):
+                raise InputError(f"the scenario gave (M, Nt, K) = {found}, not {(M, Nt, K)}: {FORM}")
+        whole = joined(drawn).to(draws.device)
+        if whole.separate:
+            links = with_rows(whole.links(), objective.several_users)
+            direct = self.direct_link * links["h"]
+            channels = Channels(links["G"], links["h_r"], direct, objective=objective, surface=surface)
+        else:
+            channels = self._cascaded(whole.rows()[:, :, :-1], whole.rows()[:, :, -1], objective, surface)
+        return channels.with_extras(whole.extras)
 
     def _draw(self, rng: np.random.Generator, **sizes: int) -> Channels:
+        """One instance, with an axis of rows."""
         try:
             links = self.function(rng=rng, **sizes, **self.arguments)
             if isinstance(links, Channels):
-                extras = links[0].extras
-                one = links
+                one = links[0].posed(SumRate(), Surface())
             else:
                 has_extras = isinstance(links[-1], Mapping)
                 named = links[-1] if has_extras else {}
                 extras = {name: as_tensor(name, extra)[None] for name, extra in named.items()}
-                one = Channels(*links[: len(links) - has_extras], objective=SumRate())
-            one = Channels(one.G[0], one.h_r[0], one.h[0], objective=SumRate(), extras=extras)
+                one = Channels(*links[: len(links) - has_extras], objective=SumRate())[0].with_extras(extras)
             return one.to(dtype=torch.complex128)
         except Exception as error:
             raise InputError(f"the scenario fails: {user_code.summary(error)}; {FORM}") from error

@@ -9,7 +9,15 @@ from torch import Tensor
 
 from irsbench.circle import normalize, phasor
 from irsbench.problem.objectives.min_power import MinPower
-from irsbench.scenarios.arrays import at_antenna, in_disc, linear_steering, planar_grid, rician
+from irsbench.problem.surfaces.surface import Surface
+from irsbench.scenarios.arrays import (
+    at_antenna,
+    in_disc,
+    linear_steering,
+    planar_grid,
+    planar_steering,
+    rician,
+)
 from irsbench.scenarios.base import Links, Scalar, Scenario, scalar
 from irsbench.support.randomness import Draws
 
@@ -188,3 +196,38 @@ class Jiang2021(Scenario):
         access_point = distance * places.new_tensor([0.5**0.5, -(0.5**0.5), 0])
         direct = 10**-3.26 / (places - access_point).norm(dim=-1) ** 3.67
         return Links(1e-3 / distance**2.2, 1e-3 / places.norm(dim=-1) ** 2.2, direct)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Wang2023(Scenario):
+    """The STAR surface of Wang, Mu, Liu and Schober (2023). Their sizes are M=20, Nt=8 and K=4.
+
+    The access point is 50 m from the surface, at an azimuth of 20°. Each user is `user_distance` from the
+    surface in a random direction. Both hops are Rician, and there is no direct link. The elements stand in
+    two rows, or in one if M is odd. The surface has coupled phases, unless you choose another.
+    """
+
+    power_dbm: float = 20.0
+    noise_dbm: float = -110.0
+    ap_distance: Scalar = 50.0
+    user_distance: Scalar = 3.0
+    k_factor_db: Scalar = 3.0
+
+    users = 4
+    usual_surface = Surface.star("coupled")
+
+    def path_gains(self, device: torch.device) -> Links:
+        first, second = (
+            1e-3 / scalar(distance, device) ** 2.2 for distance in (self.ap_distance, self.user_distance)
+        )
+        return Links(first, second, scalar(0.0, device))
+
+    def fading(self, draws: Draws, M: int, Nt: int) -> Links:
+        G, h_r, h = super().fading(draws, M, Nt)
+        rows = 1 if M % 2 else 2
+        to_access_point = scalar(math.radians(20), draws.device)
+        arrival = planar_steering(M, to_access_point, 0 * to_access_point, rows)
+        sight = arrival[:, None] * linear_steering(Nt, to_access_point).conj()
+        azimuth, elevation = (math.pi * (draws.uniform("place", 2) - 0.5)).unbind(1)
+        to_user = planar_steering(M, azimuth, elevation, rows)
+        return Links(rician(sight, G, self.k_factor_db), rician(to_user, h_r, self.k_factor_db), h)

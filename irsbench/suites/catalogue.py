@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from irsbench.files.formats.text import decode
 from irsbench.files.readings.channel_files import Dataset, Group
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.names import find_objective, implied_objective
+from irsbench.problem.objectives.names import find_objective, implied_objective, is_wideband
 from irsbench.scenarios import Scenario
 from irsbench.suites.definition import Point, Suite
 from irsbench.suites.points import drawn_points, given_points
@@ -29,7 +29,7 @@ PUBLISHED = (
         "connected-gain",
         "connected-sum-rate",
     ),
-    *("probes", "probes-users"),
+    *("probes", "probes-users", "star", "wideband"),
 )
 PUBLISHED_SEEDS = range(101, 125)
 PROOF_KEYS = ("tol", "time_limit", "effort")
@@ -121,7 +121,7 @@ def with_receiver(changes: Mapping[str, Any]) -> dict[str, Any]:
     changes = dict(changes)
     if "Nr" in changes:
         kind = find_objective(changes.setdefault("objective", "capacity"))[0]
-        if "K" in changes or not kind.one_receiver:
+        if "K" in changes or kind.rows != "antennas":
             raise InputError("Nr counts one receiver's antennas, for the capacity; it cannot go with K users")
         changes["K"] = changes.pop("Nr")
     return changes
@@ -130,6 +130,8 @@ def with_receiver(changes: Mapping[str, Any]) -> dict[str, Any]:
 def _quick_suite(changes: Mapping[str, Any]) -> str:
     stated = {**changes, **changes.get("parameters", {})}
     kind = find_objective(changes["objective"])[0] if changes.get("objective") else implied_objective(stated)
+    if is_wideband(kind):
+        return "wideband"
     return "users-quick" if kind and kind.several_users else "quick"
 
 

@@ -57,6 +57,7 @@ class Point:
         self.surface.check_links(self.M)
         check_sizes(self.M, self.Nt, self.K, self.objective, self.surface)
         self.objective.check_users(self.K)
+        self.surface.check_rows(self.objective, self.K)
         if self.surface_key is None:
             object.__setattr__(self, "surface_key", self.surface.describe())
         if self.objective_key is None:
@@ -154,8 +155,8 @@ class Point:
         return (self.select(start, start + size) for start in range(0, len(self), size))
 
     def ideal(self) -> Point:
-        """The same channels with continuous phases of unit modulus."""
-        return dataclasses.replace(self, surface=Surface(), surface_key=None)
+        """The same channels on the surface's counterpart, which is usually the ideal one."""
+        return dataclasses.replace(self, surface=self.surface.counterpart, surface_key=None)
 
 
 @dataclass(frozen=True)

@@ -91,13 +91,7 @@ def export(
         lines.append(
             f"The surface is in {', '.join(names)}. For a list of states, save complex coefficients."
         )
-    if not all(point.surface.linear for point in points):
-        lines.append("This surface has its own model of H, which takes the place of the usual product.")
-    elif not all(point.surface.diagonal for point in points):
-        lines.append(
-            "On a connected surface, Theta takes the place of diag(exp(j*theta)). In `phases`, save its "
-            "M x M matrix, or its L x L blocks, for each instance."
-        )
+    lines += filter(None, dict.fromkeys(point.surface.in_matlab for point in points))
     return "\n".join(
         [*lines, f"Save {IDS} beside your answer, and then run irsbench score with the same options."]
     )
@@ -137,6 +131,7 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
         )
 
     K = ["K"] if suite.objective.several_users else []
+    columns = "subcarriers" if suite.objective.rows == "taps" else "K"
     axes = {
         "G": ["M", "Nt"],
         "h_r": [*K, "M"],
@@ -161,6 +156,11 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
         lines += [
             f"A user's channel is h_r^H * diag(exp(j*theta)) * G + h^H. The file has {', '.join(settings)}; "
             "power and noise are in mW.",
-            f"To be scored on your own beams, in sqrt(mW), add them: {shape('beams', 'Nt', 'K')}.",
+            f"To be scored on your own beams, in sqrt(mW), add them: {shape('beams', 'Nt', columns)}.",
         ]
+    if suite.objective.rows == "taps":
+        lines.append(
+            "The K rows are taps, and the subcarriers' channels H_n are their FFT of the length "
+            "`subcarriers`."
+        )
     return lines

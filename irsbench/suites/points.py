@@ -14,7 +14,13 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.limits import check_limit
 from irsbench.problem.objectives.base import numbers
-from irsbench.problem.objectives.names import BUILT_IN_PARAMETERS, find_objective
+from irsbench.problem.objectives.names import (
+    BUILT_IN_PARAMETERS,
+    Found,
+    find_objective,
+    implied_objective,
+    is_wideband,
+)
 from irsbench.problem.part import parameter_names
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import SCENARIOS, find_scenario, get_scenario
@@ -48,10 +54,13 @@ def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: 
         else None
     )
     for source, chosen, csi, surface, bits, K, Nt, M in _product(
-        [_scenario(given, folder) for given in _listed(table, "scenario", "yu2020")],
+        [
+            _scenario(given, folder)
+            for given in _listed(table, "scenario", _usual_scenario(wanted, parameters))
+        ],
         _combinations(parameters),
         [get_knowledge(given, Path() if "csi" in changes else folder) for given in _listed(table, "csi")],
-        [_surface(given, folder) for given in _listed(table, "surface", "ideal")],
+        [given and _surface(given, folder) for given in _listed(table, "surface")],
         _listed(table, "bits"),
         _listed(table, "K"),
         _listed(table, "Nt", []),
@@ -64,11 +73,13 @@ def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: 
         csi = _with_swept(csi, chosen)
         left = {key: table[key] for key in OWN_KEYS if key in table} | chosen
         for_objective = _take(left, [*BUILT_IN_PARAMETERS, *(parameter_names(wanted[0]) if wanted else ())])
+        surface = surface or source.usual_surface
         surface = surface.with_parameters(**_take(left, parameter_names(surface)))
         levels = {key: chosen[key] for key in ("power_dbm", "noise_dbm") if key in chosen}
         scenario = get_scenario(source.found, **left, **levels)
         kind, options = wanted or (None, {})
         objective = scenario.objective(K, kind, **options | for_objective)
+        scenario.check_rows(objective)
         point = Point(
             label=_label(source.name, chosen),
             source=scenario,
@@ -191,6 +202,18 @@ class NamedScenario(NamedTuple):
     name: str
     found: Any
     parameters: dict[str, Any]
+
+    @property
+    def usual_surface(self) -> Surface:
+        """The surface of its set-up."""
+        kind = SCENARIOS[self.found] if isinstance(self.found, str) else self.found
+        return getattr(kind, "usual_surface", Surface())
+
+
+def _usual_scenario(wanted: Found | None, parameters: Mapping[str, Any]) -> str:
+    return (
+        "rayleigh-taps" if is_wideband(wanted[0] if wanted else implied_objective(parameters)) else "yu2020"
+    )
 
 
 def _scenario(given: object, folder: Path) -> NamedScenario:

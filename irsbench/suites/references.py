@@ -85,7 +85,7 @@ class References(NamedTuple):
 
 
 def shards_of(suite: Suite) -> dict[str, Point]:
-    """All that needs a proof, by key. A point with another surface is also proved with the ideal one."""
+    """All that needs a proof, by key. A point with another surface is also proved with its counterpart."""
     points = [*suite.points, *(point.ideal() for point in suite.points)]
     return {_key(shard, suite): shard for point in points for shard in point.shards(PROOF_ENTRIES)}
 

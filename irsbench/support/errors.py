@@ -42,6 +42,14 @@ def whole_number(name: str, value: object, least: int = 1) -> int:
     return int(value)
 
 
+def truth_value(name: str, value: object) -> bool:
+    """`value` as a bool. The command line gives it as a word, and a sweep as 0 or 1."""
+    known = {"true": True, "false": False, "1": True, "0": False, "1.0": True, "0.0": False}
+    if str(value).lower() not in known:
+        raise InputError(f"{name} must be True or False, not {value!r}")
+    return known[str(value).lower()]
+
+
 def real_number(name: str, value: object) -> float:
     """`value` as a Python float, provided that it is finite. A NumPy float32 would spread its rounding."""
     if not math.isfinite(number := _as_float(value)):

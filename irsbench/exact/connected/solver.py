@@ -1,5 +1,7 @@
 """A connected surface: a short local search, the bound without a tree, and a long search if that is open."""
 
+from torch import Tensor
+
 from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.connected.bound import bound_by_norms, families
 from irsbench.exact.criteria.criterion import Criterion
@@ -35,16 +37,23 @@ class ConnectedSolver(Solver):
         best = self._best
         channels = self._best.channels
         criteria = _criteria(channels)
-        size = 1 + ENTRIES_AT_ONCE // sum(rows.numel() for rows in families(channels[0]))
+        size = 1 + ENTRIES_AT_ONCE // sum(rows.numel() for rows in self._families(channels[0]))
         for index in best.everything.split(size):
             best.offer(index, best.coefficients[index], quick=True)
-            bound_by_norms(best, index, criteria[-1])
+            self._first_bound(index, criteria[-1])
         self._race(FIRST_SHARE, FIRST_STARTS)
         for criterion in criteria:
             for index, limits in self._turns(size, BOUND_SHARE, cut_seconds(channels)):
-                bound_by_relaxation(best, index, families(channels[index]), criterion, limits)
+                bound_by_relaxation(best, index, self._families(channels[index]), criterion, limits)
             best.mark()
         self._race(1.0)
+
+    @staticmethod
+    def _families(channels: Channels) -> list[Tensor]:
+        return families(channels)
+
+    def _first_bound(self, index: Tensor, criterion: Criterion) -> None:
+        bound_by_norms(self._best, index, criterion)
 
 
 def _criteria(channels: Channels) -> list[Criterion]:

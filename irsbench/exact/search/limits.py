@@ -23,6 +23,10 @@ class Limits:
         """The same, with that part of the time that is left."""
         return replace(self, deadline=time.monotonic() + part * self.seconds_left())
 
+    def without_tree(self) -> "Limits":
+        """The same, for a bound that is to come from the root alone."""
+        return replace(self, nodes=0)
+
     def reached(self) -> bool:
         """Whether the time is over."""
         return self.seconds_left() <= 0

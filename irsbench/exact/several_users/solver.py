@@ -81,11 +81,13 @@ class UsersSolver(Solver):
         """With one user that settles everything. With more, a user's own gain gets no search."""
         best = self._best
         one_user = self._best.channels.K == 1
-        limits = self._limits if one_user else dataclasses.replace(self._limits, nodes=0)
+        limits = self._limits if one_user else self._limits.without_tree()
         for index in best.everything.split(size):
             if not best.searched:
                 best.offer(index, best.coefficients[index], quick=True)
-            alone = tree.bound_by_gains(best, index, criterion, self._heuristics and one_user, limits)
+            alone = tree.bound_by_gains(
+                best, index, criterion, self._heuristics and one_user, limits, best.coefficients[index]
+            )
             if one_user:
                 best.offer(index, alone.coefficients)
 

@@ -13,6 +13,7 @@ from irsbench.exact.search.loop import Search
 from irsbench.exact.several_users.engine import UsersEngine
 from irsbench.exact.single_user.solver import GainSolver
 from irsbench.local.starts import polish
+from irsbench.problem.surfaces.surface import Surface
 
 ROUNDING = 1e-9  # relative, for the evaluation of a point
 
@@ -57,12 +58,17 @@ class UsersBatch(Incumbents):
 
 
 def bound_by_gains(
-    best: BestSoFar, index: Tensor, criterion: Criterion, heuristics: bool, limits: Limits
+    best: BestSoFar, index: Tensor, criterion: Criterion, heuristics: bool, limits: Limits, start: Tensor
 ) -> BestSoFar:
-    """Bound each user's gain as if it were alone, and the objective from those. Returns the gains."""
+    """Bound each user's gain as if it were alone, and the objective from those. Returns the gains.
+
+    `start` has (n, M) coefficients. If the surface is not diagonal, each user must see only one coefficient
+    of each element, of a modulus of at most 1.
+    """
     channels = best.channels[index]
-    tol = max(best.tol / 2, least_tolerance(channels.M, channels.Nt, channels.surface))
-    alone = BestSoFar(channels.each_user(), best.coefficients[index].repeat_interleave(channels.K, 0), tol)
+    users = (channels if channels.surface.diagonal else channels.posed(surface=Surface())).each_user()
+    tol = max(best.tol / 2, least_tolerance(channels.M, channels.Nt, users.surface))
+    alone = BestSoFar(users, start.repeat_interleave(channels.K, 0), tol)
     GainSolver(alone, "auto", heuristics, limits).solve()
     batch = UsersBatch(best, index, None)
     gains = criterion.scale**2 * alone.bound.reshape(-1, channels.K)

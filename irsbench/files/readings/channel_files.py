@@ -8,8 +8,6 @@ from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, overload
 
-import torch
-
 from irsbench.files.formats.detection import Contents, open_file
 from irsbench.files.formats.variables import with_compounds
 from irsbench.files.readings.extras import read_extras
@@ -19,8 +17,10 @@ from irsbench.files.readings.selection import Ask, choose_reading
 from irsbench.files.readings.user_options import UserOptions, is_blank, parse_variable
 from irsbench.files.stored_problems import EXTRA, Problem, Stored
 from irsbench.problem.channels import Channels
+from irsbench.problem.joining import joined
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
+from irsbench.problem.objectives.names import is_wideband
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.terminal import say
@@ -137,7 +137,7 @@ def read_dataset(
                 together or bool(stated and stated[0].several_users),
             )
             reading = choose_reading(request, exported, ask)
-            found = list(reading.batches(together))
+            found = reading.batches(together, taps=problems[0].objective.rows == "taps")
             others = {name: variable for name, variable in variables.items() if name not in chosen}
             extras = read_extras(others, list(map(len, found)), stated, matlab)
             batches += [
@@ -148,9 +148,23 @@ def read_dataset(
             raise InputError(f"{title}: {error}") from None
         users = 1 if together else reading.sizes()[0]["u"]
         lines = f"{title}: {reading.formula(together)}", f"read as: {reading.options()}", reading.conversion()
-        say("\n  ".join(filter(None, lines)))
+        say("\n  ".join(filter(None, [*lines, _rows_in_words(batches[-1])])))
     sizes = [(batch.M, batch.Nt, batch.K) for batch in batches for _ in range(len(batch))]
     return Dataset(_by_size(batches), Samples(sizes, users), paths[0].stem)
+
+
+def _rows_in_words(channels: Channels) -> str:
+    """For wideband channels, what the file's axis of users was taken for."""
+    objective = channels.objective
+    if not is_wideband(objective):
+        return ""
+    if objective.rows == "taps" and objective.beam_count(channels.K) <= channels.K:
+        warnings.warn(
+            f"{channels.K} taps are no fewer than the subcarriers; if the file holds the subcarriers "
+            "themselves, add --subcarriers rows, or in Python subcarriers=None",
+            stacklevel=4,
+        )
+    return f"the axis u is taken as {objective.rows}, of which a channel has {channels.K}"
 
 
 def _changed(name: str, change: Part | Change[Part] | None, old: Part | None) -> Part:
@@ -214,19 +228,4 @@ def _by_size(batches: list[Channels]) -> list[Group]:
         kind = batch.objective, batch.surface, batch.M, batch.Nt, batch.K
         indices[kind] += itertools.islice(counter, len(batch))
         parts[kind].append(batch)
-    return [Group(indices[kind], _joined(alike)) for kind, alike in parts.items()]
-
-
-def _joined(batches: list[Channels]) -> Channels:
-    problem: dict[str, Any] = {"objective": batches[0].objective, "surface": batches[0].surface}
-    if len({tuple((name, x.shape[1:]) for name, x in batch.extras.items()) for batch in batches}) > 1:
-        raise InputError("the samples of one size must have the same extras, in the same shapes")
-    problem["extras"] = {
-        name: torch.cat([batch.extras[name] for batch in batches]) for name in batches[0].extras
-    }
-    if not all(batch.separate for batch in batches):
-        return Channels.from_cascaded(torch.cat([batch.cascaded() for batch in batches]), **problem)
-    links = zip(*(batch.links().values() for batch in batches), strict=True)
-    joined = Channels(*map(torch.cat, links), **problem)
-    joined.rearranged = any(batch.rearranged for batch in batches)
-    return joined
+    return [Group(indices[kind], joined(alike)) for kind, alike in parts.items()]

@@ -1,5 +1,6 @@
 """A reading says which variable is which link, what its axes are, and how the links combine."""
 
+import itertools
 import math
 import shlex
 from collections.abc import Iterator, Mapping
@@ -111,10 +112,11 @@ class Reading:
         except InputError:
             return False
 
-    def batches(self, together: bool = False) -> list[Channels]:
+    def batches(self, together: bool = False, taps: bool = False) -> list[Channels]:
         """One batch for each entry.
 
-        Each user is an instance, within its sample, unless they are `together`.
+        Each user is an instance, within its sample, unless they are `together`. With `taps`, the axis of the
+        users holds the taps of one channel.
         """
         entries = self.sizes()
         for link in self.links.values():
@@ -127,12 +129,13 @@ class Reading:
                         f"entry {number} of {name}" if variable.listed else name, as_tensor(name, array)
                     )
         arranged = {role: list(link.arranged()) for role, link in self.links.items()}
-        batches = [
-            self._channels({role: arrays[number % len(arrays)] for role, arrays in arranged.items()}, sizes)
-            for number, sizes in enumerate(entries)
-        ]
-        if together:
-            batches = [_together(batch, sizes["u"]) for batch, sizes in zip(batches, entries, strict=True)]
+        batches = []
+        for number, sizes in enumerate(entries):
+            own = {role: arrays[number % len(arrays)] for role, arrays in arranged.items()}
+            batch = self._channels(own, sizes)
+            if together:
+                batch = _together(batch, sizes["u"])
+            batches.append(self._as_taps(own, sizes, batch) if taps else batch)
         for batch in batches:
             batch.rearranged = not self.keeps_links
         return batches
@@ -192,6 +195,30 @@ class Reading:
             return ""
         given = ", ".join(f"{links[role]} = conj({self.links[role].name})" for role in changed)
         return f"converted: a method gets {given}, and is held to ||h_r^H * diag(exp(j*theta)) * G + h^H||^2"
+
+    def _as_taps(self, arrays: dict[str, NumpyArray], sizes: dict[str, int], products: Channels) -> Channels:
+        """Two hops that both have taps are convolved. A link that has no taps is the first tap alone."""
+
+        def tap(role: str, number: int) -> NumpyArray:
+            array = arrays[role]
+            return array[:, number : number + 1] if number < array.shape[1] else 0 * array[:, :1]
+
+        L = sizes["u"]
+        lengths = {role: array.shape[1] for role, array in arrays.items()}
+        reflected = lengths.get("cascaded") or lengths["ap_irs"] + lengths["irs_user"] - 1
+        if reflected == L == lengths.get("direct", L):
+            return products
+        rows = products.rows().new_zeros(len(products), max(L, reflected), products.M + 1, products.Nt)
+        for first, second in itertools.product(
+            range(lengths.get("ap_irs", 1)), range(lengths.get("irs_user", L))
+        ):
+            pair = {
+                role: tap(role, first if role == "ap_irs" else second) for role in arrays if role != "direct"
+            }
+            rows[:, first + second] += self._channels(pair, sizes | {"u": 1}).cascaded()
+        if "direct" in arrays:
+            rows[:, : lengths["direct"], -1] = products.rows()[:, : lengths["direct"], -1]
+        return Channels.from_cascaded(rows, objective=SumRate())
 
     def _channels(self, arrays: dict[str, NumpyArray], sizes: dict[str, int]) -> Channels:
         def instances(role: str) -> NumpyArray:

@@ -11,7 +11,7 @@ from irsbench.files.formats.detection import BINARY, open_file
 from irsbench.files.formats.text import Table, parse_number, read_table
 from irsbench.files.readings.table_columns import UNITS, Columns
 from irsbench.files.readings.user_options import listing
-from irsbench.problem.part import make
+from irsbench.problem.part import make, parameter_names
 from irsbench.problem.surfaces.surface import KINDS, Surface
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.options import split_options
@@ -25,7 +25,7 @@ RADIANS = {"deg": math.tau / 360, "rad": 1.0, "pi": math.pi}
 def get_surface(text: str, folder: Path = Path()) -> Surface:
     """From a name such as `coupled(beta_min=0.3)`, from `FILE.py:NAME`, or from `TABLE[:OPTIONS]`."""
     if text.partition("(")[0] in NAMED or ".py:" in text:
-        name, options = split_options(text)
+        name, options = split_options(text, parameter_names(KINDS.get(text.partition("(")[0])))
         found = KINDS[name] if name in NAMED else load_named(name, folder, "surface")
         if isinstance(found, type) and issubclass(found, Surface):
             return make(found, options, {})

@@ -71,6 +71,11 @@ _BASELINE_LOOKS = {  # a place in the palette, and a marker
     "closed-form": (1, "^"),
     "geodesic": (0, "s"),
     "projection": (3, "X"),
+    "strongest-tap": (1, "^"),
+    "wideband-ao": (0, "s"),
+    "halves": (3, "X"),
+    "penalty": (1, "^"),
+    "star-wmmse": (0, "s"),
     "lmmse": (0, "s"),
     "ls": (1, "^"),
     "omp": (9, "D"),
@@ -126,7 +131,7 @@ def figure(path: Path, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]:
             layout: dict[str, Any] = {"ncols": columns, "columnspacing": 1, "labelspacing": 0.3}
             _legend(canvas, lines, labels, loc="outside lower center", frameon=False, **layout)
         for suffix, metadata in ((".png", {}), (".pdf", {"CreationDate": None})):
-            with atomically(path.with_suffix(suffix)) as temporary:
+            with atomically(path.with_name(path.name + suffix)) as temporary:
                 canvas.savefig(temporary, dpi=220, metadata=metadata)
             canvas.set_layout_engine("none")
 

@@ -8,12 +8,13 @@ import pandas as pd
 from irsbench.exact.certificate import ENOUGH
 from irsbench.leaderboard.records import RECORDS
 from irsbench.leaderboard.report.tables import (
+    COUNTERPARTS,
     all_proved,
     has_bounds,
     one_method,
+    surface_gains,
     under_a_ceiling,
     under_probes,
-    wiring_gains,
 )
 from irsbench.leaderboard.statistics import NMSE, UNSOLVED, counted
 
@@ -35,7 +36,7 @@ def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[Remark]:
         *_knowledge(results),
         *_repeats(results),
         *_references(results),
-        *_wiring(results),
+        *_surface_gains(results),
         *_unaware(results),
         *_records(results),
         *_learning(description.get("learning", {})),
@@ -164,13 +165,14 @@ def _unaware(results: pd.DataFrame) -> list[str]:
     return ["A method marked unaware designs for the usual linear H, and is scored with the true physics."]
 
 
-def _wiring(results: pd.DataFrame) -> list[str]:
-    sizes: dict[object, list[str]] = {}
-    for (M, surface), gain in wiring_gains(results).items():
-        sizes.setdefault(M, []).append(f"{gain:.1%} with {surface}")
+def _surface_gains(results: pd.DataFrame) -> list[str]:
+    sizes: dict[tuple[object, str], list[str]] = {}
+    for labels, _, counterpart in COUNTERPARTS:
+        for (M, surface), gain in surface_gains(results, labels).items():
+            sizes.setdefault((M, counterpart), []).append(f"{gain:.1%} with {surface}")
     return [
-        f"At M={M}, the best known value gains over an ideal diagonal surface: {'; '.join(parts)}."
-        for M, parts in sizes.items()
+        f"At M={M}, the best known value gains over {counterpart}: {'; '.join(parts)}."
+        for (M, counterpart), parts in sizes.items()
     ]
 
 

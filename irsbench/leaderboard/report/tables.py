@@ -11,6 +11,11 @@ from irsbench.problem.probing.probes import Probes
 from irsbench.problem.surfaces.connected import Connected
 
 AT_BEST_KNOWN = "best known"  # in place of a gap of 0 to a reference that is only our own search
+# The labels of some surfaces, and what they are compared with: in a legend, and in a sentence.
+COUNTERPARTS = (
+    (Connected.LABELS, "ideal diagonal", "an ideal diagonal surface"),
+    (r"star\(.*\)", "two halves", "the half-and-half split"),
+)
 
 
 def percent(gap: float, tol: float, zero: str = "optimal") -> str:
@@ -62,13 +67,13 @@ def has_bounds(results: pd.DataFrame) -> bool:
     return bool(((results["bound"] > 0) & (results["bound"] < math.inf) | results["certified"]).any())
 
 
-def wiring_gains(results: pd.DataFrame) -> pd.Series:
-    """By M and surface, the mean gain over the ideal diagonal surface, for each connected one."""
+def surface_gains(results: pd.DataFrame, labels: str) -> pd.Series:
+    """By M and surface, the mean gain over the surface's counterpart, for those whose labels match."""
     once = counted(one_method(results))
-    once = once[once["surface"].str.fullmatch(Connected.LABELS)]
+    once = once[once["surface"].str.fullmatch(labels)]
     ratio = once["optimum"] / once["optimum_continuous"]
     gains = ratio.where(once["bound"] >= once["optimum"], 1 / ratio) - 1
-    means = once.assign(wiring=gains).groupby(["M", "surface"], sort=False)["wiring"].mean()
+    means = once.assign(gains=gains).groupby(["M", "surface"], sort=False)["gains"].mean()
     return means[(means > 1e-3) & (means < math.inf)]
 
 
@@ -82,7 +87,8 @@ def reference_names(results: pd.DataFrame) -> dict[str, str]:
     if under_a_ceiling(results):
         names = {suffix: f"ceiling, {name}" for suffix, name in names.items()}
     if not ideal:
-        names["continuous"] = "ideal diagonal" if len(wiring_gains(results)) else "ideal surface"
+        known = [name for labels, name, _ in COUNTERPARTS if results["surface"].str.fullmatch(labels).any()]
+        names["continuous"] = known[0] if known else "ideal surface"
     return names | {"no_irs": "no IRS"}
 
 

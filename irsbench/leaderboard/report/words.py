@@ -7,6 +7,10 @@ AXES = {
     "Nt": "Number of transmit antennas Nt",
     "K": "Number of users K",
     "Nr": "Number of receive antennas Nr",
+    "L": "Number of taps L",
+    "N": "Number of subcarriers N",
+    "subcarriers": "Number of subcarriers N",
+    "bandwidth_mhz": "Bandwidth, MHz",
     "bits": "Bits per element",
     "group": "Elements per group",
     "scenario": "",
@@ -18,18 +22,20 @@ AXES = {
     "k_factor_db": "Rician factor, dB",
     "length": "Pilot length",
     "nmse_db": "NMSE of the estimate, dB",
-    "csi.power_dbm": "Pilot power, dBm",
+    "csi.power_dbm": "Training power, dBm",
     "budget": "Budget of probes",
     "direct_link": "Direct link's relative amplitude",
 }
 SYMBOLS = {"M": "M", "Nt": "Nt", "K": "K", "Nr": "Nr", "power_dbm": "P", "nmse_db": "NMSE", "group": "Group"}
-SYMBOLS |= {"budget": "Budget"}
+SYMBOLS |= {"budget": "Budget", "L": "L", "N": "N", "subcarriers": "N"}
 _UNITS = {"_dbm": "dBm", "_db": "dB", "spacing": "wavelengths"} | dict.fromkeys(
     ("distance", "_x", "_y", "_z", "radius"), "m"
 )
 _WORDS = {"ap irs": "AP-IRS", "irs user": "IRS-user", "ap user": "AP-user", "irs": "IRS", "ap ": "AP "}
 _SCENARIOS = {
     "rayleigh": "Rayleigh fading",
+    "rayleigh-taps": "Rayleigh taps",
+    "bjornson2022": "Set-up of Björnson (2022)",
     "rician": "Rician fading",
     "correlated": "Correlated fading",
     "mmwave": "mmWave",
@@ -69,4 +75,4 @@ def setting(name: str, value: float) -> str:
 def scenario_name(name: str) -> str:
     """`Set-up of Guo (2020)` for guo2020. A name of the user's own stays as it is."""
     paper = re.fullmatch(r"([a-z]+)(20\d\d)", name)
-    return f"Set-up of {paper[1].title()} ({paper[2]})" if paper else _SCENARIOS.get(name, name)
+    return _SCENARIOS.get(name, f"Set-up of {paper[1].title()} ({paper[2]})" if paper else name)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 from torch import Tensor
 
 from irsbench.problem.knowledge.prior import Distribution, Prior
+from irsbench.problem.links import NamedLinks
 from irsbench.problem.part import Part
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.randomness import Draws, instance_key
@@ -102,6 +103,17 @@ class Knowledge(Part):
         own = self.parameters()
         names = [*(name for name in own if name != "beams"), "beams"]
         return {name: own[name] for name in names if name == names[0] or own[name] != usual[name]}
+
+    def _through_surface(self, estimate: Channels, links: NamedLinks) -> Plausible:
+        """`plausible` for any surface, from n·S draws of the links."""
+        drawn = estimate.estimated(self, links)
+        count = len(drawn) // len(estimate)
+
+        def effective(coefficients: Tensor) -> Tensor:
+            H = estimate.surface.checked_effective(drawn, coefficients.repeat_interleave(count, 0))
+            return H.unflatten(0, (-1, count))
+
+        return effective
 
     @staticmethod
     def _noise_dbm(channels: Channels, scenario: Distribution | None) -> float:

@@ -58,11 +58,8 @@ class NoisyCSI(Knowledge):
         mean = estimate.estimated(self, _joined(means))
         errors = _Errors(means, ratio, Draws((seed,), range(count), estimate.device))
         surface = estimate.surface
-        if not surface.linear:
-            drawn = estimate.estimated(self, _joined(errors.links()))
-            return lambda given: surface.checked_effective(
-                drawn, given.repeat_interleave(count, 0)
-            ).unflatten(0, (-1, count))
+        if not (surface.linear and (surface.diagonal or surface.lossless)):
+            return self._through_surface(estimate, _joined(errors.links()))
         if surface.lossless:
             spread = errors.at(estimate.h.real.new_ones(len(estimate), estimate.M))
             return lambda coefficients: surface.effective(mean, coefficients)[:, None] + spread

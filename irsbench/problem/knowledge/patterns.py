@@ -28,13 +28,13 @@ def checked_patterns(given: str | Array) -> Patterns:
         return given
     rows = as_tensor("patterns", given).detach()
     require_finite("patterns", rows)
-    if rows.ndim < 2 or not rows.numel():
+    if rows.ndim != 2 or not rows.numel():
         raise InputError(f"patterns must have the shape (T, M), not {tuple(rows.shape)}")
-    return tuple(map(tuple, (rows + 0.0).flatten(1).tolist()))
+    return tuple(map(tuple, (rows + 0.0).tolist()))
 
 
 def pilot_patterns(patterns: Patterns, count: int, M: int, surface: Surface, seed: int) -> Tensor:
-    """(count, ...) allowed coefficients, on the CPU. A design that the surface cannot take is refused."""
+    """(count, M) allowed coefficients, on the CPU. A design that the surface cannot take is refused."""
     if patterns == "random":  # a longer sequence begins with the patterns of a shorter one
         draws = Draws((seed, M), range(count), torch.device("cpu"))
         return surface.mapped(math.tau * draws.uniform("patterns", M))
@@ -45,7 +45,7 @@ def pilot_patterns(patterns: Patterns, count: int, M: int, surface: Surface, see
         if surface.states is not None and len(surface.states) == 2:
             return surface.states[negative]
         return _allowed(math.pi * negative.double(), surface, M, "Hadamard patterns")
-    return _allowed(_own(patterns, count, M, surface), surface, M, "these patterns")
+    return _allowed(_own(patterns, count, M), surface, M, "these patterns")
 
 
 def _dft(count: int, M: int) -> Tensor:
@@ -64,9 +64,9 @@ def _hadamard_signs(count: int, M: int) -> Tensor:
     return parity
 
 
-def _own(patterns: Patterns, count: int, M: int, surface: Surface) -> Tensor:
+def _own(patterns: Patterns, count: int, M: int) -> Tensor:
     rows = as_tensor("patterns", patterns)
-    if rows.shape[1] not in (M, math.prod(surface.shape(M))):
+    if rows.shape[1] != M:
         raise InputError(f"the patterns must have the shape (T, M={M}), not {tuple(rows.shape)}")
     if len(rows) < count:
         raise InputError(
@@ -75,7 +75,7 @@ def _own(patterns: Patterns, count: int, M: int, surface: Surface) -> Tensor:
         )
     if len(rows) > count:
         warnings.warn(f"length / K is {count}, so only the first {count} patterns are used", stacklevel=1)
-    return rows[:count] if rows.shape[1] == M else rows[:count].unflatten(1, surface.shape(M))
+    return rows[:count]
 
 
 def _allowed(rows: Tensor, surface: Surface, M: int, what: str) -> Tensor:

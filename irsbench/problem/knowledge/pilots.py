@@ -100,13 +100,11 @@ class Pilots(Knowledge):
             raise InputError(
                 f"estimating from pilots assumes the usual linear H, and {channels.surface.name} has its own"
             )
-        if not channels.surface.diagonal:
-            raise InputError(
-                "pilots measure only cascaded channels, which do not describe a connected surface"
-            )
+        channels.surface.for_pilots()
         if self.length % channels.K:
             raise InputError(
-                f"{self.length} pilots cannot be shared by K={channels.K} users; use a multiple of K"
+                f"{self.length} pilots cannot be shared by K={channels.K} {channels.objective.rows}; "
+                "use a multiple of K"
             )
         if scenario is None:
             raise InputError(
@@ -122,6 +120,9 @@ class Pilots(Knowledge):
         """The estimate plus its errors on other draws. Each error is used with both signs."""
         errors = estimate.observations()["errors"].roll(seed, 0)[: math.ceil(count / 2)]
         rows = estimate.rows()
+        if not estimate.surface.diagonal:
+            drawn = rows[:, None] + torch.cat([errors, -errors])[:count]
+            return self._through_surface(estimate, {"B": drawn.flatten(0, 1)})
         table = errors.permute(2, 0, 1, 3).flatten(1)
 
         def effective(coefficients: Tensor) -> Tensor:
@@ -136,7 +137,10 @@ class Pilots(Knowledge):
         assert scenario is not None
         rows = channels.rows()
         patterns = self._patterns(channels)
-        variance = linear(self._noise_dbm(channels, scenario) - self.power_dbm) / channels.K
+        # K orthogonal pilots measure each row K times over, but a pilot tone measures only its own
+        # subcarrier.
+        repeats = 1 if channels.objective.rows == "subcarriers" else channels.K
+        variance = linear(self._noise_dbm(channels, scenario) - self.power_dbm) / repeats
         offset, gain, errors = _estimator(channels, scenario, patterns, variance)
         pilots = _received(rows, patterns.to(rows), variance, draws)
         estimate = (gain @ pilots).add_(offset)
@@ -145,7 +149,8 @@ class Pilots(Knowledge):
 
     def _patterns(self, channels: Channels) -> Tensor:
         count = self.length // channels.K
-        return pilot_patterns(self.patterns, count, channels.M, channels.surface, self.seed)
+        elements, amplitude = channels.surface.for_pilots()
+        return amplitude * pilot_patterns(self.patterns, count, channels.M, elements, self.seed)
 
 
 def _received(rows: Tensor, patterns: Tensor, variance: float, draws: Draws) -> Tensor:
@@ -155,7 +160,7 @@ def _received(rows: Tensor, patterns: Tensor, variance: float, draws: Draws) -> 
 
 def _estimator(channels: Channels, scenario: Distribution, patterns: Tensor, variance: float) -> Estimator:
     """The latest few are kept, since a run or a training asks for the same ones again and again."""
-    sizes = channels.K, channels.Nt, channels.objective.one_receiver
+    sizes = channels.K, channels.Nt, channels.objective.rows
     key = fingerprint((scenario, sizes, patterns, variance, str(channels.device), str(channels.dtype)))
     if key not in _estimators:
         with torch.inference_mode(False):  # a later call may need gradients

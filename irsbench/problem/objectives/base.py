@@ -18,15 +18,16 @@ from irsbench.problem.objectives.beams import beam_search
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.part import Part, default_name
+from irsbench.problem.rows import ROWS
 from irsbench.support import user_code
-from irsbench.support.errors import InputError, real_number
+from irsbench.support.errors import InputError, real_number, unknown
 
 SLACK = 1e-4  # room for single precision, or a text file of five digits
 # A subclass with a value of its own inherits only these from a built-in objective. All else that such an
 # objective defines, such as its fast paths and its cut, is true only of its very value.
 INHERITED = (
     *("value", "best_beams", "check_beams", "settings", "heading", "built_in_constraints", "constrained"),
-    *("maximised", "several_users", "one_receiver", "tol", "seconds"),
+    *("maximised", "several_users", "rows", "one_receiver", "tol", "seconds", "beam_count", "norm_limit"),
 )
 ADDITIONS = ("constraints", "quantities")  # which a subclass may define, and still be its parent's objective
 SETTING = ("channels", "coefficients")  # what a method is passed beside H, if it names them
@@ -69,8 +70,10 @@ class Objective(Part, ABC):
     """Whether a method sees h_r and h with their axis of users."""
     grows_with_gain: ClassVar[bool] = False
     """Whether only the norm of one user's channel counts, so that beams need no search and no time."""
+    rows: ClassVar[str] = "users"
+    """What the K rows of H are: `users`, one receiver's `antennas`, `taps` or `subcarriers`."""
     one_receiver: ClassVar[bool] = False
-    """Whether the K rows of H are the antennas of one receiver, and not K users."""
+    """Another way to say that the rows are `antennas`."""
     exact_beams: ClassVar[bool] = False
     """Whether `quick_beams` are the very best, so that the value of a single point is also its bound."""
     smooth: ClassVar[bool] = False
@@ -85,6 +88,12 @@ class Objective(Part, ABC):
     def __init_subclass__(cls) -> None:
         """A user's class that replaces a method is a new objective."""
         own = vars(cls)
+        if "one_receiver" in own:
+            cls.rows = "antennas" if cls.one_receiver else "users"
+        elif isinstance(own.get("rows"), str):
+            if cls.rows not in ROWS:
+                raise unknown("kind of rows", cls.rows, ROWS)
+            cls.one_receiver = cls.rows == "antennas"
         if user_code.is_built_in(cls):
             cls.definition = cls
             cls.name = own.get("name", default_name(cls))
@@ -158,7 +167,7 @@ class Objective(Part, ABC):
         return (
             self.best_beams(H)
             if self.has_own_beams
-            else beam_search.matched(H, self.largest_norm, self.beam_count(H.shape[1]))
+            else beam_search.matched(H, self.norm_limit(H.shape[1]), self.beam_count(H.shape[1]))
         )
 
     def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
@@ -190,6 +199,10 @@ class Objective(Part, ABC):
     def built_in_constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
         """Those that the fields of a built-in objective state. They hold beside a subclass's own."""
         return {}
+
+    def norm_limit(self, K: int) -> float | None:
+        """The largest norm of the whole precoder, for K rows. It is usually `largest_norm`."""
+        return self.largest_norm
 
     def relaxed(self) -> Self:
         """The same objective without its constraints."""
@@ -229,9 +242,9 @@ class Objective(Part, ABC):
 
     def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
         """The beams, with any rounding past the constraints removed; and each one's fault, or ''."""
-        if self.largest_norm is None:
+        if (norm := self.norm_limit(H.shape[1])) is None:
             return beams, [""] * len(H)
-        limit = self.largest_norm**2
+        limit = norm**2
         used = squared(beams).sum((1, 2)) / limit
         faults = [
             f"the beams exceed the power of {limit:.6g} mW by {share - 1:.2%}" if share > 1 + SLACK else ""
@@ -296,7 +309,12 @@ class Objective(Part, ABC):
     @property
     def general(self) -> bool:
         """Whether it is more than a function of H and K beams, so that it must be used through a `Rating`."""
-        return self.constrained or self.sees_setting or type(self).beam_count is not Objective.beam_count
+        counts_beams = type(self).beam_count is not Objective.beam_count
+        return (
+            self.constrained
+            or self.sees_setting
+            or (counts_beams and not user_code.is_built_in(self.definition))
+        )
 
     @property
     def has_own_beams(self) -> bool:

@@ -42,7 +42,7 @@ class Capacity(Objective):
     quantity = "Capacity, bit/s/Hz"
     column = "rate"
     formula = "maximise log2 det(I + H W W' H' / noise) within the power"
-    one_receiver = True
+    rows = "antennas"
     exact_beams = True
     smooth = True
 

@@ -10,13 +10,14 @@ from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.objectives.max_min import MaxMin
 from irsbench.problem.objectives.min_power import MinPower
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.objectives.wideband import Wideband
 from irsbench.problem.part import make, parameter_names
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.options import split_options
 from irsbench.support.user_code import load_named
 
 OBJECTIVES: dict[str, type[Objective]] = {
-    kind.name: kind for kind in (Gain, SumRate, MinPower, Capacity, MaxMin)
+    kind.name: kind for kind in (Gain, SumRate, MinPower, Capacity, MaxMin, Wideband)
 }
 BUILT_IN_PARAMETERS = tuple({name: 0 for kind in OBJECTIVES.values() for name in parameter_names(kind)})
 
@@ -53,6 +54,11 @@ def implied_objective(stated: Mapping[str, Any]) -> type[Objective] | None:
         if len(owners) == 1:
             return owners[0]
     return None
+
+
+def is_wideband(given: Objective | type[Objective] | None) -> bool:
+    """Whether an objective, or its class, has taps or subcarriers for rows."""
+    return given is not None and given.rows not in ("users", "antennas")
 
 
 def in_words(objectives: Sequence[Objective]) -> str:

@@ -131,11 +131,10 @@ class Rating:
 
     def searched_beams(self) -> Tensor:
         """The winner of a race with a `continuation`; NaN where it is not feasible. It has no gradient."""
-        objective = self.objective
         with torch.inference_mode(False), torch.no_grad():
             known = self._in_double_precision()
             Nt = known.H.shape[2]
-            starts = beam_search.starting_beams(known.H, known._beam_count, objective.largest_norm, 13)
+            starts = beam_search.starting_beams(known.H, known._beam_count, self._norm, 13)
             # With no limit on the power, the variables are in units of the starts that meet the targets.
             unit = known._unit()
             repeated: dict[tuple[int, int], Rating] = {}
@@ -145,14 +144,12 @@ class Rating:
                 if (count, size) not in repeated or count < len(known.H):
                     repeated[count, size] = known[instances.repeat_interleave(size)]
                 scaled = (unit[instances] * points).flatten(0, 1)
-                terms = repeated[count, size].terms(
-                    beam_search.to_beams(scaled, Nt, objective.largest_norm), softening
-                )
+                terms = repeated[count, size].terms(beam_search.to_beams(scaled, Nt, self._norm), softening)
                 return Terms(terms.scores.view(count, size), terms.margins.unflatten(0, (count, size)))
 
-            population = beam_search.to_variables(starts.flatten(0, 1), objective.largest_norm)
+            population = beam_search.to_variables(starts.flatten(0, 1), self._norm)
             winners = continuation(problem, population.unflatten(0, starts.shape[:2]), BEAM_LEVELS, 2)
-            beams = beam_search.to_beams((unit * winners)[:, 0], Nt, objective.largest_norm)
+            beams = beam_search.to_beams((unit * winners)[:, 0], Nt, self._norm)
             return known._feasible(beams).to(self.H.dtype).to(self.H.device)
 
     def __getitem__(self, index: Tensor) -> Rating:
@@ -165,16 +162,20 @@ class Rating:
     def _beam_count(self) -> int:
         return contract.beam_count(self.objective, self.H.shape[1])
 
+    @property
+    def _norm(self) -> float | None:
+        return self.objective.norm_limit(self.H.shape[1])
+
     def _unit(self) -> Tensor:
         """(n, 1, 1) the norm of the objective's own beams if the power has no limit, and else 1."""
         ones = torch.ones_like(self.H.real[:, :1, :1])
-        if self.objective.largest_norm is not None or not self.objective.has_own_beams:
+        if self._norm is not None or not self.objective.has_own_beams:
             return ones
         norms: Tensor = self.own_beams().norm(dim=(1, 2), keepdim=True)
         return norms.where(norms > 0, ones)
 
     def _matched(self) -> Tensor:
-        return beam_search.matched(self.H.detach(), self.objective.largest_norm, self._beam_count)
+        return beam_search.matched(self.H.detach(), self._norm, self._beam_count)
 
     def _feasible(self, beams: Tensor) -> Tensor:
         if not self.objective.constrained:

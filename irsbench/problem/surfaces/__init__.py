@@ -2,4 +2,5 @@
 
 from irsbench.problem.surfaces import connected as connected
 from irsbench.problem.surfaces import curves as curves
+from irsbench.problem.surfaces import star as star
 from irsbench.problem.surfaces import states as states

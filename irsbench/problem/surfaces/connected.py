@@ -21,9 +21,9 @@ from irsbench.problem.surfaces.parametrisations import (
     Pullback,
 )
 from irsbench.problem.surfaces.surface import Surface
-from irsbench.problem.surfaces.vectors import NOT_FINITE
+from irsbench.problem.surfaces.vectors import with_amounts
 from irsbench.problem.tensors import as_complex
-from irsbench.support.errors import InputError, whole_number
+from irsbench.support.errors import InputError, truth_value, whole_number
 from irsbench.support.randomness import Draws
 
 if TYPE_CHECKING:
@@ -38,19 +38,21 @@ class Connected(Surface):
     symmetric: bool = False
 
     LABELS = r"(groups of \d+|one group)(, symmetric)?"  # which are all that a stored board knows of it
+    family = "connected"
     lossless = True
     diagonal = False
     answers = "the unitary blocks of Theta for each instance, or the whole M×M matrix, or M phases"
+    in_matlab = (
+        "On a connected surface, Theta is not diagonal. In `phases`, save its M x M matrix, or its L x L "
+        "blocks, for each instance."
+    )
     _without_bits = "connected elements"
 
     def __new__(cls, group: Any = 4, symmetric: Any = False) -> Any:
         return Surface() if group is not None and whole_number("group", group) == 1 else object.__new__(cls)
 
     def __post_init__(self) -> None:
-        symmetric = {"true": True, "false": False}.get(str(self.symmetric).lower(), self.symmetric)
-        if symmetric not in (True, False):
-            raise InputError(f"symmetric must be True or False, not {self.symmetric!r}")
-        object.__setattr__(self, "symmetric", bool(symmetric))
+        object.__setattr__(self, "symmetric", truth_value("symmetric", self.symmetric))
         object.__setattr__(self, "group", self.group and int(self.group))
 
     @property
@@ -126,12 +128,7 @@ class Connected(Surface):
             faults = {
                 "the answer misses being zero outside its blocks": self._outside(arranged)[:, None]
             } | faults
-        problems = {NOT_FINITE: ~finite}
-        for fault, errors in faults.items():
-            for instance, amount in enumerate(errors.abs().flatten(1).amax(1).tolist()):
-                if amount > SLACK:
-                    problems.setdefault(f"{fault} by {amount:.2g}", torch.zeros_like(finite))[instance] = True
-        return self.snap(blocks)[1], problems
+        return self.snap(blocks)[1], with_amounts(finite, faults)
 
     def effective(self, channels: Channels, coefficients: Tensor) -> Tensor:
         leaving, arriving, direct = self.grouped(channels.to(dtype=coefficients.dtype))

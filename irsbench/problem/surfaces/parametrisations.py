@@ -30,6 +30,8 @@ class Parametrisation(ABC):
     """The mean of a variable in `random`."""
     choices: Tensor | None = None
     """On a discrete surface, (M or 1, Q, T): what each element may be set to, as its T coefficients."""
+    relaxed = False
+    """Whether the variables also reach settings that are not allowed, which `coefficients` then rounds."""
 
     @abstractmethod
     def random(self, draws: Draws, count: int) -> Tensor:

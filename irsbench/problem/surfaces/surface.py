@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import weakref
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import phasor, squared, unit
-from irsbench.problem.objectives.base import SLACK
+from irsbench.problem.objectives.base import SLACK, Objective
 from irsbench.problem.part import Part, default_name, parameter_names
 from irsbench.problem.surfaces.hull import Hull
 from irsbench.problem.surfaces.parametrisations import ByPhases, ByProjection, Parametrisation
@@ -54,6 +54,8 @@ class Surface(Part):
 
     bits: int | None = None
     """On a curve, a phase must be a multiple of 2π / 2**bits."""
+    family: ClassVar[str] = "diagonal"
+    """Which baselines are made for it: those for `diagonal`, `connected`, `star` or `multiport` surfaces."""
     ideal: ClassVar[bool] = False
     """Whether every coefficient has modulus 1, with or without bits."""
     lossless: ClassVar[bool] = False
@@ -65,6 +67,8 @@ class Surface(Part):
         "entry for the direct link"
     )
     """What a method may return, in words."""
+    in_matlab: ClassVar[str] = ""
+    """For an export, how its model and its answers differ from the usual ones."""
 
     def __new__(cls, states: Any = None, *_: Any, **__: Any) -> Surface:
         if cls is not Surface:
@@ -83,6 +87,8 @@ class Surface(Part):
             return
         cls.ideal = False
         cls.lossless = False
+        if "effective" in vars(cls):
+            cls.in_matlab = "This surface has its own model of H, which takes the place of the usual product."
         if "shape" in vars(cls):
             cls.diagonal = False
             cls.answers = "the coefficients for each instance in the surface's own shape, or M phases"
@@ -124,6 +130,25 @@ class Surface(Part):
         return surface
 
     @staticmethod
+    def star(protocol: str = "split", behind: Sequence[int] | None = None) -> Surface:
+        """A surface that transmits and reflects at once (STAR). An answer is (n, M, 2): t, and then r.
+
+        Each element has |t|² + |r|² = 1. A user behind the surface sees t, and any other sees r.
+
+        Args:
+            protocol: `split` for energy splitting; `coupled` for phases that differ by a quarter turn;
+                `switch` for elements that only transmit or only reflect; or `halves`, in which the first half
+                of the elements transmits and the second reflects.
+            behind: the users that t serves, counted from 0. By default they are the first K // 2.
+
+        Example:
+            >>> ib.Surface.star("switch").project(torch.tensor([[[2j, 1.0]]])).tolist()
+            [[[1j, 0j]]]
+        """
+        surface: Surface = KINDS["star"](protocol, behind)
+        return surface
+
+    @staticmethod
     def described(description: Mapping[str, Any]) -> Surface:
         """The inverse of `describe`, for irsbench's own kinds."""
         if "states" in description:
@@ -154,7 +179,7 @@ class Surface(Part):
 
     @property
     def linear(self) -> bool:
-        """Whether H is the usual one, which is linear in the coefficients. Every bound assumes that."""
+        """Whether H is linear in the coefficients, by a model that irsbench knows."""
         return is_built_in(next(kind for kind in type(self).__mro__ if "effective" in vars(kind)))
 
     @property
@@ -261,6 +286,22 @@ class Surface(Part):
 
     def check_links(self, M: int, separate: bool = True) -> None:
         """Refuse a size that it cannot have, or cascaded channels if it needs G and h_r."""
+
+    def check_rows(self, objective: Objective, K: int) -> None:
+        """Refuse an objective, or a number of its rows, that makes no sense on it."""
+
+    def for_pilots(self) -> tuple[Surface, float]:
+        """While pilots are sent, every row sees a pattern of this diagonal surface, times this amplitude."""
+        if not self.diagonal:
+            raise InputError(
+                "pilots measure only cascaded channels, which do not describe a connected surface"
+            )
+        return self, 1.0
+
+    @property
+    def counterpart(self) -> Surface:
+        """The surface that a report compares it with."""
+        return Surface()
 
     def setting(self, values: Tensor) -> Tensor:
         """The coefficients that (n, ...) radians or coefficients stand for, unchecked and differentiable."""

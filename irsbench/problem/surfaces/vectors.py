@@ -1,16 +1,29 @@
-"""Reading the answer for a diagonal surface, which is a vector of phases or of coefficients."""
+"""Reading answers. That for a diagonal surface is a vector of phases or of coefficients."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
+from irsbench.problem.objectives.base import SLACK
+
 if TYPE_CHECKING:
     from irsbench.problem.surfaces.surface import Surface
 
 NOT_FINITE = "the answer holds NaN or infinity"
+
+
+def with_amounts(finite: Tensor, faults: Mapping[str, Tensor]) -> dict[str, Tensor]:
+    """As `Surface.read` reports them, from each fault's (n, ...) errors. A reason says how large they are."""
+    problems = {NOT_FINITE: ~finite}
+    for fault, errors in faults.items():
+        for instance, amount in enumerate(errors.abs().flatten(1).amax(1).tolist()):
+            if amount > SLACK:
+                problems.setdefault(f"{fault} by {amount:.2g}", torch.zeros_like(finite))[instance] = True
+    return problems
 
 
 def as_vectors(values: Tensor, M: int) -> Tensor | None:

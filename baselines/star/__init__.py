@@ -1,0 +1,1 @@
+"""Methods for surfaces that transmit and reflect at once."""

@@ -1,0 +1,1 @@
+"""Methods for one user over many subcarriers."""
