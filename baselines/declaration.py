@@ -39,9 +39,9 @@ def solves(
 
     Args:
         objectives: their names. With none, it takes any objective.
-        surfaces: those that it is made for: `ideal`, `diagonal`, `connected`, `star`, `multiport` or `any`.
-            One for `ideal` surfaces takes part on other diagonal ones as `rounded:NAME`. On a connected
-            surface, the first two kinds set only the diagonal.
+        surfaces: those that it is made for: `ideal`, `diagonal`, `discrete`, `connected`, `star`,
+            `multiport` or `any`. One for `ideal` surfaces takes part on other diagonal ones as
+            `rounded:NAME`. On a connected surface, the first three kinds set only the diagonal.
         wrappers: those under which it also takes part, on a board whose surfaces they are for.
         csi: the kinds of channel knowledge that it is made for. With none, it takes part wherever it is shown
             channels or an estimate of them.
@@ -52,7 +52,7 @@ def solves(
         @functools.wraps(function)
         def iterates(channels: Channels, *arguments: Any, **options: Any) -> Any:
             _check_surface(function.__name__.replace("_", "-"), surfaces, channels.surface)
-            diagonal = surfaces in ("ideal", "diagonal")
+            diagonal = surfaces in ("ideal", "diagonal", "discrete")
             posed = channels.posed(surface=channels.surface.elements) if diagonal else channels
             return function(posed, *arguments, **options)
 

@@ -5,6 +5,8 @@ Conjugate gradient stalls on an edge, such as a minimum over users has. So for a
 edges, the quasi-Newton search of `irsbench.local` takes over after the first iterations.
 """
 
+import math
+
 from torch import Tensor
 
 from irsbench import Channels, Outcome, best_beams
@@ -41,7 +43,10 @@ def joint_cg(
     def answer(points: Tensor) -> Tensor:
         return surface.answer(landscape.coefficients(points[:, None])[:, 0])
 
-    coefficients = surface.mapped(starting_phases(channels, start, seed).detach().double())
+    phases = starting_phases(channels, start, seed).detach().double()
+    if surface.family == "multiport" and isinstance(start, str) and start == "zeros":
+        phases = phases + math.pi  # open circuits carry no current, and would give no gradient
+    coefficients = surface.mapped(phases)
     state = begin(_slope(landscape), landscape.at(coefficients[:, None])[:, 0].detach())
     own_steps = iterations if landscape.smooth else min(iterations, STEPS_AMONG_EDGES)
     if landscape.staged:  # its search begins with a softer problem than the one that CG would climb

@@ -6,6 +6,7 @@ from .exact.certify import optimal_gain as optimal_gain
 from .exact.relaxation.layer import relaxation_layer as relaxation_layer
 from .exact.relaxation.low_rank import relax as relax
 from .files.readings.channel_files import load_channels as load_channels
+from .files.readings.surface_tables import load_surface as load_surface
 from .fitting.powers import fit_channels as fit_channels
 from .leaderboard.benchmark import benchmark as benchmark
 from .leaderboard.benchmark import score as score

@@ -62,6 +62,7 @@ CUTS = "exact/test_cuts.py"
 USERS = "exact/test_several_users.py"
 EXTREMES = "exact/test_extreme_snr.py"
 SURFACES = "exact/test_surfaces.py"
+MULTIPORT = "problem/test_multiport.py"
 FAULTS = {
     "root": Fault("exact.relaxation.bound:weighted_bound", times(TIGHT_AMPLITUDE), "exact/test_certify.py"),
     "arcs": Fault("exact.phase_arcs.bound:arc_bound", times(TIGHT_AMPLITUDE), SOUNDNESS),
@@ -79,6 +80,8 @@ FAULTS = {
     "max-min-alone": Fault("exact.criteria.max_min:MaxMinCriterion.bound_from_gains", times(TIGHT), EXTREMES),
     "capacity": Fault("problem.objectives.cuts.capacity:capacity_cut", low_cut, CUTS),
     "wideband": Fault("problem.objectives.cuts.wideband:wideband_cut", low_cut, "problem/test_wideband.py"),
+    "multiport": Fault("exact.multiport.bound:multiport_bound", times(TIGHT), MULTIPORT),
+    "enumeration": Fault("exact.multiport.enumeration:best_of_all", times(TIGHT_AMPLITUDE), MULTIPORT),
     "checker": Fault(
         "check_proof:ball_maximum", lambda found, *_: found - (1 - TIGHT_AMPLITUDE), "exact/test_proofs.py"
     ),

@@ -27,6 +27,7 @@ PAGES = {
             "connected": "Connected surfaces",
             "star": "STAR surfaces",
             "wideband": "Wideband",
+            "coupling": "Mutual coupling",
         },
     ),
     "authors": (

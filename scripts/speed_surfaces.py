@@ -1,5 +1,7 @@
 """The sections of `speed.py` on STAR surfaces, wideband channels and mutual coupling."""
 
+import statistics
+
 import numpy as np
 from timing import ROOT, SEED, Rows, certify, one_by_one, timed
 
@@ -77,3 +79,32 @@ def cup() -> Rows:
     }
     for name, values in rates.items():
         yield {"Setting": name, "Mbit/s": f"{10 * 500 / 519 * values.mean():.4f}"}
+
+
+def coupling() -> Rows:
+    """One user's gain on `nerini2025`, to 1e-3, on 7 instances, one at a time. The last column is the time of
+    `multistart` on one instance. At M=256 there are 3 instances.
+    """
+    work = [
+        (64, 1, 0.5, 50, None, 2),
+        (64, 1, 0.25, 50, None, 2),
+        (64, 4, 0.25, 50, None, 2),
+        (64, 1, 0.25, 13.5, None, 10),
+    ]
+    work += [
+        (64, 1, 0.5, 50, 1, 10),
+        (64, 1, 0.25, 50, 1, 10),
+        (24, 1, 0.25, 50, 1, 10),
+        (24, 4, 0.25, 50, 1, 10),
+    ]
+    work += [(256, 1, 0.25, 50, None, 0), (256, 1, 0.25, 50, 1, 0)]
+    for M, Nt, spacing, resistance, bits, seconds in work:
+        surface = ib.Surface.dipoles(spacing, resistance=resistance).with_bits(bits)
+        channels = ib.get_scenario("nerini2025").sample(M, Nt, 7 if seconds else 3, SEED, surface=surface)
+        size = {"M": M, "Nt": Nt, "spacing": spacing, "resistance, Ω": resistance, "bits": bits or ""}
+        search = statistics.median(timed(ib.get_method("multistart"), one)[1] for one in channels[:3])
+        yield (
+            size
+            | (one_by_one(channels, seconds, tol=1e-3) if seconds else {})
+            | {"multistart, s": f"{search:.2g}"}
+        )

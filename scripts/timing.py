@@ -37,9 +37,9 @@ def batch_row(channels: ib.Channels) -> dict[str, object]:
     }
 
 
-def one_by_one(channels: ib.Channels, seconds: float) -> dict[str, object]:
+def one_by_one(channels: ib.Channels, seconds: float, tol: float | None = None) -> dict[str, object]:
     """Each instance by itself, for that long at most."""
-    runs = [timed(certify, instance, time_limit=seconds) for instance in channels]
+    runs = [timed(certify, instance, tol, time_limit=seconds) for instance in channels]
     gaps = [float(best.upper / best.lower - 1) for best, _ in runs]
     times = [spent for _, spent in runs]
     return {

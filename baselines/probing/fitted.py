@@ -9,7 +9,7 @@ import scipy.linalg
 import torch
 from torch import Tensor
 
-from irsbench import Channels, Gain, Surface, fit_channels
+from irsbench import Channels, Gain, fit_channels
 from irsbench.circle import squared
 from irsbench.local import search
 
@@ -23,7 +23,7 @@ FIRST_SWEEPS = 50
 WARM_SWEEPS = 20
 # The shares of the elements that `thompson` sets at random.
 BOLD = 0.7
-CAUTIOUS = 0.2
+CAUTIOUS = 0.3
 ENOUGH_SNR = 10.0
 ENOUGH_PROBES = 3  # for each unknown
 SPARSE_BEAMS = 8  # one in so many
@@ -93,7 +93,7 @@ class Record:
         if objective.general:  # which may need the true links, or the true number of antennas
             objective = Gain()
             rows = rows.transpose(1, 2).flatten(2)
-        problem: dict[str, Any] = {"objective": objective, "surface": _as_linear(channels.surface)}
+        problem: dict[str, Any] = {"objective": objective, "surface": channels.surface.uncoupled}
         believed = Channels.from_cascaded(rows if objective.several_users else rows.flatten(0, -3), **problem)
         coefficients = search(believed, starts, self._seed)[0]
         return channels.surface.snap(coefficients)[1].unflatten(0, (-1, pieces))
@@ -181,8 +181,8 @@ def thompson(
         else:
             shares = torch.where((record.snr() > ENOUGH_SNR) & plentiful, BOLD, CAUTIOUS)
             record.vary(record.solve(posterior, DRAWS, starts=2), count, shares[:, None, None])
-        if plentiful and not channels.probes_left:
-            posterior = None  # chains that settled on too few clean probes may be stuck
+        if basis is None and (len(record).bit_count() == 1 or not channels.probes_left):
+            posterior = None  # chains that settled on half of these probes may be stuck
         sweeps = None if not channels.probes_left else FIRST_SWEEPS if posterior is None else WARM_SWEEPS
         posterior = record.fit(draws=DRAWS, basis=basis, start=posterior, sweeps=sweeps)
         model = _mean(posterior) if record.phases_known else posterior
@@ -191,11 +191,6 @@ def thompson(
 
 def _even_portions(budget: int, rounds: int) -> list[int]:
     return [count for k in range(rounds) if (count := (budget + k) // rounds)]
-
-
-def _as_linear(surface: Surface) -> Surface:
-    """The same states under the usual H, which is what the fit assumes."""
-    return surface if surface.linear else Surface(surface.states)
 
 
 def _mean(posterior: Channels) -> Channels:

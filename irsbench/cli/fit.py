@@ -58,7 +58,9 @@ def fit(options: Namespace) -> None:
         print(f"Warning: {sentence}")
 
     links = {name: link.numpy(force=True) for name, link in model.links().items()}
-    write_batches(out, links, **surface_arrays(surface), **{PROBLEMS_KEY: encode([Problem(Gain(), surface)])})
+    write_batches(
+        out, links, **surface_arrays(surface, model.M), **{PROBLEMS_KEY: encode([Problem(Gain(), surface)])}
+    )
     print(f"Wrote {out}, for irsbench solve and irsbench run --channels")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from irsbench.files.readings.channel_files import Dataset, Group, read_dataset
 from irsbench.files.readings.link_layout import ROLE_AXES, option_of
-from irsbench.files.readings.surface_tables import get_surface
+from irsbench.files.readings.surface_tables import get_surface, load_surface, with_loads
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.names import (
     BUILT_IN_PARAMETERS,
@@ -68,7 +68,9 @@ def suite_from(options: Namespace) -> Suite:
     _refuse(options, READ, "describes a file, and needs --channels")
     changes |= given(options, *DRAWN, "K", "Nr", "bits", "objective", "weights", "sinr_db", "min_rate")
     if options.surface:  # a file is looked for here, and not beside the suite's
-        changes["surface"] = get_surface(options.surface)
+        changes["surface"] = load_surface(options.surface, states=options.loads)
+    else:
+        _refuse(options, ("loads",), "needs --surface")
     levels = _objective_numbers(options, "power_dbm", "noise_dbm", "subcarriers")
     if options.no_direct_link:
         levels["direct_link"] = 0
@@ -125,6 +127,8 @@ def _objective(options: Namespace, stated: Objective | None) -> Objective | None
 
 def _surface(options: Namespace, stated: Surface | None) -> Surface | None:
     surface = get_surface(options.surface) if options.surface else stated
+    if surface and options.loads:
+        surface = with_loads(surface, get_surface(options.loads))
     bits = given(options, "bits").get("bits", [])
     bits = bits if isinstance(bits, list) else [bits]
     if len(bits) > 1:

@@ -106,9 +106,10 @@ def add_problem(parser: argparse.ArgumentParser) -> Any:
         "--surface",
         metavar="NAME|FILE",
         help='ideal, "coupled(beta_min=0.3)", "connected(group=4, symmetric=True)", '
-        '"star(coupled)", FILE.py:NAME, '
+        '"star(coupled)", "dipoles(spacing=0.25)", FILE.py:NAME, a Touchstone file as FILE.s64p[:28GHz], '
         "or a table of measured states as FILE[:OPTIONS]",
     )
+    add("--loads", metavar="FILE", help="a table of measured states, for a surface with mutual coupling")
     add("--weights", **NUMBERS, metavar="W", help="the weights of the users' rates (default: all 1)")
     add("--min-rate", **NUMBERS, metavar="R", help="the least rate in bit/s/Hz, for all users or for each")
     add("--sinr-db", **NUMBERS, metavar="DB", help="one SINR target, or one for each user; implies min-power")

@@ -71,7 +71,8 @@ def solve(options: Namespace) -> None:
         print(_as_json(rows) if options.json else _as_table(rows, objective), flush=True)
     finally:  # a closed pipe must not lose the file, nor a full disk the bounds
         if options.out:
-            _save(options.out, rows, [Problem(g.channels.objective, g.channels.surface) for g in groups])
+            problems = [Problem(group.channels.objective, group.channels.surface) for group in groups]
+            _save(options.out, rows, problems, groups[0].channels.M)
     certified = sum(row["certified"] for row in rows)
     print(f"certified {certified} of {len(rows)} in {time.monotonic() - began:.1f} s", file=sys.stderr)
     if options.proof:
@@ -153,7 +154,7 @@ def _as_table(rows: list[Row], objective: Objective) -> str:
     return "\n".join(lines)
 
 
-def _save(path: Path, rows: list[Row], problems: list[Problem]) -> None:
+def _save(path: Path, rows: list[Row], problems: list[Problem], M: int) -> None:
     """Where the instances differ in size, phases and beamformers get one entry each."""
     if path.suffix.lower() == ".json":
         write_text(
@@ -173,6 +174,6 @@ def _save(path: Path, rows: list[Row], problems: list[Problem]) -> None:
             else [value[None] for value in values]
             for name, values in columns.items()
         },
-        **surface_arrays(problems[0].surface),
+        **surface_arrays(problems[0].surface, M),
         **{PROBLEMS_KEY: encode(problems)},
     )

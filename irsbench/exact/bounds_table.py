@@ -11,8 +11,10 @@ from irsbench.problem.objectives.min_power import MinPower
 from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.objectives.wideband import Wideband
 from irsbench.problem.surfaces.connected import Connected
+from irsbench.problem.surfaces.multiport import Multiport
 from irsbench.problem.surfaces.star import Star
 from irsbench.problem.surfaces.surface import Surface
+from irsbench.support.user_code import is_built_in
 
 OWN_CUT = "your own, with a `cut`"
 CONSTRAINED = "any of these, with `constraints` or minimum rates"
@@ -20,7 +22,8 @@ DIAGONAL = "diagonal"
 CONNECTED = "connected"
 SPLIT = "STAR, with energy splitting"
 STAR = "STAR, with another protocol"
-SURFACES = DIAGONAL, CONNECTED, SPLIT, STAR
+MULTIPORT = "multiport"
+SURFACES = DIAGONAL, CONNECTED, SPLIT, STAR, MULTIPORT
 
 
 class Row(NamedTuple):
@@ -42,6 +45,7 @@ _ROOT = "An interval."
 _RELAXED = "The bound without them."
 _TIGHT_ROOT = "An interval, which often closes."
 _OF_USERS = SumRate, MinPower, MaxMin, OWN_CUT
+_OF_ROWS = SumRate, MinPower, MaxMin, Capacity, Wideband
 
 TABLE = (
     Row(
@@ -65,6 +69,8 @@ TABLE = (
     Row(OWN_CUT, CONNECTED, _CONNECTED, _ROOT),
     *(Row(kind, SPLIT, "star:SplitStarSolver", _ROOT) for kind in _OF_USERS),
     *(Row(kind, STAR, "star:DiagonalStarSolver", _ROOT) for kind in _OF_USERS),
+    Row(Gain, MULTIPORT, "multiport.solver:MultiportSolver", _SMALL),
+    *(Row(kind, MULTIPORT, "multiport.solver:MultiportUsersSolver", "A wide interval.") for kind in _OF_ROWS),
     *(Row(CONSTRAINED, kind, "constrained:ConstrainedSolver", _RELAXED) for kind in SURFACES),
 )
 
@@ -85,7 +91,10 @@ def _kind_of_objective(objective: Objective, surface: Surface) -> type[Objective
 
 
 def _kind_of_surface(surface: Surface) -> str | None:
-    """Every bound needs a linear H, and a known set that holds all that the surface can be set to."""
+    """Every bound needs a known model of H, and a known set that holds all that the surface can be set to."""
+    if isinstance(surface, Multiport) and is_built_in(type(surface)):
+        two_states = surface.states is not None and len(surface.states) == 2
+        return MULTIPORT if surface.loads.ideal or two_states else None
     if not surface.linear:
         return None
     if isinstance(surface, Connected):

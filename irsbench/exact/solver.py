@@ -18,6 +18,10 @@ from irsbench.problem.objectives.base import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError
 
+# The time limits where the user gives none, for a problem that seldom closes.
+SECONDS_EACH = 10.0
+MOST_SECONDS = 600.0
+
 
 class Posed(Protocol):
     """Channels, or a point of a suite."""
@@ -71,6 +75,10 @@ class Solver:
         if self._heuristics and not self._best.searched and self._limits.deadline == math.inf:
             search_thoroughly(self._best, self._limits.reached)
         self._race(share=1.0)
+
+    def _set_own_time_limit(self) -> None:
+        seconds = min(SECONDS_EACH * len(self._best.channels), MOST_SECONDS)
+        self._limits = dataclasses.replace(self._limits, deadline=time.monotonic() + seconds)
 
     def _race(self, share: float, starts: int | None = None) -> None:
         """Improve the open instances' points, in that share of the time left."""

@@ -61,14 +61,9 @@ def encode(
     return np.frombuffer(json.dumps(entries, default=str).encode(), dtype=np.uint8)
 
 
-def surface_arrays(surface: Surface) -> dict[str, NumpyArray]:
-    """For other programs: the `states` of a discrete surface, and any parameters of its curve.
-
-    None if it is ideal.
-    """
-    numbers = {name: value for name, value in surface.parameters().items() if isinstance(value, int | float)}
-    arrays = {name: np.array([value]) for name, value in numbers.items()}
-    return arrays | ({} if surface.states is None or surface.ideal else {"states": surface.states.numpy()})
+def surface_arrays(surface: Surface, M: int) -> dict[str, NumpyArray]:
+    """`Surface.arrays`, for a file."""
+    return {name: array.numpy() for name, array in surface.arrays(M).items()}
 
 
 def decode(array: NumpyArray) -> list[Stored]:

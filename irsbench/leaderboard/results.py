@@ -13,7 +13,7 @@ import torch
 from irsbench.exact.certificate import SAME, UNCOUNTED
 from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.measure import Measure, facts_of
-from irsbench.leaderboard.statistics import NMSE, UNSOLVED
+from irsbench.leaderboard.statistics import NMSE, UNSOLVED, is_own_counterpart
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.rating import Rating
@@ -130,7 +130,7 @@ def _with_references(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     # No start of the search has reached a value that an answer has raised by much.
     raised = measure.gap(table["optimum"], columns["optimum"]) > max(SAME, measure.tol)
     columns["agreeing"] = np.where(raised, np.minimum(table["agreeing"], 0), table["agreeing"])
-    ideal = (table["surface"] == "ideal") & (table["bits"] == 0)
+    ideal = is_own_counterpart(table)
     for name, same in (("optimum_continuous", "optimum"), (f"{level}_continuous", f"{level}_optimum")):
         columns[name] = np.where(ideal, columns[same], table[name])
     for name in ("bound", f"{level}_bound"):

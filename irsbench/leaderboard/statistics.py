@@ -12,12 +12,19 @@ POINT_KEYS = ["point", "scenario", "M", "Nt", "bits"]
 LATER_KEYS = ["K", "surface", "parameters"]
 ADDED = ["limit_share", "csi"]  # by format 3
 NMSE = "estimate_nmse_db"
+MULTIPORT_LABELS = r"(?:dipoles|multiport)\([^()]*\)"
 UNSOLVED = ("infeasible", "none found")  # the status where that is proved, and where it is not
 
 
 def counted(results: pd.DataFrame) -> pd.DataFrame:
     """The rows that statistics count: all but those of instances with no feasible point known."""
     return results[~results["status"].isin(UNSOLVED)]
+
+
+def is_own_counterpart(results: pd.DataFrame) -> pd.Series:
+    """The rows whose surface is the very one that it would be compared with."""
+    labels = rf"ideal|star\(halves.*\)|{MULTIPORT_LABELS}"
+    return results["surface"].str.fullmatch(labels) & (results["bits"] == 0)
 
 
 def counted_gaps(results: pd.DataFrame, tol: float, column: str = "gap") -> pd.Series:

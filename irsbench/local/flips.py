@@ -9,8 +9,10 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.local.landscape import Landscape, Subsets
+from irsbench.local.tabu import walk
 from irsbench.numerics.ascent import PopulationSlope, climb
 from irsbench.numerics.derivatives import with_gradient
+from irsbench.problem.surfaces.multiport import Multiport
 
 ROUNDS = 3
 FITTING_STEPS = 25
@@ -45,8 +47,17 @@ class DiscreteModel:
             scores = self.landscape.scores_at(self.coefficients(moving), variables)
             return scores.detach(), torch.autograd.grad(scores.sum(), moving)[0]
 
+    def improved(
+        self, settings: Tensor, variables: Tensor, stop: Callable[[], bool]
+    ) -> tuple[Tensor, Tensor]:
+        """Better settings for the same variables, and their scores."""
+        return _flipped(self, settings, variables, stop)
+
     def in_variables(self, settings: Tensor) -> PopulationSlope:
         """The scores as a function of the objective's variables."""
+        if not self.landscape.staged:  # the objective then sees only H, which stays as it is
+            H = self.landscape.effective(self.coefficients(settings))
+            return lambda instances, population: self.landscape.scores(H[instances], population)[::2]
         some = Subsets(self.landscape)
 
         def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
@@ -80,15 +91,6 @@ class LinearModel(DiscreteModel):
         scores, in_channels, _ = self.landscape.scores(self._H, variables)
         return scores, (in_channels.flatten(2).conj() @ self._reflected.mT).conj()[..., None]
 
-    def in_variables(self, settings: Tensor) -> PopulationSlope:
-        H = self.landscape.effective(settings[..., 0])
-
-        def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
-            scores, _, gradient = self.landscape.scores(H[instances], population)
-            return scores, gradient
-
-        return slope
-
     def after(
         self, settings: Tensor, variables: Tensor, elements: Tensor, jumps: Tensor, moves: Tensor
     ) -> Tensor:
@@ -99,6 +101,23 @@ class LinearModel(DiscreteModel):
         return self.landscape.scores(H, variables.repeat_interleave(len(moves), 1))[0]
 
 
+class MultiportModel(DiscreteModel):
+    """Coupled elements, of which one changes by a rank-one update."""
+
+    def improved(
+        self, settings: Tensor, variables: Tensor, stop: Callable[[], bool]
+    ) -> tuple[Tensor, Tensor]:
+        walked, scores = walk(self.landscape, settings[..., 0], variables, stop)
+        return walked[..., None], scores
+
+
+def _model_for(landscape: Landscape) -> DiscreteModel:
+    if landscape.linear:
+        return LinearModel(landscape)
+    is_circuit = type(landscape.channels.surface).effective is Multiport.effective and not landscape.staged
+    return MultiportModel(landscape) if is_circuit else DiscreteModel(landscape)
+
+
 def flip_states(
     landscape: Landscape, coefficients: Tensor, variables: Tensor, stop: Callable[[], bool]
 ) -> tuple[Tensor, Tensor]:
@@ -107,7 +126,7 @@ def flip_states(
     On an edge, the variables fit their point so closely that no change helps until they are fitted again. So
     for an objective that may have edges, the search goes on from the winner's neighbours.
     """
-    model = LinearModel(landscape) if landscape.linear else DiscreteModel(landscape)
+    model = _model_for(landscape)
     found = _in_turn(model, coefficients.reshape(*coefficients.shape[:3], -1), variables, stop)
     if variables.shape[2] and not landscape.smooth and not stop():
         winner = found.scores.argmax(1)[:, None, None]
@@ -132,7 +151,7 @@ def _in_turn(model: DiscreteModel, settings: Tensor, variables: Tensor, stop: Ca
     for _ in range(ROUNDS if variables.shape[2] else 1):
         variables = _fitted(model, settings, variables, stop)
         before = settings
-        settings, scores = _flipped(model, settings, variables, stop)
+        settings, scores = model.improved(settings, variables, stop)
         if settings.equal(before) or stop():
             break
     return Rated(settings, variables, scores)

@@ -53,6 +53,7 @@ class Landscape:
         usual = channels.surface.linear and isinstance(self.parametrisation, LinearParametrisation)
         self.linear = usual and not self.staged
         """Whether the fast paths for the usual H apply."""
+        self._by_hand = self.linear or (getattr(self.parametrisation, "own_model", False) and not self.staged)
         self._own = self._variables(self.channels.h.new_ones(1, channels.Nt, self._beam_count)).shape[1]
 
     def __len__(self) -> int:
@@ -65,7 +66,7 @@ class Landscape:
     def slope(self, field: Tensor) -> tuple[Tensor, Tensor]:
         """The scores (n, S) of a field, and their gradients (n, S, d)."""
         settings, variables = self.split(field)
-        if self.linear and isinstance(self.parametrisation, LinearParametrisation):
+        if self._by_hand and isinstance(self.parametrisation, LinearParametrisation):
             H, pull_back = self.parametrisation.channels(settings)
             scores, in_channels, in_variables = self.scores(H, variables)
             return scores, torch.cat([pull_back(in_channels), in_variables / self._scale], dim=2)
@@ -147,7 +148,7 @@ class Landscape:
         return Rating(self._objective, first.rows().sum(2).detach()).is_rough()
 
     def _smooth_channels(self, settings: Tensor) -> Tensor:
-        if self.linear and isinstance(self.parametrisation, LinearParametrisation):
+        if self._by_hand and isinstance(self.parametrisation, LinearParametrisation):
             return self.parametrisation.channels(settings)[0]
         return self.effective(self.parametrisation.smooth(settings))
 

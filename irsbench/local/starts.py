@@ -9,9 +9,10 @@ from torch import Tensor
 from irsbench.local.beams import best_point
 from irsbench.local.flips import flip_states
 from irsbench.local.landscape import Landscape, Subsets
+from irsbench.local.newton import newton_climb, suits_newton
 from irsbench.numerics.ascent import TOLERANCE, Climbed, climb
 from irsbench.numerics.continuation import Level, continuation
-from irsbench.numerics.race import Stage, race
+from irsbench.numerics.race import Climb, Stage, race
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.contract import beam_count
 from irsbench.problem.objectives.rating import Rating
@@ -156,13 +157,19 @@ def _race_points(
     fewest = DISCRETE_POPULATION if discrete else max(count, FINALISTS * landscape.parametrisation.relaxed)
     stages = [Stage(12, max(fewest, starts // 4)), Stage(20, max(fewest, starts // 16)), Stage(40, fewest)]
 
-    def some_steps(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
-        climbed = _climb(landscape, population, steps, TOLERANCE, stop)
-        return climbed.population, climbed.values
+    def steps_on(some: Landscape) -> Climb:
+        return lambda population, steps: _climb(some, population, steps, TOLERANCE, stop)[:2]
 
     random = landscape.random(starts, seed)
+    channels = landscape.channels
     if not landscape.staged:
-        population = race(random, some_steps, stages)[0]
+        easier = [] if discrete else channels.surface.easier(channels.M)
+        population = random
+        for number, surface in enumerate(easier):
+            # Which start is best shows only late, so many of them stay.
+            following = [Stage(20, starts // 3 or 1)] * (number == 0) + [Stage(100, max(fewest, starts // 6))]
+            population = race(population, steps_on(Landscape(channels.posed(surface=surface))), following)[0]
+        population = race(population, steps_on(landscape), [Stage(200, fewest)] if easier else stages)[0]
     elif discrete:
         population = _continued(landscape, random, LEVELS[:3], stop, fewest // 2)
     else:
@@ -250,6 +257,8 @@ def _by_true_value(channels: Channels, coefficients: Tensor) -> Tensor:
 def _climb(
     landscape: Landscape, population: Tensor, steps: int, tolerance: float, stop: Callable[[], bool]
 ) -> Climbed:
+    if suits_newton(landscape):
+        return newton_climb(landscape, population, steps, tolerance, stop)
     some = Subsets(landscape)
 
     def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:

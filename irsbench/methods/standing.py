@@ -52,8 +52,13 @@ def _wrappers(standing: Mapping[str, Any], surfaces: Collection[Surface]) -> lis
     if made_for in OWN_FAMILIES:
         takes_part = made_for in families and (made_for == "multiport" or all(s.linear for s in surfaces))
         return [""] if takes_part else []
+    if made_for == "discrete":
+        has_states = any(surface.states is not None for surface in surfaces)
+        return [""] if has_states and all(surface.by_phases for surface in surfaces) else []
     if "star" in families:
         return [""] if made_for == "any" else []
+    if "multiport" in families:  # the best design for uncoupled elements stands for all the others
+        return ["", *["unaware"] * ("diagonal" in further)] if made_for == "any" else []
     if not all(surface.linear for surface in surfaces):
         return ["", *["unaware"] * bool(further)] if made_for == "any" else ["unaware"]
     if not all(surface.by_phases or not surface.diagonal for surface in surfaces):

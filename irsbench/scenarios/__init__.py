@@ -12,6 +12,7 @@ from irsbench.scenarios.models import (
     Blocked,
     Correlated,
     MillimetreWave,
+    Nerini2025,
     Rayleigh,
     Rician,
     Wu2019,
@@ -42,6 +43,7 @@ SCENARIOS: dict[str, type[Scenario]] = {
     "wang2023": Wang2023,
     "rayleigh-taps": RayleighTaps,
     "bjornson2022": Bjornson2022,
+    "nerini2025": Nerini2025,
 }
 
 

@@ -6,7 +6,13 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
+from irsbench.problem.channels import Channels
+from irsbench.problem.links import with_rows
+from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.capacity import Capacity
+from irsbench.problem.surfaces.dipoles import REFERENCE
+from irsbench.problem.surfaces.multiport import Multiport
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios.arrays import linear_steering, planar_grid, planar_steering, random_paths, rician
 from irsbench.scenarios.base import Links, Scalar, Scenario, scalar
 from irsbench.support.errors import InputError, whole_number
@@ -171,3 +177,34 @@ class Rayleigh(Scenario):
 
     def path_gains(self, device: torch.device) -> Links:
         return Links(*[scalar(1.0, device)] * 3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Nerini2025(Scenario):
+    """The coupled dipoles of Nerini, Li and Clerckx (2025), on any multiport surface.
+
+    In impedances, H = −z_r (Z + jX)⁻¹ Z_t, where X holds the loads' reactances. The entries of z_r and Z_t
+    are Gaussian with unit variance. There is no direct path. The link h is what the surface scatters while
+    its loads are matched, so `direct_link` should stay 1.
+    """
+
+    noise_dbm: float = -10.0
+
+    usual_surface = Surface.dipoles()
+
+    def path_gains(self, device: torch.device) -> Links:
+        """Of the impedances."""
+        return Links(scalar(1.0, device), scalar(1.0, device), scalar(0.0, device))
+
+    def _channels(
+        self, draws: Draws, M: int, Nt: int, K: int, objective: Objective, surface: Surface
+    ) -> Channels:
+        surface.check_links(M)
+        Z_t, z_r, _ = self.links(draws, M, Nt, K)
+        identity = torch.eye(M, dtype=Z_t.dtype, device=Z_t.device)
+        S = surface.scattering(M).to(Z_t) if isinstance(surface, Multiport) else 0 * identity
+        Y = (identity - S) / (2 * REFERENCE)  # the inverse of Z + Z₀ I
+        root = math.sqrt(2 * REFERENCE)
+        links = {"h_r": (root * z_r @ Y).conj(), "h": -self.direct_link * (z_r @ Y @ Z_t).conj()}
+        links = with_rows(links, objective.several_users)
+        return Channels(root * Y @ Z_t, links["h_r"], links["h"], objective=objective, surface=surface)

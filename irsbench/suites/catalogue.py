@@ -29,7 +29,7 @@ PUBLISHED = (
         "connected-gain",
         "connected-sum-rate",
     ),
-    *("probes", "probes-users", "star", "wideband"),
+    *("probes", "probes-users", "star", "wideband", "coupling", "coupling-users"),
 )
 PUBLISHED_SEEDS = range(101, 125)
 PROOF_KEYS = ("tol", "time_limit", "effort")

@@ -60,7 +60,7 @@ def export(
     for name in [name for name in settings[0] if name not in arrays]:
         values = [np.asarray(each[name]) for each in settings]
         arrays[name] = [value[None] for value in values] if values[0].ndim else np.stack(values)
-    surfaces = [surface_arrays(point.surface) for point in points]
+    surfaces = [surface_arrays(point.surface, point.M) for point in points]
     for name in _names(surfaces):
         arrays.setdefault(name, [each.get(name, np.empty(0))[None] for each in surfaces])
     arrays |= {

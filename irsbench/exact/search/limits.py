@@ -15,6 +15,11 @@ class Limits:
     memory_bytes: float = 1e9
     interrupted: Callable[[], bool] = lambda: False
 
+    @property
+    def endless(self) -> bool:
+        """Whether neither the time nor the nodes are limited."""
+        return min(self.deadline, self.nodes) == math.inf
+
     def seconds_left(self) -> float:
         """Zero or less once the search must stop."""
         return 0.0 if self.interrupted() else self.deadline - time.monotonic()

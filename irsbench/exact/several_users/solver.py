@@ -1,8 +1,6 @@
 """Several rows: a bound from each user's own gain, a local search, and then the tree for what stays open."""
 
-import dataclasses
 import math
-import time
 from typing import Any, ClassVar
 
 import torch
@@ -23,9 +21,6 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError, positive_number
 
-# The time limits where the user gives none.
-SECONDS_EACH = 10.0
-MOST_SECONDS = 600.0
 LEAST_TOL = 1e-7
 ENTRIES_AT_ONCE = 400_000  # of the channels
 # Shares of the time that is left.
@@ -57,10 +52,9 @@ class UsersSolver(Solver):
         channels = self._best.channels
         criterion = self.criterion_for(channels)
         compile_seconds = self._limits.seconds_left()
-        if min(self._limits.deadline, self._limits.nodes) == math.inf:
+        if self._limits.endless:
             self._compile(criterion)
-            seconds = min(SECONDS_EACH * len(channels), MOST_SECONDS)
-            self._limits = dataclasses.replace(self._limits, deadline=time.monotonic() + seconds)
+            self._set_own_time_limit()
         size = 1 + ENTRIES_AT_ONCE // (channels.K * (channels.M + 1) * channels.Nt)
         self._bound_by_gains(criterion, size)
         self._race(LOCAL_SHARE)

@@ -7,6 +7,7 @@ from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.common.circle_form import circle_form
 from irsbench.exact.common.rounding import least_tolerance
 from irsbench.exact.criteria.criterion import Criterion
+from irsbench.exact.search.engine import Engine
 from irsbench.exact.search.incumbents import Incumbents, Margin
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.search.loop import Search
@@ -39,7 +40,7 @@ class UsersBatch(Incumbents):
     def offer(self, instance: Tensor, points: Tensor) -> None:
         best = self._best
         index = self._index[instance]
-        best.offer(index, circle_form(best.channels.surface).coefficients(points))
+        best.offer(index, self._coefficients(points))
         index = index[self._merit(best.value[index]) > self.lower[instance] * (1 + 0.01 * best.tol)]
         if len(index) and self._limits and not self._limits.reached():
             point = best.coefficients[index], best.beams[index]
@@ -55,6 +56,9 @@ class UsersBatch(Incumbents):
         if self._best.update_is_due:
             self.hand_back()
             self._best.mark()
+
+    def _coefficients(self, points: Tensor) -> Tensor:
+        return circle_form(self._best.channels.surface).coefficients(points)
 
 
 def bound_by_gains(
@@ -77,7 +81,7 @@ def bound_by_gains(
     return alone
 
 
-def search_tree(batch: UsersBatch, engine: UsersEngine, limits: Limits) -> None:
+def search_tree(batch: UsersBatch, engine: Engine, limits: Limits) -> None:
     """The engine's bounds include their own allowance for rounding, so the search adds no margin."""
     Search(batch, engine, Margin(0.0, torch.zeros_like(batch.lower)), limits, batch.nodes).run(batch.report)
     batch.hand_back()

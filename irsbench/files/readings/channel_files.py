@@ -14,6 +14,8 @@ from irsbench.files.readings.extras import read_extras
 from irsbench.files.readings.link_layout import CONVENTIONS, ROLE_AXES, option_of
 from irsbench.files.readings.phase_files import Samples
 from irsbench.files.readings.selection import Ask, choose_reading
+from irsbench.files.readings.surface_tables import with_loads
+from irsbench.files.readings.touchstone import is_touchstone, read_network
 from irsbench.files.readings.user_options import UserOptions, is_blank, parse_variable
 from irsbench.files.stored_problems import EXTRA, Problem, Stored
 from irsbench.problem.channels import Channels
@@ -55,7 +57,8 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Chann
     """Read channels from files, and print the reading that was used.
 
     Args:
-        paths: `.mat`, `.npz`, `.npy`, HDF5, `.pt`, JSON or text files.
+        paths: `.mat`, `.npz`, `.npy`, HDF5, `.pt`, JSON or text files; or Touchstone files, as
+            `FILE.s70p:28GHz,tx=1-4,rx=5`.
         by_size: return a list with one batch for each size, for a file whose samples differ in size.
         options: `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`. `convention` is
             `hermitian`, `plain` or `uplink`. `objective` and `surface` are as in `Channels`. With an
@@ -100,6 +103,10 @@ def read_dataset(
     if not paths:
         raise InputError("no file was given")
     named = _check_options(convention, links)
+    if all(is_touchstone(str(path)) for path in paths):
+        if named or convention:
+            raise InputError("the links of a Touchstone file are its ports, as in FILE.s70p:tx=1-4,rx=5")
+        return _from_networks(paths, objective, surface)
     files = [open_file(path) for path in paths]
     chosen = {text.partition(":")[0] for text in named.values()}
     matlab = paths[0].suffix.lower() == ".mat"
@@ -151,6 +158,23 @@ def read_dataset(
         say("\n  ".join(filter(None, [*lines, _rows_in_words(batches[-1])])))
     sizes = [(batch.M, batch.Nt, batch.K) for batch in batches for _ in range(len(batch))]
     return Dataset(_by_size(batches), Samples(sizes, users), paths[0].stem)
+
+
+def _from_networks(
+    paths: Sequence[Path],
+    objective: Objective | Change[Objective] | None,
+    surface: Surface | Change[Surface] | None,
+) -> Dataset:
+    """Each Touchstone file is one instance. A surface that is given beside it describes its loads."""
+    batches = []
+    for path in paths:
+        channels = read_network(str(path)).channels()
+        chosen = _changed("surface", surface, channels.surface)
+        chosen = chosen if chosen.family == "multiport" else with_loads(channels.surface, chosen)
+        usual = Gain() if channels.K == 1 else channels.objective
+        batches.append(channels.posed(_changed("objective", objective, usual), chosen))
+    sizes = [(batch.M, batch.Nt, batch.K) for batch in batches]
+    return Dataset(_by_size(batches), Samples(sizes), paths[0].name.partition(".")[0])
 
 
 def _rows_in_words(channels: Channels) -> str:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-import re
+import os
 from pathlib import Path
 
 import numpy as np
@@ -10,20 +10,53 @@ import numpy as np
 from irsbench.files.formats.detection import BINARY, open_file
 from irsbench.files.formats.text import Table, parse_number, read_table
 from irsbench.files.readings.table_columns import UNITS, Columns
+from irsbench.files.readings.touchstone import is_touchstone, read_network
 from irsbench.files.readings.user_options import listing
 from irsbench.problem.part import make, parameter_names
+from irsbench.problem.surfaces.multiport import Multiport
 from irsbench.problem.surfaces.surface import KINDS, Surface
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.options import split_options
 from irsbench.support.terminal import say
 from irsbench.support.user_code import load_named
 
-NAMED = [name for name in KINDS if name not in ("curve", "states")]
+NAMED = [name for name in KINDS if name not in ("curve", "states", "multiport")]
 RADIANS = {"deg": math.tau / 360, "rad": 1.0, "pi": math.pi}
 
 
+def load_surface(name: str | os.PathLike[str], *, states: str | os.PathLike[str] | None = None) -> Surface:
+    """Find a surface as `--surface` does.
+
+    Args:
+        name: a name such as `star(coupled)`, `FILE.py:NAME`, a table of states as `FILE[:OPTIONS]`, or a
+            Touchstone file as `FILE.s64p[:28GHz]`.
+        states: a table of the loads' states, for a surface with mutual coupling.
+
+    Returns:
+        A `Surface`.
+
+    Raises:
+        InputError: for an unknown name, or a file that cannot be read or leaves a doubt.
+
+    Example:
+        >>> ib.load_surface("dipoles(spacing=0.25)") == ib.Surface.dipoles(spacing=0.25)
+        True
+    """
+    surface = get_surface(os.fspath(name))
+    return surface if states is None else with_loads(surface, get_surface(os.fspath(states)))
+
+
+def with_loads(surface: Surface, loads: Surface) -> Surface:
+    """A multiport surface with those elements."""
+    if not isinstance(surface, Multiport):
+        raise InputError(f"loads belong to a surface with mutual coupling, and {surface.label} has none")
+    return surface.with_loads(loads)
+
+
 def get_surface(text: str, folder: Path = Path()) -> Surface:
-    """From a name such as `coupled(beta_min=0.3)`, from `FILE.py:NAME`, or from `TABLE[:OPTIONS]`."""
+    """From a name such as `coupled(beta_min=0.3)`, from `FILE.py:NAME`, or from `FILE[:OPTIONS]`."""
+    if is_touchstone(text):
+        return read_network(text, folder).surface()
     if text.partition("(")[0] in NAMED or ".py:" in text:
         name, options = split_options(text, parameter_names(KINDS.get(text.partition("(")[0])))
         found = KINDS[name] if name in NAMED else load_named(name, folder, "surface")
@@ -34,16 +67,11 @@ def get_surface(text: str, folder: Path = Path()) -> Surface:
         raise InputError(f"{text} is no surface; derive one from ib.Surface or ib.Curve")
     name, _, stated = (text, "", "") if (folder / text).is_file() else text.rpartition(":")
     if not (folder / name).is_file():
-        raise unknown("surface", text, [*NAMED, "FILE.py:NAME", "a table's FILE[:OPTIONS]"])
+        raise unknown("surface", text, [*NAMED, "FILE.py:NAME", "a table's FILE[:OPTIONS]", "FILE.s64p"])
     return _from_table(folder / name, [option.strip() for option in stated.split(",") if option])
 
 
 def _from_table(path: Path, stated: list[str]) -> Surface:
-    if re.fullmatch(r"\.s\d+p", path.suffix.lower()):
-        raise InputError(
-            f"{path.name} is a Touchstone file, which holds one state at several frequencies; "
-            "make a table with a row for each state, all at one frequency"
-        )
     table = _from_array(path, stated) if path.suffix.lower() in BINARY else read_table(path, labelled=True)
     columns = Columns(path.name, table, stated)
 

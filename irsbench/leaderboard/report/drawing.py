@@ -76,6 +76,10 @@ _BASELINE_LOOKS = {  # a place in the palette, and a marker
     "halves": (3, "X"),
     "penalty": (1, "^"),
     "star-wmmse": (0, "s"),
+    "neumann": (1, "^"),
+    "port-by-port": (0, "s"),
+    "pair-flips": (4, "v"),
+    "genetic": (8, "*"),
     "lmmse": (0, "s"),
     "ls": (1, "^"),
     "omp": (9, "D"),
@@ -91,6 +95,7 @@ _WRAPPER_MARKERS = {
     "rotated": ">",
     "rounded": "<",
     "diagonal": "D",
+    "unaware": "X",
 }  # beside the same baseline in another form
 _OWN_COLOURS = ("#9d0208", "#5a189a", "#003049", "#6a994e", "#ff5d8f", "#e36414", "#0a9396", "#7f5539")
 

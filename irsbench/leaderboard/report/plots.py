@@ -13,6 +13,7 @@ from irsbench.leaderboard.report.drawing import (
     distinct_labels,
     line,
     log_axis,
+    styles,
 )
 from irsbench.leaderboard.report.sweeps import CATEGORIES, Sweep, find_sweeps, runs_along, settings_of
 from irsbench.leaderboard.report.tables import one_method, reference_names
@@ -180,8 +181,14 @@ class Plots(TimePlots):
         stem = f"{'nmse' if column == NMSE else f'mean-{column}'}-vs-{sweep.name}{sweep.suffix}"
         with self._figure(stem, caption, sweep.title, axis_name(sweep.name), label) as axes:
             at = self._sweep_axis(axes, sweep)
-            for name, look in self._styles.items():
+            for name, look in (self._estimator_styles() if column == NMSE else self._styles).items():
                 curve(axes, name, at, self._along(sweep, name)[column], linestyle=_joined(sweep), **look)
+
+    def _estimator_styles(self) -> dict[str, dict[str, Any]]:
+        """Few methods have an estimate, so there is room even for those that the other figures leave out."""
+        names = self._results.loc[self._results[NMSE].notna(), "method"].unique()
+        looks = styles(dict.fromkeys([*self._styles, *names])) | self._styles
+        return {name: looks[name] for name in names}
 
     def _time_against(self, sweep: Sweep) -> None:
         caption = f"Mean time per instance against {_in_words(sweep)}."

@@ -16,7 +16,7 @@ from irsbench.leaderboard.report.tables import (
     under_a_ceiling,
     under_probes,
 )
-from irsbench.leaderboard.statistics import NMSE, UNSOLVED, counted
+from irsbench.leaderboard.statistics import MULTIPORT_LABELS, NMSE, UNSOLVED, counted
 
 HIGH_RATE = 20.0  # bit/s/Hz for one user, which is an SNR of 60 dB
 
@@ -162,7 +162,15 @@ def _references(results: pd.DataFrame) -> list[str]:
 def _unaware(results: pd.DataFrame) -> list[str]:
     if not results["method"].str.startswith("unaware:").any():
         return []
-    return ["A method marked unaware designs for the usual linear H, and is scored with the true physics."]
+    lines = ["A method marked unaware designs for the usual linear H, and is scored with the true physics."]
+    rows = counted(results[results["method"] == "unaware:multistart"]).dropna(subset="gap")
+    costs = rows.groupby(["surface", "bits"], sort=False)["gap"].mean()
+    parts = [
+        f"{cost:.1%} on {surface}{f', bits={bits}' if bits else ''}"
+        for (surface, bits), cost in costs.items()
+    ]
+    what = "the coupling" if rows["surface"].str.match(MULTIPORT_LABELS).all() else "that physics"
+    return lines + [f"Ignoring {what} costs on average: {'; '.join(parts)}."] * bool(parts)
 
 
 def _surface_gains(results: pd.DataFrame) -> list[str]:

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from irsbench.leaderboard.measure import Measure
-from irsbench.leaderboard.statistics import NMSE, counted
+from irsbench.leaderboard.statistics import MULTIPORT_LABELS, NMSE, counted, is_own_counterpart
 from irsbench.problem.probing.probes import Probes
 from irsbench.problem.surfaces.connected import Connected
 
@@ -15,6 +15,7 @@ AT_BEST_KNOWN = "best known"  # in place of a gap of 0 to a reference that is on
 COUNTERPARTS = (
     (Connected.LABELS, "ideal diagonal", "an ideal diagonal surface"),
     (r"star\(.*\)", "two halves", "the half-and-half split"),
+    (f"{MULTIPORT_LABELS}.*", "continuous loads", "the same network with continuous loads"),
 )
 
 
@@ -80,13 +81,12 @@ def surface_gains(results: pd.DataFrame, labels: str) -> pd.Series:
 def reference_names(results: pd.DataFrame) -> dict[str, str]:
     """The lines that the methods are set beside: their columns' suffixes, and their names."""
     proved = all_proved(results)
-    ideal = (results["surface"] == "ideal").all() and not results["bits"].any()
     names = {"optimum": "optimum" if proved else "best known"}
     if has_bounds(results) and not proved:
         names["bound"] = "proved bound"
     if under_a_ceiling(results):
         names = {suffix: f"ceiling, {name}" for suffix, name in names.items()}
-    if not ideal:
+    if not is_own_counterpart(results).all():
         known = [name for labels, name, _ in COUNTERPARTS if results["surface"].str.fullmatch(labels).any()]
         names["continuous"] = known[0] if known else "ideal surface"
     return names | {"no_irs": "no IRS"}

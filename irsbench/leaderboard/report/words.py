@@ -10,6 +10,7 @@ AXES = {
     "L": "Number of taps L",
     "N": "Number of subcarriers N",
     "subcarriers": "Number of subcarriers N",
+    "spacing": "Element spacing, wavelengths",
     "bandwidth_mhz": "Bandwidth, MHz",
     "bits": "Bits per element",
     "group": "Elements per group",

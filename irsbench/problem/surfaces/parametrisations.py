@@ -55,7 +55,10 @@ class Parametrisation(ABC):
 
 
 class LinearParametrisation(Parametrisation):
-    """It also has a fast path to H, which holds only on a surface whose H is the usual one."""
+    """It also has a fast path to H, which usually holds only on a surface whose H is linear."""
+
+    own_model = False
+    """Whether that path follows a model of H that is not linear."""
 
     @abstractmethod
     def channels(self, variables: Tensor) -> tuple[Tensor, Pullback]:

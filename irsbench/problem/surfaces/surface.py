@@ -149,13 +149,60 @@ class Surface(Part):
         return surface
 
     @staticmethod
+    def multiport(
+        S: Array | None = None,
+        *,
+        impedances: Array | None = None,
+        reference: float = 50.0,
+        bits: int | None = None,
+        states: Array | None = None,
+    ) -> Surface:
+        """Elements with mutual coupling: H = h_rᴴ (Θ⁻¹ − S)⁻¹ G + hᴴ, where Θ holds the loads' coefficients.
+
+        This is not `Surface.coupled`, whose elements act alone.
+
+        Args:
+            S: the M × M scattering matrix between the elements' ports. It must be passive.
+            impedances: their impedance matrix in Ω, in place of S.
+            reference: the reference impedance in Ω, for `impedances`.
+            bits: the resolution of the loads' phases; None for continuous ones.
+            states: the loads' reflection coefficients, in place of phases.
+
+        Example:
+            >>> surface = ib.Surface.multiport([[0.5]])
+            >>> ib.gain(ib.Channels([[1.0]], [1.0], surface=surface), [0.0]).tolist()  # 1 / (1 − 0.5)²
+            [4.0]
+        """
+        surface: Surface = KINDS["multiport"].of(S, impedances, reference, Surface(states).with_bits(bits))
+        return surface
+
+    @staticmethod
+    def dipoles(
+        spacing: float = 0.5, columns: int = 8, resistance: float = 50.0, states: Array | None = None
+    ) -> Surface:
+        """A `multiport` of thin dipoles, a quarter of a wavelength long, for any M. The reference is 50 Ω.
+
+        Args:
+            spacing: of the grid, in wavelengths.
+            columns: the number of dipoles that stand side by side in a row.
+            resistance: a dipole's own resistance in Ω. About 13.45 Ω of it is radiation, and the rest loss.
+            states: the loads' reflection coefficients. By default they take any phase.
+
+        Example:
+            >>> ib.Surface.dipoles(spacing=0.25).with_bits(1).states.real.tolist()
+            [1.0, -1.0]
+        """
+        surface: Surface = KINDS["dipoles"](spacing, columns, resistance).with_loads(Surface(states))
+        return surface
+
+    @staticmethod
     def described(description: Mapping[str, Any]) -> Surface:
         """The inverse of `describe`, for irsbench's own kinds."""
         if "states" in description:
             return Surface([complex(*state) for state in description["states"]])
         if "kind" in description:
             parameters = dict(description)
-            named: Surface = KINDS[parameters.pop("kind")](**parameters)
+            named: Surface = KINDS[parameters.pop("kind")].from_description(parameters)
             return named
         if not description:
             return Surface()
@@ -164,6 +211,19 @@ class Surface(Part):
                 surface: Surface = kind(**description)
                 return surface
         raise InputError(f"no surface has the parameters {', '.join(description)}")
+
+    @classmethod
+    def from_description(cls, parameters: Mapping[str, Any]) -> Surface:
+        """A surface of this kind, from what `describe` gives beside the kind."""
+        return cls(**parameters)
+
+    def arrays(self, M: int) -> dict[str, Tensor]:
+        """For other programs: its numbers, and the states of a discrete surface that is not ideal."""
+        numbers = {name: value for name, value in self.parameters().items() if isinstance(value, int | float)}
+        arrays = {
+            name: torch.tensor([value], dtype=torch.float64, device="cpu") for name, value in numbers.items()
+        }
+        return arrays | ({} if self.states is None or self.ideal else {"states": self.states})
 
     def describe(self) -> dict[str, Any]:
         """Plain data that tells it from any other surface, but for the bits. Empty for ideal elements."""
@@ -303,6 +363,11 @@ class Surface(Part):
         """The surface that a report compares it with."""
         return Surface()
 
+    @property
+    def uncoupled(self) -> Surface:
+        """What its elements can do, under the usual H."""
+        return self if self.linear else Surface(self.states)
+
     def setting(self, values: Tensor) -> Tensor:
         """The coefficients that (n, ...) radians or coefficients stand for, unchecked and differentiable."""
         if not self.diagonal:
@@ -372,6 +437,10 @@ class Surface(Part):
     def parametrisation(self, channels: Channels) -> Parametrisation:
         """How a local search moves this surface, for some channels."""
         return ByPhases(channels) if self.by_phases else ByProjection(channels)
+
+    def easier(self, M: int) -> list[Surface]:
+        """Surfaces with the same variables and smoother optima, which a search passes through on its way."""
+        return []
 
     def _from_user(self, method: str, shape: tuple[int, ...], *arguments: object) -> Tensor:
         """The result of a method that a user may have written. Its axes of size 1 may be missing."""

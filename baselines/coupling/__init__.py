@@ -1,0 +1,1 @@
+"""Methods for one user's gain through a surface with mutual coupling."""

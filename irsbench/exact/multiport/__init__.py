@@ -1,0 +1,1 @@
+"""Proved bounds for surfaces with mutual coupling."""

@@ -1,0 +1,119 @@
+"""A network's S-parameters, from the Touchstone file of a field solver or a network analyser."""
+
+import io
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from irsbench.files.formats.text import decode
+from irsbench.files.readings.frequencies import choose_frequency, is_frequency
+from irsbench.files.storage import NumpyArray
+from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.surfaces.multiport import MOST_PORTS, Multiport
+from irsbench.support.errors import InputError, unknown
+from irsbench.support.terminal import say
+
+_NAME = re.compile(r"(?P<file>.*\.(?:[syz](?P<ports>\d+)p|ts))(?::(?P<options>[^/\\]*))?", re.IGNORECASE)
+ROLES = ("tx", "rx")
+
+
+class Network(NamedTuple):
+    """All the ports at one frequency, and those of the antennas, counted from 0."""
+
+    name: str
+    S: NumpyArray
+    tx: list[int]
+    rx: list[int]
+
+    @property
+    def elements(self) -> list[int]:
+        """The other ports."""
+        return [port for port in range(len(self.S)) if port not in (*self.tx, *self.rx)]
+
+    def surface(self) -> Multiport:
+        """The elements' ports, with the antennas' matched."""
+        try:
+            return Multiport(self.S[np.ix_(self.elements, self.elements)])
+        except InputError as error:
+            raise InputError(f"{self.name}: {error}") from None
+
+    def channels(self) -> Channels:
+        """One instance, with a row for each receiving port."""
+        if not (self.tx and self.rx):
+            raise InputError(f"say which ports are the antennas, as in {self.name}:tx=1-4,rx=5")
+        G = self.S[np.ix_(self.elements, self.tx)]
+        h_r = self.S[np.ix_(self.rx, self.elements)].conj()
+        h = self.S[np.ix_(self.rx, self.tx)].conj()
+        return Channels(G, h_r, h, objective=SumRate(), surface=self.surface())
+
+
+def is_touchstone(text: str) -> bool:
+    """Whether it names such a file, with or without options."""
+    return _NAME.fullmatch(text) is not None
+
+
+def read_network(text: str, folder: Path = Path()) -> Network:
+    """From `FILE[:FREQUENCY,tx=PORTS,rx=PORTS]`. Ports count from 1, as in `1-4` or `5+7`."""
+    parts = _NAME.fullmatch(text)
+    assert parts
+    path = folder / parts["file"]
+    options = [option.strip() for option in (parts["options"] or "").split(",") if option.strip()]
+    stated = {}
+    for option in filter(lambda option: not is_frequency(option), options):
+        role, _, ports = option.partition("=")
+        if role not in ROLES:
+            raise unknown(
+                f"option of {path.name}", option, ["a frequency such as 28GHz", "tx=PORTS", "rx=PORTS"]
+            )
+        stated[role] = ports
+    if int(parts["ports"] or 0) > MOST_PORTS:
+        raise InputError(f"{path.name} has more than {MOST_PORTS} ports")
+    frequencies, matrices = _parsed(path)
+    frequency = choose_frequency(path.name, frequencies, 1.0, options)
+    S = matrices[frequencies.index(frequency)]
+    tx, rx = (_ports(path.name, stated.get(role), len(S)) for role in ROLES)
+    network = Network(path.name, S, tx, rx)
+    if len({*tx, *rx}) < len(tx) + len(rx) or not network.elements:
+        raise InputError(
+            f"{path.name}: tx and rx need ports of their own, and must leave some for the elements"
+        )
+    say(
+        f"{path.name} read at {frequency / 1e9:g} GHz: {len(network.elements)} elements, {len(tx)} "
+        f"tx and {len(rx)} rx ports"
+    )
+    return network
+
+
+def _parsed(path: Path) -> tuple[list[float], NumpyArray]:
+    """The frequencies in Hz, and the (F, ports, ports) matrices."""
+    try:
+        # `skrf.Network` would first try the file as a pickle, which can run code.
+        from skrf.io.touchstone import Touchstone
+    except ModuleNotFoundError:
+        raise InputError(
+            "a Touchstone file needs scikit-rf: install irsbench with its [touchstone] extra"
+        ) from None
+    text = io.StringIO(decode(path, numbers_only=True))
+    text.name = path.name
+    try:
+        frequencies, matrices = Touchstone(text).get_sparameter_arrays()
+    except Exception as error:
+        raise InputError(f"{path.name} is damaged, or not a Touchstone file ({error})") from None
+    if not len(frequencies) or not np.isfinite(frequencies).all():
+        raise InputError(f"{path.name} holds no frequency")
+    return frequencies.tolist(), matrices
+
+
+def _ports(name: str, text: str | None, count: int) -> list[int]:
+    ports: list[int] = []
+    for part in [] if text is None else text.split("+"):
+        span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part)
+        if not span or not 1 <= int(span[1]) <= int(span[2] or span[1]) <= count:
+            raise InputError(
+                f"{name} has the ports 1 to {count}; write some of them as 1-4 or 5+7, not {text!r}"
+            )
+        ports += range(int(span[1]) - 1, int(span[2] or span[1]))
+    return ports
