@@ -13,7 +13,7 @@ leaderboard: $(VENV)/.installed
 test: $(VENV)/.test-installed
 	$(PYTEST) -m "not slow" $(ARGS)
 
-test-slow: docs
+test-slow: docs $(VENV)/.trace-installed
 	$(PYTEST) -m slow $(ARGS)
 
 test-lowest: build/lowest.txt
@@ -46,4 +46,9 @@ $(VENV)/.installed: pyproject.toml $(VERSIONS)
 
 $(VENV)/.test-installed: $(VENV)/.installed
 	$(INSTALL) -e ".[test]"
+	touch $@
+
+# The tracer is large, and only the slow tests use it.
+$(VENV)/.trace-installed: $(VENV)/.test-installed
+	$(INSTALL) -e ".[trace]"
 	touch $@

@@ -20,6 +20,7 @@ from irsbench.problem.knowledge.noisy import NoisyCSI
 from irsbench.problem.knowledge.pilots import Pilots
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.names import OBJECTIVES
+from irsbench.problem.probing.probes import Probes
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import SCENARIOS, get_scenario
 from irsbench.support.devices import synchronize
@@ -69,6 +70,8 @@ def cases(size: Size) -> Iterator[Case]:
     problems = [(objective, Surface()) for objective in objectives.values()]
     problems += [(gain, surface) for surface in (*practical, *connected)]
     problems += [(rate, practical[0]), (objectives["capacity"], connected[0])]
+    problems += [(rate, Surface.star(protocol)) for protocol in ("split", "coupled", "switch")]
+    problems += [(gain, Surface.dipoles()), (gain, Surface.dipoles().with_bits(1)), (rate, Surface.dipoles())]
     for objective, surface in problems:
         title = f"{objective.name}, {surface}"
         sample = functools.partial(_sample, size, objective, surface)
@@ -81,7 +84,7 @@ def cases(size: Size) -> Iterator[Case]:
     for engine, bits in (("arc", None), ("arc", 1), ("beam", None), ("beam", 1), ("lifted", None)):
         sample = functools.partial(_sample, size, gain, Surface().with_bits(bits))
         yield Case(f"engine {engine}, bits={bits}", functools.partial(_bounds, size, engine, sample), True)
-    for csi in (NoisyCSI(), Pilots(4)):
+    for csi in (NoisyCSI(), Pilots(4), Probes(12)):
         sample = functools.partial(_sample, size, rate, Surface())
         for name in sorted({*baselines_for(rate, knowledge=[csi])} - {*baselines_for(rate)}):
             shown = functools.partial(csi.observe, scenario=RAYLEIGH)
@@ -120,16 +123,17 @@ def _draw(size: Size, scenario: str, device: torch.device) -> Tensor:
 
 def _sample(size: Size, objective: Objective, surface: Surface, device: torch.device) -> Channels:
     K = 2 if objective.several_users else 1
-    return RAYLEIGH.sample(
+    scenario = get_scenario("rayleigh-taps") if objective.rows == "taps" else RAYLEIGH
+    return scenario.sample(
         size.M, 3, size.instances, device=device, K=K, objective=objective, surface=surface
     )
 
 
 def _gradient(sample: Callable[[torch.device], Channels], device: torch.device) -> Tensor:
     channels = sample(device)
-    channels.G.requires_grad_()
-    setting = channels.surface.mapped(channels.h.real.new_zeros(len(channels), channels.M))
-    return torch.autograd.grad(value(channels, setting).sum(), channels.G)[0]
+    phases = torch.zeros(len(channels), channels.M, dtype=torch.float64, device=device)
+    variable = (channels.G if channels.separate else phases).requires_grad_()
+    return torch.autograd.grad(value(channels, channels.surface.mapped(phases)).sum(), variable)[0]
 
 
 def _method(
@@ -141,7 +145,12 @@ def _method(
 ) -> Tensor:
     truth = sample(device)
     usual = options_of(get_method(name)) or {}
-    limits = {"iterations": 1 if name == "sdr-ao" else size.iterations, "starts": 2, "samples": 4}
+    limits = {
+        "iterations": 1 if name == "sdr-ao" else size.iterations,
+        "starts": 2,
+        "samples": 4,
+        "generations": 2,
+    }
     method = get_method(name, **{option: limit for option, limit in limits.items() if option in usual})
     return read_answer(arrange(method(shown(truth)), truth), truth).values
 

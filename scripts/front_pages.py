@@ -25,10 +25,11 @@ NO_ROOM = 1e-3  # a mean gap that no paper could claim to improve on
 HEADLINES = [  # a suite, its words, and the channel knowledge of its one point that is shown
     ("standard", "One user", None),
     ("discrete", "Discrete phase shifts", None),
-    ("hardware", "Practical surfaces", None),
     ("sum-rate", "Sum rate", None),
-    ("max-min", "Max-min fairness", None),
     ("capacity", "MIMO capacity", None),
+    ("wideband", "Wideband OFDM", None),
+    ("star", "STAR surfaces", None),
+    ("coupling", "Mutual coupling", None),
     ("pilots", "Sum rate from 30 pilots", "pilots(length=30)"),
 ]
 PROOF_TIMES = [  # the words, a section of the speed pages, the row in it, and its column of seconds

@@ -85,19 +85,18 @@ def coupling() -> Rows:
     """One user's gain on `nerini2025`, to 1e-3, on 7 instances, one at a time. The last column is the time of
     `multistart` on one instance. At M=256 there are 3 instances.
     """
-    work = [
+    work: list[tuple[int, int, float, float, int | None, int]] = [
         (64, 1, 0.5, 50, None, 2),
         (64, 1, 0.25, 50, None, 2),
         (64, 4, 0.25, 50, None, 2),
         (64, 1, 0.25, 13.5, None, 10),
-    ]
-    work += [
         (64, 1, 0.5, 50, 1, 10),
         (64, 1, 0.25, 50, 1, 10),
         (24, 1, 0.25, 50, 1, 10),
         (24, 4, 0.25, 50, 1, 10),
+        (256, 1, 0.25, 50, None, 0),
+        (256, 1, 0.25, 50, 1, 0),
     ]
-    work += [(256, 1, 0.25, 50, None, 0), (256, 1, 0.25, 50, 1, 0)]
     for M, Nt, spacing, resistance, bits, seconds in work:
         surface = ib.Surface.dipoles(spacing, resistance=resistance).with_bits(bits)
         channels = ib.get_scenario("nerini2025").sample(M, Nt, 7 if seconds else 3, SEED, surface=surface)

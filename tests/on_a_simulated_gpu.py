@@ -12,6 +12,7 @@ from support import gaussian, sample
 import irsbench as ib
 from irsbench.numerics.spectra import eigh, largest_eigenvalue
 from irsbench.selftest import Size, cases, compare
+from irsbench.suites.catalogue import DATA
 
 SUITE = {"M": [3, 4], "Nt": 2, "count": 3, "baselines": False, "in_process": True}
 
@@ -55,12 +56,19 @@ def test_every_form_of_method():
 
 
 def test_training_data_is_drawn_there():
-    for csi in (ib.NoisyCSI(), ib.Pilots(4)):
+    for csi in (ib.NoisyCSI(), ib.Pilots(4), ib.Pilots(10, patterns="dft")):
         here, there = (
             next(ib.training_batches("rayleigh", 3, 2, K=2, csi=csi, size=2, device=device))[0]
             for device in ("cpu", DEVICE)
         )
         assert there.device.type == DEVICE.type and torch.allclose(there.rows().cpu(), here.rows())
+
+
+def test_a_pool_is_drawn_there():
+    pool = ib.get_scenario(str(DATA / "city/munich.npz"))
+    assert torch.equal(
+        pool.sample(4, 2, 3, K=2, device=DEVICE).rows().cpu(), pool.sample(4, 2, 3, K=2).rows()
+    )
 
 
 def test_more_matrices_than_the_eigensolver_takes_at_once():
@@ -90,6 +98,8 @@ def test_a_baseline_seldom_waits_for_the_device(name):
         {"surface": ib.Surface([1, -0.8, 0.5j])},
         {"surface": ib.Surface.coupled(), "bits": 1},
         {"K": 2, "csi": ib.Pilots(4)},
+        {"K": 2, "surface": ib.Surface.star("coupled")},
+        {"surface": ib.Surface.dipoles()},
         {"K": 2, "objective": ib.MaxMin(), "surface": ib.Surface.coupled()},
         {"K": 2, "objective": ib.MinPower(0), "surface": ib.Surface.connected(2)},
         {"K": 3, "objective": ib.Capacity(), "surface": ib.Surface.connected(2, symmetric=True)},

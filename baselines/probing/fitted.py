@@ -96,7 +96,7 @@ class Record:
         problem: dict[str, Any] = {"objective": objective, "surface": channels.surface.uncoupled}
         believed = Channels.from_cascaded(rows if objective.several_users else rows.flatten(0, -3), **problem)
         coefficients = search(believed, starts, self._seed)[0]
-        return channels.surface.snap(coefficients)[1].unflatten(0, (-1, pieces))
+        return torch.unflatten(channels.surface.snap(coefficients)[1], 0, (-1, pieces))
 
     def answer(self, model: Channels) -> Tensor:
         """What a method returns for a model."""

@@ -53,7 +53,7 @@ def penalty(
     identity = torch.eye(channels.M, dtype=torch.float64, device=sides.device)
 
     def effective(rows: Tensor, coefficients: Tensor) -> Tensor:
-        by_user = rows.unflatten(2, (channels.K, -1))
+        by_user = torch.unflatten(rows, 2, (channels.K, -1))
         return (coefficients[:, :, sides, None] * by_user[:, :-1]).sum(1) + by_user[:, -1]
 
     def free_coefficients(

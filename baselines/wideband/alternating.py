@@ -38,7 +38,7 @@ def wideband_alternating(
 
         def rate(points: Tensor) -> Tensor:
             H = some.surface.effective(some, some.surface.coefficients(points))
-            return (powers * squared(objective.responses(H)).sum(2)).log1p().mean(1)
+            return torch.log1p(powers * squared(objective.responses(H)).sum(2)).mean(1)
 
         slope = by_autograd(rate)
         first = begin(slope, phases, reach)

@@ -11,7 +11,13 @@ import irsbench
 
 project, release = "irsbench", irsbench.__version__
 root_doc = "README"
-include_patterns = ["README.md", "CONTRIBUTING.md", "docs/**", "leaderboards/**"]
+include_patterns = [
+    "README.md",
+    "CONTRIBUTING.md",
+    "docs/**",
+    "leaderboards/**",
+    "irsbench/suites/data/city/*",
+]
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_enable_extensions = ["dollarmath", "html_image"]
 myst_heading_anchors = 3
@@ -27,19 +33,19 @@ CONTENTS = {
     "Start": "docs/choosing docs/recipes docs/glossary",
     "Manual": "docs/problems docs/surfaces docs/wideband docs/channel-knowledge docs/probes "
     "docs/own-problems docs/methods docs/leaderboard "
-    "docs/suites docs/files docs/devices docs/site/reference",
+    "docs/suites docs/tracing docs/files docs/devices docs/site/reference",
     "Results": "leaderboards/README",
     "Proofs": "docs/certificates docs/bounds docs/proofs docs/paper",
-    "Project": "CONTRIBUTING docs/development",
+    "Project": "CONTRIBUTING docs/development irsbench/suites/data/city/README",
 }
 MEMBERS = {  # the rest of these classes serves the package itself
     "Certificate": "phases, coefficients, beams, value, lower, upper, certified, nodes, tol, history",
     "Channels": "from_cascaded, G, h_r, h, pilots, patterns, pilot_noise, M, Nt, K, cascaded, learn, "
-    "plausible, posed, to",
+    "plausible, probe, posed, to",
     "Curve": "amplitude",
     "Leaderboard": "summary, compare, plot, save, load",
     "Objective": "value, best_beams, cut",
-    "Surface": "coupled, connected, project, cover",
+    "Surface": "coupled, connected, star, multiport, dipoles, project, cover",
 }
 
 

@@ -36,7 +36,9 @@ def score(options: Namespace) -> None:
         raise InputError("each file of phases needs a --name of its own")
     suite = suite_from(options)
     files = dict(zip(names, options.files, strict=True))
-    where = Where(options.phases, options.beams, options.degrees, options.estimate)
+    where = Where(
+        options.phases, options.beams, options.degrees, options.estimate, options.states, options.grid
+    )
     _compete(options, suite, score_files(files, suite, where))
 
 

@@ -6,6 +6,7 @@ from argparse import Namespace
 from functools import cache, partial
 from typing import Any
 
+from irsbench.files.pools import Users
 from irsbench.files.readings.channel_files import Dataset, Group, read_dataset
 from irsbench.files.readings.link_layout import ROLE_AXES, option_of
 from irsbench.files.readings.surface_tables import get_surface, load_surface, with_loads
@@ -20,6 +21,7 @@ from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.objectives.wideband import Wideband
 from irsbench.problem.rows import ROWS
 from irsbench.problem.surfaces.surface import Surface
+from irsbench.scenarios.pool import Pool
 from irsbench.suites.catalogue import PROOF_KEYS, choose_suite, with_receiver
 from irsbench.suites.definition import Suite
 from irsbench.support.errors import InputError, whole_number
@@ -62,10 +64,14 @@ def dataset_from(options: Namespace) -> Dataset:
 def suite_from(options: Namespace) -> Suite:
     """The options as the arguments that `benchmark` takes."""
     changes = given(options, *PROOF_KEYS, "csi")
-    if getattr(options, "channels", None):
-        _refuse(options, DRAWN, "cannot be combined with --channels")
+    if getattr(options, "pool", None):
+        _refuse(options, ("suite", "scenario"), "cannot be combined with --pool")
+        changes["scenario"] = _pool(options)
+    elif getattr(options, "channels", None):
+        _refuse(options, DRAWN, "cannot be combined with --channels, unless you add --pool")
         return choose_suite(dataset_from(options), changes, _sweeps(options))
-    _refuse(options, READ, "describes a file, and needs --channels")
+    else:
+        _refuse(options, READ, "describes a file, and needs --channels")
     changes |= given(options, *DRAWN, "K", "Nr", "bits", "objective", "weights", "sinr_db", "min_rate")
     if options.surface:  # a file is looked for here, and not beside the suite's
         changes["surface"] = load_surface(options.surface, states=options.loads)
@@ -77,6 +83,17 @@ def suite_from(options: Namespace) -> Suite:
     if levels:
         changes["parameters"] = levels
     return choose_suite(changes.pop("suite", None), changes, _sweeps(options))
+
+
+def _pool(options: Namespace) -> Pool:
+    """Each user of the files is read as an instance of its own."""
+    if not options.channels:
+        raise InputError("--pool needs --channels")
+    groups, _, name = read_dataset(options.channels, **given(options, *ROLE_AXES, "convention"))
+    if len(groups) > 1:
+        raise InputError(f"a pool of users needs one size, and {name} has several")
+    first = None if options.first is None else whole_number("--first", options.first)
+    return Pool.of(Users.of(groups[0].channels[:first], name))
 
 
 def _sweeps(options: Namespace) -> dict[str, list[float]]:

@@ -57,7 +57,7 @@ def add_instances(parser: argparse.ArgumentParser) -> None:
         "--scenario",
         **names,
         metavar="NAME",
-        help='channel models: a name, "geometric(user_x=40)", or FILE.py:FUNCTION',
+        help='channel models: a name, "geometric(user_x=40)", FILE.py:FUNCTION, or a traced FILE.npz',
     )
     add("--seed", type=int, help="chooses the realisations (default 0)")
     add(
@@ -142,12 +142,31 @@ def add_files(parser: argparse.ArgumentParser) -> Any:
     add("--cascaded", metavar=variable, help="the rows of diag(h_r^H) G, in place of the two links")
     add(
         "--convention",
-        metavar="NAME",
-        help="your formula. hermitian: h_r^H Theta G + h^H. plain: h_r Theta G + h. "
-        "uplink: G^H Theta h_r + h",
+        metavar="FORMULA",
+        help="yours, as in \"h_d + h_r' * Theta * G\". Or hermitian: h_r' * Theta * G + h'; "
+        "plain: h_r * Theta * G + h; uplink: G' * Theta * h_r + h",
     )
     add("--first", type=int, metavar="N", help="take only the first N instances")
     return group
+
+
+def add_channels(parser: argparse.ArgumentParser) -> None:
+    """Files in the place of a suite or of a scenario, and how they are read."""
+    add = add_files(parser).add_argument
+    add(
+        "--channels",
+        type=Path,
+        nargs="+",
+        action="extend",
+        metavar="FILE",
+        help="files that take the place of a suite",
+    )
+    add(
+        "--pool",
+        action="store_true",
+        default=None,
+        help="the files' users share one G; draw instances of K users from them, as from a scenario",
+    )
 
 
 def add_board(parser: argparse.ArgumentParser) -> None:
@@ -166,14 +185,7 @@ def add_board(parser: argparse.ArgumentParser) -> None:
     add("--budget", type=float, metavar="MS", help="rank what each method has after that many ms an instance")
     add_instances(parser)
     add_problem(parser)
-    add_files(parser).add_argument(
-        "--channels",
-        type=Path,
-        nargs="+",
-        action="extend",
-        metavar="FILE",
-        help="files that take the place of a suite",
-    )
+    add_channels(parser)
     add = parser.add_argument_group(
         "references", "For instances whose optimum is not stored yet."
     ).add_argument

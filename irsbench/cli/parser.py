@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from irsbench import __version__
-from irsbench.cli.options import add_board, add_device, add_files, add_instances, add_problem
+from irsbench.cli.options import add_board, add_channels, add_device, add_files, add_instances, add_problem
 
 RESUME = "Finished shards are saved; give the same command again to resume."
 ABOUT = """\
@@ -24,7 +24,7 @@ def build_parser() -> argparse.ArgumentParser:
     )
     parser.add_argument("--version", action="version", version=f"irsbench {__version__}")
     commands = parser.add_subparsers(title="commands", required=True, metavar="COMMAND")
-    for add in (_run, _score, _export, _report, _solve, _fit, _check, _verify, _others):
+    for add in (_run, _score, _export, _report, _solve, _fit, _trace, _check, _verify, _others):
         add(commands)
     return parser
 
@@ -87,6 +87,8 @@ def _score(commands: Any) -> None:
     )
     add("--estimate", metavar="VARIABLE", help="where your estimate of the cascaded channels is")
     add("--degrees", action="store_true", help="the phases are in degrees, and not in radians")
+    add("--states", type=int, metavar="FIRST", help="the file holds state numbers, which begin at 0 or at 1")
+    add("--grid", metavar="ORDER", help="rows or columns: how the channels number a grid's elements")
     add("--name", action="append", help="the method's name, once for each file (default: the file's)")
     add_board(parser)
 
@@ -104,6 +106,7 @@ def _export(commands: Any) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help="a .mat or .npz file (default SUITE.mat)")
     add_instances(parser)
     add_problem(parser)
+    add_channels(parser)
 
 
 def _report(commands: Any) -> None:
@@ -191,6 +194,23 @@ def _fit(commands: Any) -> None:
     add("--surface", metavar="FILE", help="a table of the measured states, in the order of their numbers")
     add("--antennas", type=int, default=1, metavar="N", help="the antennas whose powers add up (default 1)")
     add("--out", type=Path, metavar="FILE", help="for the channels: .mat or .npz (default LOG-channels.mat)")
+
+
+def _trace(commands: Any) -> None:
+    parser = _command(
+        commands,
+        "trace",
+        "trace:trace",
+        "Trace the channels of a pool of users through a scene, with Sionna RT.",
+        "It needs the [trace] extra. The pool is then a scenario, which needs no tracer.",
+        "street.toml --out street.npz",
+    )
+    parser.add_argument(
+        "layout", type=Path, metavar="SCENE.toml", help="the scene, and where everything stands"
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help="for the pool (default SCENE.npz), beside its map"
+    )
 
 
 def _check(commands: Any) -> None:

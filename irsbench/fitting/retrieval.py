@@ -95,7 +95,10 @@ class Chains:
 
     def _predicted(self) -> Tensor:
         """(N, S, Nt, T) a_t B."""
-        return (self.rows.flatten(1, 2) @ self._data.design.mT).unflatten(1, self.rows.shape[1:3])
+        predicted: Tensor = (self.rows.flatten(1, 2) @ self._data.design.mT).unflatten(
+            1, self.rows.shape[1:3]
+        )
+        return predicted
 
     def _received(self, predicted: Tensor, noise: Tensor, randomly: bool) -> Tensor:
         """A draw of each x_t, or else its mean."""

@@ -110,6 +110,8 @@ def score(
     beams: str | None = None,
     degrees: bool = False,
     estimate: str | None = None,
+    states: int | None = None,
+    grid: str | None = None,
     methods: Methods = None,
     baselines: bool = True,
     out: str | os.PathLike[str] | None = None,
@@ -127,6 +129,9 @@ def score(
         degrees: whether the phases are in degrees, and not in radians.
         estimate: the variable that holds an estimate of the cascaded channels, if it is not `estimate`. A
             file that has no phases is ranked as `from_estimator` ranks a function.
+        states: 0 or 1, the number of the first state, if the file's state numbers leave that open.
+        grid: `rows` or `columns`, for answers that are grids: the order in which the channels number the
+            elements.
         methods: further methods to run beside the files.
         baselines, out, progress: as in `benchmark`.
 
@@ -143,7 +148,7 @@ def score(
     """
     chosen = choose_suite(suite, changes, sweep)
     options = RunOptions(Workers(progress=progress), "auto")
-    submitted = score_files(files, chosen, Where(phases, beams, degrees, estimate))
+    submitted = score_files(files, chosen, Where(phases, beams, degrees, estimate, states, grid))
     return compete(chosen, methods, submitted, baselines, out, options)
 
 

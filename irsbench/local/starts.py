@@ -32,6 +32,8 @@ LEVELS = (
     Level(sharpness=1000, price=200, steps=100, kept=0),
 )
 DISCRETE_POPULATION = 32  # rounding reorders the population, so more of it is kept
+RESTART_ROUNDS = 12
+RESTARTED_SHARE = 0.4
 ENTRIES_AT_ONCE = 400_000  # of all the starts' variables and matrices, so that they fit the processor's cache
 
 
@@ -83,7 +85,7 @@ def finalists(channels: Channels, starts: int, seed: int, stop: Callable[[], boo
     """
     landscape = Landscape(channels)
     found = _race(landscape, starts, seed, FINALISTS, ITERATIONS, TOLERANCE, stop)
-    if landscape.parametrisation.choices is None:
+    if landscape.parametrisation.choices is None and not landscape.parametrisation.relaxed:
         return found[0]
     return _best(landscape, *found)[0][:, None]
 
@@ -170,11 +172,34 @@ def _race_points(
             following = [Stage(20, starts // 3 or 1)] * (number == 0) + [Stage(100, max(fewest, starts // 6))]
             population = race(population, steps_on(Landscape(channels.posed(surface=surface))), following)[0]
         population = race(population, steps_on(landscape), [Stage(200, fewest)] if easier else stages)[0]
+        if landscape.parametrisation.relaxed:
+            population = _partly_restarted(landscape, population, steps_on(landscape), starts, seed)
     elif discrete:
         population = _continued(landscape, random, LEVELS[:3], stop, fewest // 2)
     else:
         population = _continued(landscape, random, LEVELS, stop)
     return _shaken(landscape, population, random) if discrete else population
+
+
+def _partly_restarted(
+    landscape: Landscape, population: Tensor, steps: Climb, starts: int, seed: int
+) -> Tensor:
+    """A climb does not undo a choice that an element has made. So in each round, some choose again."""
+    M = landscape.channels.M
+    count = population.shape[1]
+    size = landscape.split(population)[0].shape[2]
+    offspring = max(1, starts // 3)
+    for number in range(RESTART_ROUNDS):
+        draws = Draws((seed, number), [0], population.device)
+        again = draws.uniform("elements", offspring, M)[0] < RESTARTED_SHARE
+        again = again[:, torch.arange(size, device=again.device) % M]
+        parents = population[:, torch.arange(offspring, device=again.device) % count]
+        variables, own = landscape.split(parents)
+        fresh = landscape.parametrisation.random(draws, offspring).to(variables.dtype)
+        children = torch.cat([torch.where(again, fresh, variables), own], dim=2)
+        children = race(children, steps, [Stage(20, count)])[0]
+        population = race(torch.cat([population, children], dim=1), steps, [Stage(20, count)])[0]
+    return population
 
 
 def _continued(

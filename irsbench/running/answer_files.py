@@ -33,6 +33,9 @@ class Where(NamedTuple):
     beams: str | None = None
     degrees: bool = False
     estimate: str | None = None
+    states: int | None = None
+    """The number of the first state, for a file of state numbers."""
+    grid: str | None = None
 
 
 class Sizes(NamedTuple):
@@ -87,7 +90,7 @@ class AnswerFile:
         ):  # a row of coefficients for each element
             file = AnswerVariable(path, found)
         else:
-            file = PhaseFile(path, found, users, documented, solved)
+            file = PhaseFile(path, found, users, documented, solved, where.grid)
         self.name = file.name
         self._phase_name = found.name
         self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))

@@ -11,6 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from irsbench.files.readings.lab_patterns import coefficients_of, first_state
 from irsbench.files.readings.phase_files import Rows
 from irsbench.files.storage import NumpyArray
 from irsbench.methods.answers import arrange, arrange_estimate, estimate_error_db
@@ -40,6 +41,7 @@ def score_files(files: Any, suite: Suite, where: Where) -> dict[str, list[Scores
 def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
     file = AnswerFile(path, suite, where)
     if file.has_phases:
+        _convert_state_numbers(file, suite, where)
         _announce(file, suite, where.degrees)
     points = []
     for number, point in enumerate(suite.points):
@@ -64,11 +66,34 @@ def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
     return points
 
 
+def _finite_values(file: AnswerFile) -> NumpyArray:
+    values = np.concatenate(
+        [np.empty(0), *(row.ravel() for point in file.phases for row in point if row is not None)]
+    )
+    finite: NumpyArray = values[np.isfinite(values)]
+    return finite
+
+
+def _convert_state_numbers(file: AnswerFile, suite: Suite, where: Where) -> None:
+    if where.degrees and where.states is not None:
+        raise InputError("--degrees and --states cannot both apply")
+    surfaces = [point.surface for point in suite.points]
+    are_vectors = all(row is None or row.ndim == 2 for point in file.phases for row in point)
+    if where.degrees or not (are_vectors or where.states is not None):
+        return
+    richest = max(surfaces, key=lambda surface: math.inf if surface.states is None else len(surface.states))
+    if (first := first_state(file.name, _finite_values(file), richest, where.states)) is not None:
+        say(f"{file.name} holds state numbers from {first}, in the order of the surface's states")
+        file.phases = [
+            [None if row is None else coefficients_of(row, surface, first) for row in point]
+            for point, surface in zip(file.phases, surfaces, strict=True)
+        ]
+
+
 def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
     given = [row for point in file.phases for row in point if row is not None]
-    values = np.concatenate([np.empty(0), *(row.ravel() for row in given)])
+    values = _finite_values(file)
     surface = suite.points[0].surface
-    values = values[np.isfinite(values)]
     unit = "degrees" if degrees else "radians"
     if any(row.ndim > 2 for row in given):
         unit = "coefficients" if surface.family == "star" else "matrices"

@@ -5,6 +5,10 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from irsbench.files.formats.detection import BINARY
+from irsbench.files.pools import Users, load_pool
+from irsbench.problem.channels import Channels
+from irsbench.problem.part import parameter_names
 from irsbench.scenarios.base import Scenario
 from irsbench.scenarios.from_function import FORM, LEVELS, FromFunction
 from irsbench.scenarios.geometric import Geometric
@@ -19,6 +23,7 @@ from irsbench.scenarios.models import (
     Yu2020,
     Zhao2024,
 )
+from irsbench.scenarios.pool import Pool
 from irsbench.scenarios.several_users import Guo2020, Jiang2021, Kumar2023, Pan2022, Wang2023
 from irsbench.scenarios.wideband import Bjornson2022, RayleighTaps
 from irsbench.support.errors import InputError, unknown
@@ -47,12 +52,12 @@ SCENARIOS: dict[str, type[Scenario]] = {
 }
 
 
-def get_scenario(name: str | Scenario | Callable[..., Any], **parameters: Any) -> Scenario:
+def get_scenario(name: str | Scenario | Channels | Callable[..., Any], **parameters: Any) -> Scenario:
     """Find a channel model by its name, or make one of a function.
 
     Args:
         name: a name that `irsbench list` shows, a `Scenario`, a function that draws one instance, or
-            `FILE.py:NAME`.
+            `FILE.py:NAME`. A file of channels with one G, or such `Channels`, is a pool of users.
         parameters: values that replace its defaults, such as distances in m and levels in dBm.
 
     Returns:
@@ -71,14 +76,23 @@ def get_scenario(name: str | Scenario | Callable[..., Any], **parameters: Any) -
         return FromFunction.of(found.function, {**levels, **found.arguments, **parameters})
     if not isinstance(found, Scenario) and not (isinstance(found, type) and issubclass(found, Scenario)):
         return FromFunction.of(found, parameters)
-    known = [field.name for field in dataclasses.fields(found)]
+    known = parameter_names(found)
     if strangers := parameters.keys() - known:
         raise unknown(f"{name if isinstance(name, str) else 'scenario'} parameter", min(strangers), known)
     return dataclasses.replace(found, **parameters) if isinstance(found, Scenario) else found(**parameters)
 
 
+def is_pool_file(name: object) -> bool:
+    """Whether it names a file of channels."""
+    return isinstance(name, str | Path) and Path(name).suffix.lower() in BINARY
+
+
 def find_scenario(name: object, folder: Path) -> Any:
     """A scenario, its class or its function. A file is looked for in `folder`, and is run."""
+    if isinstance(name, Channels):
+        return Pool.of(Users.of(name, "channels"))
+    if is_pool_file(name):
+        return Pool.of(load_pool(folder / str(name)))
     if not isinstance(name, str):
         if not (isinstance(name, Scenario) or callable(name)):
             raise InputError(f"a scenario must be a name or a function, not {name!r}: {FORM}")
@@ -86,5 +100,5 @@ def find_scenario(name: object, folder: Path) -> Any:
     if name in SCENARIOS:
         return SCENARIOS[name]
     if (found := load_named(name, folder, "scenario")) is None:
-        raise unknown("scenario", name, [*SCENARIOS, "FILE.py:NAME"])
+        raise unknown("scenario", name, [*SCENARIOS, "FILE.py:NAME", "a pool of users such as FILE.npz"])
     return find_scenario(found, folder)

@@ -16,6 +16,7 @@ from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, Gain
 from irsbench.problem.objectives.names import implied_objective, make_objective
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.part import parameter_names
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.tensors import require_finite
 from irsbench.support.devices import float64_device, resolve_device
@@ -56,16 +57,16 @@ class Scenario(ABC):
     usual_surface: ClassVar[Surface] = Surface()
 
     def __post_init__(self) -> None:
-        for field in dataclasses.fields(self):
-            value = getattr(self, field.name)
+        for name in parameter_names(self):
+            value = getattr(self, name)
             if not (
                 isinstance(value, int | float | np.integer | np.floating)
                 or (isinstance(value, Tensor) and value.ndim == 0)
             ):
-                raise InputError(f"{field.name} must be one number, not {value!r}")
-            require_finite(field.name, torch.as_tensor(value, dtype=torch.float64, device="cpu"))
-            if field.name.endswith(("distance", "spacing")) and not value > 0:
-                raise InputError(f"{field.name} must be positive, not {value}")
+                raise InputError(f"{name} must be one number, not {value!r}")
+            require_finite(name, torch.as_tensor(value, dtype=torch.float64, device="cpu"))
+            if name.endswith(("distance", "spacing")) and not value > 0:
+                raise InputError(f"{name} must be positive, not {value}")
 
     def objective(self, K: int | None = None, name: object = None, **stated: Any) -> Objective:
         """What its channels ask for: unless `name` says otherwise, one user's gain, or for K users `usual`.
@@ -77,7 +78,7 @@ class Scenario(ABC):
 
     def identity(self) -> tuple[str, dict[str, Any]]:
         """Plain data that is equal for scenarios that draw equal channels."""
-        parameters = {name: float(value) for name, value in vars(self).items()}
+        parameters = {name: float(getattr(self, name)) for name in parameter_names(self)}
         del parameters["power_dbm"], parameters["noise_dbm"]
         if self.direct_link == 1:
             del parameters["direct_link"]
@@ -186,7 +187,7 @@ class Scenario(ABC):
         if objective.rows not in self.rows:
             raise InputError(
                 f"this scenario draws {' or '.join(self.rows)}, and {objective.name} needs {objective.rows}; "
-                "rayleigh-taps and bjornson2022 draw the taps for wideband"
+                "only rayleigh-taps, bjornson2022 and traced pools draw taps"
             )
 
     def _channels(

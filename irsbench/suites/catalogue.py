@@ -5,16 +5,19 @@ import os
 import tomllib
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from types import MappingProxyType
 from typing import Any, TypeAlias
 
 from irsbench.files.formats.text import decode
 from irsbench.files.readings.channel_files import Dataset, Group
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.names import find_objective, implied_objective, is_wideband
-from irsbench.scenarios import Scenario
+from irsbench.scenarios import Scenario, is_pool_file
+from irsbench.scenarios.pool import Pool
 from irsbench.suites.definition import Point, Suite
 from irsbench.suites.points import drawn_points, given_points
 from irsbench.support.errors import InputError, unknown, whole_number
+from irsbench.support.options import split_options
 
 DATA = Path(__file__).parent / "data"
 PUBLISHED = (
@@ -29,9 +32,10 @@ PUBLISHED = (
         "connected-gain",
         "connected-sum-rate",
     ),
-    *("probes", "probes-users", "star", "wideband", "coupling", "coupling-users"),
+    *("probes", "probes-users", "star", "wideband", "coupling", "coupling-users", "city"),
 )
 PUBLISHED_SEEDS = range(101, 125)
+USUAL_SIZES = {"M": 32, "Nt": 4}
 PROOF_KEYS = ("tol", "time_limit", "effort")
 SUITE_KEYS = ("name", "version", "description", *PROOF_KEYS)
 POINT_KEYS = (
@@ -69,7 +73,13 @@ def load_suite(name: str | os.PathLike[str], **changes: Any) -> Suite:
     return suite
 
 
-def make_suite(table: Mapping[str, Any], folder: Path = Path(), **changes: Any) -> Suite:
+def make_suite(
+    table: Mapping[str, Any],
+    folder: Path = Path(),
+    usual_sizes: Mapping[str, int] = MappingProxyType({}),
+    /,
+    **changes: Any,
+) -> Suite:
     """A suite from a table as in a TOML file. Keys at its top are the defaults of its `points`. Files are
     looked for in `folder`.
     """
@@ -80,7 +90,7 @@ def make_suite(table: Mapping[str, Any], folder: Path = Path(), **changes: Any) 
     points: dict[tuple[object, ...], Point] = {}
     for sweep in sweeps:
         _check_keys(sweep, POINT_KEYS)
-        for point in drawn_points({**table, **sweep}, changes, folder):
+        for point in drawn_points({**table, **sweep}, changes, folder, usual_sizes):
             points.setdefault(point.result_key, point)  # two sweeps may cross
     settings = {
         key: value for key, value in {"name": "custom", **table, **changes}.items() if key in SUITE_KEYS
@@ -107,12 +117,12 @@ def choose_suite(
     if isinstance(given, Suite) and not (changes or sweep):
         return given
     if isinstance(given, Scenario) or callable(given):
-        return make_suite({"M": 32, "Nt": 4, "scenario": given}, **_with_sweeps(changes, sweep))
+        return make_suite({"scenario": given}, Path(), USUAL_SIZES, **_with_sweeps(changes, sweep))
     if given is not None and not isinstance(given, str | os.PathLike):
         return _suite_of(given if isinstance(given, Dataset) else _dataset(given), changes, sweep)
     changes = _with_sweeps(changes, sweep)
-    if given is None and changes.keys() & {"M", "Nt", "K"}:
-        return make_suite({"M": 32, "Nt": 4}, **changes)
+    if given is None and (changes.keys() & {"M", "Nt", "K"} or _has_a_pool(changes.get("scenario"))):
+        return make_suite({}, Path(), USUAL_SIZES, **changes)
     return load_suite(given or _quick_suite(changes), **changes)
 
 
@@ -125,6 +135,12 @@ def with_receiver(changes: Mapping[str, Any]) -> dict[str, Any]:
             raise InputError("Nr counts one receiver's antennas, for the capacity; it cannot go with K users")
         changes["K"] = changes.pop("Nr")
     return changes
+
+
+def _has_a_pool(scenarios: object) -> bool:
+    listed = scenarios if isinstance(scenarios, list | tuple) else [scenarios]
+    names = [split_options(each)[0] if isinstance(each, str) else each for each in listed]
+    return any(isinstance(name, Pool | Channels) or is_pool_file(name) for name in names)
 
 
 def _quick_suite(changes: Mapping[str, Any]) -> str:

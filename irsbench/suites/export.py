@@ -20,6 +20,13 @@ from irsbench.suites.instance_ids import IDS, instance_ids
 from irsbench.support.memory import check_memory
 from irsbench.support.user_code import is_built_in
 
+FORMULAS = {  # by whether the file is for MATLAB, and has an axis of users
+    (True, False): "h_r{k}(:,i)' * diag(exp(1j*theta)) * G{k}(:,:,i) + h{k}(:,i)'",
+    (True, True): "conj(h_r{k}(u,:,i)) * diag(exp(1j*theta)) * G{k}(:,:,i) + conj(h{k}(u,:,i))",
+    (False, False): "h_r_k[i].conj() @ np.diag(np.exp(1j*theta)) @ G_k[i] + h_k[i].conj()",
+    (False, True): "h_r_k[i, u].conj() @ np.diag(np.exp(1j*theta)) @ G_k[i] + h_k[i, u].conj()",
+}
+
 
 def export(
     path: str | os.PathLike[str],
@@ -141,6 +148,8 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
     }
     shapes = ", ".join(shape(name, *axes[name]) for name in held if name in axes)
     lines = [f"For point k{'' if matlab else ', from 0'}: {shapes}."]
+    if "G" in held:
+        lines.append(f"The channel of {'row u of ' * len(K)}instance i is {FORMULAS[matlab, bool(K)]}")
     if "B" in held:
         lines.append(
             "Where B is given, a user's channel is [exp(j*theta), 1] * B, and G and h_r are not known."
@@ -154,8 +163,7 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
     lines.append(f"Save your answer in radians, where {shape('phases', 'M')}, to {suite.objective.formula}.")
     if K:
         lines += [
-            f"A user's channel is h_r^H * diag(exp(j*theta)) * G + h^H. The file has {', '.join(settings)}; "
-            "power and noise are in mW.",
+            f"The file has {', '.join(settings)}; power and noise are in mW.",
             f"To be scored on your own beams, in sqrt(mW), add them: {shape('beams', 'Nt', columns)}.",
         ]
     if suite.objective.rows == "taps":

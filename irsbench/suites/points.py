@@ -24,6 +24,7 @@ from irsbench.problem.objectives.names import (
 from irsbench.problem.part import parameter_names
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import SCENARIOS, find_scenario, get_scenario
+from irsbench.scenarios.pool import Pool
 from irsbench.suites.definition import Point
 from irsbench.support.errors import InputError, real_number, whole_number
 from irsbench.support.options import split_options
@@ -37,8 +38,10 @@ OWN_KEYS = (
 )  # parameters with a key of their own, since their lists are not swept
 
 
-def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: Path) -> Iterator[Point]:
-    """From the keys of a suite's file, as `changes` replace them."""
+def drawn_points(
+    stated: Mapping[str, Any], changes: Mapping[str, Any], folder: Path, usual_sizes: Mapping[str, int]
+) -> Iterator[Point]:
+    """From the keys of a suite's file, as `changes` replace them. A pool has usual sizes of its own."""
     table = {**stated, **changes}
     parameters = stated.get("parameters", {})
     if not isinstance(parameters, dict):
@@ -63,12 +66,12 @@ def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: 
         [given and _surface(given, folder) for given in _listed(table, "surface")],
         _listed(table, "bits"),
         _listed(table, "K"),
-        _listed(table, "Nt", []),
-        _listed(table, "M", []),
+        _listed(table, "Nt"),
+        _listed(table, "M"),
     ):
         K = None if K is None else whole_number("K", K)
-        M = whole_number("M", M)
-        Nt = whole_number("Nt", Nt)
+        M = source.size("M", M, usual_sizes)
+        Nt = source.size("Nt", Nt, usual_sizes)
         chosen = source.parameters | chosen
         csi = _with_swept(csi, chosen)
         left = {key: table[key] for key in OWN_KEYS if key in table} | chosen
@@ -96,7 +99,7 @@ def drawn_points(stated: Mapping[str, Any], changes: Mapping[str, Any], folder: 
         if not csi.perfect:
             csi.check(point.select(0, 1).channels(), scenario)
         # The user's code is run now and here, so that the point's key follows the very channels.
-        if type(scenario) not in SCENARIOS.values():
+        if type(scenario) not in (*SCENARIOS.values(), Pool):
             channels = point.channels()
             shown = None if csi.perfect else point.observed(channels)
             point = dataclasses.replace(point, source=channels, shown=shown, drawn=True)
@@ -203,6 +206,13 @@ class NamedScenario(NamedTuple):
     found: Any
     parameters: dict[str, Any]
 
+    def size(self, name: str, given: object, usual: Mapping[str, int]) -> int:
+        """M or Nt."""
+        known = getattr(self.found, "sizes", usual)
+        if given is None and name not in known:
+            raise InputError(f"{name} is missing")
+        return whole_number(name, known[name] if given is None else given)
+
     @property
     def usual_surface(self) -> Surface:
         """The surface of its set-up."""
@@ -217,12 +227,14 @@ def _usual_scenario(wanted: Found | None, parameters: Mapping[str, Any]) -> str:
 
 
 def _scenario(given: object, folder: Path) -> NamedScenario:
-    if isinstance(given, str):
-        name, options = split_options(given)
-        return NamedScenario(
-            name.rpartition(":")[2], name if name in SCENARIOS else find_scenario(name, folder), options
-        )
-    found = find_scenario(given, folder)
+    name, options = split_options(given) if isinstance(given, str) else (given, {})
+    if isinstance(name, str) and name in SCENARIOS:
+        return NamedScenario(name, name, options)
+    found = find_scenario(name, folder)
+    if isinstance(found, Pool):
+        return NamedScenario(found.pool.name, found, options)
+    if isinstance(name, str):
+        return NamedScenario(name.rpartition(":")[2], found, options)
     function = getattr(found, "function", found)
     names = [name for name, kind in SCENARIOS.items() if type(found) is kind]
     return NamedScenario(

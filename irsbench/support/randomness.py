@@ -16,6 +16,8 @@ from torch import Tensor
 
 from irsbench.support.errors import whole_number
 
+PRIOR_SEED = 2**62  # of the draws behind an estimator's statistics, far from any that a person would choose
+
 
 @dataclass(frozen=True)
 class Draws:
@@ -71,6 +73,11 @@ def instance_key(M: int, Nt: int, seed: int, training: bool) -> tuple[int, ...]:
     """
     key = whole_number("M", M), whole_number("Nt", Nt), whole_number("seed", seed, least=0)
     return (0, *key) if training else key
+
+
+def is_for_learning(key: tuple[int, ...]) -> bool:
+    """Whether an `instance_key` is one of training, or of an estimator's statistics."""
+    return key[0] == 0 or key[-1] == PRIOR_SEED
 
 
 def _stretches(indices: Sequence[int]) -> list[tuple[int, int]]:

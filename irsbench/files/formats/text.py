@@ -84,7 +84,9 @@ def read_table(path: Path, labelled: bool = False) -> Table:
     numeric = [line.strip() for line in lines.values() if _STARTS_AS_NUMBER.match(line)]
     if not lines:
         raise InputError(f"{path.name} is empty")
-    delimiter = _delimiter(numeric or list(lines.values())[-1:], lines[min(lines)], path)
+    # The first line may be a heading, and so may a remark just above it.
+    tops = [lines[min(lines)], *[remarks.get(min(lines) - 1, "")] * labelled]
+    delimiter = _delimiter(numeric or list(lines.values())[-1:], tops, path)
     rows = {number: _cells(line, delimiter) for number, line in lines.items()}
     above = dict[int, list[str]]()
     last = rows[max(rows)]
@@ -163,7 +165,7 @@ def _real_and_imaginary(headings: list[str]) -> tuple[list[int], list[int]] | No
     return (real, imag) if real and len(real) == len(imag) == len(names) / 2 else None
 
 
-def _delimiter(lines: list[str], top: str, path: Path) -> str | None:
+def _delimiter(lines: list[str], tops: list[str], path: Path) -> str | None:
     """None stands for white space. Commas are decimal wherever something else separates the cells."""
     sample = "\n".join(lines[-20:])
     if ";" in sample:
@@ -180,7 +182,7 @@ def _delimiter(lines: list[str], top: str, path: Path) -> str | None:
         return ","
     if re.search(r",(0\d|\d{4})|\"", sample):
         return ";"  # one column with decimal commas
-    if re.fullmatch(r"[^\W\d]\S*,\S+", top):
+    if any(re.fullmatch(r"[^\W\d]\S*,\S+", top) for top in tops):
         return ","  # under two headings
     raise InputError(f"{path.name}: {lines[-1]!r} may be one number with a decimal comma, or two numbers")
 

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 
 from irsbench.files.readings.link_layout import Link, Reading
-from irsbench.files.readings.names import has_usual_name, likelihood
+from irsbench.files.readings.names import has_usual_name, is_spelt_out, likelihood
 from irsbench.files.readings.user_options import NamedVariable, UserOptions
 
 _GUESSED_AXES = {"ap_irs": "mts", "irs_user": "mus", "direct": "tus", "cascaded": "mtus"}
@@ -75,7 +75,11 @@ def other_readings(request: UserOptions) -> Iterator[Reading]:
     directs: list[NamedVariable | None] = list(likeliest("direct"))
     if "direct" not in request.wishes:
         directs.append(None)
-    return _of_pairs(request, pairs, directs, paired=True)
+    if not request.wishes.keys() & {"ap_irs", "irs_user"}:
+        for reading in some(cascaded_readings(request)):
+            if is_spelt_out("cascaded", reading.links["cascaded"].name):
+                yield reading
+    yield from _of_pairs(request, pairs, directs, paired=True)
 
 
 def cascaded_readings(request: UserOptions) -> Iterator[Reading]:

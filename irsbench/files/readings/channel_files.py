@@ -10,8 +10,9 @@ from typing import Any, Literal, NamedTuple, TypeAlias, TypeVar, overload
 
 from irsbench.files.formats.detection import Contents, open_file
 from irsbench.files.formats.variables import with_compounds
+from irsbench.files.readings.conventions import check_convention
 from irsbench.files.readings.extras import read_extras
-from irsbench.files.readings.link_layout import CONVENTIONS, ROLE_AXES, option_of
+from irsbench.files.readings.link_layout import ROLE_AXES, option_of
 from irsbench.files.readings.phase_files import Samples
 from irsbench.files.readings.selection import Ask, choose_reading
 from irsbench.files.readings.surface_tables import with_loads
@@ -61,7 +62,8 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Chann
             `FILE.s70p:28GHz,tx=1-4,rx=5`.
         by_size: return a list with one batch for each size, for a file whose samples differ in size.
         options: `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`. `convention` is
-            `hermitian`, `plain` or `uplink`. `objective` and `surface` are as in `Channels`. With an
+            `hermitian`, `plain`, `uplink`, or your formula, as in `"h_d + h_r' * Theta * G"`.
+            `objective` and `surface` are as in `Channels`. With an
             objective for several users, the file's users are the K users of each instance.
 
     Returns:
@@ -208,8 +210,8 @@ def _check_options(convention: str | None, links: dict[str, str | None]) -> dict
     for role in links:
         if role not in ROLE_AXES:
             raise unknown("option", role, [*ROLE_AXES, "convention", "by_size", "objective", "surface"])
-    if convention not in (None, *CONVENTIONS):
-        raise unknown("convention", convention, CONVENTIONS)
+    if convention is not None:
+        check_convention(convention)
     named = {role: text for role, text in links.items() if text is not None}
     if named.keys() & {"ap_irs", "irs_user"} and ("cascaded" in named or named.get("direct") == "last"):
         raise InputError("--cascaded and --direct last cannot be combined with --ap-irs or --irs-user")

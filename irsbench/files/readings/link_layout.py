@@ -5,12 +5,14 @@ import math
 import shlex
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from irsbench.circle import squared
 from irsbench.files.formats.variables import Variable, check_size
+from irsbench.files.readings.conventions import NAMED, Convention, parse_convention
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.sum_rate import SumRate
@@ -19,11 +21,6 @@ from irsbench.support.errors import InputError
 
 LETTERS = {"s": "samples", "u": "users", "m": "elements", "t": "antennas", "c": "parts"}
 ROLE_AXES = {"ap_irs": "mtusc", "irs_user": "musc", "direct": "tusc", "cascaded": "mtusc"}
-CONVENTIONS = {  # each one's formula, and the links that it conjugates
-    "hermitian": ("h_r' * Theta * G + h'", ()),
-    "plain": ("h_r * Theta * G + h", ("irs_user", "direct")),
-    "uplink": ("G' * Theta * h_r + h", ("ap_irs", "irs_user", "direct")),
-}
 
 
 def option_of(role: str) -> str:
@@ -46,14 +43,40 @@ class Link(NamedTuple):
         return self._halved() if self.shares_parts else self._apart()
 
     def _apart(self) -> list[dict[str, int]]:
+        shapes = [shape + (1,) * len(self.axes) for shape in self.variable.padded]
+        return [{letter: shape[at] for at, letter in self._places().items()} for shape in shapes]
+
+    def _places(self) -> dict[int, str]:
+        """The letter of each axis that has one."""
         long = self.variable.long_axes
         count = len(self.axes)
         if count < len(long):
             raise InputError(f"{self.name} is {self.variable.describe()}, too many axes for '{self.axes}'")
-        shapes = [shape + (1,) * count for shape in self.variable.padded]
-        spare = [axis for axis in range(len(shapes[0])) if axis not in long]
-        places = sorted(long + spare[: count - len(long)])
-        return [{letter: shape[at] for letter, at in zip(self.axes, places, strict=True)} for shape in shapes]
+        spare = [axis for axis in range(len(self.variable.padded[0]) + count) if axis not in long]
+        return dict(zip(sorted(long + spare[: count - len(long)]), self.axes, strict=True))
+
+    def in_matlab(self, wanted: str, conjugated: bool) -> str:
+        """An expression for one sample and user: a row along the one axis that is `wanted`, or a matrix."""
+        if "c" in self.axes:  # which has no short expression
+            return f"conj({self.name})" if conjugated else self.name
+        places = self._places()
+        letters = [places.get(at, "1") for at in range(max(2, len(self.variable.padded[0])))]
+        indices = [":" if letter in "mt" else letter for letter in letters]
+        text = (
+            self.name
+            + "{i}" * self.variable.listed
+            + (f"({','.join(indices)})" if set(indices) & set("su") else "")
+        )
+        kept = "".join(letter for letter in letters if letter in "mt")
+        if len(self.variable.padded[0]) < 2 or any(letter in "mt" for letter in letters[2:]):
+            # A vector of NumPy has no orientation, and MATLAB keeps the axes of size 1 in front of a later
+            # one.
+            text = f"squeeze({text})" if len(kept) == 2 else f"reshape({text},[],1)"
+            letters = [*kept, "1"]
+        transposed = letters[0] == wanted[-1] or (len(wanted) == 2 and letters[1] == wanted[0])
+        if transposed:
+            return text + ("'" if conjugated else ".'")
+        return f"conj({text})" if conjugated else text
 
     @property
     def shares_parts(self) -> bool:
@@ -103,7 +126,14 @@ class Reading:
     @property
     def keeps_links(self) -> bool:
         """Whether `batches` has the file's own two hops, and not only the same products of them."""
-        return "ap_irs" in self.links and "u" not in self.links["ap_irs"].axes and self.convention != "uplink"
+        return (
+            "ap_irs" in self.links and "u" not in self.links["ap_irs"].axes and not self.conjugates.reversed
+        )
+
+    @cached_property
+    def conjugates(self) -> Convention:
+        """The `convention`, with any of the file's own names in it understood."""
+        return parse_convention(self.convention, {role: link.name for role, link in self.links.items()})
 
     def fits(self) -> bool:
         """Whether the links agree on their sizes."""
@@ -147,25 +177,25 @@ class Reading:
             words += [option_of(role), shlex.quote(f"{link.name}:{link.axes}".removesuffix(":"))]
         if "direct" not in self.links:
             words += ["--direct", "last" if self.direct_last else "none"]
-        if convention and set(self.links) != {"cascaded"}:
-            words += ["--convention", self.convention]
+        if convention and (set(self.links) != {"cascaded"} or self.convention not in NAMED):
+            words += ["--convention", self.convention if self.convention in NAMED else f'"{self.convention}"']
         return " ".join(words)
 
     def formula(self, together: bool = False) -> str:
-        """The gain in the file's own names, with the sizes."""
-        name = {role: link.name for role, link in self.links.items()}
-        mark = "^H" if self.convention == "hermitian" else ""
-        if "cascaded" in name:
-            total = f"{'[exp(j*theta) 1]' if self.direct_last else 'exp(j*theta)'} * {name['cascaded']}"
-        elif self.convention == "uplink":
-            total = f"{name['ap_irs']}^H * diag(exp(j*theta)) * {name['irs_user']}"
+        """The gain or a user's channel, in MATLAB's notation and the file's own names; and the sizes."""
+        wanted = {"ap_irs": "mt", "irs_user": "m", "direct": "t", "cascaded": "mt"}
+        term = {
+            role: link.in_matlab(wanted[role], role in self.conjugates.conjugated)
+            for role, link in self.links.items()
+        }
+        if "cascaded" in term:
+            total = f"{'[exp(1j*theta) 1]' if self.direct_last else 'exp(1j*theta)'} * {term['cascaded']}"
         else:
-            total = f"{name['irs_user']}{mark} * diag(exp(j*theta)) * {name['ap_irs']}"
-        if "direct" in name:
-            total += f" + {name['direct']}{mark}"
-        return (
-            f"a user's channel = {total}" if together else f"gain = ||{total}||^2"
-        ) + f" with {self._facts()}"
+            total = f"{term['irs_user']} * diag(exp(1j*theta)) * {term['ap_irs']}"
+        if "direct" in term:
+            total += f" + {term['direct']}"
+        value = f"a user's channel = {total}" if together else f"gain = norm({total})^2"
+        return f"{value} with {self._facts()}"
 
     def indexing(self) -> str:
         """Each link with its indices, and the sizes."""
@@ -190,8 +220,8 @@ class Reading:
 
     def conversion(self) -> str:
         """What a method is given and held to, where that differs from the file's own formula; else empty."""
-        links = {"ap_irs": "G", "irs_user": "h_r", "direct": "h"}
-        if not (changed := [role for role in CONVENTIONS[self.convention][1] if role in self.links]):
+        links = {"ap_irs": "G", "irs_user": "h_r", "direct": "h", "cascaded": "B"}
+        if not (changed := [role for role in self.links if self.conjugates.converts(role)]):
             return ""
         given = ", ".join(f"{links[role]} = conj({self.links[role].name})" for role in changed)
         return f"converted: a method gets {given}, and is held to ||h_r^H * diag(exp(j*theta)) * G + h^H||^2"
@@ -224,7 +254,7 @@ class Reading:
         def instances(role: str) -> NumpyArray:
             array = np.broadcast_to(arrays[role], (sizes["s"], sizes["u"], *arrays[role].shape[2:]))
             array = array.reshape(-1, *array.shape[2:]).astype(np.complex128)
-            return array.conj() if role in CONVENTIONS[self.convention][1] else array
+            return array.conj() if self.conjugates.converts(role) else array
 
         h = instances("direct")[:, 0] if "direct" in arrays else None
         if "cascaded" not in arrays:

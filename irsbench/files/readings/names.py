@@ -11,13 +11,14 @@ USUAL_NAMES = {
     "irs_user": {"hr", "h2", "hiu", "hru", "g"},
     "direct": {"h", "hd", "hbu", "hau"},
 }
-_AP = "(bs?|ap?|tx?|s)"
-_IRS = "(i|r|irs|ris)"
-_USER = "(ue?|user|b|k|rx|d)"
+_AP = "(bs?|ap?|tx?|s|base(station)?|transmitter|source|gnb)"
+_IRS = "(i|r|irs|ris|surface)"
+_USER = "(ue?s?|users?|b|k|rx|d|receiver|destination)"
+_TO = "(2|to)?"
 _HINTS = {
-    "ap_irs": re.compile(rf"[gh]?({_AP}2?{_IRS}|{_IRS}2?{_AP}|bs|ap|tx?)|g.*"),
-    "irs_user": re.compile(rf"[gh]?({_IRS}2?{_USER}|{_USER}2?{_IRS}|{_IRS}|ue?|user|k)|h|hr."),
-    "direct": re.compile(rf"[gh]?({_AP}2?{_USER}|{_USER}2?{_AP}|u?d|0|los)|d{_USER}|.*direct.*"),
+    "ap_irs": re.compile(rf"[gh]?({_AP}{_TO}{_IRS}|{_IRS}{_TO}{_AP}|bs|ap|tx?)|g.*"),
+    "irs_user": re.compile(rf"[gh]?({_IRS}{_TO}{_USER}|{_USER}{_TO}{_IRS}|{_IRS}|ue?|user|k)|h|hr."),
+    "direct": re.compile(rf"[gh]?({_AP}{_TO}{_USER}|{_USER}{_TO}{_AP}|u?d|0|los)|d{_USER}|.*direct.*"),
     "cascaded": re.compile(r".*(casc|total|eff).*|h"),
 }
 _CHANNEL = re.compile(r"[hgd].*|.*chan.*")
@@ -33,6 +34,11 @@ def has_usual_name(role: str, name: str) -> bool:
     return field != "H" and field.lower().replace("_", "").removesuffix("all") in USUAL_NAMES.get(role, ())
 
 
+def is_spelt_out(role: str, name: str) -> bool:
+    """Whether the name has the role's own word in it, as `directChannel` has."""
+    return {"direct": "direct", "cascaded": "casc"}.get(role, " ") in re.sub("direction", "", name.lower())
+
+
 def is_answer_like(name: str) -> bool:
     """Whether the name is plainly that of phases or of beams."""
     return bool(_ANSWER.fullmatch(_stem(name)))
@@ -41,9 +47,8 @@ def is_answer_like(name: str) -> bool:
 def is_link_like(name: str) -> bool:
     """Whether the name could be that of any link between the access point, the surface and the user."""
     stem = _stem(name)
-    return any(pattern.fullmatch(stem) for pattern in (_CHANNEL, *_HINTS.values())) and not _OTHER.fullmatch(
-        stem
-    )
+    fits = any(pattern.fullmatch(stem) for pattern in (_CHANNEL, *_HINTS.values())) or "chan" in name.lower()
+    return fits and not _OTHER.fullmatch(stem)
 
 
 def likelihood(role: str, name: str, variable: Variable) -> float:
@@ -64,4 +69,6 @@ def likelihood(role: str, name: str, variable: Variable) -> float:
 
 
 def _stem(name: str) -> str:
-    return re.sub(r"(all|ch|mat|test|train)$", "", re.sub(r"[\W_]", "", name.rpartition(".")[2].lower()))
+    """Without the case, the underscores, and a word such as `channel` beside the ones that tell."""
+    letters = re.sub(r"(all|ch|mat|test|train)$", "", re.sub(r"[\W_]", "", name.rpartition(".")[2].lower()))
+    return re.sub(r"^chan(nel)?s?(?=[a-z]{2})(?!nel)|(?<=..)chan(nel)?s?$", "", letters)

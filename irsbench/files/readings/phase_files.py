@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from irsbench.files.formats.variables import Shape, Variable
+from irsbench.files.readings.lab_patterns import flattened_grid, grid_axes
 from irsbench.files.readings.link_layout import Link
 from irsbench.files.readings.user_options import NamedVariable
 from irsbench.files.storage import NumpyArray
@@ -110,13 +111,22 @@ class PhaseFile(AnswerVariable):
     """Vectors of M phases, or M×M matrices; or for the shape (groups, L, L), also unitary blocks.
 
     With `documented`, the axes are in the order of an export's wherever that fits. With `each`, every row is
-    for one instance.
+    for one instance. With `grid`, the elements take two axes, and are numbered in that order.
     """
 
-    def __init__(self, path: Path, found: NamedVariable, users: int, documented: bool, each: bool) -> None:
+    def __init__(
+        self,
+        path: Path,
+        found: NamedVariable,
+        users: int,
+        documented: bool,
+        each: bool,
+        grid: str | None = None,
+    ) -> None:
         super().__init__(path, found, users)
         self._own_order = ("ms" if self._matlab else "sm") if documented else ""
         self._by_user = each
+        self._grid = grid
 
     def in_order(self, shapes: Sequence[Shape], wanted: int) -> Rows:
         """Where a sample has several users, a row is for an instance, or for a whole sample."""
@@ -152,14 +162,20 @@ class PhaseFile(AnswerVariable):
 
     def _split(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray:
         M = math.prod(shape[:2])
+        if self._grid:
+            entry = flattened_grid(self.name, entry, M, self._grid, self._matlab)
         if len(shape) > 1 and (matrices := self._matrices(entry, shape, alone)) is not None:
             return matrices
         if (rows := self._rows(entry, M)) is not None:
             return rows[None] if alone and self._own_order and self._users == 1 else rows[:, None]
         if (iterates := self._stacked(entry, (M,), alone)) is None:
-            raise self._misfit(
-                entry, f"is neither vectors of M={M} phases nor {M}×{M} matrices that fit the surface"
-            )
+            what = f"is neither vectors of M={M} phases nor {M}×{M} matrices that fit the surface"
+            if grid_axes(entry.shape, M):
+                what += (
+                    ". If it holds a grid, say how the channels number its elements: --grid rows for row by "
+                    "row, or --grid columns for column by column, as X(:) does in MATLAB"
+                )
+            raise self._misfit(entry, what)
         return iterates
 
     def _matrices(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray | None:

@@ -8,6 +8,7 @@ from irsbench.files.readings.link_layout import Reading
 from irsbench.files.readings.names import likelihood
 
 MOST_SHOWN = 5
+SIMRIS = {"ap_irs": ("H", "mts"), "irs_user": ("G", "ums"), "direct": ("D", "uts")}
 
 
 def likeliest(readings: Iterable[Reading]) -> list[Reading]:
@@ -31,17 +32,34 @@ def has_usual_order(reading: Reading) -> bool:
 def _score(reading: Reading) -> float:
     links = reading.links
     sizes = reading.sizes()[0]
-    score = sum(likelihood(role, link.name, link.variable) for role, link in links.items())
-    score += (
-        0.6 * has_usual_order(reading) + 0.5 * (sizes["m"] > sizes["t"]) + 0.3 * (sizes["u"] <= sizes["m"])
-    )
-    score += 0.2 * (sizes["u"] <= max(sizes["s"], 8)) + 0.6 * (sizes["t"] > 1)
     first = next(iter(links.values()))
-    score += 0.1 * (first.axes.strip("sc") in ("mt", "mtu", "umt")) - 0.4 * (
-        "u" in first.axes and "ap_irs" in links
+    all_differ = [len(set(link.variable.shapes)) == len(link.variable.shapes) > 1 for link in links.values()]
+    evidence = [  # a weight, and whether it applies
+        (0.6, has_usual_order(reading)),
+        (0.5, sizes["m"] > sizes["t"]),
+        (0.3, sizes["u"] <= sizes["m"]),
+        (0.2, sizes["u"] <= max(sizes["s"], 8)),
+        (0.6, sizes["t"] > 1),
+        (0.1, first.axes.strip("sc") in ("mt", "mtu", "umt")),
+        (-0.4, "u" in first.axes and "ap_irs" in links),
+        (-1, sum(all_differ)),
+        (-0.05, reading.direct_last),
+        (0.45, reading.direct_last and _last_row_stands_out(reading)),
+        (10, _is_simris(reading)),
+    ]
+    by_names = sum(likelihood(role, link.name, link.variable) for role, link in links.items())
+    return by_names + sum(weight * applies for weight, applies in evidence)
+
+
+def _is_simris(reading: Reading) -> bool:
+    """That simulator's H, G and D, in its order of the axes. Its G is the link to the user."""
+    found = {(role, link.name) for role, link in reading.links.items()}
+    if found != {(role, name) for role, (name, _) in SIMRIS.items()}:
+        return False
+    return all(
+        link.axes == "".join(SIMRIS[role][1][at : at + 1] for at in link.variable.long_axes)
+        for role, link in reading.links.items()
     )
-    score -= sum(len(set(link.variable.shapes)) == len(link.variable.shapes) > 1 for link in links.values())
-    return score + (0.4 if _last_row_stands_out(reading) else -0.05) * reading.direct_last
 
 
 def _last_row_stands_out(reading: Reading) -> bool:

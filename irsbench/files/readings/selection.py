@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import TypeAlias
 
 from irsbench.files.readings import candidates
+from irsbench.files.readings.conventions import NAMED, USUAL_FORMULAS
 from irsbench.files.readings.doubts import find_doubt, lacking_link, raise_plain_cause, warn_of_others
-from irsbench.files.readings.link_layout import CONVENTIONS, Reading
+from irsbench.files.readings.link_layout import Reading
 from irsbench.files.readings.ranking import likeliest
 from irsbench.files.readings.user_options import UserOptions, listing
 from irsbench.support.errors import InputError
@@ -67,9 +68,17 @@ def _with_convention(request: UserOptions, reading: Reading, ask: Ask | None) ->
     if not _convention_matters(request, reading):
         return reading
     if ask:
-        lines = [f"{k}. {name}: {formula}" for k, (name, (formula, _)) in enumerate(CONVENTIONS.items(), 1)]
-        picked = ask("\n".join(["Which formula is yours? No shape reveals it.", *lines]), tuple(CONVENTIONS))
-        return replace(reading, convention=list(CONVENTIONS)[picked])
+        choices = (
+            tuple(NAMED) if "cascaded" in reading.links or "direct" not in reading.links else USUAL_FORMULAS
+        )
+        lines = [
+            f"{k}. {name}: {NAMED[name]}" if name in NAMED else f"{k}. {name}"
+            for k, name in enumerate(choices, 1)
+        ]
+        question = (
+            "Which formula is yours? No shape reveals it. For any other, stop, and give it as --convention."
+        )
+        return replace(reading, convention=choices[ask("\n".join([question, *lines]), choices)])
     raise InputError(
         f"no shape reveals the convention, so add {_conventions()}\n{listing(request.variables)}\n"
         f"The reading is {reading.indexing()}\n  {reading.options(convention=False)}"
@@ -77,11 +86,13 @@ def _with_convention(request: UserOptions, reading: Reading, ask: Ask | None) ->
 
 
 def _conventions() -> str:
-    return ", ".join(f"--convention {name} for {formula}" for name, (formula, _) in CONVENTIONS.items()) + "."
+    named = ", ".join(f"--convention {name} for {formula}" for name, formula in NAMED.items())
+    own = f'--convention "{USUAL_FORMULAS[-2]}"'
+    return f"{named}. Check each conjugate. If none fits, give your own formula: {own}."
 
 
 def _convention_matters(request: UserOptions, reading: Reading) -> bool:
-    conjugated = (link for role, link in reading.links.items() if role in CONVENTIONS["plain"][1])
+    conjugated = (link for role, link in reading.links.items() if role in ("irs_user", "direct"))
     return not request.convention and any(
         array.imag.any() for link in conjugated for array in link.arranged()
     )

@@ -9,7 +9,9 @@ import numpy as np
 
 from irsbench.files.formats.detection import BINARY, open_file
 from irsbench.files.formats.text import Table, parse_number, read_table
+from irsbench.files.readings.frequencies import is_frequency
 from irsbench.files.readings.table_columns import UNITS, Columns
+from irsbench.files.readings.table_rows import at_one_frequency, without_summaries
 from irsbench.files.readings.touchstone import is_touchstone, read_network
 from irsbench.files.readings.user_options import listing
 from irsbench.problem.part import make, parameter_names
@@ -73,7 +75,8 @@ def get_surface(text: str, folder: Path = Path()) -> Surface:
 
 def _from_table(path: Path, stated: list[str]) -> Surface:
     table = _from_array(path, stated) if path.suffix.lower() in BINARY else read_table(path, labelled=True)
-    columns = Columns(path.name, table, stated)
+    table = at_one_frequency(path.name, without_summaries(path.name, table), stated)
+    columns = Columns(path.name, table, [option for option in stated if not is_frequency(option)])
 
     def numbers(role: str) -> list[complex]:
         return [_cell(path, table, line, columns.chosen[role], role != "coefficient") for line in table.rows]

@@ -100,6 +100,8 @@ class Columns:
         first = [x.real for x in self._numbers(0)]
         if width <= 2 and any(number.imag for number in self._numbers(width - 1)):
             return {"coefficient": width - 1}
+        if width == 1 and not self._units and {-1} < set(first) <= {-1, 0, 1}:
+            return {"coefficient": 0}
         if width == 1 and self._units:
             return {"phase": 0}
         rising = "linear" in self._units and len(first) > 2 and first == sorted(set(first))
@@ -111,8 +113,10 @@ class Columns:
         """A row must be a state, and not one state at another frequency or angle of incidence."""
         for k, words in enumerate(self._words):
             different = len(set(self._numbers(k))) if k not in self.chosen.values() else 1
-            if different > 1 and words & set(FREQUENCY.split()):
-                raise InputError(f"{self._name} has several frequencies; keep the rows of one")
+            if different > 1 and words & {"frequency", "freq"}:
+                raise InputError(
+                    f"{self._name} has several frequencies in {self._title(k)}; keep the rows of one"
+                )
             if 1 < different < len(self._rows) and words & {"theta", "phi", "θ", "φ", "incidence", "scan"}:
                 raise InputError(f"{self._name} has several angles in {self._title(k)}; keep the rows of one")
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from irsbench.files.formats.variables import Variable, complex_of
-from irsbench.files.readings.names import has_usual_name, is_answer_like
+from irsbench.files.readings.names import has_usual_name, is_answer_like, is_spelt_out
 from irsbench.support.errors import InputError
 
 MOST_LISTED = 60
@@ -46,7 +46,8 @@ class UserOptions:
         return [
             NamedVariable(name, variable)
             for name, variable in self.variables.items()
-            if name not in taken and (variable.long_axes or has_usual_name(role, name))
+            if name not in taken
+            if variable.long_axes or has_usual_name(role, name) or is_spelt_out(role, name)
             if role == "direct" or not is_answer_like(name)  # a direct link is never dropped in silence
             if not variable.part_of or (parts and name.endswith("}"))
             if not (role == "direct" and is_blank(variable))

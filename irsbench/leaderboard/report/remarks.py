@@ -174,14 +174,15 @@ def _unaware(results: pd.DataFrame) -> list[str]:
 
 
 def _surface_gains(results: pd.DataFrame) -> list[str]:
-    sizes: dict[tuple[object, str], list[str]] = {}
+    sentences: dict[str, list[str]] = {}
     for labels, _, counterpart in COUNTERPARTS:
-        for (M, surface), gain in surface_gains(results, labels).items():
-            sizes.setdefault((M, counterpart), []).append(f"{gain:.1%} with {surface}")
-    return [
-        f"At M={M}, the best known value gains over {counterpart}: {'; '.join(parts)}."
-        for (M, counterpart), parts in sizes.items()
-    ]
+        gains = surface_gains(results, labels)
+        several = gains.index.get_level_values("scenario").nunique() > 1
+        for (M, scenario, surface), gain in gains.items():
+            where = f"M={M} on {scenario}" if several else f"M={M}"
+            start = f"At {where}, the best known value gains over {counterpart}"
+            sentences.setdefault(start, []).append(f"{gain:.1%} with {surface}")
+    return [f"{start}: {'; '.join(parts)}." for start, parts in sentences.items()]
 
 
 def _limits(results: pd.DataFrame) -> list[str]:

@@ -69,12 +69,12 @@ def has_bounds(results: pd.DataFrame) -> bool:
 
 
 def surface_gains(results: pd.DataFrame, labels: str) -> pd.Series:
-    """By M and surface, the mean gain over the surface's counterpart, for those whose labels match."""
+    """By M, scenario and surface, the mean gain over its counterpart, where the label matches."""
     once = counted(one_method(results))
     once = once[once["surface"].str.fullmatch(labels)]
     ratio = once["optimum"] / once["optimum_continuous"]
     gains = ratio.where(once["bound"] >= once["optimum"], 1 / ratio) - 1
-    means = once.assign(gains=gains).groupby(["M", "surface"], sort=False)["gains"].mean()
+    means = once.assign(gains=gains).groupby(["M", "scenario", "surface"], sort=False)["gains"].mean()
     return means[(means > 1e-3) & (means < math.inf)]
 
 

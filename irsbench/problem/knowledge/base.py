@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
+import torch
 from torch import Tensor
 
 from irsbench.problem.knowledge.prior import Distribution, Prior
@@ -111,7 +112,7 @@ class Knowledge(Part):
 
         def effective(coefficients: Tensor) -> Tensor:
             H = estimate.surface.checked_effective(drawn, coefficients.repeat_interleave(count, 0))
-            return H.unflatten(0, (-1, count))
+            return torch.unflatten(H, 0, (-1, count))
 
         return effective
 

@@ -18,12 +18,11 @@ from irsbench.problem.objectives.base import linear
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.fingerprint import digest, fingerprint
 from irsbench.support.memory import check_memory
-from irsbench.support.randomness import Draws
+from irsbench.support.randomness import PRIOR_SEED, Draws
 
 if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
 
-PRIOR_SEED = 2**62  # of the other draws, far from any seed that a person would choose
 PRIOR_DRAWS = 4000
 ERROR_DRAWS = 256
 ENTRIES_AT_ONCE = 2**20

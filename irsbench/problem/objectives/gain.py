@@ -36,7 +36,7 @@ class Gain(Objective):
     name = "gain"
     quantity = "Rate, bit/s/Hz"
     column = "rate"
-    formula = "maximise ||h_r^H * diag(exp(j*theta)) * G + h^H||^2"
+    formula = "maximise the squared norm of the channel"
     in_decibels = True
     several_users = False
     grows_with_gain = True

@@ -189,5 +189,5 @@ class HiddenChannels(Channels):
             indices += range(first, first + count)
             self._ledger.used[place] += count
         noise = Draws(sounding.key, indices, torch.device("cpu")).normal("probes", self.K, self.Nt)
-        noise = math.sqrt(sounding.variance) * noise.unflatten(0, (-1, count))
+        noise = math.sqrt(sounding.variance) * torch.unflatten(noise, 0, (-1, count))
         return noise.to(self.dtype).to(self.device)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -22,7 +22,12 @@ from irsbench.support.errors import InputError, unknown, whole_number
 if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
 
-PROTOCOLS = {"split": BySplits, "coupled": ByTwoPhases, "switch": BySwitches, "halves": ByHalves}
+PROTOCOLS: dict[str, Callable[[Surface, Tensor, Tensor], Parametrisation]] = {
+    "split": BySplits,
+    "coupled": ByTwoPhases,
+    "switch": BySwitches,
+    "halves": ByHalves,
+}
 EVEN = math.sqrt(0.5)
 
 

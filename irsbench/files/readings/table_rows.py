@@ -1,0 +1,61 @@
+"""Which rows of a table are states: those of one frequency, and no summary."""
+
+import math
+import re
+
+from irsbench.files.formats.text import Table, parse_number
+from irsbench.files.readings.frequencies import UNITS, choose_frequency, is_frequency
+from irsbench.files.readings.table_columns import FREQUENCY, words_of
+from irsbench.support.errors import InputError
+from irsbench.support.terminal import say
+
+_SUMMARY = re.compile(
+    r"(grand )?total|sum|mean|average|avg|median|std( ?dev)?|diff(erence)?|delta", re.IGNORECASE
+)
+
+
+def without_summaries(name: str, table: Table) -> Table:
+    """A row called Total, Mean or the like is left out. One that only looks like a summary is refused."""
+    rows = {}
+    for line, cells in table.rows.items():
+        if any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in cells[:2]):
+            say(f"{name}: line {line} is taken as a summary, and left out")
+        else:
+            rows[line] = cells
+    if not rows:
+        raise InputError(f"{name} has only summaries, and no states")
+    *others, last = rows.values()
+    if len(others) > 1 and parse_number(last[0]) is None and all(len(cells) == len(last) for cells in others):
+        columns = [[parse_number(cell) for cell in column] for column in zip(*others, last, strict=True)]
+        sums = [_ends_in_its_sum(column) for column in columns if None not in column]
+        if None not in columns[0][:-1] or (len(sums) > 1 and all(sums)):
+            raise InputError(
+                f"{name}, line {max(rows)} may be a summary; delete it, or else number all the states"
+            )
+    return table._replace(rows=rows)
+
+
+def at_one_frequency(name: str, table: Table, options: list[str]) -> Table:
+    """The rows of the frequency that the options choose, if a column has several."""
+    headings = [words_of(heading) for heading in table.headings()]
+    places = [k for k, words in enumerate(headings) if words & set(FREQUENCY.split())]
+    for k in places:
+        numbers = {
+            line: parse_number(cells[k]) if k < len(cells) else None for line, cells in table.rows.items()
+        }
+        listed = [number.real for number in numbers.values() if number is not None]
+        # A column such as phase_28GHz has the values of one frequency, and is no list of frequencies.
+        if len(listed) == len(numbers) and not headings[k] - {*FREQUENCY.split(), "f", "in"}:
+            unit = next((UNITS[word] for word in headings[k] if word in UNITS), None)
+            chosen = choose_frequency(name, listed, unit, options)
+            return table._replace(
+                rows={line: cells for line, cells in table.rows.items() if numbers[line] == chosen}
+            )
+    if any(map(is_frequency, options)):
+        raise InputError(f"{name} has no column of frequencies to choose from")
+    return table
+
+
+def _ends_in_its_sum(column: list[complex | None]) -> bool:
+    *others, last = (0.0 if number is None else number.real for number in column)
+    return last != 0 and math.isclose(sum(others), last, rel_tol=1e-3)

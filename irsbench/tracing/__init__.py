@@ -1,0 +1,1 @@
+"""Channels from ray tracing, with Sionna RT."""
