@@ -44,7 +44,8 @@ def test_every_released_call_still_binds(release, name):
         today = without_changed_defaults(name, today)
     positional = [parameter for parameter in released if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert [p[0] for p in today[: len(positional)]] == [p[0] for p in positional]
-    assert [parameter for parameter in released if parameter not in today] == []
+    loosened = [[name, kind, None] for name, kind, _ in today]  # what was required may have got a default
+    assert [parameter for parameter in released if parameter not in today + loosened] == []
     added = [parameter for parameter in today if parameter not in released]
     assert all(default is not None or kind.startswith("VAR_") for _, kind, default in added)
 

@@ -15,7 +15,6 @@ import irsbench as ib
 from irsbench.exact.criteria.bound import Box, FilterCut
 from irsbench.exact.criteria.min_power import PowerCriterion
 from irsbench.exact.criteria.sum_rate import RateCriterion
-from irsbench.exact.several_users import solver
 
 CASES = list(itertools.product(["rate_k2", "power_k2", "rate_k3_nt2_1bit", "power_k3_1bit"], [True, False]))
 seeds = st.integers(0, 10**6)
@@ -164,7 +163,7 @@ def test_infeasible_targets_are_proved_or_left_open():
 
 
 def test_with_no_limit_it_still_ends(monkeypatch):
-    monkeypatch.setattr(solver, "SECONDS_EACH", 0.5)
+    monkeypatch.setattr("irsbench.exact.solver.SECONDS_EACH", 0.5)
     best = ib.certify(ib.get_scenario("guo2020").sample(100, 4))
     assert best.value < best.upper < math.inf
 

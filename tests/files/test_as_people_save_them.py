@@ -126,9 +126,9 @@ def test_phases_reach_the_right_instances(options, gains, cli):
     assert scored(cli, options)[0] == pytest.approx(gains, abs=1e-3)
 
 
-@pytest.mark.parametrize("bits", ["", "--bits 2"])
-def test_level_numbers_get_a_hint(bits, cli):
-    assert "level numbers" in scored(cli, f"levels.csv {B} {bits}")[1]
+@pytest.mark.parametrize(("bits", "words"), [("", "level numbers"), ("--bits 2", "state numbers from 0")])
+def test_level_numbers_get_a_hint_or_are_read_as_such(bits, words, cli):
+    assert words in scored(cli, f"levels.csv {B} {bits}")[1]
 
 
 def test_bare_columns_of_real_and_imaginary_parts(cli):

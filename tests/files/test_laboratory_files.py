@@ -8,6 +8,8 @@ import pytest
 import scipy.io
 from support import ROOT
 
+import irsbench as ib
+
 pytestmark = pytest.mark.usefixtures("no_report")
 DATA = ROOT / "tests/data/laboratories"
 CHANNELS = DATA / "channels.npz"
@@ -91,6 +93,16 @@ def test_tables_of_states(cli, table, gains):
 
 def test_the_user_picks_among_the_frequencies_of_a_table(cli):
     assert "3.5" in cli("solve", CHANNELS, "--surface", DATA / "two_frequencies.csv", status=2).err
+
+
+def test_a_row_without_a_frequency_is_not_dropped(cli, tmp_path):
+    (tmp_path / "t.csv").write_text("freq_GHz,phase_deg\n3.5,0\n3.5,120\nNaN,240\n")
+    assert "line 4: the frequency" in cli("solve", CHANNELS, "--surface", "t.csv:3.5GHz", status=2).err
+
+
+def test_a_summary_is_named_in_any_column(tmp_path):
+    (tmp_path / "t.csv").write_text("amplitude,phase_deg,state\n1,0,off\n1,180,on\n1,90,Mean\n")
+    assert len(ib.load_surface("t.csv").states) == 2
 
 
 def test_a_last_row_that_is_the_sum_of_the_others_is_asked_about(cli, tmp_path):

@@ -67,8 +67,8 @@ def test_every_scenario_can_block_its_direct_link(name):
     whole, blocked = (
         ib.get_scenario(name, **options).sample(4, 2, 2) for options in ({}, {"direct_link": 0})
     )
-    assert not blocked.h.any()
-    assert blocked.G.equal(whole.G) and blocked.h_r.equal(whole.h_r)
+    assert not blocked.rows()[..., -1, :].any()
+    assert blocked.rows()[..., :-1, :].equal(whole.rows()[..., :-1, :])
 
 
 def test_a_generator_that_fails_late_keeps_its_answer():

@@ -15,6 +15,9 @@ from irsbench.suites.catalogue import PUBLISHED, load_suite
 FOR_ESTIMATES = {"gmm", "robust", "best-pilot", "lmmse", "ls", "omp"}
 FOR_PROBES = {"best-random", "codebook", "greedy", "csm", "fit", "adaptive-fit", "thompson"}
 FOR_BLOCKS = {"closed-form", "geodesic", "projection"}
+FOR_STAR = {"penalty", "star-wmmse", "halves"}
+FOR_COUPLING = {"neumann", "port-by-port", "pair-flips"}
+FOR_ANY = {"multistart", "joint-cg", "random"}
 
 
 @pytest.mark.parametrize("name", PUBLISHED)
@@ -32,10 +35,17 @@ def test_a_board_has_every_baseline_that_applies(name):
     expected = set(filter(takes_the_objective, registered())) - {"mm"} - FOR_PROBES
     if suite.points[0].csi.perfect:
         expected -= FOR_ESTIMATES
-    if all(point.surface.diagonal for point in suite.points):
-        expected -= FOR_BLOCKS
+    family = suite.points[-1].surface.family
+    if all(point.surface.states is None for point in suite.points):
+        expected -= {"genetic"}
+    if family == "star":
+        expected &= FOR_STAR | FOR_ANY
+    elif family == "multiport":  # `unaware:multistart` stands for all that ignore the coupling
+        expected &= FOR_COUPLING | FOR_ANY | {"genetic"}
+    elif all(point.surface.diagonal for point in suite.points):
+        expected -= FOR_BLOCKS | FOR_STAR | FOR_COUPLING
     else:  # `diagonal:multistart` stands for all that leave the wiring unused
-        expected &= FOR_BLOCKS | {"multistart", "joint-cg", "random"}
+        expected &= FOR_BLOCKS | FOR_ANY
     assert {method.rpartition(":")[2] for method in shown} == expected
     assert "multistart" in shown
 

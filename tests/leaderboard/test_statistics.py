@@ -17,7 +17,13 @@ def summary(**gaps):
     ]
     table = pd.concat(tables).rename_axis("instance").reset_index()
     return summarise(
-        table.assign(repeat=0, point=0, status=np.where(table["gap"].isna(), "failed", "ok")),
+        table.assign(
+            estimate_nmse_db=np.nan,
+            probes=np.nan,
+            repeat=0,
+            point=0,
+            status=np.where(table["gap"].isna(), "failed", "ok"),
+        ),
         Measure(**facts_of(ib.Gain), tol=1e-5),
     ).set_index("method")
 

@@ -62,9 +62,10 @@ def test_a_channel_of_zero_gives_zero_and_one_that_is_not_finite_gives_no_error(
     assert objective.value(H)[1].isnan()
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", [name for name, kind in SCENARIOS.items() if "antennas" in kind.rows])
 def test_a_receivers_antennas_stand_at_one_place(name):
-    channels = ib.get_scenario(name).sample(4, 2, 400, K=3, objective="capacity")
+    surface = ib.Surface() if name == "wang2023" else None  # whose own surface is for users
+    channels = ib.get_scenario(name).sample(4, 2, 400, K=3, objective="capacity", surface=surface)
     powers = channels.h_r.abs().square().mean(2)
     assert torch.allclose(powers.mean(0), powers.mean(), rtol=0.12, atol=0)
     assert not torch.allclose(channels.h_r[:, 0], channels.h_r[:, 1], atol=0)

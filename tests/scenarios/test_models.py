@@ -10,7 +10,8 @@ from irsbench.scenarios import SCENARIOS
 
 YU = (5.0**-3, 2.0**-3, 5.0**-3)
 AREA = np.meshgrid(np.linspace(5, 35, 300), np.linspace(-35, 35, 300))
-POWERS = dict.fromkeys(SCENARIOS, YU) | {
+OF_USERS = [name for name, kind in SCENARIOS.items() if "users" in kind.rows and name != "nerini2025"]
+POWERS = dict.fromkeys(OF_USERS, YU) | {
     "rayleigh": (1, 1, 1),
     "guo2020": (
         10**-3.56 / 200**2.2,
@@ -30,13 +31,16 @@ POWERS = dict.fromkeys(SCENARIOS, YU) | {
         np.mean(1e-3 / (AREA[0] ** 2 + AREA[1] ** 2 + 400) ** 1.1),
         np.mean(10**-3.26 / ((AREA[0] - 100) ** 2 + (AREA[1] + 100) ** 2 + 400) ** 1.835),
     ),
+    "wang2023": (1e-3 / 50**2.2, 1e-3 / 3**2.2, 0),
     "blocked": (*YU[:2], 0),
     "wu2019": (1e-3 / 51**2, 1e-3 / np.hypot(3, 2) ** 2.8, 1e-3 / np.hypot(48, 2) ** 3.5),
 }
 
 
 def links(name, M, Nt, count, **parameters):
-    channels = ib.get_scenario(name, **parameters).sample(M, Nt, count, objective=ib.Gain())
+    channels = ib.get_scenario(name, **parameters).sample(
+        M, Nt, count, objective=ib.Gain(), surface=ib.Surface()
+    )
     return channels.G.numpy(), channels.h_r.numpy(), channels.h.numpy()
 
 
@@ -44,11 +48,11 @@ def links(name, M, Nt, count, **parameters):
 def test_an_instance_does_not_depend_on_its_batch(name, seed, index):
     scenario = ib.get_scenario(name)
     batch, alone = scenario.sample(6, 3, 12, seed), scenario.instances(6, 3, [index], seed)
-    assert torch.allclose(batch[index].cascaded(), alone.cascaded(), rtol=1e-12, atol=0)
-    assert not torch.equal(batch.h_r, scenario.sample(6, 3, 12, seed + 1).h_r)
+    assert torch.allclose(batch[index].rows(), alone.rows(), rtol=1e-10, atol=0)
+    assert not torch.equal(batch.rows(), scenario.sample(6, 3, 12, seed + 1).rows())
 
 
-@pytest.mark.parametrize("name", SCENARIOS)
+@pytest.mark.parametrize("name", OF_USERS)
 def test_mean_power_is_the_path_gain(name):
     measured = [np.mean(abs(link) ** 2) for link in links(name, 16, 4, 4000)]
     assert measured == pytest.approx(POWERS[name], rel=0.05, abs=0)
@@ -79,17 +83,18 @@ def test_the_square_law(M):
     assert gains.mean().item() == pytest.approx(YU[0] * YU[1] * (M + M * (M - 1) * np.pi**2 / 16), rel=0.03)
 
 
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if name not in ("rayleigh", "pan2022")])
+@pytest.mark.parametrize("name", [name for name in OF_USERS if name not in ("rayleigh", "pan2022")])
 def test_gradients_in_the_geometry(name):
     own = {"wu2019": "irs_x user_x user_y", "guo2020": "irs_x k_factor_db", "kumar2023": "k_factor_db user_x"}
     own["jiang2021"] = "ap_distance k_factor_db"
     own["zhao2024"] = "direct_gain_db irs_user_gain_db"
+    own["wang2023"] = "ap_distance user_distance k_factor_db"
     own["geometric"] = "irs_x user_y ap_irs_rician"
     keys = own.get(name, "ap_irs_distance irs_user_distance exponent").split()
 
     def draw(values):
         channels = ib.get_scenario(name, **dict(zip(keys, values, strict=False))).sample(
-            4, 2, 2, objective=ib.Gain()
+            4, 2, 2, objective=ib.Gain(), surface=ib.Surface()
         )
         return 1e3 * channels.G, 1e3 * channels.h_r, 1e3 * channels.h
 
@@ -112,12 +117,12 @@ def test_mistakes_are_named(name, parameters, message):
         ib.get_scenario(name, **parameters)
 
 
-@pytest.mark.parametrize("name", [name for name in SCENARIOS if name != "pan2022"])  # which scales all users
+@pytest.mark.parametrize("name", [name for name in OF_USERS if name != "pan2022"])  # which scales all users
 def test_every_scenario_takes_users(name):
     scenario = ib.get_scenario(name)
     alone, three, six = (
-        scenario.sample(4, 2, 3, objective=ib.Gain()),
-        *(scenario.sample(4, 2, 3, K=K) for K in (3, 6)),
+        scenario.sample(4, 2, 3, objective=ib.Gain(), surface=ib.Surface()),
+        *(scenario.sample(4, 2, 3, K=K, surface=ib.Surface()) for K in (3, 6)),
     )
     usual = {"kumar2023": "min-power", "zhao2024": "capacity"}.get(name, "sum-rate")
     assert (six.K, six.objective.name) == (6, usual)

@@ -28,6 +28,13 @@ FROZEN = {
     "connected": "26452cc0ed3ebd8e34c0",
     "connected-gain": "86ccfc14b14af81262e0",
     "connected-sum-rate": "2f12bbed6eeb0a420cef",
+    "probes": "2ca3b82284b25f63461f",
+    "probes-users": "2d62518566360417ec1a",
+    "star": "f8e5c4b943a47a3fe253",
+    "wideband": "baef9a6286b6633a3cd5",
+    "coupling": "e6a671f0fc3f2dfba814",
+    "coupling-users": "3624e9f240d5ada1851a",
+    "city": "3cd4e61f6f1ccd5361b6",
 }
 PROVED = ("quick", "standard", "large", "scenarios", "hard", "discrete", "users-exact", "hardware")
 
@@ -57,6 +64,7 @@ def test_a_published_suite_is_frozen_stored_and_certified(name, proofs):
 
 def test_the_stored_optima_are_small():
     assert sum(path.stat().st_size for path in DATA.iterdir()) < 5e6
+    assert sum(path.stat().st_size for path in [*DATA.glob("city.*"), *DATA.glob("city/*")]) < 1.5e6
 
 
 @pytest.mark.slow

@@ -18,7 +18,7 @@ def without_summaries(name: str, table: Table) -> Table:
     """A row called Total, Mean or the like is left out. One that only looks like a summary is refused."""
     rows = {}
     for line, cells in table.rows.items():
-        if any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in cells[:2]):
+        if any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in cells):
             say(f"{name}: line {line} is taken as a summary, and left out")
         else:
             rows[line] = cells
@@ -38,22 +38,29 @@ def without_summaries(name: str, table: Table) -> Table:
 def at_one_frequency(name: str, table: Table, options: list[str]) -> Table:
     """The rows of the frequency that the options choose, if a column has several."""
     headings = [words_of(heading) for heading in table.headings()]
-    places = [k for k, words in enumerate(headings) if words & set(FREQUENCY.split())]
-    for k in places:
-        numbers = {
-            line: parse_number(cells[k]) if k < len(cells) else None for line, cells in table.rows.items()
-        }
-        listed = [number.real for number in numbers.values() if number is not None]
+    for k, words in enumerate(headings):
         # A column such as phase_28GHz has the values of one frequency, and is no list of frequencies.
-        if len(listed) == len(numbers) and not headings[k] - {*FREQUENCY.split(), "f", "in"}:
-            unit = next((UNITS[word] for word in headings[k] if word in UNITS), None)
-            chosen = choose_frequency(name, listed, unit, options)
-            return table._replace(
-                rows={line: cells for line, cells in table.rows.items() if numbers[line] == chosen}
-            )
+        if not words & set(FREQUENCY.split()) or words - {*FREQUENCY.split(), "f", "in"}:
+            continue
+        cells = {line: row[k] if k < len(row) else "" for line, row in table.rows.items()}
+        if len(set(cells.values())) == 1 and not any(map(is_frequency, options)):
+            continue
+        frequencies = {line: _frequency(name, line, cell) for line, cell in cells.items()}
+        unit = next((UNITS[word] for word in words if word in UNITS), None)
+        chosen = choose_frequency(name, list(frequencies.values()), unit, options)
+        return table._replace(
+            rows={line: row for line, row in table.rows.items() if frequencies[line] == chosen}
+        )
     if any(map(is_frequency, options)):
         raise InputError(f"{name} has no column of frequencies to choose from")
     return table
+
+
+def _frequency(name: str, line: int, cell: str) -> float:
+    number = parse_number(cell)
+    if number is None or not math.isfinite(number.real):
+        raise InputError(f"{name}, line {line}: the frequency {cell!r} is not a number")
+    return number.real
 
 
 def _ends_in_its_sum(column: list[complex | None]) -> bool:

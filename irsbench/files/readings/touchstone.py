@@ -60,6 +60,11 @@ def read_network(text: str, folder: Path = Path()) -> Network:
     parts = _NAME.fullmatch(text)
     assert parts
     path = folder / parts["file"]
+    if parts["ports"] == "1":
+        raise InputError(
+            f"{path.name} holds one state at several frequencies, of one element; write a table with "
+            "a row for each state"
+        )
     options = [option.strip() for option in (parts["options"] or "").split(",") if option.strip()]
     stated = {}
     for option in filter(lambda option: not is_frequency(option), options):

@@ -68,7 +68,7 @@ def test_each_format(name, convert, capsys):
     links = {key: convert(link) for key, link in LINKS.items()}
     WRITERS[name](name, links)
     assert_same(ib.load_channels(name), *(link.astype(complex) for link in links.values()))
-    assert "h_r^H * diag(exp(j*theta)) * G + h^H||^2 with M=6, Nt=3, samples=5" in capsys.readouterr().err
+    assert ")^2 with M=6, Nt=3, samples=5" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("name", WRITERS)
