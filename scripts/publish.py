@@ -6,6 +6,7 @@ The whole results, with a row for each instance, stay in results/. The figures i
 too.
 """
 
+import re
 import shutil
 import subprocess
 import sys
@@ -18,6 +19,8 @@ from irsbench.suites.catalogue import PUBLISHED
 
 KEPT = ("report.md", "summary.csv", "rates.csv")
 COLOURS = 48  # a palette makes a figure a third of the size
+# The boards stay within 6 MB. So they show one sweep of each parameter, but every curve against the probes.
+LEFT_OUT = r"(?!.*probes)[\w.-]+-[23]|within-1-percent"
 
 
 def keep(source: Path, destination: Path) -> None:
@@ -27,7 +30,12 @@ def keep(source: Path, destination: Path) -> None:
     for name in KEPT:
         if (source / name).exists():
             shutil.copy(source / name, destination)
+    page = destination / "report.md"
+    caption_and_figure = rf"(?m)^.+\n\n!\[(?:{LEFT_OUT})\].*\n\n?"
+    page.write_text(re.sub(caption_and_figure, "", page.read_text("utf-8")), "utf-8")
     for figure in source.glob("figures/*.png"):
+        if re.fullmatch(LEFT_OUT, figure.stem):
+            continue
         small = Image.open(figure).quantize(COLOURS, Image.Quantize.FASTOCTREE)
         small.save(destination / "figures" / figure.name, optimize=True)
 

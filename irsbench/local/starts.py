@@ -10,6 +10,7 @@ from irsbench.local.beams import best_point
 from irsbench.local.flips import flip_states
 from irsbench.local.landscape import Landscape, Subsets
 from irsbench.local.newton import newton_climb, suits_newton
+from irsbench.local.restarts import OF_RESONANCES, OF_SIDES, partly_restarted
 from irsbench.numerics.ascent import TOLERANCE, Climbed, climb
 from irsbench.numerics.continuation import Level, continuation
 from irsbench.numerics.race import Climb, Stage, race
@@ -32,8 +33,6 @@ LEVELS = (
     Level(sharpness=1000, price=200, steps=100, kept=0),
 )
 DISCRETE_POPULATION = 32  # rounding reorders the population, so more of it is kept
-RESTART_ROUNDS = 12
-RESTARTED_SHARE = 0.4
 ENTRIES_AT_ONCE = 400_000  # of all the starts' variables and matrices, so that they fit the processor's cache
 
 
@@ -157,23 +156,9 @@ def _race_points(
     """The survivors of a race: `count` on a continuous surface, and more to round on a discrete one."""
     discrete = landscape.parametrisation.choices is not None
     fewest = DISCRETE_POPULATION if discrete else max(count, FINALISTS * landscape.parametrisation.relaxed)
-    stages = [Stage(12, max(fewest, starts // 4)), Stage(20, max(fewest, starts // 16)), Stage(40, fewest)]
-
-    def steps_on(some: Landscape) -> Climb:
-        return lambda population, steps: _climb(some, population, steps, TOLERANCE, stop)[:2]
-
     random = landscape.random(starts, seed)
-    channels = landscape.channels
     if not landscape.staged:
-        easier = [] if discrete else channels.surface.easier(channels.M)
-        population = random
-        for number, surface in enumerate(easier):
-            # Which start is best shows only late, so many of them stay.
-            following = [Stage(20, starts // 3 or 1)] * (number == 0) + [Stage(100, max(fewest, starts // 6))]
-            population = race(population, steps_on(Landscape(channels.posed(surface=surface))), following)[0]
-        population = race(population, steps_on(landscape), [Stage(200, fewest)] if easier else stages)[0]
-        if landscape.parametrisation.relaxed:
-            population = _partly_restarted(landscape, population, steps_on(landscape), starts, seed)
+        population = _race_smoothly(landscape, random, fewest, seed, stop)
     elif discrete:
         population = _continued(landscape, random, LEVELS[:3], stop, fewest // 2)
     else:
@@ -181,24 +166,30 @@ def _race_points(
     return _shaken(landscape, population, random) if discrete else population
 
 
-def _partly_restarted(
-    landscape: Landscape, population: Tensor, steps: Climb, starts: int, seed: int
+def _race_smoothly(
+    landscape: Landscape, population: Tensor, fewest: int, seed: int, stop: Callable[[], bool]
 ) -> Tensor:
-    """A climb does not undo a choice that an element has made. So in each round, some choose again."""
-    M = landscape.channels.M
-    count = population.shape[1]
-    size = landscape.split(population)[0].shape[2]
-    offspring = max(1, starts // 3)
-    for number in range(RESTART_ROUNDS):
-        draws = Draws((seed, number), [0], population.device)
-        again = draws.uniform("elements", offspring, M)[0] < RESTARTED_SHARE
-        again = again[:, torch.arange(size, device=again.device) % M]
-        parents = population[:, torch.arange(offspring, device=again.device) % count]
-        variables, own = landscape.split(parents)
-        fresh = landscape.parametrisation.random(draws, offspring).to(variables.dtype)
-        children = torch.cat([torch.where(again, fresh, variables), own], dim=2)
-        children = race(children, steps, [Stage(20, count)])[0]
-        population = race(torch.cat([population, children], dim=1), steps, [Stage(20, count)])[0]
+    """The `fewest` survivors, on a problem with no edges and no constraints."""
+    channels = landscape.channels
+    starts = population.shape[1]
+
+    def steps_on(some: Landscape) -> Climb:
+        return lambda population, steps: _climb(some, population, steps, TOLERANCE, stop)[:2]
+
+    true = steps_on(landscape)
+    if landscape.parametrisation.choices is None and (surfaces := channels.surface.easier(channels.M)):
+        easier = [steps_on(Landscape(channels.posed(surface=surface))) for surface in surfaces]
+        population = race(population, easier[0], [Stage(20, starts // 3 or 1)])[0]
+        for steps in easier:  # which start is best shows only late, so many of them stay
+            population = race(population, steps, [Stage(100, max(fewest, starts // 6))])[0]
+        population = race(population, true, [Stage(200, max(fewest, 3))])[0]
+        # The survivors of the restarts are akin, so only one of them counts as a finalist.
+        climbs = [*easier[-2:], true]
+        return partly_restarted(landscape, population, climbs, OF_RESONANCES, starts, seed)[:, :1]
+    stages = [Stage(12, max(fewest, starts // 4)), Stage(20, max(fewest, starts // 16)), Stage(40, fewest)]
+    population = race(population, true, stages)[0]
+    if landscape.parametrisation.relaxed:
+        return partly_restarted(landscape, population, [true], OF_SIDES, starts, seed)
     return population
 
 

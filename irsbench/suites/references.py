@@ -19,7 +19,7 @@ import torch
 from torch import Tensor
 
 from irsbench import check_proof
-from irsbench.exact.certificate import UNCOUNTED
+from irsbench.exact.certificate import SAME, UNCOUNTED
 from irsbench.exact.certify import certify, find_reference, proving_device
 from irsbench.exact.solver import Solver
 from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
@@ -225,12 +225,15 @@ def _best_of(shard: Point, known: References, fresh: References) -> References:
     """For each instance, the better point and the tighter bound."""
     merit = shard.objective.merit
     tighter = np.minimum if shard.objective.maximised else np.maximum
-    better = (merit(torch.tensor(fresh.value)) > merit(torch.tensor(known.value))).numpy()
+    old, new = (merit(torch.tensor(each.value)).numpy() for each in (known, fresh))
+    better = new > old
+    # The starts that agreed on the old value say nothing for a clearly better one.
+    agreeing = np.where(new * (1 - SAME) > old, np.minimum(known.agreeing, 0), known.agreeing)
     merged = References(
         np.where(better[:, None], fresh.points, known.points),
         np.where(better, fresh.value, known.value),
         tighter(known.bound, fresh.bound),
-        np.where(better, fresh.agreeing, known.agreeing),
+        np.where(old * (1 - SAME) > new, agreeing, np.maximum(agreeing, fresh.agreeing)),
     )
     if not _reproduces(shard, merged):
         raise CertificateError(

@@ -101,7 +101,7 @@ def test_a_row_without_a_frequency_is_not_dropped(cli, tmp_path):
 
 
 def test_a_summary_is_named_in_any_column(tmp_path):
-    (tmp_path / "t.csv").write_text("amplitude,phase_deg,state\n1,0,off\n1,180,on\n1,90,Mean\n")
+    (tmp_path / "t.csv").write_text("amplitude_dB,phase_deg,state\n0,0,off\n0,180,on\n0,90,Mean\n")
     assert len(ib.load_surface("t.csv").states) == 2
 
 

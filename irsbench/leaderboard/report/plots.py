@@ -146,12 +146,10 @@ class Plots(TimePlots):
         """
         places = sweep.places.to_numpy()
         if sweep.name in CATEGORIES:
-            axes.set_xticks(
-                range(len(places)),
-                distinct_labels((scenario_name(place) or "default" for place in places), 26),
-                rotation=25,
-                ha="right",
-            )
+            names = [scenario_name(place) or "default" for place in places]
+            if len(names[0]) > 15:  # a variant of a long name shows only what it adds
+                names[1:] = [name.replace(f"{names[0]}, ", "with ") for name in names[1:]]
+            axes.set_xticks(range(len(places)), distinct_labels(names, 26), rotation=25, ha="right")
             return np.arange(len(places)) + 0.7 * nudge
         if sweep.name in ("M", "Nt", "length", "group", "budget") and places.max() >= 8 * places.min():
             log_axis(axes, "x", places)
