@@ -1,6 +1,5 @@
 """A genetic algorithm, from the library pymoo."""
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from irsbench import Channels, InputError, Outcome
 from irsbench.local import Responses
 
 from .declaration import solves
+from .probing.measuring import states_of
 
 LEVELS = 64  # of a gene, on a continuous surface
 
@@ -29,9 +29,8 @@ class _Settings(Problem):  # type: ignore[misc]
         self._states = states
 
     def _evaluate(self, genes: Any, out: dict[str, Any]) -> None:
-        H = self._responses.effective(self._states[torch.as_tensor(genes, device=self._states.device)][None])[
-            0
-        ]
+        coefficients = self._states[torch.as_tensor(genes, device=self._states.device)]
+        H = self._responses.effective(coefficients[None])[0]
         out["F"] = -self._objective.merit(self._objective.best_value(H)).nan_to_num().numpy(force=True)
 
 
@@ -66,9 +65,7 @@ def genetic(
         raise InputError(
             f"it needs a population of 2 and 1 generation at least, not {population} and {generations}"
         )
-    surface = channels.surface
-    even = math.tau / LEVELS * torch.arange(LEVELS, dtype=torch.float64, device="cpu")
-    states = (surface.mapped(even) if surface.states is None else surface.states).to(channels.device)
+    states = states_of(channels, LEVELS)
     first = np.random.default_rng(seed).integers(len(states), size=(population, channels.M))
     winners = []
     converged = []
@@ -89,6 +86,5 @@ def genetic(
             stalled = len(history) > patience and history[-1] >= history[-1 - patience]
         winners.append(algorithm.opt[0].X)
         converged.append(stalled)
-    return Outcome(
-        surface.answer(states[torch.as_tensor(np.stack(winners), device=states.device)]), converged
-    )
+    genes = torch.as_tensor(np.stack(winners), device=states.device)
+    return Outcome(channels.surface.answer(states[genes]), converged)

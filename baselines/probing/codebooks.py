@@ -72,7 +72,6 @@ def codebook(channels: Channels, *, rows: int | None = None, seed: int = 0) -> I
     leading = phases[torch.cat(found, dim=1).topk(finalists).indices]
     steps = math.tau / TURNS * torch.arange(TURNS, dtype=torch.float64, device=channels.device)
     candidates = surface.mapped(leading[:, :, None] + steps[:, None]).flatten(1, 2)
-    means = (
-        merits(channels, channels.probe(candidates.repeat(1, repeats, 1))).unflatten(1, (repeats, -1)).mean(1)
-    )
+    measured = channels.probe(candidates.repeat(1, repeats, 1))
+    means = merits(channels, measured).unflatten(1, (repeats, -1)).mean(1)
     yield surface.answer(candidates.take_along_dim(means.argmax(1)[:, None, None], dim=1)[:, 0])

@@ -63,9 +63,8 @@ class Record:
 
     def vary(self, centres: Tensor, count: int, shares: Tensor | float) -> None:
         """Probe round (n, S, M) patterns in turn, with a share of their elements set at random."""
-        chances = torch.rand(count, self.channels.M, generator=self._generator, device="cpu").to(
-            centres.device
-        )
+        chances = torch.rand(count, self.channels.M, generator=self._generator, device="cpu")
+        chances = chances.to(centres.device)
         kept = centres[:, torch.arange(count, device=centres.device) % centres.shape[1]]
         self._probe(random_patterns(self.channels, count, self._generator).where(chances < shares, kept))
 
@@ -183,7 +182,8 @@ def thompson(
             record.vary(record.solve(posterior, DRAWS, starts=2), count, shares[:, None, None])
         if basis is None and (len(record).bit_count() == 1 or not channels.probes_left):
             posterior = None  # chains that settled on half of these probes may be stuck
-        sweeps = None if not channels.probes_left else FIRST_SWEEPS if posterior is None else WARM_SWEEPS
+        few = FIRST_SWEEPS if posterior is None else WARM_SWEEPS
+        sweeps = few if channels.probes_left else None  # the last fit gets the usual number
         posterior = record.fit(draws=DRAWS, basis=basis, start=posterior, sweeps=sweeps)
         model = _mean(posterior) if record.phases_known else posterior
         yield functools.partial(record.answer, model) if channels.probes_left else record.answer(model)

@@ -67,9 +67,8 @@ def penalty(
         linear = (reflected * residuals[:, None]).sum(3) @ on_side.T
         factors = (reflected[:, None] * (curvature[:, None] * on_side).sqrt()[:, :, None, :, None]).flatten(3)
         form = factors @ factors.mH + weight[:, None, None, None] * identity
-        solved: Tensor = torch.linalg.solve_ex(form, (linear + weight[:, None, None] * centre).mT[..., None])[
-            0
-        ]
+        right_side = (linear + weight[:, None, None] * centre).mT[..., None]
+        solved: Tensor = torch.linalg.solve_ex(form, right_side)[0]
         return solved[..., 0].mT
 
     @link.without_gradients

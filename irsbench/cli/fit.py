@@ -52,9 +52,8 @@ def fit(options: Namespace) -> None:
     print(f"Predicted gain over the best measurement: {gain_db:+.2f} dB")
     print(f"Predicted gain over the model's value for that pattern: {modelled_db:+.2f} dB")
     print("The proof is of the model, not of the room. Measure the pattern to confirm it.")
-    for sentence in doubts(
-        patterns, antennas, validation, gain_db, int((log.numbers != optimum).sum(1).min())
-    ):
+    distance = int((log.numbers != optimum).sum(1).min())
+    for sentence in doubts(patterns, antennas, validation, gain_db, distance):
         print(f"Warning: {sentence}")
 
     links = {name: link.numpy(force=True) for name, link in model.links().items()}

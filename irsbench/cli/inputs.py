@@ -144,8 +144,8 @@ def _objective(options: Namespace, stated: Objective | None) -> Objective | None
 
 def _surface(options: Namespace, stated: Surface | None) -> Surface | None:
     surface = get_surface(options.surface) if options.surface else stated
-    if surface and options.loads:
-        surface = with_loads(surface, get_surface(options.loads))
+    if options.loads:
+        surface = with_loads(surface or Surface(), get_surface(options.loads))
     bits = given(options, "bits").get("bits", [])
     bits = bits if isinstance(bits, list) else [bits]
     if len(bits) > 1:

@@ -38,8 +38,8 @@ def trace(options: Namespace) -> None:
     M, Nt = users.links.G.shape
     print(f"Wrote {out}, with {len(positions)} users at M={M} and Nt={Nt}, and the map {picture}.")
     print(
-        f"The aligned surface is stronger than the direct link for {np.mean(advantages > 0):.0%} of "
-        "the users. "
-        f"{np.mean(~users.links.h.any(1)):.0%} have no direct link."
+        f"For {np.mean(advantages > 0):.0%} of the users, the aligned surface is stronger than the "
+        "direct link."
     )
+    print(f"{np.mean(~users.links.h.any(1)):.0%} have no direct link.")
     print(f"To use it: irsbench run --scenario {out} --K 2")

@@ -100,6 +100,7 @@ def _kind_of_surface(surface: Surface) -> str | None:
     if isinstance(surface, Connected):
         return CONNECTED if type(surface).snap is Connected.snap else None
     if isinstance(surface, Star):
-        return None if type(surface).snap is not Star.snap else SPLIT if surface.protocol == "split" else STAR
+        kind = SPLIT if surface.protocol == "split" else STAR
+        return kind if type(surface).snap is Star.snap else None
     covered = surface.by_phases and (surface.states is not None or surface.cover(4) is not None)
     return DIAGONAL if covered else None

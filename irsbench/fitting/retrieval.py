@@ -95,10 +95,8 @@ class Chains:
 
     def _predicted(self) -> Tensor:
         """(N, S, Nt, T) a_t B."""
-        predicted: Tensor = (self.rows.flatten(1, 2) @ self._data.design.mT).unflatten(
-            1, self.rows.shape[1:3]
-        )
-        return predicted
+        predicted = self.rows.flatten(1, 2) @ self._data.design.mT
+        return torch.unflatten(predicted, 1, self.rows.shape[1:3])
 
     def _received(self, predicted: Tensor, noise: Tensor, randomly: bool) -> Tensor:
         """A draw of each x_t, or else its mean."""
@@ -153,9 +151,8 @@ class Chains:
 
     def _gaussian(self, *shape: int) -> Tensor:
         design = self._data.design
-        return torch.randn(shape, generator=self._generator, dtype=design.dtype, device="cpu").to(
-            design.device
-        )
+        numbers = torch.randn(shape, generator=self._generator, dtype=design.dtype, device="cpu")
+        return numbers.to(design.device)
 
 
 def _bessel_ratio(x: Tensor, order: int) -> Tensor:

@@ -78,15 +78,8 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     table = pd.DataFrame(columns | later, index=pd.Index(names, name="method"))
     table = table.sort_values(["mean_gap", "failures"], kind="stable")
     # These would be means over fewer instances than the others' are.
-    partial = {
-        "loss_db",
-        "loss_rate",
-        "rate",
-        "seconds",
-        measure.column,
-        *measure.quantities,
-        *{NMSE} & later.keys(),
-    }
+    partial = {"loss_db", "loss_rate", "rate", "seconds", measure.column, *measure.quantities}
+    partial |= {NMSE} & later.keys()
     table.loc[table["failures"] > 0, list(partial)] = np.nan
     means = resampled_means(rows, "counted", list(table.index))
     low, high = np.quantile(means, LEVELS, axis=0)

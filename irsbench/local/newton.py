@@ -36,9 +36,8 @@ def newton_climb(
             break
         # Each curvature counts by its size, so that a step also climbs where the score is convex.
         curvatures, axes = eigh(hessian.nan_to_num(0, 0, 0))
-        move = (axes @ (axes.mT @ gradient[..., None] / (curvatures.abs() + damping[..., None])[..., None]))[
-            ..., 0
-        ]
+        along_axes = axes.mT @ gradient[..., None] / (curvatures.abs() + damping[..., None])[..., None]
+        move = (axes @ along_axes)[..., 0]
         moving &= (move * gradient).sum(2) > max(tolerance, LEAST_GAIN)
         trial = _derivatives(landscape, phases + move)
         better = moving & (trial[0] > scores)

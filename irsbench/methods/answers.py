@@ -100,9 +100,8 @@ def read_answer(
     coefficients, problems = channels.surface.read(given.phases, channels.M)
     beams = given.beams
     if given.estimate is not None:
-        problems = {
-            "the estimate holds NaN or infinity": ~given.estimate.isfinite().flatten(1).all(1)
-        } | problems
+        not_finite = ~given.estimate.isfinite().flatten(1).all(1)
+        problems = {"the estimate holds NaN or infinity": not_finite} | problems
     if beams is not None:
         problems["the beams hold NaN or infinity"] = ~beams.isfinite().flatten(1).all(1)
         beams = beams.nan_to_num(0, 0, 0)

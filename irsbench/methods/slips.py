@@ -73,9 +73,9 @@ def _transposed(given: Given, channels: Channels) -> tuple[Given, Channels] | No
 
 
 def _other_side(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
-    return (
-        (given._replace(phases=given.phases.flip(2)), channels) if channels.surface.family == "star" else None
-    )
+    if channels.surface.family != "star":
+        return None
+    return given._replace(phases=given.phases.flip(2)), channels
 
 
 def _beams(change: Callable[[Tensor], Tensor]) -> Slip:

@@ -82,12 +82,11 @@ class AnswerFile:
             found = self._find_phases(contents.exported)
         documented = contents.exported or (found.name == "phases" and found.variable.listed)
         solved = contents.exported and "certified" in self._variables
+        first = suite.points[0]
         file: AnswerVariable
         if solved and found.name in SOLVED_NAMES and not found.axes:
             file = SolutionFile(path, found, users, documented, solved)
-        elif (
-            len(suite.points[0].surface.shape(suite.points[0].M)) == 2
-        ):  # a row of coefficients for each element
+        elif len(first.surface.shape(first.M)) == 2:  # a row of coefficients for each element
             file = AnswerVariable(path, found)
         else:
             file = PhaseFile(path, found, users, documented, solved, where.grid)

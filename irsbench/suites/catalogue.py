@@ -23,15 +23,8 @@ DATA = Path(__file__).parent / "data"
 PUBLISHED = (
     *("quick", "standard", "large", "scenarios", "hard", "discrete"),
     *("users-quick", "users-exact", "sum-rate", "min-power", "hardware", "frontier"),
-    *(
-        "pilots",
-        "pilots-geometric",
-        "capacity",
-        "max-min",
-        "connected",
-        "connected-gain",
-        "connected-sum-rate",
-    ),
+    *("pilots", "pilots-geometric", "capacity", "max-min"),
+    *("connected", "connected-gain", "connected-sum-rate"),
     *("probes", "probes-users", "star", "wideband", "coupling", "coupling-users", "city"),
 )
 PUBLISHED_SEEDS = range(101, 125)

@@ -67,11 +67,8 @@ def moments(forms: Forms, tuned: Tuned) -> tuple[Tensor, Tensor, Tensor]:
     """(N, M) each: the relaxation's means of |p|², |q|² and p · conj(q)."""
     _, factor, column = forms.factored(tuned.w)
     whitened, at_peak = _whitened(forms, factor, column)
-    p, q = (
-        torch.cat([tuned.mu.sqrt()[:, None, None] * whitened, at_peak], dim=2)
-        .nan_to_num(0, 0, 0)
-        .chunk(2, dim=1)
-    )
+    columns = torch.cat([tuned.mu.sqrt()[:, None, None] * whitened, at_peak], dim=2)
+    p, q = columns.nan_to_num(0, 0, 0).chunk(2, dim=1)
     return squared(p).sum(2), squared(q).sum(2), (p * q.conj()).sum(2)
 
 
@@ -110,9 +107,8 @@ def _newton_step(
     descent = descent * free
     hessian = hessian * (free[:, :, None] & free[:, None])
     hessian.diagonal(dim1=1, dim2=2).mul_(1 + 1e-12).add_(~free)
-    step = torch.cholesky_solve(descent[:, :, None], torch.linalg.cholesky_ex(hessian)[0])[
-        :, :, 0
-    ].nan_to_num(0, 0, 0)
+    curvature = torch.linalg.cholesky_ex(hessian)[0]
+    step = torch.cholesky_solve(descent[:, :, None], curvature)[:, :, 0].nan_to_num(0, 0, 0)
     return step + 0j if real else torch.complex(*step.chunk(2, dim=1)), (step * descent).sum(1)
 
 

@@ -2,8 +2,8 @@
 
 Send the signal from the user's side. Let x be the waves that the loads reflect, and y = conj(h_r) + Sᵀx those
 that fall on them. With z = [x; 1], H = hᴴ + xᵀG is linear in z, and so are p = x − s₀y and q = x − s₁y.
-A load in one of the states s₀ and s₁ has p · conj(q) = 0. With s = ±1, a lossless one has Re(p · conj(q)) =
-0. So on the surface, the form Σ Re(w · p · conj(q)) is 0 for any complex w, or else for any real one.
+A load in one of the states s₀ and s₁ has p · conj(q) = 0. With s = ±1, a lossless one has a real part
+of 0. So on the surface, the form Σ Re(w · p · conj(q)) is 0 for any complex w, or else for any real one.
 """
 
 from typing import NamedTuple

@@ -72,9 +72,8 @@ class MultiportEngine:
         )
         self._network, self._unit = _normalised(network_of(channels))
         largest_state = 1.0 if states is None else float(states.abs().max())
-        self._loop_gain = (
-            largest_state * float(torch.linalg.matrix_norm(self._network[0, :M, :M].cpu(), 2)) + 1e-12
-        )
+        largest_echo = float(torch.linalg.matrix_norm(self._network[0, :M, :M].cpu(), 2))
+        self._loop_gain = largest_state * largest_echo + 1e-12
         self._largest_state = largest_state
         bits_each = math.inf if states is None else math.log2(len(states))
         self._enumerated = int(math.log2(ENUMERATED) / bits_each)
@@ -88,9 +87,9 @@ class MultiportEngine:
         """(n,) from the norms alone: ‖(I − ΘS)⁻¹ Θ‖ is at most the largest state over 1 − the loop's gain."""
         through = self._largest_state / (1 - self._loop_gain) if self._loop_gain < 1 else math.inf
         direct = squared(self._network[:, -1, self._M :]).sum(1).sqrt()
-        reflects = (self._network[:, -1, : self._M] != 0).any(1) & (
-            self._network[:, :-1, self._M :] != 0
-        ).any((1, 2))
+        leaves = (self._network[:, -1, : self._M] != 0).any(1)
+        arrives = (self._network[:, :-1, self._M :] != 0).any((1, 2))
+        reflects = arrives & leaves
         return (self._unit * (direct + torch.where(reflects, through, 0.0))).square() * (1 + 1e-9)
 
     def roots(self) -> tuple[Tensor, Tensor]:
@@ -98,9 +97,8 @@ class MultiportEngine:
         zeros = torch.zeros_like(self._unit)
         numbers = torch.full((count, self._M), FREE, device=zeros.device)
         w = self._network.new_full((count, self._M), self._safe_multiplier())
-        return torch.arange(count, device=zeros.device), Cell(
-            numbers, zeros, zeros + math.pi, zeros, w
-        ).packed()
+        whole = Cell(numbers, middle=zeros, half_width=zeros + math.pi, mu=zeros, w=w)
+        return torch.arange(count, device=zeros.device), whole.packed()
 
     def bound(self, instance: Tensor, cells: Tensor, target: Tensor, seconds: float) -> Evaluation:
         cell = Cell.unpacked(cells)
@@ -139,17 +137,15 @@ class MultiportEngine:
         choice = notes[:, 0].long()
         warm = notes[:, 1 + 2 * self._M :]
         whole = Cell.unpacked(warm).half_width == math.pi
-        counts = torch.where(whole, SECTORS, 2).masked_fill(
-            choice != SECTOR, 0 if self._states is None else len(self._states)
-        )
+        state_count = 0 if self._states is None else len(self._states)
+        counts = torch.where(whole, SECTORS, 2).masked_fill(choice != SECTOR, state_count)
         parent = torch.arange(len(cells), device=cells.device).repeat_interleave(counts)
         place = torch.arange(len(parent), device=cells.device) - (counts.cumsum(0) - counts)[parent]
         cell = Cell.unpacked(warm[parent])
         on_sector = (choice == SECTOR)[parent]
         chosen = torch.arange(self._M, device=cells.device) == choice[parent, None]
         narrower = cell.half_width / counts[parent]
-        # The multipliers for the gain have another scale than those for a direction, so a first sector is
-        # cold.
+        # Multipliers for the gain have another scale than those for a direction, so a first sector is cold.
         cold = on_sector & whole[parent]
         child = Cell(
             numbers=torch.where(chosen, place[:, None], cell.numbers),

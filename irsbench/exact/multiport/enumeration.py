@@ -14,8 +14,7 @@ def best_of_all(network: Tensor, free: Tensor, states: Tensor) -> tuple[Tensor, 
     M = len(free)
     ports = free.nonzero()[:, 0]
     rest = torch.arange(M, network.shape[1], device=network.device)
-    # The settings run along the last axis. Fixing the first load is a rank-one update, after which it drops
-    # out.
+    # The settings run along the last axis. Fixing the first load is a rank-one update that drops its port.
     blocks = network[torch.cat([ports, rest[:1]])][:, torch.cat([ports, rest]), None]
     for _ in range(len(ports)):
         factors = states[:, None] / (1 - states[:, None] * blocks[0, 0])

@@ -63,8 +63,8 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Chann
         by_size: return a list with one batch for each size, for a file whose samples differ in size.
         options: `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`. `convention` is
             `hermitian`, `plain`, `uplink`, or your formula, as in `"h_d + h_r' * Theta * G"`.
-            `objective` and `surface` are as in `Channels`. With an
-            objective for several users, the file's users are the K users of each instance.
+            `objective` and `surface` are as in `Channels`. With an objective for several users, the file's
+            users are the K users of each instance.
 
     Returns:
         `Channels`. Phase shifts for them also fit the file's own formula.

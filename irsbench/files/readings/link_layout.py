@@ -69,8 +69,7 @@ class Link(NamedTuple):
         )
         kept = "".join(letter for letter in letters if letter in "mt")
         if len(self.variable.padded[0]) < 2 or any(letter in "mt" for letter in letters[2:]):
-            # A vector of NumPy has no orientation, and MATLAB keeps the axes of size 1 in front of a later
-            # one.
+            # A vector of NumPy has no orientation, and MATLAB keeps leading axes of size 1.
             text = f"squeeze({text})" if len(kept) == 2 else f"reshape({text},[],1)"
             letters = [*kept, "1"]
         transposed = letters[0] == wanted[-1] or (len(wanted) == 2 and letters[1] == wanted[0])

@@ -21,6 +21,7 @@ _HINTS = {
     "direct": re.compile(rf"[gh]?({_AP}{_TO}{_USER}|{_USER}{_TO}{_AP}|u?d|0|los)|d{_USER}|.*direct.*"),
     "cascaded": re.compile(r".*(casc|total|eff).*|h"),
 }
+_OWN_WORDS = {"direct": re.compile("direct(?!ion|ory|ivity)"), "cascaded": re.compile("casc")}
 _CHANNEL = re.compile(r"[hgd].*|.*chan.*")
 _ANSWER = re.compile(r"w(opt|star)?|(opt)?(theta|phi|phase|beam|precod)(s|er|opt|star)?")
 _OTHER = re.compile(
@@ -36,7 +37,7 @@ def has_usual_name(role: str, name: str) -> bool:
 
 def is_spelt_out(role: str, name: str) -> bool:
     """Whether the name has the role's own word in it, as `directChannel` has."""
-    return {"direct": "direct", "cascaded": "casc"}.get(role, " ") in re.sub("direction", "", name.lower())
+    return role in _OWN_WORDS and _OWN_WORDS[role].search(name.lower()) is not None
 
 
 def is_answer_like(name: str) -> bool:

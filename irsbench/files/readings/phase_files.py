@@ -264,9 +264,8 @@ class SolutionFile(PhaseFile):
     """The phases or the coefficients that `irsbench solve` wrote. Their layout is known, and not guessed."""
 
     def _split(self, entry: NumpyArray, shape: Shape, alone: bool) -> NumpyArray:
-        if entry.ndim <= len(
-            shape
-        ):  # one instance: a row of JSON, or blocks whose last axis MATLAB has dropped
+        # One instance is a row of JSON, or blocks whose last axis MATLAB has dropped.
+        if entry.ndim <= len(shape):
             return entry[None, None]
         return (np.moveaxis(entry, -1, 0) if self._matlab else entry)[:, None]
 

@@ -136,8 +136,7 @@ class Pilots(Knowledge):
         assert scenario is not None
         rows = channels.rows()
         patterns = self._patterns(channels)
-        # K orthogonal pilots measure each row K times over, but a pilot tone measures only its own
-        # subcarrier.
+        # K orthogonal pilots measure each row K times over, but a tone measures only its own subcarrier.
         repeats = 1 if channels.objective.rows == "subcarriers" else channels.K
         variance = linear(self._noise_dbm(channels, scenario) - self.power_dbm) / repeats
         offset, gain, errors = _estimator(channels, scenario, patterns, variance)

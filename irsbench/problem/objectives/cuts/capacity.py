@@ -22,7 +22,7 @@ def capacity_cut(H: Tensor, scale: float, weight: float = 1.0) -> Cut:
     """For `weight` times the capacity of `scale` · H in bit/s/Hz, where H is a mixture (n, C, K, Nt)."""
     H = scale * H
     streams = min(H.shape[2:])
-    (matrices, intercepts) = both_grams(H, tangent)
+    matrices, intercepts = both_grams(H, tangent)
     identity = torch.eye(matrices.shape[3], dtype=H.dtype, device=H.device)
     heights = intercepts + squared(matrices @ H.flatten(2).mT[:, None]).sum((2, 3))
     by_total = (from_total_gain(squared(H).sum((1, 2, 3)), streams) <= heights.amin(1)) | (streams == 1)
