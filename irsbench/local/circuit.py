@@ -31,7 +31,7 @@ def loaded(network: Tensor, coefficients: Tensor) -> Tensor:
 class Circuit:
     """S settings of each of n instances of a multiport surface, as N = n·S networks.
 
-    If load m changes by δ, H changes by δ / (1 − δ · `echoes`[m]) times `leaving`[m] ⊗ `arriving`[m].
+    If load m changes by δ, H changes by δ / (1 − δ · `echoes[m]`) times `leaving[m]` ⊗ `arriving[m]`.
 
     Example:
         >>> channels = ib.Channels([[1.0]], [1.0], surface=ib.Surface.multiport([[0.5]]))

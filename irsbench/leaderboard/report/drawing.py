@@ -16,7 +16,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import LogLocator, NullLocator
 
 from irsbench.files.storage import atomically
 from irsbench.leaderboard.report.labels import numbered_apart, shorten, spelled
@@ -210,6 +210,8 @@ def log_axis(axes: Axes, which: str, ticks: Iterable[float] | None = None, unit:
     axis.set_major_formatter(lambda value, _: f"{value:g}{unit}")
     if ticks is not None:
         axis.set_ticks(sorted(set(ticks)))
+    elif which == "x":
+        axis.set_major_locator(LogLocator(numticks=7))  # more plain numbers would run into each other
 
 
 def distinct_labels(texts: Iterable[str], length: int) -> list[str]:

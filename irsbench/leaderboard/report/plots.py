@@ -149,7 +149,9 @@ class Plots(TimePlots):
             names = [scenario_name(place) or "default" for place in places]
             if len(names[0]) > 15:  # a variant of a long name shows only what it adds
                 names[1:] = [name.replace(f"{names[0]}, ", "with ") for name in names[1:]]
-            axes.set_xticks(range(len(places)), distinct_labels(names, 26), rotation=25, ha="right")
+            slant: dict[str, Any] = {"rotation": 25, "ha": "right"} if len(places) > 2 else {}
+            axes.set_xticks(range(len(places)), distinct_labels(names, 26), **slant)
+            axes.set_xlim(-0.5, len(places) - 0.5)
             return np.arange(len(places)) + 0.7 * nudge
         if sweep.name in ("M", "Nt", "length", "group", "budget") and places.max() >= 8 * places.min():
             log_axis(axes, "x", places)

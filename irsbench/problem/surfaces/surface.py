@@ -133,7 +133,7 @@ class Surface(Part):
     def star(protocol: str = "split", behind: Sequence[int] | None = None) -> Surface:
         """A surface that transmits and reflects at once (STAR). An answer is (n, M, 2): t, and then r.
 
-        Each element has |t|² + |r|² = 1. A user behind the surface sees t, and any other sees r.
+        Each element has `|t|² + |r|² = 1`. A user behind the surface sees t, and any other sees r.
 
         Args:
             protocol: `split` for energy splitting; `coupled` for phases that differ by a quarter turn;
