@@ -47,7 +47,7 @@ class _OtherState(Mutation):  # type: ignore[misc]
 
 @solves(surfaces="discrete")
 def genetic(
-    channels: Channels, *, population: int = 60, generations: int = 300, patience: int = 25, seed: int = 0
+    channels: Channels, *, population: int = 60, iterations: int = 300, patience: int = 25, seed: int = 0
 ) -> Outcome:
     """A genetic algorithm with tournaments, uniform crossover and elitism (pymoo; Blank and Deb, 2020).
 
@@ -55,15 +55,15 @@ def genetic(
 
     Args:
         population: the number of settings that live at once.
-        generations: the most generations.
+        iterations: the most generations.
         patience: an instance has converged after so many generations without a better setting.
 
     Returns:
         (n, M) radians; for a list of states, their coefficients.
     """
-    if population < 2 or generations < 1:
+    if population < 2 or iterations < 1:
         raise InputError(
-            f"it needs a population of 2 and 1 generation at least, not {population} and {generations}"
+            f"it needs a population of 2 and 1 generation at least, not {population} and {iterations}"
         )
     states = states_of(channels, LEVELS)
     first = np.random.default_rng(seed).integers(len(states), size=(population, channels.M))
@@ -77,7 +77,7 @@ def genetic(
             mutation=_OtherState(),
             eliminate_duplicates=False,
         )
-        algorithm.setup(_Settings(one, states), termination=("n_gen", generations), seed=seed)
+        algorithm.setup(_Settings(one, states), termination=("n_gen", iterations), seed=seed)
         history: list[float] = []
         stalled = False
         while algorithm.has_next() and not stalled:

@@ -84,7 +84,8 @@ def cases(size: Size) -> Iterator[Case]:
     for engine, bits in (("arc", None), ("arc", 1), ("beam", None), ("beam", 1), ("lifted", None)):
         sample = functools.partial(_sample, size, gain, Surface().with_bits(bits))
         yield Case(f"engine {engine}, bits={bits}", functools.partial(_bounds, size, engine, sample), True)
-    for csi in (NoisyCSI(), Pilots(4), Probes(12)):
+    # A fit to powers is a sampler, which turns a difference in rounding into another answer.
+    for csi in (NoisyCSI(), Pilots(4), Probes(4 * size.M, measure="channel")):
         sample = functools.partial(_sample, size, rate, Surface())
         for name in sorted({*baselines_for(rate, knowledge=[csi])} - {*baselines_for(rate)}):
             shown = functools.partial(csi.observe, scenario=RAYLEIGH)
@@ -145,12 +146,7 @@ def _method(
 ) -> Tensor:
     truth = sample(device)
     usual = options_of(get_method(name)) or {}
-    limits = {
-        "iterations": 1 if name == "sdr-ao" else size.iterations,
-        "starts": 2,
-        "samples": 4,
-        "generations": 2,
-    }
+    limits = {"iterations": 1 if name == "sdr-ao" else size.iterations, "starts": 2, "samples": 4}
     method = get_method(name, **{option: limit for option, limit in limits.items() if option in usual})
     return read_answer(arrange(method(shown(truth)), truth), truth).values
 

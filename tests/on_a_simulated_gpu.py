@@ -18,7 +18,7 @@ SUITE = {"M": [3, 4], "Nt": 2, "count": 3, "baselines": False, "in_process": Tru
 
 
 @pytest.mark.parametrize(
-    "case", cases(Size(instances=2, M=4, iterations=2, nodes=1)), ids=lambda case: case.name
+    "case", list(cases(Size(instances=2, M=4, iterations=2, nodes=1))), ids=lambda case: case.name
 )
 def test_every_case_of_the_selftest(case):
     assert compare(case, DEVICE).fault == ""
@@ -62,6 +62,13 @@ def test_training_data_is_drawn_there():
             for device in ("cpu", DEVICE)
         )
         assert there.device.type == DEVICE.type and torch.allclose(there.rows().cpu(), here.rows())
+
+
+def test_the_baselines_for_probes_of_the_power():
+    suite = SUITE | {"M": 4, "baselines": True, "scenario": "rayleigh", "Nt": 1, "bits": 1}
+    board = ib.benchmark(device=DEVICE, csi=ib.Probes(32, power_dbm=40), **suite)
+    assert (board.results["status"] == "ok").all()
+    assert board.summary().set_index("method").loc["fit", "mean_gap"] < 0.01
 
 
 def test_a_pool_is_drawn_there():

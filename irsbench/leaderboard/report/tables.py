@@ -74,7 +74,14 @@ def surface_gains(results: pd.DataFrame, labels: str) -> pd.Series:
     once = once[once["surface"].str.fullmatch(labels)]
     ratio = once["optimum"] / once["optimum_continuous"]
     gains = ratio.where(once["bound"] >= once["optimum"], 1 / ratio) - 1
-    means = once.assign(gains=gains).groupby(["M", "scenario", "surface"], sort=False)["gains"].mean()
+    # A scenario's label also holds the swept parameters of the surface, which that names already.
+    scenarios = once["scenario"].str.replace(r"(?:, )?\b(?:group|symmetric|spacing)=[^,)]*", "", regex=True)
+    scenarios = scenarios.str.replace("(, ", "(").str.removesuffix("()")
+    means = (
+        once.assign(gains=gains, scenario=scenarios)
+        .groupby(["M", "scenario", "surface"], sort=False)["gains"]
+        .mean()
+    )
     return means[(means > 1e-3) & (means < math.inf)]
 
 
