@@ -175,3 +175,13 @@ def test_a_cached_bound_that_an_earlier_release_could_get_wrong_is_proved_again(
     np.savez(path, **{name: array for name, array in dict(np.load(path)).items() if name != "revision"})
     references.find_references(suite, "cpu", Workers())
     assert len(proofs) == (1 if kept else 2)
+
+
+def test_a_clearly_better_point_loses_the_agreement_on_the_old_one():
+    (point,) = make_suite({"M": 6, "Nt": 2, "count": 2}).points
+    channels = point.channels()
+    best = ib.certify(channels)
+    first = best.coefficients.clone()
+    first[0] = 1  # far from the optimum, while the second instance is at it
+    known = references.References.of(channels, first, best.upper)._replace(agreeing=np.array([5, 5]))
+    assert references.improve(point, known, best.coefficients).agreeing.tolist() == [0, 5]
