@@ -14,7 +14,8 @@ from irsbench.local import Circuit
 
 from ..declaration import solves
 from ..iteration import WINDOW, Iterates, State, Stopping, iterate
-from .start import ignoring_the_coupling, relative_gain
+from ..several_users.downlink import progress
+from .start import ignoring_the_coupling
 
 LARGEST_SHARE = 0.5  # of the step at which the series stops converging
 
@@ -47,7 +48,7 @@ def neumann(channels: Channels, *, iterations: int = 5000, tolerance: float = 1e
         share = torch.where(better, (1.5 * share).clamp(max=LARGEST_SHARE), share / 2)
         direction = normalize((admittances.mH @ image).mT).mT
         state = trial.where(better[:, None], phases), after.maximum(before), share, direction
-        return state, relative_gain(before, after)
+        return state, progress(before, after)
 
     def answer(phases: Tensor) -> Tensor:
         return surface.answer(surface.mapped(phases))

@@ -11,7 +11,8 @@ from irsbench.local import Circuit
 
 from ..declaration import last, solves
 from ..iteration import Iterates, State, Stopping, iterate
-from .start import ignoring_the_coupling, relative_gain
+from ..several_users.downlink import progress
+from .start import ignoring_the_coupling
 
 PASSES = 2000
 TOLERANCE = 1e-6
@@ -36,7 +37,7 @@ def port_by_port(channels: Channels, *, iterations: int = PASSES, tolerance: flo
         positions = torch.arange(channels.M, device=some.device)[:, None].expand(-1, len(some))
         for element, position in enumerate(positions):
             circuit.change(position, _best_load(circuit, element, some))
-        return (circuit.coefficients,), relative_gain(before, _gains(circuit.H))
+        return (circuit.coefficients,), progress(before, _gains(circuit.H))
 
     state = (ignoring_the_coupling(channels),)
     yield from iterate(one_pass, channels, state, Stopping(iterations, tolerance), surface.answer)
@@ -61,8 +62,8 @@ def pair_flips(channels: Channels, *, iterations: int = PASSES) -> Iterates:
         best, pair = gains.flatten(1).max(1)
         chosen = torch.stack([pair // gains.shape[1], pair % gains.shape[1]], dim=1)
         flipped = state[0].scatter(1, elements.gather(1, chosen), values.gather(1, chosen))
-        progress = relative_gain(_gains(circuit.H), best)
-        return (flipped.where(progress[:, None] > 1e-12, state[0]),), progress
+        gained = progress(_gains(circuit.H), best)
+        return (flipped.where(gained[:, None] > 1e-12, state[0]),), gained
 
     start = surface.setting(last(vars(port_by_port)["iterates"](channels)).answer)
     yield from iterate(flip, channels, (start,), Stopping(iterations, 1e-12), surface.answer)

@@ -1,6 +1,5 @@
 """Where the methods for mutual coupling start."""
 
-import torch
 from torch import Tensor
 
 from irsbench import Channels
@@ -12,8 +11,3 @@ STARTS = 18
 def ignoring_the_coupling(channels: Channels) -> Tensor:
     """(n, M) the best coefficients for elements that act alone."""
     return search(channels.posed(surface=channels.surface.uncoupled), STARTS)[0]
-
-
-def relative_gain(before: Tensor, after: Tensor) -> Tensor:
-    """(n,) the progress of a step."""
-    return (after - before) / after.clamp(min=torch.finfo(after.dtype).tiny)

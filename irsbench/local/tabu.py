@@ -51,7 +51,9 @@ def _walk(
 
     best = circuit.coefficients.clone()
     best_scores = rated(circuit.H[:, None])[:, 0]
-    free_from = torch.zeros_like(numbers)
+    free_from = torch.zeros_like(numbers)  # the step at which each element may change again
+    least_rest = 2 + min(M // 8, 8)
+    most_extra_rest = min(M // 4, 10)
     for step in range(steps):
         if stop():
             break
@@ -63,7 +65,8 @@ def _walk(
         numbers[every, elements] = others.flatten(1)[every, move]
         circuit.change(elements, states[numbers[every, elements]])
         # The length of a rest varies, so that a walk does not go round in a circle.
-        free_from[every, elements] = step + 2 + min(M // 8, 8) + (7 * step + elements) % (1 + min(M // 4, 10))
+        extra_rest = (7 * step + elements) % (1 + most_extra_rest)
+        free_from[every, elements] = step + least_rest + extra_rest
         reached = tried.flatten(1)[every, move]
         best = circuit.coefficients.where((reached > best_scores + 1e-12)[:, None], best)
         best_scores = best_scores.maximum(reached)

@@ -142,6 +142,8 @@ def test_any_multipliers_bound_every_setting(seed, M, direction, noise):
         multiport_bound(forms, w * (1 + noise * torch.tensor(gaussian(np.random.default_rng(seed), 1, M))))
         >= reached.max()
     )
+    for broken in (np.nan, np.inf):  # a failed solve must discard no cell
+        assert multiport_bound(forms, w * broken) == np.inf
 
 
 @pytest.mark.parametrize("Nt", [1, 2])

@@ -78,9 +78,9 @@ class MultiportEngine:
         bits_each = math.inf if states is None else math.log2(len(states))
         self._enumerated = int(math.log2(ENUMERATED) / bits_each)
         self._sectors = channels.Nt == 1 and bits_each * M > math.log2(WITHOUT_SECTORS)
-        self.cell_bytes = 16 * (
-            40 * (M + channels.Nt) ** 2 + 8 * ENUMERATED * channels.Nt * (states is not None)
-        )
+        barrier_entries = 40 * (M + channels.Nt) ** 2
+        enumeration_entries = 0 if states is None else 8 * ENUMERATED * channels.Nt
+        self.cell_bytes = 16 * (barrier_entries + enumeration_entries)
         self.batch = max(1, min(32, 4_000_000 // M**3)) * batch_factor(channels.device)
 
     def first_bound(self) -> Tensor:
