@@ -14,7 +14,8 @@ import irsbench as ib
 
 FORMAT_2 = ROOT / "tests/data/format-2"
 FORMAT_3 = ROOT / "tests/data/format-3"
-RELEASES = [json.loads((ROOT / f"tests/data/format-{k}/interface.json").read_text()) for k in (1, 2, 3)]
+FORMAT_4 = ROOT / "tests/data/format-4"
+RELEASES = [json.loads((ROOT / f"tests/data/format-{k}/interface.json").read_text()) for k in (1, 2, 3, 4)]
 TODAY = interface.describe()
 RELEASES[0]["flags"]["report ARGUMENT"][1] = "+"
 RELEASES[0]["flags"]["solve --tol"][2] = "None"
@@ -129,35 +130,97 @@ def test_a_cache_of_format_2_is_used_where_it_is_proved(monkeypatch):
 
 
 SMALL = {"scenario": "rayleigh", "M": 4, "Nt": 2, "count": 2, "baselines": False}
-BOARDS_OF_FORMAT_3 = {
-    "gain": {"methods": ["bcd(iterations=3)", "random"], "bits": 1, "repeats": 2},
-    "capacity": {"methods": "projection", "Nr": 2, "surface": "connected(group=2)"},
-    "max-min": {"methods": "random", "K": 2, "objective": "max-min", "surface": "coupled", "time_limit": 0},
-    "pilots": {"methods": "best-pilot", "K": 2, "csi": "pilots(length=4)", "time_limit": 0},
+STORED_BOARDS = {  # by the format and the folder, what made each
+    (3, "gain"): {"methods": ["bcd(iterations=3)", "random"], "bits": 1, "repeats": 2},
+    (3, "capacity"): {"methods": "projection", "Nr": 2, "surface": "connected(group=2)"},
+    (3, "max-min"): {
+        "methods": "random",
+        "K": 2,
+        "objective": "max-min",
+        "surface": "coupled",
+        "time_limit": 0,
+    },
+    (3, "pilots"): {"methods": "best-pilot", "K": 2, "csi": "pilots(length=4)", "time_limit": 0},
+    (4, "star"): {"methods": "halves", "K": 2, "surface": "star(coupled)", "keep_answers": True},
+    (4, "wideband"): {
+        "methods": "strongest-tap",
+        "scenario": "rayleigh-taps",
+        "K": 2,
+        "objective": "wideband(subcarriers=4)",
+    },
+    (4, "coupling"): {"methods": "unaware:multistart", "scenario": "nerini2025", "bits": 1},
+    (4, "probes"): {"methods": "greedy", "bits": 1, "csi": "probes(budget=8)"},
+    (4, "estimates"): {"methods": "ls", "csi": "pilots(length=6, patterns=dft)"},
+    (4, "floor"): {"methods": "random", "K": 2, "min_rate": 1},
 }
 
 
-@pytest.mark.parametrize("name", BOARDS_OF_FORMAT_3)
-def test_boards_of_format_3_open_whole_and_give_their_summaries(name):
-    board = ib.Leaderboard.load(FORMAT_3 / name)
+@pytest.mark.parametrize(("version", "name"), STORED_BOARDS)
+def test_stored_boards_open_whole_and_give_their_summaries(version, name):
+    folder = ROOT / f"tests/data/format-{version}" / name
+    board = ib.Leaderboard.load(folder)
     for file, today in (("results.csv", board.results), ("summary.csv", board.summary(by_point=True))):
-        stored = pd.read_csv(FORMAT_3 / name / file)
-        assert list(today.columns[: stored.shape[1]]) == RELEASES[2][f"{name} {file}"]
+        stored = pd.read_csv(folder / file)
+        assert list(today.columns[: stored.shape[1]]) == RELEASES[version - 1][f"{name} {file}"]
         numbers = [column for column in stored if today[column].dtype.kind in "if"]
         assert np.allclose(today[numbers], stored[numbers], rtol=1e-12, equal_nan=True)
 
 
 @pytest.mark.usefixtures("no_report")
-@pytest.mark.parametrize("name", BOARDS_OF_FORMAT_3)
-def test_a_run_of_format_3_is_repeated_into_its_folder_from_its_cache(name, monkeypatch):
-    shutil.copytree(FORMAT_3 / "cache", "cache")
-    shutil.copytree(FORMAT_3 / name, "out")
+@pytest.mark.parametrize(("version", "name"), STORED_BOARDS)
+def test_a_stored_run_is_repeated_into_its_folder_from_its_cache(version, name, monkeypatch):
+    release = ROOT / f"tests/data/format-{version}"
+    shutil.copytree(release / "cache", "cache")
+    shutil.copytree(release / name, "out")
     monkeypatch.setenv("IRSBENCH_CACHE", "cache")
     monkeypatch.setattr("irsbench.suites.references.prove", lambda *_: pytest.fail("it was proved again"))
     stored = ib.Leaderboard.load("out").results
-    today = ib.benchmark(out="out", **SMALL, **BOARDS_OF_FORMAT_3[name]).results
+    arguments = SMALL | STORED_BOARDS[version, name]
+    if version == 4:
+        arguments["time_limit"] = 0
+    today = ib.benchmark(out="out", **arguments).results
     assert list(today.columns[: stored.shape[1]]) == list(stored.columns)
     assert np.allclose(today[["value", "optimum", "bound"]], stored[["value", "optimum", "bound"]], rtol=1e-7)
+
+
+def test_kept_answers_of_format_4_reach_their_values():
+    board = ib.Leaderboard.load(FORMAT_4 / "star")
+    channels = ib.get_scenario("rayleigh").sample(4, 2, 2, K=2, surface=ib.Surface.star("coupled"))
+    assert np.allclose(ib.value(channels, *board.answers("halves")), board.results["value"], rtol=1e-12)
+
+
+NEIGHBOURS = 0.2 * (np.eye(4, k=1) + np.eye(4, k=-1))
+EXPORTS_OF_FORMAT_4 = {
+    "multiport": (ib.Gain(noise_dbm=0), ib.Surface.multiport(NEIGHBOURS, states=[0.9, -0.8j])),
+    "star": (ib.SumRate(), ib.Surface.star("switch")),
+    "taps": (ib.Wideband(subcarriers=4), ib.Surface()),
+}
+
+
+@pytest.mark.parametrize(("export", "answer"), [("mat", "mat"), ("npz", "npz"), ("npz", "json")])
+@pytest.mark.parametrize("name", EXPORTS_OF_FORMAT_4)
+def test_exports_and_optima_of_format_4_still_agree(name, export, answer):
+    channels = ib.load_channels(FORMAT_4 / f"{name}.{export}")
+    assert (channels.objective, channels.surface) == EXPORTS_OF_FORMAT_4[name]
+    board = ib.score(FORMAT_4 / f"{name}-optimum.{answer}", channels, baselines=False, time_limit=0)
+    assert np.allclose(board.results["value"], np.load(FORMAT_4 / f"{name}-optimum.npz")["value"], rtol=1e-3)
+
+
+def test_dipoles_of_format_4_are_read():
+    assert ib.load_channels(FORMAT_4 / "dipoles.npz").surface == ib.Surface.dipoles(0.25).with_bits(2)
+
+
+@pytest.mark.parametrize("name", ["extras.mat", "extras.npz"])
+def test_extras_and_minimum_rates_of_format_4_are_read(name):
+    channels = ib.load_channels(FORMAT_4 / name)
+    assert channels.extras["target"].tolist() == [[0, 1, 2], [3, 4, 5]]
+    assert channels.objective == ib.SumRate(min_rate=[1, 0.5])
+
+
+def test_a_pool_of_format_4_is_a_scenario_with_taps():
+    pool = ib.get_scenario(str(FORMAT_4 / "pool.npz"))
+    assert (pool.power_dbm, pool.noise_dbm) == (30, -92)
+    assert pool.sample(4, 2, objective=ib.Wideband(8)).K == 3
 
 
 @pytest.mark.parametrize("answer", ["optimum.mat", "optimum.npz", "optimum.json"])

@@ -170,10 +170,12 @@ def flatten(tree: Tree, name: str = "") -> dict[str, Variable]:
     }
 
 
+# The links of an export, by a sure sign of them.
 _EXPORTED = {
     "h_r_0": ("G", "h_r", "h"),
     "patterns_0": ("B",),
-}  # the links of an export, by a sure sign of them
+    "instance_ids": ("B",),
+}
 
 
 def with_compounds(variables: dict[str, Variable]) -> dict[str, Variable]:
