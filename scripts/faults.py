@@ -63,6 +63,7 @@ USERS = "exact/test_several_users.py"
 EXTREMES = "exact/test_extreme_snr.py"
 SURFACES = "exact/test_surfaces.py"
 MULTIPORT = "problem/test_multiport.py"
+LOSSLESS = "exact/test_lossless_networks.py"
 FAULTS = {
     "root": Fault("exact.relaxation.bound:weighted_bound", times(TIGHT_AMPLITUDE), "exact/test_certify.py"),
     "arcs": Fault("exact.phase_arcs.bound:arc_bound", times(TIGHT_AMPLITUDE), SOUNDNESS),
@@ -82,6 +83,8 @@ FAULTS = {
     "wideband": Fault("problem.objectives.cuts.wideband:wideband_cut", low_cut, "problem/test_wideband.py"),
     "multiport": Fault("exact.multiport.bound:multiport_bound", times(TIGHT), MULTIPORT),
     "enumeration": Fault("exact.multiport.enumeration:best_of_all", times(TIGHT_AMPLITUDE), MULTIPORT),
+    "lossless": Fault("exact.multiport.enumeration:best_by_solving", times(TIGHT_AMPLITUDE), LOSSLESS),
+    "passive": Fault("exact.multiport.norms:bound_by_norms", times(TIGHT), LOSSLESS),
     "checker": Fault(
         "check_proof:ball_maximum", lambda found, *_: found - (1 - TIGHT_AMPLITUDE), "exact/test_proofs.py"
     ),

@@ -18,7 +18,8 @@ def star() -> Rows:
 
 def wang() -> Rows:
     """The mean sum rate in bit/s/Hz on 20 draws of `wang2023` with coupled phases, at M=20, Nt=8 and K=4.
-    Wang et al. plot one unseeded instance at 35.2. The first row has the stopping rule of their code.
+    Wang et al. plot one unseeded instance at 35.2. The first row only imitates the stopping rule of their
+    code. On six draws, that code with its two CVX blocks replaced reached 41.44, and the first row 38.45.
     """
     channels = ib.get_scenario("wang2023").sample(20, 8, 20, SEED)
     best = ib.value(channels, ib.get_method("multistart", starts=512)(channels))

@@ -31,8 +31,8 @@ def penalty(
 ) -> Iterates:
     """Penalty dual decomposition with WMMSE (Wang, Mu, Liu and Schober, 2023).
 
-    The authors' code has tolerance=1e-3, inner_steps=40 and shrink=0.1, which stop it well before it
-    converges.
+    The authors' code stops well before it converges. tolerance=1e-3, inner_steps=40 and shrink=0.1 imitate
+    its rule, but end lower than that code does.
 
     Args:
         iterations: the most inner steps in all.

@@ -45,6 +45,7 @@ def dataset_from(options: Namespace) -> Dataset:
         "ask": cache(_ask) if all(stream and stream.isatty() for stream in (sys.stdin, sys.stderr)) else None,
         "objective": partial(_objective, options),
         "surface": partial(_surface, options),
+        "names_surface": bool(options.surface),
     }
     groups, samples, name = read_dataset(
         options.channels, **problem | given(options, *ROLE_AXES, "convention")
@@ -89,7 +90,9 @@ def _pool(options: Namespace) -> Pool:
     """Each user of the files is read as an instance of its own."""
     if not options.channels:
         raise InputError("--pool needs --channels")
-    groups, _, name = read_dataset(options.channels, **given(options, *ROLE_AXES, "convention"))
+    groups, _, name = read_dataset(
+        options.channels, names_surface=bool(options.surface), **given(options, *ROLE_AXES, "convention")
+    )
     if len(groups) > 1:
         raise InputError(f"a pool of users needs one size, and {name} has several")
     first = None if options.first is None else whole_number("--first", options.first)

@@ -106,7 +106,8 @@ def add_problem(parser: argparse.ArgumentParser) -> Any:
         "--surface",
         metavar="NAME|FILE",
         help='ideal, "coupled(beta_min=0.3)", "connected(group=4, symmetric=True)", '
-        '"star(coupled)", "dipoles(spacing=0.25)", FILE.py:NAME, a Touchstone file as FILE.s64p[:28GHz], '
+        '"star(coupled)", "dipoles(spacing=0.25)", FILE.py:NAME, a scattering matrix as FILE.mat:S, '
+        "a Touchstone file as FILE.s64p[:28GHz,reference=50], "
         "or a table of measured states as FILE[:OPTIONS]",
     )
     add("--loads", metavar="FILE", help="a table of measured states, for a surface with mutual coupling")

@@ -1,5 +1,6 @@
 """Which pairs of an objective and a surface have a proved bound. A pair with no row has none."""
 
+import math
 import pkgutil
 from typing import Any, NamedTuple
 
@@ -23,7 +24,8 @@ CONNECTED = "connected"
 SPLIT = "STAR, with energy splitting"
 STAR = "STAR, with another protocol"
 MULTIPORT = "multiport"
-SURFACES = DIAGONAL, CONNECTED, SPLIT, STAR, MULTIPORT
+OTHER_LOADS = "multiport, with other loads"
+SURFACES = DIAGONAL, CONNECTED, SPLIT, STAR, MULTIPORT, OTHER_LOADS
 
 
 class Row(NamedTuple):
@@ -70,6 +72,7 @@ TABLE = (
     *(Row(kind, SPLIT, "star:SplitStarSolver", _ROOT) for kind in _OF_USERS),
     *(Row(kind, STAR, "star:DiagonalStarSolver", _ROOT) for kind in _OF_USERS),
     Row(Gain, MULTIPORT, "multiport.solver:MultiportSolver", _SMALL),
+    Row(Gain, OTHER_LOADS, "multiport.solver:AnyLoadsSolver", "The optimum for few settings."),
     *(Row(kind, MULTIPORT, "multiport.solver:MultiportUsersSolver", "A wide interval.") for kind in _OF_ROWS),
     *(Row(CONSTRAINED, kind, "constrained:ConstrainedSolver", _RELAXED) for kind in SURFACES),
 )
@@ -94,7 +97,9 @@ def _kind_of_surface(surface: Surface) -> str | None:
     """Every bound needs a known model of H, and a known set that holds all that the surface can be set to."""
     if isinstance(surface, Multiport) and is_built_in(type(surface)):
         two_states = surface.states is not None and len(surface.states) == 2
-        return MULTIPORT if surface.loads.ideal or two_states else None
+        if surface.loads.ideal or two_states:
+            return MULTIPORT
+        return OTHER_LOADS if surface.largest_load < math.inf else None
     if not surface.linear:
         return None
     if isinstance(surface, Connected):

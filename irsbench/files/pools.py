@@ -65,7 +65,7 @@ def load_pool(path: Path) -> Users:
     """What `save_pool` wrote, or any file of channels that can be read without options."""
     arrays = (load_arrays(path) if path.suffix.lower() == ".npz" else None) or {}
     if not {*LINKS, PROBLEMS_KEY, "positions"} <= arrays.keys():
-        return Users.of(load_channels(path), path.stem)
+        return Users.of(load_channels(path, names_surface=True), path.stem)
     objective = decode(arrays[PROBLEMS_KEY])[0].objective
     G, h_r, h = (arrays[name] for name in LINKS)
     taps = None

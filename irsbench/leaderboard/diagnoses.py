@@ -8,6 +8,7 @@ import torch
 
 from irsbench.methods.forms import Habits
 from irsbench.methods.slips import hint
+from irsbench.problem.knowledge.pilots import Pilots
 from irsbench.running.trial import Scores
 from irsbench.suites.definition import Suite
 
@@ -32,7 +33,11 @@ def diagnoses(
 
 def _surprises(habits: Habits, suite: Suite, device: str) -> Iterator[str]:
     first = suite.points[0]
-    given = {"bits", "states", *first.objective.settings(first.K)} if first.objective.several_users else set()
+    given: set[str] = set()
+    if first.objective.several_users:
+        given = {"bits", "states", *first.objective.settings(first.K)}
+        if isinstance(first.csi, Pilots):
+            given.add("pilot_noise")
     if replaced := [name for name in habits.defaults if name in given]:
         yield (
             f"its own default for {' and '.join(replaced)} was replaced by the problem's value. "

@@ -13,7 +13,7 @@ import torch
 from irsbench.exact.certificate import SAME, UNCOUNTED
 from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.measure import Measure, facts_of
-from irsbench.leaderboard.statistics import NMSE, UNSOLVED, is_own_counterpart
+from irsbench.leaderboard.statistics import NMSE, STATISTICS, UNSOLVED, is_own_counterpart
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.rating import Rating
@@ -30,9 +30,9 @@ RELEASED = (  # the columns of format 1, which stay first
 )
 ADDED = ("stopped", "record", "csi", "repeat", "timing")  # by format 3
 NEWEST = {"agreeing": UNCOUNTED, NMSE: np.nan, "probes": 0}  # added by format 4, with their blanks
-RESERVED = (  # the other names that a column of the results or of a summary can have
-    *("value", "bound", "rank", "failures", "instances", "counted", "widest", "optimal", "best"),
-    *("failed", "limit", "time", "row", "order", "loss_db", "loss_rate", "mean_gap", "worst_gap"),
+RESERVED = (  # the other names that a column of the results has, in a file or on the way to a report
+    *("value", "bound", "counted", "widest", "optimal", "best", "failed", "limit", "time", "row", "order"),
+    *("board", "gains", "width", "iteration"),
 )
 PLACE = ["point", "instance"]
 TEXT = (
@@ -94,7 +94,7 @@ def check_quantities(suite: Suite) -> list[str]:
         raise InputError(f"{suite.objective.name} must report the same quantities at every point")
     column = suite.objective.column
     own = [column, *(f"{column}_{suffix}" for suffix in ("optimum", "no_irs", "bound", "continuous"))]
-    if taken := set(names) & {*RELEASED, *ADDED, *NEWEST, *TEXT, *WHOLE, *RESERVED, *own}:
+    if taken := set(names) & {*RELEASED, *ADDED, *NEWEST, *TEXT, *WHOLE, *RESERVED, *STATISTICS, *own}:
         raise InputError(f"the results have a column {min(taken)} already; give the quantity another name")
     return list(names)
 

@@ -12,6 +12,11 @@ POINT_KEYS = ["point", "scenario", "M", "Nt", "bits"]
 LATER_KEYS = ["K", "surface", "parameters"]
 ADDED = ["limit_share", "csi"]  # by format 3
 NMSE = "estimate_nmse_db"
+STATISTICS = (  # the columns of a summary, beside those that are means of a column of the results
+    *("rank", "mean_gap", "ci_low", "ci_high", "p95_gap", "worst_gap", "tied_with", "failures", "instances"),
+    *("mean_gap_upper", "p95_gap_upper", "worst_gap_upper", "loss_db", "loss_rate", "seconds_to_target"),
+    *("optimal_share", "best_known_share", "limit_share"),
+)
 MULTIPORT_LABELS = r"(?:dipoles|multiport)\([^()]*\)"
 UNSOLVED = ("infeasible", "none found")  # the status where that is proved, and where it is not
 

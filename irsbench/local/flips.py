@@ -45,7 +45,7 @@ class DiscreteModel:
         """The scores, and their gradient in the settings."""
         with with_gradient(settings) as moving, with_gradient(variables) as variables:
             scores = self.landscape.scores_at(self.coefficients(moving), variables)
-            return scores.detach(), torch.autograd.grad(scores.sum(), moving)[0]
+            return scores.detach(), torch.autograd.grad(scores.sum(), moving, materialize_grads=True)[0]
 
     def improved(
         self, settings: Tensor, variables: Tensor, stop: Callable[[], bool]
@@ -63,7 +63,9 @@ class DiscreteModel:
         def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
             with with_gradient(settings[instances]) as fixed, with_gradient(population) as variables:
                 scores = some[instances].scores_at(self.coefficients(fixed), variables)
-                return scores.detach(), torch.autograd.grad(scores.sum(), variables)[0]
+                return scores.detach(), torch.autograd.grad(scores.sum(), variables, materialize_grads=True)[
+                    0
+                ]
 
         return slope
 

@@ -17,6 +17,7 @@ from irsbench.problem.evaluation import best_beams
 from irsbench.problem.objectives.contract import beam_count
 from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.outcome import Outcome
+from irsbench.problem.surfaces.surface import RESONANCE
 from irsbench.problem.tensors import as_tensor
 from irsbench.support.errors import InputError
 
@@ -104,6 +105,8 @@ def read_answer(
         problems = {"the estimate holds NaN or infinity": not_finite} | problems
     if beams is not None:
         problems["the beams hold NaN or infinity"] = ~beams.isfinite().flatten(1).all(1)
+        if not channels.objective.grows_with_gain:  # where only their direction would count
+            problems["the power of the beams overflows"] = squared(beams).sum((1, 2)).isinf()
         beams = beams.nan_to_num(0, 0, 0)
     reasons = [""] * len(channels)
     for reason, found in reversed(problems.items()):
@@ -111,6 +114,9 @@ def read_answer(
             reasons[index] = reason
     finite = coefficients.nan_to_num(1, 1, 1)
     rating = Rating.of(channels, finite)
+    if channels.surface.resonates(channels.M):
+        for index in rating.H.isnan().any((1, 2)).nonzero()[:, 0].tolist():
+            reasons[index] = reasons[index] or RESONANCE
     if beams is not None:
         beams, faults = rating.check_beams(beams)
         reasons = [reason or fault for reason, fault in zip(reasons, faults, strict=True)]
@@ -121,6 +127,8 @@ def read_answer(
     else:
         beams = rating.best_beams() if with_beams else None
         values = rating.best_value(beams)
+    for index in values.isnan().nonzero()[:, 0].tolist():
+        reasons[index] = reasons[index] or "the value of the answer is NaN; do its numbers overflow?"
     failed = torch.tensor([bool(reason) for reason in reasons], device=channels.device)
     answer = Answer(blanked(coefficients, failed), values.masked_fill(failed, math.nan), reasons, beams)
     if not with_beams or beams is None:

@@ -34,6 +34,7 @@ SETTINGS = (
     "bits",
     "states",
     "extras",
+    "pilot_noise",
 )
 FORMS = (
     "a method is f(channels), batched in PyTorch; or f(G, h_r, h) or f(G, h_r) on one instance in NumPy, "
@@ -125,9 +126,13 @@ def _settings_for(function: Method, channels: Channels) -> dict[str, object]:
     known: dict[str, object] = {"bits": channels.bits, "states": None if states is None else states.numpy()}
     if channels.extras:
         known["extras"] = channels.extras
+    if hasattr(channels, "pilot_noise"):
+        known["pilot_noise"] = channels.pilot_noise
     if any(p.name not in known for p in asked):
         known |= channels.objective.settings(channels.K)
     if missing := [p.name for p in asked if p.name not in known and p.default is p.empty]:
+        if missing[0] == "pilot_noise":
+            raise InputError("the method asks for pilot_noise, which comes only with csi=ib.Pilots(...)")
         raise InputError(f"the objective {channels.objective.name} has no {missing[0]} to give to the method")
     own = not channels.objective.several_users
     return {

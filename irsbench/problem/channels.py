@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import copy
+import dataclasses
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 import torch
 from torch import Tensor
@@ -252,7 +253,7 @@ class Channels:
 
     def for_scoring(self) -> Channels:
         """The copy that a benchmark gives to one call of a method. Under `Probes` it has the whole budget."""
-        return self.clone()
+        return self.clone()._with_own_problem()
 
     def spending(self) -> tuple[list[int], list[str]]:
         """For each instance, the probes that it has used, and in a benchmark its first fault or ''."""
@@ -382,6 +383,15 @@ class Channels:
         links = self._sized
         return links["h"] if "h" in links else links["B"][..., -1, :]
 
+    def _with_own_problem(self) -> Self:
+        """With copies of the objective and the surface, so that editing their arrays harms no one else."""
+        other = copy.copy(self)
+        other.objective = copy.deepcopy(self.objective)
+        other.surface = copy.deepcopy(self.surface)
+        if self.prior is not None:
+            other.prior = dataclasses.replace(self.prior, objective=other.objective, surface=other.surface)
+        return other
+
     def _pose(self, objective: Objective | None, surface: Surface | None, bits: int | None) -> None:
         self.objective = _checked("objective", objective, Objective, "ib.Gain()") or Gain()
         self.surface = _checked("surface", surface, Surface, "ib.Surface(states)") or Surface()
@@ -419,8 +429,8 @@ class Channels:
     def _link(self, name: str) -> Tensor:
         if name not in self._links:
             raise Unavailable(
-                f"these channels have no {name}: only the products of G and h_r are known, which is all that "
-                "pilots can measure; use channels.cascaded(), or in NumPy take B with ib.from_numpy"
+                f"these channels have no {name}: only the products of G and h_r are known; "
+                "use channels.cascaded(), or in NumPy take B with ib.from_numpy"
             )
         return self._links[name]
 

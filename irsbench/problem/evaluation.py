@@ -4,10 +4,12 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import normalize, squared, sweep, to_phases
+from irsbench.numerics.derivatives import largest
 from irsbench.problem.channels import Channels, require_one_user
 from irsbench.problem.objectives.contract import beam_count, padded
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, matched_beams, rate_of_gain
 from irsbench.problem.objectives.rating import Rating
+from irsbench.problem.surfaces.surface import RESONANCE
 from irsbench.problem.tensors import Array, as_tensor
 from irsbench.support.errors import InputError
 
@@ -58,7 +60,12 @@ def effective_channels(channels: Channels, phases: Array) -> Tensor:
 
 def _rating(channels: Channels, phases: Array) -> Rating:
     given = per_instance("phases", phases, channels, *channels.surface.shapes(channels.M))
-    return Rating.of(channels, channels.surface.setting(given))
+    rating = Rating.of(channels, channels.surface.setting(given))
+    if channels.surface.resonates(channels.M):
+        unknown = rating.H.isnan().any((1, 2)) & given.isfinite().flatten(1).all(1)
+        if largest(unknown):
+            raise InputError(RESONANCE)
+    return rating
 
 
 def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tensor:

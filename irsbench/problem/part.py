@@ -1,10 +1,13 @@
 """What an objective, a surface and channel knowledge share: named parameters, and a key for users' code."""
 
+import copy
 import dataclasses
 import pickle
 import re
 from collections.abc import Mapping
 from typing import Any, ClassVar, Self, TypeVar
+
+from torch import Tensor
 
 from irsbench.support import user_code
 from irsbench.support.errors import InputError, real_number
@@ -39,15 +42,30 @@ class Part:
                 raise InputError(f"{name} must be between -{LARGEST_DB} and {LARGEST_DB}, not {level:g}")
             object.__setattr__(self, name, level)
 
+    @property
+    def _state(self) -> dict[str, Any]:
+        """Its attributes, with any fields that live in slots."""
+        return vars(self) | self.parameters()
+
     def _own_code(self) -> dict[str, str]:
         """For a user's class, what keeps its stored results apart from those of any other code."""
         return {} if user_code.is_built_in(type(self)) else {"class": self.name, "code": fingerprint(self)}
 
+    def __copy__(self) -> Self:
+        return _rebuilt(type(self), self._state)
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        """Like a tuple, a frozen dataclass is its own copy if it holds nothing that can change."""
+        state = {name: _own_copy(value, memo) for name, value in self._state.items()}
+        options = getattr(self, "__dataclass_params__", None)
+        if options and options.frozen and all(state[name] is value for name, value in self._state.items()):
+            return self
+        return _rebuilt(type(self), state)
+
     def __reduce_ex__(self, protocol: Any) -> Any:
         """A user's class travels with its code, since another process may be unable to import it."""
         kind = type(self)
-        state = vars(self) | self.parameters()
-        return _rebuilt, (kind if user_code.is_built_in(kind) else user_code.pickled(kind), state)
+        return _rebuilt, (kind if user_code.is_built_in(kind) else user_code.pickled(kind), self._state)
 
 
 Kind = TypeVar("Kind", bound=Part)
@@ -82,8 +100,18 @@ def _refuse_others(kind: type[Part], stated: Mapping[str, Any]) -> None:
         )
 
 
-def _rebuilt(kind: type[Part] | bytes, state: dict[str, Any]) -> Part:
-    part: Part = object.__new__(pickle.loads(kind) if isinstance(kind, bytes) else kind)
+def _own_copy(value: Any, memo: dict[int, Any]) -> Any:
+    """What cannot be copied, such as an open file, is shared."""
+    if isinstance(value, Tensor):  # which `deepcopy` refuses if it has a history
+        return value.detach().clone()
+    try:
+        return copy.deepcopy(value, memo)
+    except (TypeError, RuntimeError, copy.Error):
+        return value
+
+
+def _rebuilt(kind: type[Kind] | bytes, state: dict[str, Any]) -> Kind:
+    part: Kind = object.__new__(pickle.loads(kind) if isinstance(kind, bytes) else kind)
     for name, value in state.items():
         object.__setattr__(part, name, value)
     return part

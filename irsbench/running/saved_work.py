@@ -60,10 +60,12 @@ class SavedWork:
         save_arrays(self._path(trial), numbers)
 
     def _path(self, trial: Trial) -> Path:
-        return (
-            self._folder
-            / f"{digest(*trial.shard.result_key)}{f'-{trial.repeat}' if trial.repeat else ''}.npz"
-        )
+        shard = trial.shard
+        # Kept beams follow the power, even where the values follow only the SNR.
+        name = digest(*shard.result_key, str(shard.objective.settings(shard.K)))
+        if trial.repeat:
+            name += f"-{trial.repeat}"
+        return self._folder / f"{name}.npz"
 
     def _check(self, sample: Scores | None) -> str:
         try:

@@ -99,7 +99,8 @@ class Scores(NamedTuple):
 
     def fail(self, place: int, reason: str) -> None:
         """Take back all that one instance has scored."""
-        for numbers in (self.values, self.coefficients, self.converged, self.traces, self.quantities):
+        answers = self.coefficients, self.beams
+        for numbers in (self.values, self.converged, self.traces, self.quantities, self.nmse_db, *answers):
             numbers[place] = math.nan
         self.reasons[place] = reason
 

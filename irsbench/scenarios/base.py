@@ -25,6 +25,8 @@ from irsbench.support.memory import check_memory
 from irsbench.support.randomness import Draws, instance_key
 
 Scalar: TypeAlias = float | Tensor
+ADDED_LATER = {"added later": True}
+"""Marks a parameter that a released scenario lacked. Its default stays out of keys, so old ones hold."""
 
 
 class Links(NamedTuple):
@@ -46,7 +48,7 @@ class Scenario(ABC):
 
     power_dbm: float = POWER_DBM
     noise_dbm: float = NOISE_DBM
-    direct_link: Scalar = 1
+    direct_link: Scalar = dataclasses.field(default=1, metadata=ADDED_LATER)
     """A factor on the amplitude of the direct link. With 0 that link is blocked."""
 
     users: ClassVar[int | None] = None
@@ -80,8 +82,9 @@ class Scenario(ABC):
         """Plain data that is equal for scenarios that draw equal channels."""
         parameters = {name: float(getattr(self, name)) for name in parameter_names(self)}
         del parameters["power_dbm"], parameters["noise_dbm"]
-        if self.direct_link == 1:
-            del parameters["direct_link"]
+        for field in dataclasses.fields(self):
+            if field.metadata == ADDED_LATER and parameters[field.name] == field.default:
+                del parameters[field.name]
         return type(self).__name__, parameters
 
     def levels(self, K: int) -> dict[str, Any]:
@@ -184,11 +187,12 @@ class Scenario(ABC):
 
     def check_rows(self, objective: Objective) -> None:
         """Refuse an objective whose rows it cannot draw."""
-        if objective.rows not in self.rows:
-            raise InputError(
-                f"this scenario draws {' or '.join(self.rows)}, and {objective.name} needs {objective.rows}; "
-                "only rayleigh-taps, bjornson2022 and traced pools draw taps"
-            )
+        if objective.rows in self.rows:
+            return
+        refusal = f"this scenario draws {' or '.join(self.rows)}, and {objective.name} needs {objective.rows}"
+        if objective.rows == "taps":
+            refusal += "; only rayleigh-taps, bjornson2022 and traced pools draw taps"
+        raise InputError(refusal)
 
     def _channels(
         self, draws: Draws, M: int, Nt: int, K: int, objective: Objective, surface: Surface

@@ -1,7 +1,7 @@
 """The built-in scenarios. Distances are in metres."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import torch
 from torch import Tensor
@@ -10,12 +10,12 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.links import with_rows
 from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.capacity import Capacity
-from irsbench.problem.surfaces.dipoles import REFERENCE
+from irsbench.problem.surfaces.dipoles import REFERENCE, Dipoles
 from irsbench.problem.surfaces.multiport import Multiport
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios.arrays import linear_steering, planar_grid, planar_steering, random_paths, rician
-from irsbench.scenarios.base import Links, Scalar, Scenario, scalar
-from irsbench.support.errors import InputError, whole_number
+from irsbench.scenarios.base import ADDED_LATER, Links, Scalar, Scenario, scalar
+from irsbench.support.errors import InputError, truth_value, whole_number
 from irsbench.support.randomness import Draws
 
 
@@ -186,9 +186,14 @@ class Nerini2025(Scenario):
     In impedances, H = −z_r (Z + jX)⁻¹ Z_t, where X holds the loads' reactances. The entries of z_r and Z_t
     are Gaussian with unit variance. There is no direct path. The link h is what the surface scatters while
     its loads are matched, so `direct_link` should stay 1.
+
+    No incoming wave gives such independent entries to closely spaced dipoles. They feed modes that hardly
+    radiate, which adds tens of dB where the dipoles have little loss. With `plane_waves=1`, the links are
+    sums of plane waves from all directions instead.
     """
 
     noise_dbm: float = -10.0
+    plane_waves: int = field(default=0, metadata=ADDED_LATER)
 
     usual_surface = Surface.dipoles()
 
@@ -201,6 +206,12 @@ class Nerini2025(Scenario):
     ) -> Channels:
         surface.check_links(M)
         Z_t, z_r, _ = self.links(draws, M, Nt, K)
+        if truth_value("plane_waves", self.plane_waves) and isinstance(surface, Multiport):
+            if not isinstance(surface, Dipoles):
+                raise InputError("plane_waves needs dipoles, whose radiation is known apart from their loss")
+            colouring = _colouring(surface.correlation(M).to(draws.device), ridge=1e-8)
+            Z_t = colouring @ Z_t
+            z_r = z_r @ colouring.T
         identity = torch.eye(M, dtype=Z_t.dtype, device=Z_t.device)
         S = surface.scattering(M).to(Z_t) if isinstance(surface, Multiport) else 0 * identity
         Y = (identity - S) / (2 * REFERENCE)  # the inverse of Z + Z₀ I

@@ -84,7 +84,9 @@ def make_suite(
     for sweep in sweeps:
         _check_keys(sweep, POINT_KEYS)
         for point in drawn_points({**table, **sweep}, changes, folder, usual_sizes):
-            points.setdefault(point.result_key, point)  # two sweeps may cross
+            # Two sweeps may cross. The gain's key has only its SNR, which two swept powers can share.
+            levels = str(point.objective.settings(point.K))
+            points.setdefault((point.result_key, levels), point)
     settings = {
         key: value for key, value in {"name": "custom", **table, **changes}.items() if key in SUITE_KEYS
     }

@@ -51,7 +51,8 @@ class Point:
     """That view of given channels, if it was made along with them."""
     surface_key: dict[str, Any] | None = None
     objective_key: list[object] | None = None
-    """Both are read once and handed on to the shards, since a user's code may change its data in a run."""
+    quantities_key: str | None = None
+    """The keys are read once and handed on to the shards, since a user's code may change its data."""
 
     def __post_init__(self) -> None:
         self.surface.check_links(self.M)
@@ -62,6 +63,10 @@ class Point:
             object.__setattr__(self, "surface_key", self.surface.describe())
         if self.objective_key is None:
             object.__setattr__(self, "objective_key", self.objective.key(self.K))
+        if self.quantities_key is None:
+            # A subclass of the gain that adds only quantities shares the gain's references, and so its key.
+            unkeyed = not self.objective_key and type(self.objective).quantities is not Objective.quantities
+            object.__setattr__(self, "quantities_key", fingerprint(self.objective) if unkeyed else "")
 
     @property
     def bits(self) -> int | None:
@@ -98,14 +103,19 @@ class Point:
     @property
     def result_key(self) -> tuple[object, ...]:
         """Equal for points on which a method gets equal scores. Perfect knowledge adds nothing."""
-        if self.csi.perfect:
-            return self.key, self.objective.rate_key
-        made = self.shown and fingerprint(self.shown.probe_noise if self.csi.blind else self.shown.links())
-        return (
-            self.key,
-            self.objective.rate_key,
-            digest(self.csi.label, str(self.objective.settings(self.K)), made),
-        )
+        key: list[object] = [self.key, self.objective.rate_key]
+        if self.shown is not None:  # which holds the noise of a scenario that is no longer at hand
+            made = fingerprint(self.shown.probe_noise if self.csi.blind else self.shown.links())
+            key.append(digest(*Knowledge.key(self.csi, self.objective, self.K, None), made))
+        elif not self.csi.perfect:
+            key.append(digest(*self.csi.key(self.objective, self.K, self._scenario), None))
+        if self.quantities_key:
+            key.append(self.quantities_key)
+        return tuple(key)
+
+    @property
+    def _scenario(self) -> Scenario | None:
+        return self.source if isinstance(self.source, Scenario) else None
 
     @property
     def series(self) -> str:
@@ -138,8 +148,7 @@ class Point:
         """What a method is shown of `channels()`."""
         if self.shown is not None:
             return self.shown.to(channels.device)
-        scenario = self.source if isinstance(self.source, Scenario) else None
-        return self.csi.observe(channels, self.seed, scenario=scenario, indices=self.indices)
+        return self.csi.observe(channels, self.seed, scenario=self._scenario, indices=self.indices)
 
     def select(self, start: int, stop: int) -> Point:
         """The instances at those positions."""

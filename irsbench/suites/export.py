@@ -14,6 +14,7 @@ from irsbench.files.storage import NumpyArray
 from irsbench.files.stored_problems import EXTRA, PROBLEMS_KEY, Problem, encode, surface_arrays
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.base import Objective, linear
+from irsbench.problem.surfaces.formula import in_numpy
 from irsbench.suites.catalogue import Instances, choose_suite
 from irsbench.suites.definition import Suite
 from irsbench.suites.instance_ids import IDS, instance_ids
@@ -21,10 +22,10 @@ from irsbench.support.memory import check_memory
 from irsbench.support.user_code import is_built_in
 
 FORMULAS = {  # by whether the file is for MATLAB, and has an axis of users
-    (True, False): "h_r{k}(:,i)' * diag(exp(1j*theta)) * G{k}(:,:,i) + h{k}(:,i)'",
-    (True, True): "conj(h_r{k}(u,:,i)) * diag(exp(1j*theta)) * G{k}(:,:,i) + conj(h{k}(u,:,i))",
-    (False, False): "h_r_k[i].conj() @ np.diag(np.exp(1j*theta)) @ G_k[i] + h_k[i].conj()",
-    (False, True): "h_r_k[i, u].conj() @ np.diag(np.exp(1j*theta)) @ G_k[i] + h_k[i, u].conj()",
+    (True, False): "h_r{k}(:,i)' * MATRIX * G{k}(:,:,i) + h{k}(:,i)'",
+    (True, True): "conj(h_r{k}(u,:,i)) * MATRIX * G{k}(:,:,i) + conj(h{k}(u,:,i))",
+    (False, False): "h_r_k[i].conj() @ MATRIX @ G_k[i] + h_k[i].conj()",
+    (False, True): "h_r_k[i, u].conj() @ MATRIX @ G_k[i] + h_k[i, u].conj()",
 }
 
 
@@ -148,12 +149,16 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
     }
     shapes = ", ".join(shape(name, *axes[name]) for name in held if name in axes)
     lines = [f"For point k{'' if matlab else ', from 0'}: {shapes}."]
-    if "G" in held:
-        lines.append(f"The channel of {'row u of ' * len(K)}instance i is {FORMULAS[matlab, bool(K)]}")
-    if "B" in held:
-        lines.append(
-            "Where B is given, a user's channel is [exp(j*theta), 1] * B, and G and h_r are not known."
-        )
+    for formula in dict.fromkeys(point.surface.formula for point in suite.points):
+        if "G" in held:
+            channel = FORMULAS[matlab, bool(K)].replace("MATRIX", formula.matrix) + formula.where
+            which = "row u of instance i" if K else "instance i"
+            lines.append(f"The channel of {which} is {channel if matlab else in_numpy(channel)}")
+        if "B" in held:
+            lines.append(
+                f"Where B is given, a user's channel is [{formula.row}, 1] * B{formula.where}, "
+                "and G and h_r are not known."
+            )
     if "patterns" in held:
         lines += [
             "The T x M `patterns` are the surface's coefficients during the pilots. Each entry of `pilots` "

@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 
 from irsbench.files.readings.knowledge_names import get_knowledge
 from irsbench.files.readings.surface_tables import get_surface
-from irsbench.problem.channels import Channels
+from irsbench.problem.channels import Channels, Unavailable
+from irsbench.problem.evaluation import effective_channels
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.limits import check_limit
 from irsbench.problem.objectives.base import numbers
@@ -96,6 +97,8 @@ def drawn_points(
             parameters=_numeric(chosen | _sweepable(csi)),
             csi=csi,
         )
+        if not surface.linear:
+            _check_physics(point, source.name)
         if not csi.perfect:
             csi.check(point.select(0, 1).channels(), scenario)
         # The user's code is run now and here, so that the point's key follows the very channels.
@@ -132,6 +135,19 @@ def given_points(
             parameters=_numeric(chosen | _sweepable(csi)),
             csi=csi,
         )
+
+
+def _check_physics(point: Point, scenario: str) -> None:
+    """Refuse a model of H that asks for links which the scenario does not draw."""
+    first = point.select(0, 1).channels()
+    try:
+        effective_channels(first, first.surface.mapped(first.h.real.new_zeros(1, point.M)))
+    except Unavailable:
+        if first.separate:
+            raise
+        raise InputError(
+            f"the surface {point.surface.label} needs G and h_r, and {scenario} draws only their products"
+        ) from None
 
 
 def _sweep_name(parameter: str) -> str:

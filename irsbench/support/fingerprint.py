@@ -15,6 +15,9 @@ import torch
 
 from irsbench.support.user_code import is_built_in, is_users
 
+_PLAIN = str | bytes | int | float | complex | types.NoneType | types.EllipsisType
+_ARRAYS = np.ndarray | np.generic | torch.Tensor
+
 
 def digest(*parts: object) -> str:
     """A short name for bytes and for what JSON can hold, safe in a path."""
@@ -34,9 +37,9 @@ def fingerprint(value: object) -> str:
 
 
 def _parts(value: Any, seen: dict[int, object]) -> Iterator[object]:
-    if isinstance(value, str | bytes | int | float | complex | types.NoneType | types.EllipsisType):
+    if isinstance(value, _PLAIN):
         yield repr(value)
-    elif isinstance(value, np.ndarray | np.generic | torch.Tensor):
+    elif isinstance(value, _ARRAYS):
         array = value.numpy(force=True) if isinstance(value, torch.Tensor) else np.asarray(value)
         yield from (array.shape, array.tobytes())
     elif id(value) not in seen:
@@ -72,9 +75,20 @@ def _contents(value: Any) -> list[Any]:
     if isinstance(value, set | frozenset):
         return sorted(value, key=repr)
     if dataclasses.is_dataclass(value):
-        return [type(value), *(getattr(value, field.name) for field in dataclasses.fields(value))]
+        return [type(value), *_fields(value)]
     wrapped = ("__func__", "__self__", "__wrapped__", "fget", "func", "args", "keywords", "__dict__")
     return [type(value), *(getattr(value, name, None) for name in wrapped)]
+
+
+def _fields(instance: Any) -> list[Any]:
+    """An object is read only once. So a field that repeats an earlier one says which one that is."""
+    values = [getattr(instance, field.name) for field in dataclasses.fields(instance)]
+    places = [id(value) for value in values]
+    for place, value in enumerate(values):
+        first = places.index(id(value))
+        if first < place and not isinstance(value, _PLAIN | _ARRAYS):
+            values[place] = f"as field {first}"
+    return values
 
 
 def _function_contents(function: types.FunctionType) -> list[Any]:

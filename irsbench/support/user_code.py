@@ -2,6 +2,9 @@
 
 import ast
 import contextlib
+import functools
+import inspect
+import io
 import itertools
 import site
 import sys
@@ -9,7 +12,7 @@ import sysconfig
 import threading
 import traceback
 import types
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib.machinery import PathFinder
 from pathlib import Path
 from typing import Any
@@ -20,6 +23,7 @@ from irsbench.support.errors import InputError
 
 _INSTALLED = (sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages())
 _OURS = str(Path(__file__).parents[1])
+_CACHED = functools._lru_cache_wrapper
 _numbers = itertools.count()
 _pickling = threading.RLock()
 _folders: set[Path] = set()  # of the files that this process has run
@@ -62,8 +66,35 @@ def pickled(value: object) -> bytes:
                 if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     registered.callback(cloudpickle.unregister_pickle_by_value, module)
-            return bytes(cloudpickle.dumps(value))
-        return bytes(cloudpickle.dumps(value))
+            return _dumped(value)
+        return _dumped(value)
+
+
+class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+    """cloudpickle sends a user's plain function with its code, but a cached one only by its name."""
+
+    def reducer_override(self, value: Any) -> Any:
+        if isinstance(value, functools.cached_property):  # which holds a lock
+            return _cached_property, (value.func, value.attrname)
+        if isinstance(value, _CACHED) and is_users(inspect.getfile(inspect.unwrap(value))):
+            return _cached, (value.__wrapped__, value.cache_parameters())
+        return super().reducer_override(value)
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    return functools.lru_cache(**options)(function)
+
+
+def _cached_property(function: Callable[..., Any], name: str) -> Any:
+    made = functools.cached_property(function)
+    made.attrname = name
+    return made
+
+
+def _dumped(value: object) -> bytes:
+    stream = io.BytesIO()
+    _Pickler(stream).dump(value)
+    return stream.getvalue()
 
 
 def load_name(path: Path, name: str, as_script: bool = False) -> Any:

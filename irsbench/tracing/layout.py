@@ -73,6 +73,7 @@ class Layout:
     taps: int = 16
     max_depth: int = 3
     diffraction: bool = False
+    through_walls: bool = False
     rays: int = 1_000_000
     seed: int = 0
 

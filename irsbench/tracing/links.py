@@ -20,6 +20,7 @@ from irsbench.tracing.tracer import Paths, Tracer
 USERS_AT_ONCE = 32  # since the tracer's memory grows with its rays times its targets
 TRIES = 20  # places for each user that is asked for
 PRECURSORS = 3  # taps before a link's first path, for the pulse's side lobes
+LEAST_KEPT = 0.9  # of a link's power in its taps; the pulse's side lobes alone can lose 5%
 
 
 class Response(NamedTuple):
@@ -28,7 +29,7 @@ class Response(NamedTuple):
     amplitudes: NumpyArray
     """(T, P, D) with the carrier's phase."""
     delays: NumpyArray
-    """(T, P, D) or (T, P, 1)."""
+    """(T, P, 1), which the ports share."""
 
     def narrowband(self) -> NumpyArray:
         """(T, D) at the carrier."""
@@ -40,9 +41,25 @@ class Response(NamedTuple):
         first: NumpyArray = np.where(self.amplitudes != 0, self.delays, math.inf).min((1, 2))
         return first
 
+    def taps_needed(self, start: NumpyArray, layout: Layout) -> int:
+        """The fewest taps from the (T,) times `start` on that keep `LEAST_KEPT` of each link's power."""
+        powers = (abs(self.amplitudes) ** 2).sum(2)
+        lags = self._lags(start, layout)[:, :, 0]
+        kept = np.zeros(len(powers))
+        count = 0
+        while (kept < LEAST_KEPT * powers.sum(1)).any():
+            kept += (powers * np.sinc(count - lags) ** 2).sum(1)
+            count += 1
+        return count
+
+    def _lags(self, start: NumpyArray, layout: Layout) -> NumpyArray:
+        """The delays after `start`, in taps."""
+        lags: NumpyArray = 1e6 * layout.bandwidth_mhz * (self.delays - start[:, None, None])
+        return lags
+
     def taps(self, start: NumpyArray, layout: Layout) -> NumpyArray:
         """(T, L, D) the samples of sinc pulses, from the (T,) times `start` on."""
-        lags = 1e6 * layout.bandwidth_mhz * (self.delays - start[:, None, None])
+        lags = self._lags(start, layout)
         return np.stack(
             [(self.amplitudes * np.sinc(tap - lags)).sum(1) for tap in range(layout.taps)], axis=1
         )
@@ -65,6 +82,8 @@ def trace_users(tracer: Tracer, layout: Layout, name: str) -> tuple[Users, Numpy
     progress = Progress("users traced", layout.users.count, True)
     batches: list[list[NumpyArray]] = []
     count = 0
+    first_sample = np.array([arrival - lead])
+    needed = max(hop.taps_needed(first_sample, layout) for hop in first_hop)
     while count < layout.users.count and len(places):
         some = places[:USERS_AT_ONCE]
         places = places[USERS_AT_ONCE:]
@@ -86,21 +105,28 @@ def trace_users(tracer: Tracer, layout: Layout, name: str) -> tuple[Users, Numpy
                 np.min([arrival + second_hop.first_delay(), *(each.first_delay() for each in direct)], axis=0)
                 - 2 * lead
             )
-            batch.append(second_hop.taps(start - (arrival - lead), layout))
+            batch.append(second_hop.taps(start - first_sample, layout))
             batch.append(np.concatenate([each.taps(start, layout) for each in direct], axis=2))
+            needed = max(needed, second_hop.taps_needed(start - first_sample, layout))
+            needed = max(needed, *(each.taps_needed(start, layout) for each in direct))
         batches.append(batch)
         count += len(served)
         progress.update(count, "")
     progress.close()
     if not count:
         raise InputError("no path from the surface reaches the users' area, or all of it is under a roof")
+    if 0 < layout.taps < needed:
+        raise InputError(
+            f"at {layout.bandwidth_mhz:g} MHz, {layout.taps} taps would cut off some paths; "
+            f"set taps = {needed} or more, or taps = 0 for none"
+        )
 
     positions, *links = (np.concatenate(parts) for parts in zip(*batches, strict=True))
     h_r, h, *later = (link.conj().astype(np.complex64) for link in links)
     G = np.stack([hop.narrowband()[0] for hop in first_hop], axis=1).astype(np.complex64)
     taps = None
     if layout.taps:
-        G_taps = np.stack([hop.taps(np.array([arrival - lead]), layout)[0] for hop in first_hop], axis=2)
+        G_taps = np.stack([hop.taps(first_sample, layout)[0] for hop in first_hop], axis=2)
         taps = UserLinks(G_taps.astype(np.complex64), *later)
     return Users(name, UserLinks(G, h_r, h), taps, layout.access_point.power_dbm, layout.noise_dbm), positions
 

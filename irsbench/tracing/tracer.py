@@ -74,6 +74,7 @@ class Tracer:
             max_depth=layout.max_depth,
             samples_per_src=layout.rays,
             diffraction=layout.diffraction,
+            refraction=layout.through_walls,
             seed=layout.seed,
         )
         for device in devices:

@@ -180,3 +180,10 @@ def test_the_relaxation_for_fairness_climbs_from_its_start():
     values = torch.stack([value(channels, "sdr-ao", iterations=steps) for steps in (0, 1, 6)])
     assert (values[1:] > values[:-1]).all()
     assert (values[-1] / value(channels, "multistart")).mean() > 0.8
+
+
+def test_zero_forcing_drops_a_user_that_costs_more_than_it_gains():
+    """The two users have nearly one channel, and no surface. Serving the first alone gives log2(1 + 10)."""
+    direct = [[1.0, 0.0], [0.9, 0.01]]
+    channels = ib.Channels(np.zeros((1, 2)), np.zeros((2, 1)), direct, objective=ib.SumRate())
+    assert ib.value(channels, *ib.get_method("zf")(channels)).item() == pytest.approx(np.log2(11))

@@ -328,3 +328,14 @@ def test_every_baseline_answers(problem):
     board = ib.benchmark(**SMALL | problem)
     assert (board.results["status"] == "ok").all(), board
     assert "csi" in problem or "Ignoring the coupling costs" in str(board)
+
+
+def test_links_from_plane_waves_have_the_correlation_of_the_radiation():
+    """Side by side, short dipoles have the correlation 3/2 · (sin x / x + cos x / x² − sin x / x³)."""
+    surface = ib.Surface.dipoles(0.25)
+    channels = ib.get_scenario("nerini2025", plane_waves=1).sample(2, 1, 20_000, surface=surface)
+    Z = impedances(2, 0.25, 8, 50.0) + 50 * torch.eye(2)
+    voltages = (Z @ channels.G / 10)[:, :, 0]
+    x = np.pi / 2
+    expected = 1.5 * (np.sin(x) / x + np.cos(x) / x**2 - np.sin(x) / x**3)
+    assert np.allclose(np.cov(voltages.T), [[1, expected], [expected, 1]], atol=0.03)

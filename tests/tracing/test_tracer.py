@@ -2,6 +2,7 @@
 
 import importlib.util
 import json
+import re
 import subprocess
 
 import numpy as np
@@ -17,6 +18,7 @@ WAVELENGTH = 299_792_458 / 3.5e9
 LAYOUT = """
 scene = "{scene}"
 rays = 200_000
+{keys}
 [access_point]
 position = {access_point}
 antennas = {antennas}
@@ -43,8 +45,8 @@ def trace(tmp_path, monkeypatch):
     except InputError as error:
         pytest.skip(str(error))
 
-    def run(name, status=0, **values):
-        (tmp_path / f"{name}.toml").write_text(LAYOUT.format(**values))
+    def run(name, status=0, keys="", **values):
+        (tmp_path / f"{name}.toml").write_text(LAYOUT.format(keys=keys, **values))
         done = subprocess.run([*COMMAND, "trace", f"{name}.toml"], capture_output=True, text=True)
         assert done.returncode == status, done.stderr
         assert (tmp_path / f"{name}.png").stat().st_size > 1000
@@ -102,3 +104,31 @@ def test_the_channels_of_a_street_are_reciprocal(trace):
 def test_a_surface_that_faces_away_is_refused_with_a_map(trace):
     places = {"access_point": [0, 9, 5], "surface": [0, 0, 5], "x": [5, 15], "y": [-20, -10], "height": 5}
     assert "check position and facing" in trace("away", 2, scene="empty", antennas=1, count=1, **places)
+
+
+def test_taps_that_lose_a_path_are_refused_with_a_number_that_does(trace):
+    places = {"access_point": [-25, -5, 6], "surface": [0, 25, 6], "x": [12, 30], "y": [-12, 0], "height": 2}
+    wide = {"scene": "empty", "antennas": 1, "count": 4, **places}
+    refusal = trace("wide", 2, keys="bandwidth_mhz = 200", **wide)
+    needed = re.search(r"set taps = (\d+)", refusal)[1]
+    pool = trace("wide", keys=f"bandwidth_mhz = 200\ntaps = {needed}", **wide)
+    kept = (abs(pool["taps_h_r"]) ** 2).sum((1, 2)) / (abs(pool["h_r"]) ** 2).sum(1)
+    assert kept.min() > 0.89
+
+
+HOUSE = """<scene version="2.1.0">
+  <bsdf type="itu-radio-material" id="walls">
+    <string name="type" value="brick"/><float name="thickness" value="0.1"/>
+  </bsdf>
+  <shape type="cube" id="house">
+    <transform name="to_world"><scale value="6"/><translate x="0" y="-8" z="6"/></transform>
+    <ref id="walls" name="bsdf"/>
+  </shape>
+</scene>"""
+
+
+@pytest.mark.parametrize(("keys", "passes"), [("", False), ("through_walls = true", True)])
+def test_rays_cross_a_house_only_if_the_layout_says_so(trace, tmp_path, keys, passes):
+    (tmp_path / "house.xml").write_text(HOUSE)
+    places = {"access_point": [-25, -8, 6], "surface": [0, 25, 6], "x": [20, 20], "y": [-8, -8], "height": 2}
+    assert trace("yard", keys=keys, scene="house.xml", antennas=1, count=1, **places)["h"].any() == passes

@@ -19,8 +19,8 @@ from irsbench.exact.multiport.enumeration import best_of_all
 from irsbench.exact.search.engine import Evaluation
 from irsbench.local.circuit import loaded, network_of
 from irsbench.problem.channels import Channels
+from irsbench.problem.surfaces.multiport import Multiport
 from irsbench.support.devices import batch_factor
-from irsbench.support.errors import InputError
 
 FREE = -1
 SECTOR = -1
@@ -32,7 +32,6 @@ NARROWEST = 1e-5
 SECTOR_BLAME = 0.25  # the share of a cell's gap that its sector's width may cause
 SLACK = 0.08  # the share of its distance to the target that a cell which can be split may give away
 REHEATING = 4.0
-LARGEST = 1e60
 
 
 class Cell(NamedTuple):
@@ -60,21 +59,18 @@ class Cell(NamedTuple):
 class MultiportEngine:
     """Its notes are the load to branch on, or else `SECTOR` or `NOTHING`; a point; and the warm cell."""
 
-    def __init__(self, channels: Channels, tol: float) -> None:
+    def __init__(self, channels: Channels, surface: Multiport, tol: float) -> None:
         self._M = M = channels.M
-        self._surface = channels.surface
+        self._surface = surface
         self._tol = tol
-        states = channels.surface.states
+        states = surface.states
         self._states = None if states is None else states.to(channels.device)
         self._real = states is None or len(states) > 2
         self._pair: tuple[complex, complex] = (
             (1, -1) if states is None or self._real else tuple(states.tolist())
         )
         self._network, self._unit = _normalised(network_of(channels))
-        largest_state = 1.0 if states is None else float(states.abs().max())
-        largest_echo = float(torch.linalg.matrix_norm(self._network[0, :M, :M].cpu(), 2))
-        self._loop_gain = largest_state * largest_echo + 1e-12
-        self._largest_state = largest_state
+        self._loop_gain = surface.loop_gain(M) + 1e-12
         bits_each = math.inf if states is None else math.log2(len(states))
         self._enumerated = int(math.log2(ENUMERATED) / bits_each)
         self._sectors = channels.Nt == 1 and bits_each * M > math.log2(WITHOUT_SECTORS)
@@ -82,15 +78,6 @@ class MultiportEngine:
         enumeration_entries = 0 if states is None else 8 * ENUMERATED * channels.Nt
         self.cell_bytes = 16 * (barrier_entries + enumeration_entries)
         self.batch = max(1, min(32, 4_000_000 // M**3)) * batch_factor(channels.device)
-
-    def first_bound(self) -> Tensor:
-        """(n,) from the norms alone: ‖(I − ΘS)⁻¹ Θ‖ is at most the largest state over 1 − the loop's gain."""
-        through = self._largest_state / (1 - self._loop_gain) if self._loop_gain < 1 else math.inf
-        direct = squared(self._network[:, -1, self._M :]).sum(1).sqrt()
-        leaves = (self._network[:, -1, : self._M] != 0).any(1)
-        arrives = (self._network[:, :-1, self._M :] != 0).any((1, 2))
-        reflects = arrives & leaves
-        return (self._unit * (direct + torch.where(reflects, through, 0.0))).square() * (1 + 1e-9)
 
     def roots(self) -> tuple[Tensor, Tensor]:
         count = len(self._network)
@@ -214,10 +201,6 @@ def _normalised(network: Tensor) -> tuple[Tensor, Tensor]:
         torch.linalg.vector_norm(link, dim=(1, 2), keepdim=True)
         for link in (network[:, M:, :M], network[:, :M, M:])
     ]
-    if any(((norm > LARGEST) | ((norm > 0) & (norm < 1 / LARGEST))).any() for norm in norms):
-        raise InputError(
-            "these channels have a norm outside 1e-60 to 1e60, too far for float64; rescale them"
-        )
     second, first = ((norm.where(norm > 0, 1).log2() + 1e-9).ceil().exp2() for norm in norms)
     network = network.clone()
     network[:, M:] /= second

@@ -13,6 +13,7 @@ from irsbench.files.formats.variables import with_compounds
 from irsbench.files.readings.conventions import check_convention
 from irsbench.files.readings.extras import read_extras
 from irsbench.files.readings.link_layout import ROLE_AXES, option_of
+from irsbench.files.readings.networks import account_for_matrices
 from irsbench.files.readings.phase_files import Samples
 from irsbench.files.readings.selection import Ask, choose_reading
 from irsbench.files.readings.surface_tables import with_loads
@@ -59,7 +60,7 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Chann
 
     Args:
         paths: `.mat`, `.npz`, `.npy`, HDF5, `.pt`, JSON or text files; or Touchstone files, as
-            `FILE.s70p:28GHz,tx=1-4,rx=5`.
+            `FILE.s70p:28GHz,tx=1-4,rx=5,reference=50`.
         by_size: return a list with one batch for each size, for a file whose samples differ in size.
         options: `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`. `convention` is
             `hermitian`, `plain`, `uplink`, or your formula, as in `"h_d + h_r' * Theta * G"`.
@@ -95,12 +96,14 @@ def read_dataset(
     objective: Objective | Change[Objective] | None = None,
     surface: Surface | Change[Surface] | None = None,
     ask: Ask | None = None,
+    names_surface: bool = False,
     **links: str | None,
 ) -> Dataset:
     """Files are parts of one set of links, unless each has all of them: then their samples are joined.
 
     The objective and the surface replace those that an export states, or are functions that change them.
-    Without `ask`, a question about a file is raised as an error.
+    Without `ask`, a question about a file is raised as an error. `names_surface` says that the user has
+    chosen the surface, where only a function is given.
     """
     if not paths:
         raise InputError("no file was given")
@@ -110,6 +113,7 @@ def read_dataset(
             raise InputError("the links of a Touchstone file are its ports, as in FILE.s70p:tx=1-4,rx=5")
         return _from_networks(paths, objective, surface)
     files = [open_file(path) for path in paths]
+    names_surface = names_surface or isinstance(surface, Surface)
     chosen = {text.partition(":")[0] for text in named.values()}
     matlab = paths[0].suffix.lower() == ".mat"
     batches = []
@@ -155,8 +159,16 @@ def read_dataset(
             ]
         except InputError as error:
             raise InputError(f"{title}: {error}") from None
+        if not stated:
+            used = {link.name for link in reading.links.values()}
+            for path, file in zip(paths, files, strict=True):
+                if path.name in title.split(", "):
+                    account_for_matrices(path, file.variables, used, batches[-1], names_surface)
         users = 1 if together else reading.sizes()[0]["u"]
-        lines = f"{title}: {reading.formula(together)}", f"read as: {reading.options()}", reading.conversion()
+        # The points of an export may have different surfaces.
+        formulas = list(dict.fromkeys(problem.surface.formula for problem in problems))
+        lines = [f"{title}: {reading.formula(formula, together)}" for formula in formulas]
+        lines += [f"read as: {reading.options()}", reading.conversion(formulas[0])]
         say("\n  ".join(filter(None, [*lines, _rows_in_words(batches[-1])])))
     sizes = [(batch.M, batch.Nt, batch.K) for batch in batches for _ in range(len(batch))]
     return Dataset(_by_size(batches), Samples(sizes, users), paths[0].stem)

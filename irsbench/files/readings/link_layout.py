@@ -16,6 +16,7 @@ from irsbench.files.readings.conventions import NAMED, Convention, parse_convent
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.surfaces.formula import Formula
 from irsbench.problem.tensors import as_tensor, require_finite
 from irsbench.support.errors import InputError
 
@@ -180,7 +181,7 @@ class Reading:
             words += ["--convention", self.convention if self.convention in NAMED else f'"{self.convention}"']
         return " ".join(words)
 
-    def formula(self, together: bool = False) -> str:
+    def formula(self, surface: Formula, together: bool) -> str:
         """The gain or a user's channel, in MATLAB's notation and the file's own names; and the sizes."""
         wanted = {"ap_irs": "mt", "irs_user": "m", "direct": "t", "cascaded": "mt"}
         term = {
@@ -188,13 +189,14 @@ class Reading:
             for role, link in self.links.items()
         }
         if "cascaded" in term:
-            total = f"{'[exp(1j*theta) 1]' if self.direct_last else 'exp(1j*theta)'} * {term['cascaded']}"
+            row = f"[{surface.row} 1]" if self.direct_last else surface.row
+            total = f"{row} * {term['cascaded']}"
         else:
-            total = f"{term['irs_user']} * diag(exp(1j*theta)) * {term['ap_irs']}"
+            total = f"{term['irs_user']} * {surface.matrix} * {term['ap_irs']}"
         if "direct" in term:
             total += f" + {term['direct']}"
         value = f"a user's channel = {total}" if together else f"gain = norm({total})^2"
-        return f"{value} with {self._facts()}"
+        return f"{value} with {self._facts()}{surface.where}"
 
     def indexing(self) -> str:
         """Each link with its indices, and the sizes."""
@@ -217,13 +219,13 @@ class Reading:
             facts.append("no direct link")
         return ", ".join(facts)
 
-    def conversion(self) -> str:
+    def conversion(self, surface: Formula) -> str:
         """What a method is given and held to, where that differs from the file's own formula; else empty."""
         links = {"ap_irs": "G", "irs_user": "h_r", "direct": "h", "cascaded": "B"}
         if not (changed := [role for role in self.links if self.conjugates.converts(role)]):
             return ""
         given = ", ".join(f"{links[role]} = conj({self.links[role].name})" for role in changed)
-        return f"converted: a method gets {given}, and is held to ||h_r^H * diag(exp(j*theta)) * G + h^H||^2"
+        return f"converted: a method gets {given}, and its channel is h_r^H * {surface.matrix} * G + h^H"
 
     def _as_taps(self, arrays: dict[str, NumpyArray], sizes: dict[str, int], products: Channels) -> Channels:
         """Two hops that both have taps are convolved. A link that has no taps is the first tap alone."""

@@ -9,7 +9,9 @@ import numpy as np
 
 from irsbench.files.formats.detection import BINARY, open_file
 from irsbench.files.formats.text import Table, parse_number, read_table
+from irsbench.files.formats.variables import with_compounds
 from irsbench.files.readings.frequencies import is_frequency
+from irsbench.files.readings.networks import SCATTERING, is_scattering, read_scattering
 from irsbench.files.readings.table_columns import UNITS, Columns
 from irsbench.files.readings.table_rows import at_one_frequency, without_summaries
 from irsbench.files.readings.touchstone import is_touchstone, read_network
@@ -30,8 +32,8 @@ def load_surface(name: str | os.PathLike[str], *, states: str | os.PathLike[str]
     """Find a surface as `--surface` does.
 
     Args:
-        name: a name such as `star(coupled)`, `FILE.py:NAME`, a table of states as `FILE[:OPTIONS]`, or a
-            Touchstone file as `FILE.s64p[:28GHz]`.
+        name: a name such as `star(coupled)`, `FILE.py:NAME`, a table of states as `FILE[:OPTIONS]`, a
+            scattering matrix as `FILE.mat:S`, or a Touchstone file as `FILE.s64p[:28GHz,reference=50]`.
         states: a table of the loads' states, for a surface with mutual coupling.
 
     Returns:
@@ -70,11 +72,14 @@ def get_surface(text: str, folder: Path = Path()) -> Surface:
     name, _, stated = (text, "", "") if (folder / text).is_file() else text.rpartition(":")
     if not (folder / name).is_file():
         raise unknown("surface", text, [*NAMED, "FILE.py:NAME", "a table's FILE[:OPTIONS]", "FILE.s64p"])
-    return _from_table(folder / name, [option.strip() for option in stated.split(",") if option])
+    path = folder / name
+    options_of_file = [option.strip() for option in stated.split(",") if option]
+    if path.suffix.lower() in BINARY:
+        return _from_variable(path, options_of_file)
+    return _from_table(path, read_table(path, labelled=True), options_of_file)
 
 
-def _from_table(path: Path, stated: list[str]) -> Surface:
-    table = _from_array(path, stated) if path.suffix.lower() in BINARY else read_table(path, labelled=True)
+def _from_table(path: Path, table: Table, stated: list[str]) -> Surface:
     table = at_one_frequency(path.name, without_summaries(path.name, table), stated)
     columns = Columns(path.name, table, [option for option in stated if not is_frequency(option)])
 
@@ -104,19 +109,23 @@ def _from_table(path: Path, stated: list[str]) -> Surface:
     return surface
 
 
-def _from_array(path: Path, stated: list[str]) -> Table:
-    """The file's only vector or matrix, or the one that is named among the options, which it then leaves."""
-    variables = open_file(path).variables
+def _from_variable(path: Path, stated: list[str]) -> Surface:
+    """From the file's only vector or matrix, or from the one that is named among the options."""
+    variables = with_compounds(open_file(path).variables)
     units = [unit for role in UNITS.values() for unit in role]
     names = [name for name in stated if name in variables and name not in units]
-    stated[:] = [option for option in stated if option not in names]
+    options = [option for option in stated if option not in names]
     names = names or [name for name, variable in variables.items() if variable.long_axes]
     if len(names) != 1 or variables[names[0]].listed or len(variables[names[0]].long_axes) > 2:
         raise InputError(
             f"say which vector holds the states, as in {path.name}:VARIABLE.\n{listing(variables)}"
         )
-    array = np.atleast_1d(variables[names[0]].arrays(names[0])[0].squeeze())
-    return Table(dict(enumerate(array.reshape(len(array), -1).astype(str).tolist(), 1)), {})
+    (name,) = names
+    if options == [SCATTERING] or (is_scattering(name, variables[name]) and not options):
+        return read_scattering(path, name, variables[name])
+    array = np.atleast_1d(variables[name].arrays(name)[0].squeeze())
+    table = Table(dict(enumerate(array.reshape(len(array), -1).astype(str).tolist(), 1)), {})
+    return _from_table(path, table, options)
 
 
 def _cell(path: Path, table: Table, line: int, column: int, real: bool) -> complex:

@@ -1,23 +1,25 @@
 """A network's S-parameters, from the Touchstone file of a field solver or a network analyser."""
 
-import io
 import re
+import warnings
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from irsbench.files.formats.text import decode
+from irsbench.files.formats.text import parse_number
+from irsbench.files.formats.touchstone import Parameters, TouchstoneFile
 from irsbench.files.readings.frequencies import choose_frequency, is_frequency
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.surfaces.multiport import MOST_PORTS, Multiport
-from irsbench.support.errors import InputError, unknown
+from irsbench.support.errors import InputError, positive_number, unknown
 from irsbench.support.terminal import say
 
-_NAME = re.compile(r"(?P<file>.*\.(?:[syz](?P<ports>\d+)p|ts))(?::(?P<options>[^/\\]*))?", re.IGNORECASE)
+_NAME = re.compile(r"(?P<file>.*\.(?:[syzgh](?P<ports>\d+)p|ts))(?::(?P<options>[^/\\]*))?", re.IGNORECASE)
 ROLES = ("tx", "rx")
+USUAL_REFERENCE = 50.0  # Ω
 
 
 class Network(NamedTuple):
@@ -56,7 +58,7 @@ def is_touchstone(text: str) -> bool:
 
 
 def read_network(text: str, folder: Path = Path()) -> Network:
-    """From `FILE[:FREQUENCY,tx=PORTS,rx=PORTS]`. Ports count from 1, as in `1-4` or `5+7`."""
+    """From `FILE[:FREQUENCY,tx=PORTS,rx=PORTS,reference=OHMS]`. Ports count from 1, as in `1-4` or `5+7`."""
     parts = _NAME.fullmatch(text)
     assert parts
     path = folder / parts["file"]
@@ -69,16 +71,15 @@ def read_network(text: str, folder: Path = Path()) -> Network:
     stated = {}
     for option in filter(lambda option: not is_frequency(option), options):
         role, _, ports = option.partition("=")
-        if role not in ROLES:
-            raise unknown(
-                f"option of {path.name}", option, ["a frequency such as 28GHz", "tx=PORTS", "rx=PORTS"]
-            )
+        if role not in (*ROLES, "reference"):
+            known = ["a frequency such as 28GHz", "tx=PORTS", "rx=PORTS", "reference=OHMS"]
+            raise unknown(f"option of {path.name}", option, known)
         stated[role] = ports
     if int(parts["ports"] or 0) > MOST_PORTS:
         raise InputError(f"{path.name} has more than {MOST_PORTS} ports")
-    frequencies, matrices = _parsed(path)
-    frequency = choose_frequency(path.name, frequencies, 1.0, options)
-    S = matrices[frequencies.index(frequency)]
+    file = TouchstoneFile(path)
+    frequency = choose_frequency(path.name, file.frequencies, 1.0, options)
+    S, reference = _at_one_reference(text, file.at(frequency), stated.get("reference"))
     tx, rx = (_ports(path.name, stated.get(role), len(S)) for role in ROLES)
     network = Network(path.name, S, tx, rx)
     if len({*tx, *rx}) < len(tx) + len(rx) or not network.elements:
@@ -87,29 +88,44 @@ def read_network(text: str, folder: Path = Path()) -> Network:
         )
     say(
         f"{path.name} read at {frequency / 1e9:g} GHz: {len(network.elements)} elements, {len(tx)} "
-        f"tx and {len(rx)} rx ports"
+        f"tx and {len(rx)} rx ports, {reference}"
     )
     return network
 
 
-def _parsed(path: Path) -> tuple[list[float], NumpyArray]:
-    """The frequencies in Hz, and the (F, ports, ports) matrices."""
-    try:
-        # `skrf.Network` would first try the file as a pickle, which can run code.
-        from skrf.io.touchstone import Touchstone
-    except ModuleNotFoundError:
-        raise InputError(
-            "a Touchstone file needs scikit-rf: install irsbench with its [touchstone] extra"
-        ) from None
-    text = io.StringIO(decode(path, numbers_only=True))
-    text.name = path.name
-    try:
-        frequencies, matrices = Touchstone(text).get_sparameter_arrays()
-    except Exception as error:
-        raise InputError(f"{path.name} is damaged, or not a Touchstone file ({error})") from None
-    if not len(frequencies) or not np.isfinite(frequencies).all():
-        raise InputError(f"{path.name} holds no frequency")
-    return frequencies.tolist(), matrices
+def _at_one_reference(text: str, stored: Parameters, asked: str | None) -> tuple[NumpyArray, str]:
+    """S for antennas and loads that all have one real reference impedance, and that impedance in words."""
+    first = stored.references[0]
+    is_single = (stored.references == first).all() and not first.imag
+    if is_single:
+        source = f"{first.real:g} ohms"
+    elif stored.references.imag.any():
+        source = f"complex references, with {stored.waves} waves"
+    else:
+        source = "unequal references"
+
+    if asked is not None:
+        number = parse_number(asked.lower().removesuffix("s").removesuffix("ohm"))
+        if number is None or number.imag:
+            raise InputError(f"reference must be a real impedance in ohms, not {asked!r}")
+        resistance = positive_number("reference", number.real)
+    elif is_single:
+        resistance = first.real
+        if resistance != USUAL_REFERENCE:
+            separator = ":" if _NAME.sub(r"\g<file>", text) == text else ","
+            option = f"{text}{separator}reference={USUAL_REFERENCE:g}"
+            warnings.warn(
+                f"the file's reference impedance is {source}, so the antennas are matched to that, and the "
+                f"loads' coefficients refer to it. If yours have another impedance, state it, as in {option}",
+                stacklevel=3,
+            )
+    else:
+        resistance = USUAL_REFERENCE
+
+    words = f"with a reference of {resistance:g} ohms"
+    if is_single and resistance == first.real:
+        return stored.S, words
+    return stored.renormalised(resistance).S, f"{words}, renormalised from {source}"
 
 
 def _ports(name: str, text: str | None, count: int) -> list[int]:

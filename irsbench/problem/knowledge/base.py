@@ -11,6 +11,7 @@ from torch import Tensor
 
 from irsbench.problem.knowledge.prior import Distribution, Prior
 from irsbench.problem.links import NamedLinks
+from irsbench.problem.objectives.base import Objective, linear
 from irsbench.problem.part import Part
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.randomness import Draws, instance_key
@@ -105,6 +106,10 @@ class Knowledge(Part):
         names = [*(name for name in own if name != "beams"), "beams"]
         return {name: own[name] for name in names if name == names[0] or own[name] != usual[name]}
 
+    def key(self, objective: Objective, K: int, scenario: Distribution | None) -> list[object]:
+        """Plain data that changes with whatever a method is shown of the same channels."""
+        return [self.label, str(objective.settings(K))]
+
     def _through_surface(self, estimate: Channels, links: NamedLinks) -> Plausible:
         """`plausible` for any surface, from n·S draws of the links."""
         drawn = estimate.estimated(self, links)
@@ -116,15 +121,26 @@ class Knowledge(Part):
 
         return effective
 
-    @staticmethod
-    def _noise_dbm(channels: Channels, scenario: Distribution | None) -> float:
-        """The objective's noise power, or else the scenario's."""
-        level: float | None = getattr(channels.objective, "noise_dbm", getattr(scenario, "noise_dbm", None))
-        if level is None:
-            raise InputError(
-                f"a measurement needs a noise power, so give {channels.objective.name} a field noise_dbm"
-            )
-        return level
-
     def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
         return channels
+
+
+@dataclass(frozen=True)
+class Measured(Knowledge):
+    """Knowledge that comes from signals, which a receiver gets with noise."""
+
+    def key(self, objective: Objective, K: int, scenario: Distribution | None) -> list[object]:
+        """The objective's settings usually hold the noise already, and released keys have only those."""
+        key = super().key(objective, K, scenario)
+        noise_dbm = self._noise_dbm(objective, scenario)
+        if objective.settings(K).get("noise") != linear(noise_dbm):
+            key.append(float(noise_dbm))
+        return key
+
+    @staticmethod
+    def _noise_dbm(objective: Objective, scenario: Distribution | None) -> float:
+        """The objective's noise power, or else the scenario's."""
+        level: float | None = getattr(objective, "noise_dbm", getattr(scenario, "noise_dbm", None))
+        if level is None:
+            raise InputError(f"a measurement needs a noise power, so give {objective.name} a field noise_dbm")
+        return level

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import torch
 from torch import Tensor
 
-from irsbench.problem.knowledge.base import Knowledge, Plausible
+from irsbench.problem.knowledge.base import Measured, Plausible
 from irsbench.problem.knowledge.patterns import checked_patterns, pilot_patterns
 from irsbench.problem.knowledge.prior import Distribution
 from irsbench.problem.limits import check_limit
@@ -45,7 +45,7 @@ _estimators: OrderedDict[str, Estimator] = OrderedDict()
 
 
 @dataclass(frozen=True)
-class Pilots(Knowledge):
+class Pilots(Measured):
     """A method sees noisy pilots and the cascaded channels estimated from them, and is scored on the truth.
 
     The surface takes T = length / K patterns. Under each, the users send orthogonal pilots. So the
@@ -138,7 +138,7 @@ class Pilots(Knowledge):
         patterns = self._patterns(channels)
         # K orthogonal pilots measure each row K times over, but a tone measures only its own subcarrier.
         repeats = 1 if channels.objective.rows == "subcarriers" else channels.K
-        variance = linear(self._noise_dbm(channels, scenario) - self.power_dbm) / repeats
+        variance = linear(self._noise_dbm(channels.objective, scenario) - self.power_dbm) / repeats
         offset, gain, errors = _estimator(channels, scenario, patterns, variance)
         pilots = _received(rows, patterns.to(rows), variance, draws)
         estimate = (gain @ pilots).add_(offset)
@@ -177,7 +177,8 @@ def _fit(channels: Channels, scenario: Distribution, patterns: Tensor, variance:
     Nt = channels.Nt
 
     def others(indices: range) -> Tensor:
-        return scenario.instances(M, Nt, indices, PRIOR_SEED, K=K, objective=channels.objective).rows()
+        problem: dict[str, Any] = {"objective": channels.objective, "surface": channels.surface}
+        return scenario.instances(M, Nt, indices, PRIOR_SEED, K=K, **problem).rows()
 
     # More than M+1 patterns repeat what fewer say. An orthonormal basis of their span keeps the noise white.
     design = torch.nn.functional.pad(patterns, (0, 1), value=1.0)

@@ -217,20 +217,21 @@ class Objective(Part, ABC):
 
     def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """A score (N,) that a local search maximises, and its gradients in H and in the `variables`."""
-        with with_gradient(H) as H, with_gradient(variables) as variables:
+
+        def score_at(H: Tensor, variables: Tensor) -> Tensor:
             if self.has_own_beams:
-                beams = self.best_beams(H)
-            else:
-                beams = beam_search.to_beams(variables, H.shape[2], self.largest_norm)
-            scores = self._score(H, beams)
+                return self._score(H, self.best_beams(H))
+            return self._score(H, beam_search.to_beams(variables, H.shape[2], self.largest_norm))
+
+        with with_gradient(H) as H, with_gradient(variables) as variables:
+            scores = score_at(H, variables)
             in_channels, in_variables = torch.autograd.grad(scores.sum(), (H, variables), allow_unused=True)
         if in_channels is None:
-            raise InputError(f"the value of {self.name} is not differentiable in H; use PyTorch throughout")
-        return (
-            scores.detach(),
-            in_channels,
-            torch.zeros_like(variables) if in_variables is None else in_variables,
-        )
+            contract.require_constant(score_at, self, H, variables.detach())
+            in_channels = torch.zeros_like(H)
+        if in_variables is None:
+            in_variables = torch.zeros_like(variables)
+        return scores.detach(), in_channels, in_variables
 
     def shown(self, values: Tensor) -> Tensor:
         """Values as tables and figures average them."""
@@ -330,7 +331,8 @@ class Objective(Part, ABC):
     _relaxed = False
 
     def _score(self, H: Tensor, beams: Tensor) -> Tensor:
-        return contract.score(self, contract.shaped_value(self, H, beams))
+        value_at = functools.partial(contract.shaped_value, self)
+        return contract.score(self, contract.followed(value_at(H, beams), value_at, self, H, beams))
 
 
 @functools.lru_cache(maxsize=256)

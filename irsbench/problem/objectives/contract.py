@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import torch
@@ -14,6 +14,8 @@ from irsbench.support.errors import InputError, whole_number
 
 if TYPE_CHECKING:
     from irsbench.problem.objectives.base import Objective
+
+FAR_AWAY = (1e-6, 1e6)  # factors at which even a value that moves in steps has moved
 
 
 def shaped_value(objective: Objective, H: Tensor, beams: Tensor, **seen: Any) -> Tensor:
@@ -54,9 +56,32 @@ def checked_value(objective: Objective, H: Tensor, beams: Tensor, **seen: Any) -
 
 def score(objective: Objective, values: Tensor) -> Tensor:
     """The logarithm of the merit, whose gradient does not depend on the objective's unit."""
-    if torch.is_grad_enabled() and not values.requires_grad:
-        raise InputError(f"the value of {objective.name} is not differentiable; use PyTorch throughout")
     return objective.merit(values).log()
+
+
+def followed(
+    values: Tensor, value_at: Callable[..., Tensor], objective: Objective, *moving: Tensor
+) -> Tensor:
+    """The values, in a form that autograd can differentiate. They are `value_at(*moving)`.
+
+    A value may ignore all that a search moves, as one that needs no precoder does. Its gradient is then 0.
+    """
+    if values.requires_grad or not torch.is_grad_enabled():
+        return values
+    require_constant(value_at, objective, *moving)
+    return values + sum(argument.real.flatten(1)[:, :0].sum(1) for argument in moving)
+
+
+@torch.no_grad()
+def require_constant(value_at: Callable[..., Tensor], objective: Objective, *moving: Tensor) -> None:
+    """Refuse a value that has no gradient in some arguments, and yet changes with them."""
+    values = value_at(*moving)
+    for factor in FAR_AWAY:
+        others = (
+            factor * (part + part.roll(1, -1).conj() / 3) if part.requires_grad else part for part in moving
+        )
+        if not torch.allclose(value_at(*others), values, rtol=0, atol=0, equal_nan=True):
+            raise InputError(f"the value of {objective.name} is not differentiable; use PyTorch throughout")
 
 
 def constraints(objective: Objective, stated: Any, H: Tensor) -> dict[str, Tensor]:

@@ -48,9 +48,14 @@ class Gain(Objective):
         self._check_decibels("power_dbm", "noise_dbm")
 
     def value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
-        """With a beam, the gain in its direction: its length does not count."""
+        """With a beam, the gain in its direction.
+
+        Constraints may force a shorter beam, so under them it is the received power over the power P.
+        """
         if beams is None:
             return squared(H).sum((1, 2))
+        if self.constrained:
+            return squared(H @ beams)[:, 0, 0] / linear(self.power_dbm)
         return squared(H @ normalize(beams.mT).mT)[:, 0, 0]
 
     def best_beams(self, H: Tensor) -> Tensor:
@@ -60,7 +65,12 @@ class Gain(Objective):
         return self.value(H)
 
     def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
-        return beams, [""] * len(H)
+        """Where only its direction counts, a beam is sent with the whole power."""
+        if self.constrained or type(self).value is not Gain.value:
+            return super().check_beams(H, beams)
+        largest = beams.abs().amax((1, 2), keepdim=True)
+        scaled = beams / largest.where(largest > 0, 1)  # so that no square overflows
+        return math.sqrt(linear(self.power_dbm)) * normalize(scaled.mT).mT, [""] * len(H)
 
     def cut(self, H: Tensor) -> Cut:
         return Cut(torch.eye(H.shape[3], dtype=H.dtype, device=H.device).expand(len(H), -1, -1))

@@ -116,6 +116,11 @@ class Rating:
         with softening:
             values = contract.shaped_value(self.objective, self.H, beams, **seen)
             margins = list(self.margins(beams).values())
+
+        moving = [self.H, beams]
+        if seen:
+            moving.append(seen["coefficients"])
+        values = contract.followed(values, self._value_after_moving, self.objective, *moving)
         if softening.margins:
             contract.warn_of_infinity(self.objective)
         every = torch.cat([values.new_zeros(len(values), 0), *margins, *softening.margins], dim=1)
@@ -173,6 +178,13 @@ class Rating:
             return ones
         norms: Tensor = self.own_beams().norm(dim=(1, 2), keepdim=True)
         return norms.where(norms > 0, ones)
+
+    def _value_after_moving(self, H: Tensor, beams: Tensor, coefficients: Tensor | None = None) -> Tensor:
+        """The objective's own beams follow H, where a search does not move them."""
+        moved = Rating(self.objective, H, self.channels, coefficients)
+        if not self.objective.searches_beams:
+            beams = moved.own_beams()
+        return contract.shaped_value(self.objective, H, beams, **moved._seen(H))
 
     def _matched(self) -> Tensor:
         return beam_search.matched(self.H.detach(), self._norm, self._beam_count)

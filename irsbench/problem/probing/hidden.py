@@ -15,6 +15,7 @@ from irsbench.problem.channels import Channels, Unavailable
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.links import NamedLinks
 from irsbench.problem.objectives.base import Objective
+from irsbench.problem.probing.ledger import Accounts, Ledger
 from irsbench.problem.responses import Responses
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.tensors import Array, as_tensor
@@ -36,19 +37,6 @@ class Sounding(NamedTuple):
     """Those of the instances, which choose their noise."""
 
 
-class Ledger:
-    """What each instance of a batch has spent. All copies and selections of the batch share it.
-
-    In a benchmark it is `scored`. A fault then fails only its own instance, and probes have no gradient,
-    which would give the true channel away.
-    """
-
-    def __init__(self, count: int, scored: bool) -> None:
-        self.used = [0] * count
-        self.faults = [""] * count
-        self.scored = scored
-
-
 class HiddenChannels(Channels):
     """What `Probes` shows. It has the sizes, the problem and the extras, and no link."""
 
@@ -62,19 +50,21 @@ class HiddenChannels(Channels):
         self._responses = Responses(truth)
         self._sounding = sounding
         self._places = list(range(len(truth)))
-        self._ledger = Ledger(len(truth), scored=False)
+        self._ledger = Ledger.blank(len(truth), scored=False)
 
     def probe(self, coefficients: Array) -> Tensor:
         given = self._arranged(coefficients)
         count = given.shape[1]
         exact, problems = self._truth.surface.read(given.detach().flatten(0, 1), self.M)
-        faults = self._faults(problems, count)
-        self._report(faults)
+        with self._ledger.opened() as accounts:
+            faults = self._faults(accounts, problems, count)
+            self._report(accounts, faults)
+            numbers = self._spend(accounts, count)
         setting = exact.nan_to_num(1, 1, 1).to(self.dtype)
         if given.requires_grad and not self._ledger.scored:
             moving = self._setting(given.flatten(0, 1))
             setting = setting + (moving - moving.detach()).to(self.dtype)
-        received = self._effective(setting.unflatten(0, given.shape[:2])) + self._next_noise(count)
+        received = self._effective(setting.unflatten(0, given.shape[:2])) + self._noise(numbers, count)
         if any(faults):
             received[torch.tensor(list(map(bool, faults)), device=self.device)] = 0
         return squared(received).sum(3) if self._sounding.powers_only else received
@@ -88,14 +78,17 @@ class HiddenChannels(Channels):
         return self._sounding.variance
 
     def for_scoring(self) -> Channels:
-        other = copy.copy(self)
+        other = self._with_own_problem()
         other._extras = {name: extra.detach().clone() for name, extra in self._extras.items()}
-        other._ledger = Ledger(len(self._ledger.used), scored=True)
+        if not self._ledger.scored:
+            other._ledger = Ledger.blank(self._ledger.count, scored=True)
         return other
 
     def spending(self) -> tuple[list[int], list[str]]:
-        ledger = self._ledger
-        return [ledger.used[at] for at in self._places], [ledger.faults[at] for at in self._places]
+        with self._ledger.opened() as accounts:
+            used = [accounts.used[place] for place in self._places]
+            faults = [accounts.faults[place] for place in self._places]
+        return used, faults
 
     def posed(self, objective: Objective | None = None, surface: Surface | None = None) -> Channels:
         """A probe still meets the true surface."""
@@ -139,11 +132,11 @@ class HiddenChannels(Channels):
             )
         return given
 
-    def _faults(self, problems: dict[str, Tensor], count: int) -> list[str]:
+    def _faults(self, accounts: Accounts, problems: dict[str, Tensor], count: int) -> list[str]:
         """For each instance, what is wrong with its next `count` probes, or ''."""
         budget = self._sounding.budget
         faults = []
-        used = list(self._ledger.used)
+        used = list(accounts.used)
         for place in self._places:
             used[place] += count
             faults.append(
@@ -154,13 +147,13 @@ class HiddenChannels(Channels):
                 faults[row] = faults[row] or f"the surface cannot take a probe: {reason.partition(';')[0]}"
         return faults
 
-    def _report(self, faults: list[str]) -> None:
+    def _report(self, accounts: Accounts, faults: list[str]) -> None:
         """A fault stands even if the method catches the error."""
-        ledger = self._ledger
-        if ledger.scored:
+        scored = self._ledger.scored
+        if scored:
             for place, fault in zip(self._places, faults, strict=True):
-                ledger.faults[place] = ledger.faults[place] or fault
-        if all(faults) or (any(faults) and not ledger.scored):
+                accounts.faults[place] = accounts.faults[place] or fault
+        if all(faults) or (any(faults) and not scored):
             raise InputError(next(filter(None, faults)))
 
     def _setting(self, given: Tensor) -> Tensor:
@@ -180,14 +173,18 @@ class HiddenChannels(Channels):
         pieces = [Responses(self._truth).effective(piece) for piece in settings.split(size, dim=1)]
         return torch.cat(pieces, dim=1)
 
-    def _next_noise(self, count: int) -> Tensor:
-        """(n, count, K, Nt). It spends the probes. A probe has the same noise in any batch."""
-        sounding = self._sounding
-        indices: list[int] = []
+    def _spend(self, accounts: Accounts, count: int) -> list[int]:
+        """The numbers of each instance's next `count` probes, which no other probe of any batch has."""
+        numbers: list[int] = []
         for place in self._places:
-            first = sounding.numbers[place] * STRETCH + self._ledger.used[place]
-            indices += range(first, first + count)
-            self._ledger.used[place] += count
-        noise = Draws(sounding.key, indices, torch.device("cpu")).normal("probes", self.K, self.Nt)
+            first = self._sounding.numbers[place] * STRETCH + accounts.used[place]
+            numbers += range(first, first + count)
+            accounts.used[place] += count
+        return numbers
+
+    def _noise(self, numbers: list[int], count: int) -> Tensor:
+        """(n, count, K, Nt). A probe has the same noise in any batch."""
+        sounding = self._sounding
+        noise = Draws(sounding.key, numbers, torch.device("cpu")).normal("probes", self.K, self.Nt)
         noise = math.sqrt(sounding.variance) * torch.unflatten(noise, 0, (-1, count))
         return noise.to(self.dtype).to(self.device)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from irsbench.problem.channels import Channels
-from irsbench.problem.knowledge.base import Knowledge
+from irsbench.problem.knowledge.base import Measured
 from irsbench.problem.knowledge.prior import Distribution
 from irsbench.problem.limits import check_limit
 from irsbench.problem.objectives.base import linear
@@ -16,7 +16,7 @@ MOST_PROBES = 10**6
 
 
 @dataclass(frozen=True)
-class Probes(Knowledge):
+class Probes(Measured):
     """A method sees no channels. It calls `channels.probe` with patterns of its choice, within a budget.
 
     Phase shifts alone get the precoder that is best for their true effective channel.
@@ -62,9 +62,9 @@ class Probes(Knowledge):
             raise InputError(
                 f"probes are for an objective that is maximised, and {channels.objective.name} is not"
             )
-        self._noise_dbm(channels, scenario)
+        self._noise_dbm(channels.objective, scenario)
 
     def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
-        variance = linear(self._noise_dbm(channels, scenario) - self.power_dbm)
+        variance = linear(self._noise_dbm(channels.objective, scenario) - self.power_dbm)
         sounding = Sounding(self.budget, variance, self.measure == "power", draws.key, draws.indices)
         return HiddenChannels(channels, self, sounding)

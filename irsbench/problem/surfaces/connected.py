@@ -14,6 +14,7 @@ from irsbench.numerics.derivatives import largest
 from irsbench.numerics.unitary import nearest_unitary, orthonormalised
 from irsbench.problem.links import with_rows
 from irsbench.problem.objectives.base import SLACK
+from irsbench.problem.surfaces.formula import Formula
 from irsbench.problem.surfaces.parametrisations import (
     ByProjection,
     LinearParametrisation,
@@ -59,6 +60,10 @@ class Connected(Surface):
     def label(self) -> str:
         size = f"groups of {self.group}" if self.group else "one group"
         return f"{size}, symmetric" if self.symmetric else size
+
+    @property
+    def formula(self) -> Formula:
+        return Formula("Theta", note="Theta has unitary blocks") if self.linear else super().formula
 
     @property
     def elements(self) -> Surface:

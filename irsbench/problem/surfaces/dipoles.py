@@ -9,7 +9,7 @@ import numpy.typing as npt
 import torch
 from torch import Tensor
 
-from irsbench.problem.surfaces.multiport import MOST_PORTS, Multiport, passive, scattering_of
+from irsbench.problem.surfaces.multiport import MOST_PORTS, Multiport, Scattering, passive, scattering_of
 from irsbench.support.errors import InputError, positive_number, whole_number
 
 FREE_SPACE = 377.0  # Ω
@@ -39,12 +39,20 @@ class Dipoles(Multiport):
         ]
         return f"{self.name}({', '.join(stated)})"
 
-    def scattering(self, M: int) -> Tensor:
+    def _shared_scattering(self, M: int) -> Scattering:
         return _scattering(M, self.spacing, self.columns, self.resistance)
+
+    def correlation(self, M: int) -> Tensor:
+        """(M, M) real: that of the voltages which plane waves from all directions induce.
+
+        By reciprocity it is Re(Z) without the ohmic loss, over a dipole's radiation resistance.
+        """
+        radiation = impedances(M, self.spacing, self.columns, resistance=None).real
+        return radiation / radiation[0, 0]
 
 
 @lru_cache(maxsize=16)
-def _scattering(M: int, spacing: float, columns: int, resistance: float) -> Tensor:
+def _scattering(M: int, spacing: float, columns: int, resistance: float) -> Scattering:
     if M > MOST_PORTS:
         raise InputError(f"{M:,} coupled elements are past the limit of {MOST_PORTS:,}")
     if spacing < LENGTH and columns < M:
@@ -55,8 +63,11 @@ def _scattering(M: int, spacing: float, columns: int, resistance: float) -> Tens
         return passive(scattering_of(impedances(M, spacing, columns, resistance), REFERENCE))
 
 
-def impedances(M: int, spacing: float, columns: int, resistance: float) -> Tensor:
-    """Z, (M, M) in Ω. The dipoles stand upright in rows, and their own reactance is tuned out."""
+def impedances(M: int, spacing: float, columns: int, resistance: float | None) -> Tensor:
+    """Z, (M, M) in Ω. The dipoles stand upright in rows, and their own reactance is tuned out.
+
+    With no `resistance`, a dipole has only that of its radiation.
+    """
     row, column = np.divmod(np.arange(M), columns)
     across = spacing * np.arange(min(M, columns))[None, :, None]
     along = spacing * np.arange(row[-1] + 1)[:, None, None]
@@ -74,5 +85,5 @@ def impedances(M: int, spacing: float, columns: int, resistance: float) -> Tenso
     current = np.sin(math.tau * (half - abs(places)))
     scale = 1j * FREE_SPACE / (4 * math.pi * math.sin(math.tau * half) ** 2)
     mutual = scale * (field * current) @ (half / 2 * np.tile(weights, 2))
-    mutual[0, 0] = resistance
+    mutual[0, 0] = mutual[0, 0].real if resistance is None else resistance
     return torch.from_numpy(mutual[abs(row[:, None] - row), abs(column[:, None] - column)])

@@ -3,17 +3,21 @@
 from __future__ import annotations
 
 import copy
+import math
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import torch
 from torch import Tensor
 
+from irsbench.numerics.constants import EPSILON
 from irsbench.problem.links import with_rows
 from irsbench.problem.surfaces.curves import Ideal
+from irsbench.problem.surfaces.formula import Formula
 from irsbench.problem.surfaces.parametrisations import ByPhases, Parametrisation, Pullback
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.tensors import Array, as_tensor, require_finite
+from irsbench.support.devices import float64_device
 from irsbench.support.errors import InputError, positive_number
 from irsbench.support.fingerprint import digest
 
@@ -23,20 +27,26 @@ if TYPE_CHECKING:
 MOST_PORTS = 4096
 ADDED_LOSSES = (0.1, 0.03, 0.01, 0.003, 0.001)  # shares of a wave's amplitude
 ACTIVE = 1e-6  # by which a singular value of S may pass 1, as rounding makes it do
+SHARPEST = EPSILON**-0.5  # the sharpest resonance at which half of float64's digits are still right
+
+
+class Scattering(NamedTuple):
+    """A passive S, (M, M) complex128 on the CPU, and its largest singular value."""
+
+    S: Tensor
+    norm: float
 
 
 class Multiport(Surface):
     """What `Surface.multiport` makes. Its `loads` are a surface that says what an element can do."""
 
     family = "multiport"
-    in_matlab = (
-        "The elements are coupled, so inv(inv(Theta) - S) takes the place of Theta, with the file's S."
-    )
+    in_matlab = "The elements are coupled, and S is in the file."
     loads: Surface = Ideal()
 
     def __init__(self, S: Array, loads: Surface | None = None) -> None:
-        self._S = passive(square_matrix("S", S))
-        self._digest = digest(self._S.numpy().tobytes())
+        self._scattering = passive(square_matrix("S", S))
+        self._digest = digest(self._scattering.S.numpy().tobytes())
         self.loads = _checked_loads(loads or Surface())
 
     @staticmethod
@@ -52,8 +62,32 @@ class Multiport(Surface):
         )
 
     def scattering(self, M: int) -> Tensor:
-        """S, (M, M) complex128 on the CPU. Never change it."""
-        return self._S
+        """A copy of S, (M, M) complex128 on the CPU."""
+        return self._shared_scattering(M).S.clone()
+
+    def _shared_scattering(self, M: int) -> Scattering:
+        return self._scattering
+
+    @property
+    def largest_load(self) -> float:
+        """No load reflects a larger amplitude. It is infinite for a curve that has no `cover`."""
+        if self.loads.ideal:
+            return 1.0
+        if self.states is not None:
+            return float(self.states.abs().max())
+        if (cover := self.loads.cover(1024)) is None:
+            return math.inf
+        points, distance = cover
+        return float(points.abs().max()) + distance
+
+    def loop_gain(self, M: int) -> float:
+        """A bound on ‖ΘS‖, which is what is left of a wave after one round through the loads."""
+        return self.largest_load * self._shared_scattering(M).norm
+
+    def resonates(self, M: int) -> bool:
+        return self._shared_scattering(M).norm > 1 - 2 * SHARPEST**-0.5 or (
+            self.states is not None and self.loop_gain(M) > 1 - SHARPEST**-0.5
+        )
 
     def with_loads(self, loads: Surface) -> Self:
         """The same network, with other elements."""
@@ -82,6 +116,11 @@ class Multiport(Surface):
         return self._network_label if self.loads.ideal else f"{self._network_label}, {self.loads.label}"
 
     @property
+    def formula(self) -> Formula:
+        loads = self.loads.formula
+        return Formula("inv(inv(Theta) - S)", note=f"Theta = {loads.matrix}{loads.where}")
+
+    @property
     def linear(self) -> bool:
         return False
 
@@ -95,8 +134,9 @@ class Multiport(Surface):
         return self.loads
 
     def check_links(self, M: int, separate: bool = True) -> None:
-        if len(self.scattering(M)) != M:
-            raise InputError(f"S has {len(self.scattering(M))} ports, and the channels have M={M} elements")
+        ports = len(self._shared_scattering(M).S)
+        if ports != M:
+            raise InputError(f"S has {ports} ports, and the channels have M={M} elements")
         if not separate:
             raise InputError(
                 "coupled elements need G and h_r of the downlink; cascaded channels have only their products"
@@ -104,19 +144,28 @@ class Multiport(Surface):
 
     def effective(self, channels: Channels, coefficients: Tensor) -> Tensor:
         """(Θ⁻¹ − S)⁻¹ = (I − ΘS)⁻¹ Θ, which also holds for a matched load."""
+        if not self.resonates(channels.M):
+            return self._solved(channels, coefficients)[0]
+        home = float64_device(coefficients.device)
+        precise = channels.to(home).to(dtype=torch.complex128)
+        H, loop, reflected = self._solved(precise, coefficients.to(home).to(torch.complex128))
+        return H.where(_is_accurate(precise, H, loop, reflected), math.nan).to(coefficients)
+
+    def _solved(self, channels: Channels, coefficients: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """H, the matrix I − ΘS, and the (n, M, Nt) waves that the loads reflect."""
         links = with_rows(channels.links(), True)
-        S = self.scattering(channels.M).to(coefficients)
+        S = self._shared_scattering(channels.M).S.to(coefficients)
         loop = torch.eye(len(S), dtype=S.dtype, device=S.device) - coefficients[:, :, None] * S
-        reflected: Tensor = torch.linalg.solve_ex(loop, coefficients[:, :, None] * links["G"])[0]
-        return links["h_r"].conj() @ reflected + links["h"].conj()
+        reflected = torch.linalg.solve_ex(loop, coefficients[:, :, None] * links["G"])[0]
+        return links["h_r"].conj() @ reflected + links["h"].conj(), loop, reflected
 
     def parametrisation(self, channels: Channels) -> Parametrisation:
         return ByLoads(self, channels) if type(self).effective is Multiport.effective else ByPhases(channels)
 
     def easier(self, M: int) -> list[Surface]:
         """A network with little loss has sharp resonances, which a search finds only by following them."""
-        S = self.scattering(M)
-        loss = 1 - float(torch.linalg.matrix_norm(S, 2))
+        S, norm = self._shared_scattering(M)
+        loss = 1 - norm
         return [Multiport(S * (1 - more), self.loads) for more in ADDED_LOSSES if more > 1.5 * loss]
 
     # What one element can do is a matter for its load.
@@ -165,7 +214,7 @@ class Multiport(Surface):
         return f"{self.name}({self._digest[:6]})"
 
     def _network(self) -> dict[str, Any]:
-        return self.parameters() or {"S": torch.view_as_real(self._S).tolist()}
+        return self.parameters() or {"S": torch.view_as_real(self._scattering.S).tolist()}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Multiport) and self._identity() == other._identity()
@@ -208,6 +257,20 @@ class ByLoads(ByPhases):
         return self._h_r.conj() @ reflected + self._h.conj(), pull_back
 
 
+@torch.no_grad()
+def _is_accurate(channels: Channels, H: Tensor, loop: Tensor, reflected: Tensor) -> Tensor:
+    """(n, K, 1) bool: whether each row of H is more than rounding noise.
+
+    An error E in I − ΘS changes a row by l E x, where x is `reflected` and l = h_rᴴ (I − ΘS)⁻¹.
+    """
+    links = with_rows(channels.links(), True)
+    leaving = torch.linalg.solve_ex(loop.mT, links["h_r"].mH)[0].mT
+    sensitivity = leaving.norm(dim=2) * reflected.norm(dim=(1, 2))[:, None]
+    uncoupled = links["h_r"].norm(dim=2) * links["G"].norm(dim=(1, 2))[:, None]
+    accurate: Tensor = sensitivity <= SHARPEST * torch.maximum(H.norm(dim=2), uncoupled)
+    return (accurate & sensitivity.isfinite())[:, :, None]
+
+
 def square_matrix(name: str, given: Array) -> Tensor:
     """A copy in complex128 on the CPU."""
     matrix = as_tensor(name, given).detach().cpu().to(torch.complex128).resolve_conj().clone()
@@ -219,11 +282,11 @@ def square_matrix(name: str, given: Array) -> Tensor:
     return matrix.contiguous()
 
 
-def passive(S: Tensor) -> Tensor:
-    """S itself, provided that no wave leaves it with more power than it brought."""
+def passive(S: Tensor) -> Scattering:
+    """S with its norm, provided that no wave leaves it with more power than it brought."""
     if (largest := float(torch.linalg.matrix_norm(S, 2))) > 1 + ACTIVE:
         raise InputError(f"S is not passive: its largest singular value exceeds 1 by {largest - 1:.3g}")
-    return S
+    return Scattering(S, largest)
 
 
 def scattering_of(impedances: Tensor, reference: float) -> Tensor:

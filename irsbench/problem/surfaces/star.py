@@ -12,6 +12,7 @@ from torch import Tensor
 
 from irsbench.circle import normalize, phasor, squared, unit
 from irsbench.problem.objectives.base import Objective
+from irsbench.problem.surfaces.formula import Formula
 from irsbench.problem.surfaces.parametrisations import ByProjection, Parametrisation
 from irsbench.problem.surfaces.star_search import ByHalves, BySplits, BySwitches, ByTwoPhases
 from irsbench.problem.surfaces.surface import Surface
@@ -41,10 +42,7 @@ class Star(Surface):
     family = "star"
     diagonal = False
     answers = "(M, 2) complex coefficients for each instance: t, and then r"
-    in_matlab = (
-        "On a STAR surface, Theta is diag(t) for the users behind it, and diag(r) for the others. By default "
-        "the first floor(K/2) are behind. In `phases`, save the complex M x 2 matrix [t r] for each instance."
-    )
+    in_matlab = "In `phases`, save the complex M x 2 matrix [t r] of a STAR surface for each instance."
     _without_bits = "transmission and reflection"
 
     def __post_init__(self) -> None:
@@ -61,6 +59,15 @@ class Star(Surface):
         return (
             f"star({self.protocol})" if self.behind is None else f"star({self.protocol}, {list(self.behind)})"
         )
+
+    @property
+    def formula(self) -> Formula:
+        if not self.linear:
+            return super().formula
+        behind = "the first floor(K/2) users"
+        if self.behind is not None:
+            behind = f"the users {list(self.behind)}, counted from 0,"
+        return Formula("diag(c)", note=f"c is t for {behind} and r for the others")
 
     @property
     def counterpart(self) -> Surface:

@@ -73,6 +73,10 @@ class States(Surface):
             "a phase belongs to several states; give the coefficients instead": shared[place],
         }
 
+    def are_coefficients(self, values: Tensor) -> Tensor:
+        (off,) = self.check(values + 0j)[1].values()
+        return ~off
+
     def tangents(self, phases: Tensor) -> tuple[Tensor, Tensor]:
         """A circle round the states stands in for them."""
         centre, radius = self.hull.circle

@@ -14,6 +14,7 @@ from torch import Tensor
 from irsbench.circle import phasor, squared, unit
 from irsbench.problem.objectives.base import SLACK, Objective
 from irsbench.problem.part import Part, default_name, parameter_names
+from irsbench.problem.surfaces.formula import Formula
 from irsbench.problem.surfaces.hull import Hull
 from irsbench.problem.surfaces.parametrisations import ByPhases, ByProjection, Parametrisation
 from irsbench.problem.surfaces.vectors import NOT_FINITE, as_vectors, read_vectors
@@ -26,6 +27,9 @@ if TYPE_CHECKING:
     from irsbench.problem.channels import Channels
 
 CURVE_POINTS = 2**14  # which puts a best point within 1e-7 of the curve's own
+RESONANCE = (
+    "this setting meets a resonance of the lossless network, where H cannot be computed; add some loss"
+)
 KINDS: dict[str, Any] = {}
 """irsbench's own kinds, by name."""
 UNNAMED_KINDS = ("ideal", "coupled", "connected")  # whose released keys and files hold only their parameters
@@ -243,6 +247,19 @@ class Surface(Part):
         return is_built_in(next(kind for kind in type(self).__mro__ if "effective" in vars(kind)))
 
     @property
+    def formula(self) -> Formula:
+        """How it enters H, for a message."""
+        if not self.linear:
+            return Formula("T", note=f"the product through T stands for the `effective` of {self.name}")
+        if self.ideal:
+            return Formula("diag(exp(1j*theta))", "exp(1j*theta)")
+        return Formula("diag(c)", note="c holds the elements' coefficients")
+
+    def resonates(self, M: int) -> bool:
+        """Whether H can be too sharp a resonance for float64. `effective` is then NaN, and never noise."""
+        return False
+
+    @property
     def by_phases(self) -> bool:
         """Whether one phase moves each element, as on a curve or among a list of states."""
         return type(self).tangents is not Surface.tangents
@@ -303,7 +320,8 @@ class Surface(Part):
         """The exact coefficients that radians or coefficients mean; and by reason, where they are wrong."""
         if values.is_complex():
             exact = self.snap(values)[1]
-            return exact, {f"a coefficient is off the surface ({self.label})": (values - exact).abs() > SLACK}
+            allowed = (values - exact).abs() <= SLACK  # which is false where `project` divides by 0
+            return exact, {f"a coefficient is off the surface ({self.label})": ~allowed}
         exact = self.mapped(values)
         reason = "no coefficient has that phase; wrap a continuous method in `rounded`"
         return exact, {reason: (unit(exact) - phasor(values)).abs() > SLACK}
@@ -313,8 +331,16 @@ class Surface(Part):
         raise NotImplementedError
 
     def are_coefficients(self, values: Tensor) -> Tensor:
-        """Where a real number is a coefficient that an element can have."""
-        return ~torch.stack(list(self.check(values + 0j)[1].values())).any(0)
+        """Where a real number stands for a coefficient that an element can have, and not for a phase.
+
+        Where amplitudes are free, every small phase is such a coefficient too. There only ±1 counts as one.
+        """
+
+        def allowed(numbers: Tensor) -> Tensor:
+            return ~torch.stack(list(self.check(numbers)[1].values())).any(0)
+
+        inside_an_area = allowed(values + 0.05j * values.abs().clamp(min=1))
+        return allowed(values + 0j) & (~inside_an_area | (values.abs() == 1))
 
     def variables(self, coefficients: Tensor) -> Tensor:
         """The phases at which `tangents` is at, or near, some allowed coefficients."""
