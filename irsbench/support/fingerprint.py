@@ -15,8 +15,8 @@ import torch
 
 from irsbench.support.user_code import is_built_in, is_users
 
-_PLAIN = str | bytes | int | float | complex | types.NoneType | types.EllipsisType
-_ARRAYS = np.ndarray | np.generic | torch.Tensor
+_PLAIN = (str, bytes, int, float, complex, types.NoneType, types.EllipsisType)
+_ARRAYS = (np.ndarray, np.generic, torch.Tensor)
 
 
 def digest(*parts: object) -> str:
@@ -86,7 +86,7 @@ def _fields(instance: Any) -> list[Any]:
     places = [id(value) for value in values]
     for place, value in enumerate(values):
         first = places.index(id(value))
-        if first < place and not isinstance(value, _PLAIN | _ARRAYS):
+        if first < place and not isinstance(value, (*_PLAIN, *_ARRAYS)):
             values[place] = f"as field {first}"
     return values
 

@@ -207,7 +207,7 @@ def test_a_method_is_told_of_the_converted_links(cli):
     printed = cli(
         "run", "--channels", "a.npz", "--convention", "plain", "--method=eigen", "--no-baselines"
     ).err
-    assert "a method gets h_r = conj(h_r), and is held to ||h_r^H" in printed
+    assert "a method gets h_r = conj(h_r), and its channel is h_r^H" in printed
 
 
 def test_two_custom_runs_get_a_folder_each(cli):

@@ -25,7 +25,7 @@ def bound_by_norms(channels: Channels, surface: Multiport) -> Tensor:
     loss = 1 - surface.loop_gain(M) - 1e-12
     growth = 1 / loss if loss > 0 else math.inf  # bounds ‖(I − ΘS)⁻¹‖
     through = torch.where(channels.reflects(), surface.largest_load * hops * growth, 0.0)
-    bound = (direct + through).square()
+    bound: Tensor = (direct + through).square()
 
     sensitivity = (surface.largest_load * hops * growth**2).nan_to_num(0)
     if surface.resonates(M):

@@ -267,8 +267,9 @@ def _is_accurate(channels: Channels, H: Tensor, loop: Tensor, reflected: Tensor)
     leaving = torch.linalg.solve_ex(loop.mT, links["h_r"].mH)[0].mT
     sensitivity = leaving.norm(dim=2) * reflected.norm(dim=(1, 2))[:, None]
     uncoupled = links["h_r"].norm(dim=2) * links["G"].norm(dim=(1, 2))[:, None]
-    accurate: Tensor = sensitivity <= SHARPEST * torch.maximum(H.norm(dim=2), uncoupled)
-    return (accurate & sensitivity.isfinite())[:, :, None]
+    largest = SHARPEST * torch.maximum(H.norm(dim=2), uncoupled)
+    accurate: Tensor = sensitivity.isfinite() & (sensitivity <= largest)
+    return accurate[:, :, None]
 
 
 def square_matrix(name: str, given: Array) -> Tensor:
