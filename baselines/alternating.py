@@ -45,11 +45,11 @@ def alternating(
     """
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
-        u = best_state(channels.surface, responses(columns, state[1]))
+        u = best_state(channels.elements, responses(columns, state[1]))
         channel = effective(columns, u)
         return (u, channel), 1 - power(state[1]) / power(channel)
 
     columns = unit_columns(channels)
     u = starting_point(channels, start, seed)
     state = u, effective(columns, u)
-    yield from iterate(step, columns, state, Stopping(iterations, tolerance), on_surface(channels.surface))
+    yield from iterate(step, columns, state, Stopping(iterations, tolerance), on_surface(channels.elements))

@@ -46,10 +46,10 @@ def bcd(
     """
 
     def step(columns: Tensor, state: State) -> tuple[State, Tensor]:
-        after = element_pass(channels.surface, columns, state[0], state[1])
+        after = element_pass(channels.elements, columns, state[0], state[1])
         return after, 1 - power(state[1]) / power(after[1])
 
     columns = unit_columns(channels)
     u = starting_point(channels, start, seed)
     stopping = patient_stopping(channels.M, iterations, tolerance)
-    yield from iterate(step, columns, (u, effective(columns, u)), stopping, on_surface(channels.surface))
+    yield from iterate(step, columns, (u, effective(columns, u)), stopping, on_surface(channels.elements))

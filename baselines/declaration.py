@@ -6,7 +6,9 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, Concatenate, ParamSpec
 
-from irsbench import Channels, InputError, Outcome, Surface
+from irsbench import Channels, InputError, Outcome
+from irsbench.methods.designs import DESIGNS, FURTHER, Standing
+from irsbench.problem.surfaces.related import unwired
 
 Options = ParamSpec("Options")
 
@@ -39,28 +41,33 @@ def solves(
 
     Args:
         objectives: their names. With none, it takes any objective.
-        surfaces: those that it is made for: `ideal`, `diagonal`, `discrete`, `connected`, `star`,
-            `multiport` or `any`. One for `ideal` surfaces takes part on other diagonal ones as
-            `rounded:NAME`. On a connected surface, the first three kinds set only the diagonal.
-        wrappers: those under which it also takes part, on a board whose surfaces they are for.
+        surfaces: those that it is made for, as a key of `DESIGNS`: `ideal`, `diagonal`, `discrete`, `probed`,
+            `connected`, `star`, `multiport` or `any`. One for `ideal` surfaces takes part on other diagonal
+            ones as `rounded:NAME`. On a connected surface, the first four kinds set only the diagonal.
+        wrappers: further ways in which it takes part, as keys of `FURTHER`.
         csi: the kinds of channel knowledge that it is made for. With none, it takes part wherever it is shown
             channels or an estimate of them.
         general: whether it also follows constraints, and objectives that see more than H.
     """
 
     def declare(function: Callable[Concatenate[Channels, Options], Any]) -> Any:
+        name = function.__name__.replace("_", "-")
+        further = tuple(FURTHER[wrapper] for wrapper in wrappers)
+        standing = Standing(name, objectives, DESIGNS[surfaces], further, csi, general)
+
         @functools.wraps(function)
         def iterates(channels: Channels, *arguments: Any, **options: Any) -> Any:
-            _check_surface(function.__name__.replace("_", "-"), surfaces, channels.surface)
-            diagonal = surfaces in ("ideal", "diagonal", "discrete")
-            posed = channels.posed(surface=channels.surface.elements) if diagonal else channels
-            return function(posed, *arguments, **options)
+            if refusal := standing.refusal(channels.surface):
+                raise InputError(refusal)
+            if standing.design.sets_only_diagonal:
+                channels = channels.posed(surface=unwired(channels.surface))
+            return function(channels, *arguments, **options)
 
         @functools.wraps(iterates)
         def method(channels: Channels, *arguments: Any, **options: Any) -> Any:
-            if objectives and channels.objective.name not in objectives:
+            if not standing.solves(channels.goal):
                 raise InputError(
-                    f"{function.__name__} solves {' and '.join(objectives)}, not {channels.objective.name}"
+                    f"{function.__name__} solves {' and '.join(objectives)}, not {channels.goal.problem}"
                 )
             answer = iterates(channels, *arguments, **options)
             if inspect.isgenerator(answer):
@@ -69,28 +76,12 @@ def solves(
 
         method.__doc__ = _with_usual_arguments(function)
         vars(method)["iterates"] = iterates
-        vars(method)["standing"] = {
-            "surfaces": surfaces,
-            "wrappers": wrappers,
-            "csi": csi,
-            "general": general,
-        }
+        vars(method)["standing"] = standing
         if objectives:
             vars(method)["objectives"] = objectives
         return method
 
     return declare
-
-
-def _check_surface(name: str, made_for: str, surface: Surface) -> None:
-    if made_for in ("star", "multiport"):
-        if surface.family != made_for:
-            raise InputError(f"{name} is for a {made_for} surface, and not for {surface.label}")
-    elif made_for != "any":
-        if surface.family == "star":
-            raise InputError(f"{name} is not made for a STAR surface")
-        if not (surface.linear or surface.by_phases):
-            raise InputError(f"{name} assumes the usual linear H; run it as unaware:{name}")
 
 
 def _with_usual_arguments(function: Callable[..., Any]) -> str:

@@ -10,8 +10,8 @@ import math
 import torch
 from torch import Tensor
 
-from irsbench import Surface
 from irsbench.circle import nearest, squared
+from irsbench.problem.elements.base import Elements
 
 from .real_surfaces import to_state
 
@@ -19,18 +19,18 @@ TURNS = (0, math.pi, *(sign * 1.6 / 3**k for k in range(9) for sign in (1, -1)))
 
 
 def element_pass(
-    surface: Surface, columns: Tensor, u: Tensor, channel: Tensor, sign: int = 1
+    elements: Elements, columns: Tensor, u: Tensor, channel: Tensor, sign: int = 1
 ) -> tuple[Tensor, Tensor]:
     """The new u (n, M+1) and channel (n, width), for columns (n, width, M+1)."""
-    if not surface.ideal:
-        return _trial_pass(surface, columns, u, channel, sign)
+    if not elements.ideal:
+        return _trial_pass(elements, columns, u, channel, sign)
     if columns.device.type != "cpu" or columns.requires_grad or u.requires_grad:
-        return _closed_form_pass(surface.bits, columns, u, channel, sign)
+        return _closed_form_pass(elements.bits, columns, u, channel, sign)
     from .element_kernel import update_elements
 
     u = u.clone()
     channel = channel.clone()
-    levels = 2**surface.bits if surface.bits else 0
+    levels = 2**elements.bits if elements.bits else 0
     update_elements(columns.contiguous().numpy(force=True), u.numpy(), channel.numpy(), levels, sign)
     return u, channel
 
@@ -47,14 +47,14 @@ def _closed_form_pass(
 
 
 def _trial_pass(
-    surface: Surface, columns: Tensor, u: Tensor, channel: Tensor, sign: int
+    elements: Elements, columns: Tensor, u: Tensor, channel: Tensor, sign: int
 ) -> tuple[Tensor, Tensor]:
     """Each element tries every state, or on a curve some turns of its phase."""
     coefficients = u[:, :-1].conj_physical()
-    if surface.states is None:
-        options = surface.coefficients(coefficients.angle()[:, :, None] + u.real.new_tensor(TURNS))
+    if elements.states is None:
+        options = elements.coefficients(coefficients.angle()[:, :, None] + u.real.new_tensor(TURNS))
     else:
-        options = surface.states.to(u).expand(*coefficients.shape, -1)
+        options = elements.states.to(u).expand(*coefficients.shape, -1)
     sizes = squared(options) * squared(columns).sum(1)[:, :-1, None]
     for element, row in enumerate(columns.permute(2, 0, 1)[:-1]):
         others = channel - coefficients[:, element, None] * row

@@ -24,14 +24,14 @@ class _Settings(Problem):  # type: ignore[misc]
 
     def __init__(self, one: Channels, states: Tensor) -> None:
         super().__init__(n_var=one.M, xl=0, xu=len(states) - 1, vtype=int)
-        self._objective = one.objective
+        self._goal = one.goal
         self._responses = Responses(one)
         self._states = states
 
     def _evaluate(self, genes: Any, out: dict[str, Any]) -> None:
         coefficients = self._states[torch.as_tensor(genes, device=self._states.device)]
         H = self._responses.effective(coefficients[None])[0]
-        out["F"] = -self._objective.merit(self._objective.best_value(H)).nan_to_num().numpy(force=True)
+        out["F"] = -self._goal.merit(self._goal.best_value(H)).nan_to_num().numpy(force=True)
 
 
 class _OtherState(Mutation):  # type: ignore[misc]
@@ -87,4 +87,4 @@ def genetic(
         winners.append(algorithm.opt[0].X)
         converged.append(stalled)
     genes = torch.as_tensor(np.stack(winners), device=states.device)
-    return Outcome(channels.surface.answer(states[genes]), converged)
+    return Outcome(channels.elements.answer(states[genes]), converged)

@@ -9,6 +9,8 @@ from torch import Tensor
 
 from irsbench import Channels, Gain, InputError, Outcome, Surface
 from irsbench.circle import normalize, squared, to_phases
+from irsbench.problem.elements.base import Elements
+from irsbench.problem.elements.circle import Circle
 
 from .eigen import eigen
 from .real_surfaces import to_answer, to_state
@@ -80,7 +82,7 @@ def starting_point(channels: Channels, start: str | Tensor, seed: int) -> Tensor
     if isinstance(start, Tensor) and start.is_complex():
         return to_state(start.to(channels.h)).resolve_conj()
     return (
-        to_state(channels.surface.mapped(starting_phases(channels, start, seed)))
+        to_state(channels.elements.mapped(starting_phases(channels, start, seed)))
         .to(channels.dtype)
         .resolve_conj()
     )
@@ -96,7 +98,7 @@ def starting_phases(channels: Channels, start: str | Tensor, seed: int) -> Tenso
     elif start == "zeros":
         phases = like
     elif start == "random":
-        phases = Surface().random(len(channels), channels.M, torch.Generator().manual_seed(seed)).to(like)
+        phases = Circle().random(len(channels), channels.M, torch.Generator().manual_seed(seed)).to(like)
     elif start == "eigen":
         phases = eigen(channels.posed(Gain(), Surface().with_bits(channels.bits)))
     else:
@@ -109,9 +111,9 @@ def as_phases(bits: int | None = None) -> Callable[[Tensor], Tensor]:
     return partial(to_phases, bits=bits)
 
 
-def on_surface(surface: Surface) -> Callable[[Tensor], Tensor]:
+def on_surface(elements: Elements) -> Callable[[Tensor], Tensor]:
     """As `as_phases`, for a method that respects the surface."""
-    return as_phases(surface.bits) if surface.ideal else partial(to_answer, surface)
+    return as_phases(elements.bits) if elements.ideal else partial(to_answer, elements)
 
 
 def iterate(

@@ -5,8 +5,6 @@ Conjugate gradient stalls on an edge, such as a minimum over users has. So for a
 edges, the quasi-Newton search of `irsbench.local` takes over after the first iterations.
 """
 
-import math
-
 from torch import Tensor
 
 from irsbench import Channels, Outcome, best_beams
@@ -19,7 +17,7 @@ from .iteration import ITERATIONS, SLOW_TOLERANCE, WINDOW, Iterates, State, Stop
 STEPS_AMONG_EDGES = 50
 
 
-@solves(surfaces="any", wrappers=("rotated", "rounded"), general=True)
+@solves(surfaces="any", wrappers=("rotated", "rounded", "unaware"), general=True)
 def joint_cg(
     channels: Channels,
     *,
@@ -34,19 +32,19 @@ def joint_cg(
         (n, M) phase shifts in radians.
     """
     landscape = Landscape(channels)
-    surface = channels.surface
+    elements = channels.elements
 
     def step(some: Landscape, state: State) -> tuple[State, Tensor]:
         after = advance(_slope(some), state)
         return after, gained(state, after)
 
     def answer(points: Tensor) -> Tensor:
-        return surface.answer(landscape.coefficients(points[:, None])[:, 0])
+        return elements.answer(landscape.coefficients(points[:, None])[:, 0])
 
     phases = starting_phases(channels, start, seed).detach().double()
-    if surface.family == "multiport" and isinstance(start, str) and start == "zeros":
-        phases = phases + math.pi  # open circuits carry no current, and would give no gradient
-    coefficients = surface.mapped(phases)
+    if isinstance(start, str) and start == "zeros":
+        phases = phases + channels.physics.neutral_phase
+    coefficients = elements.mapped(phases)
     state = begin(_slope(landscape), landscape.at(coefficients[:, None])[:, 0].detach())
     own_steps = iterations if landscape.smooth else min(iterations, STEPS_AMONG_EDGES)
     if landscape.staged:  # its search begins with a softer problem than the one that CG would climb
@@ -54,10 +52,10 @@ def joint_cg(
     for outcome in iterate(step, landscape, state, Stopping(own_steps, tolerance, WINDOW), answer):
         yield outcome
     if own_steps < iterations:
-        stalled = surface.setting(outcome.answer)
+        stalled = elements.setting(outcome.answer)
         beams = best_beams(channels, stalled)
         coefficients, converged = polish(channels, stalled, beams, iterations=iterations - own_steps)
-        yield Outcome(surface.answer(coefficients), converged)
+        yield Outcome(elements.answer(coefficients), converged)
 
 
 def _slope(landscape: Landscape) -> Slope:

@@ -7,7 +7,7 @@ from .declaration import solves
 from .iteration import ITERATIONS, TOLERANCE
 
 
-@solves(surfaces="any", wrappers=("rotated", "rounded", "diagonal"), general=True)
+@solves(surfaces="any", wrappers=("rotated", "rounded", "diagonal", "unaware", "uncoupled"), general=True)
 def multistart(
     channels: Channels,
     *,
@@ -25,4 +25,4 @@ def multistart(
         (n, M) radians; or the coefficients of a list of states, or unitary blocks.
     """
     coefficients, converged = search(channels, starts, seed, iterations=iterations, tolerance=tolerance)
-    return Outcome(channels.surface.answer(coefficients), converged)
+    return Outcome(channels.elements.answer(coefficients), converged)

@@ -15,7 +15,7 @@ def random(channels: Channels, *, seed: int = 0) -> Tensor:
     Returns:
         (n, M) radians; or the coefficients of a list of states, or unitary blocks.
     """
-    answers = channels.surface.random(len(channels), channels.M, torch.Generator().manual_seed(seed))
+    answers = channels.elements.random(len(channels), channels.M, torch.Generator().manual_seed(seed))
     return answers.to(channels.device, channels.dtype if answers.is_complex() else channels.dtype.to_real())
 
 

@@ -31,13 +31,13 @@ from .problem.evaluation import rate as rate
 from .problem.evaluation import value as value
 from .problem.knowledge.noisy import NoisyCSI as NoisyCSI
 from .problem.knowledge.pilots import Pilots as Pilots
-from .problem.objectives.base import Objective as Objective
 from .problem.objectives.beams.duality import sinr as sinr
 from .problem.objectives.capacity import Capacity as Capacity
 from .problem.objectives.cuts.cut import Cut as Cut
 from .problem.objectives.gain import Gain as Gain
 from .problem.objectives.max_min import MaxMin as MaxMin
 from .problem.objectives.min_power import MinPower as MinPower
+from .problem.objectives.objective import Objective as Objective
 from .problem.objectives.sum_rate import SumRate as SumRate
 from .problem.objectives.wideband import Wideband as Wideband
 from .problem.outcome import Outcome as Outcome

@@ -18,8 +18,8 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
 from irsbench.problem.knowledge.noisy import NoisyCSI
 from irsbench.problem.knowledge.pilots import Pilots
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.names import OBJECTIVES
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.probing.probes import Probes
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import SCENARIOS, get_scenario
@@ -134,7 +134,7 @@ def _gradient(sample: Callable[[torch.device], Channels], device: torch.device) 
     channels = sample(device)
     phases = torch.zeros(len(channels), channels.M, dtype=torch.float64, device=device)
     variable = (channels.G if channels.separate else phases).requires_grad_()
-    return torch.autograd.grad(value(channels, channels.surface.mapped(phases)).sum(), variable)[0]
+    return torch.autograd.grad(value(channels, channels.elements.mapped(phases)).sum(), variable)[0]
 
 
 def _method(

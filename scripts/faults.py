@@ -5,6 +5,7 @@ python scripts/faults.py [FAULT ...]
 No file is changed. This module is also a plugin of pytest, which wraps one function before the tests start.
 """
 
+import dataclasses
 import importlib
 import os
 import pkgutil
@@ -53,7 +54,9 @@ def leak(shown: Any, knowledge: Any, truth: Any, *_: Any) -> Any:
     """One of the errors that come with an estimate is the true one."""
     errors = shown.observations()["errors"].clone()
     errors[0] = (truth.rows() - shown.rows())[0].detach()
-    shown._shared = shown._shared | {"errors": errors}
+    shown.observation = dataclasses.replace(
+        shown.observation, shared=shown.observation.shared | {"errors": errors}
+    )
     return shown
 
 

@@ -16,6 +16,7 @@ from speed_pages import link_to, read_table
 from irsbench.exact.bounds_table import SURFACES, TABLE
 from irsbench.leaderboard.report.tables import percent
 from irsbench.methods.lookup import Spec, registered
+from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.suites.catalogue import PUBLISHED, load_suite
 
 ROOT = Path(__file__).parents[1]
@@ -162,7 +163,7 @@ def bounds() -> str:
     """The manual's table of what is proved."""
     cells: dict[str, dict[str, str]] = {}
     for row in TABLE:
-        name = row.objective if isinstance(row.objective, str) else f"`{row.objective.name}`"
+        name = f"`{row.objective}`" if row.objective in OBJECTIVES else row.objective
         cells.setdefault(name, {})[row.surface] = row.proved
     rows = [[name, *(proved.get(kind, "–") for kind in SURFACES)] for name, proved in cells.items()]
     return table(["Objective", *(kind[0].upper() + kind[1:] for kind in SURFACES)], *rows)

@@ -25,7 +25,7 @@ def zhao() -> Rows:
     ]
     for name, surface, theirs in work:
         row = {"Method": name, "surface": surface.label}
-        count = 100 if surface.diagonal else 25
+        count = 100 if len(surface.shape(4)) == 1 else 25
         for place, power in enumerate(POWERS):
             channels = ib.get_scenario("zhao2024", power_dbm=power).sample(
                 128, 4, count, SEED, surface=surface

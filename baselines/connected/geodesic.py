@@ -27,7 +27,7 @@ def geodesic(
     Returns:
         The (n, M/group, group, group) unitary blocks.
     """
-    objective = channels.objective
+    goal = channels.goal
     scale = channels.M**0.5
     symmetric = getattr(channels.surface, "symmetric", False)
     # From Θ = I every gradient lies in the span of the links. So a large block moves only within that span.
@@ -46,9 +46,7 @@ def geodesic(
     def slope_at(some: Groups, blocks: Tensor) -> Slope:
         def slope(points: Tensor) -> tuple[Tensor, Tensor]:
             moved = turned(blocks, points)
-            scores, in_channels, in_variables = objective.slope(
-                some.effective(moved), points[:, size:] / scale
-            )
+            scores, in_channels, in_variables = goal.slope(some.effective(moved), points[:, size:] / scale)
             in_blocks = some.pulled_back(in_channels)
             pull = (in_blocks + in_blocks.mT if symmetric else in_blocks) @ moved.mH
             skew = (pull - pull.mH) / 2
@@ -71,6 +69,6 @@ def geodesic(
 
     # Every stream starts with the same power, since one that starts with none would stay off.
     matched = normalize(groups.effective(start).conj()).mT / channels.K**0.5
-    variables = objective.variables((objective.norm_limit(channels.K) or 1.0) * matched)
+    variables = goal.variables((goal.norm_limit(channels.K) or 1.0) * matched)
     state = start, *begin(slope_at(groups, start), torch.nn.functional.pad(scale * variables, (size, 0)))
     yield from iterate(step, groups, state, Stopping(iterations, tolerance, WINDOW), answer)

@@ -34,5 +34,5 @@ def projection(channels: Channels, *, iterations: int = ITERATIONS, tolerance: f
     start = torch.where(blocked, groups.effective(groups.identity()), groups.direct)
     relaxed = last(iterate(step, groups, (start,), Stopping(iterations, tolerance), lambda H: H))
     quick, best = (channels.surface.project(groups.pulled_back(H)) for H in (start, relaxed.answer))
-    merits = [channels.objective.merit(value(channels, blocks)) for blocks in (quick, best)]
+    merits = [channels.goal.merit(value(channels, blocks)) for blocks in (quick, best)]
     return Outcome(best.where((merits[1] >= merits[0])[:, None, None, None], quick), relaxed.converged)

@@ -11,6 +11,7 @@ from torch import Tensor
 from irsbench import Channels, gain
 from irsbench.circle import normalize, phasor, squared, unit
 from irsbench.local import Circuit
+from irsbench.problem.surfaces.related import counterpart
 
 from ..declaration import solves
 from ..iteration import WINDOW, Iterates, State, Stopping, iterate
@@ -28,8 +29,8 @@ def neumann(channels: Channels, *, iterations: int = 5000, tolerance: float = 1e
         (n, M) radians. On a discrete surface, it takes the states nearest to its result for continuous
         phases.
     """
-    surface = channels.surface
-    lossless = channels.posed(surface=surface.counterpart).to(dtype=torch.complex128).clone()
+    elements = channels.elements
+    lossless = channels.posed(surface=counterpart(channels.surface)).to(dtype=torch.complex128).clone()
 
     def step(some: Channels, state: State) -> tuple[State, Tensor]:
         phases, before, share, direction = state
@@ -51,7 +52,7 @@ def neumann(channels: Channels, *, iterations: int = 5000, tolerance: float = 1e
         return state, progress(before, after)
 
     def answer(phases: Tensor) -> Tensor:
-        return surface.answer(surface.mapped(phases))
+        return elements.answer(elements.mapped(phases))
 
     start = ignoring_the_coupling(lossless)
     gains = gain(lossless, start)

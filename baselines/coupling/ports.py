@@ -29,7 +29,7 @@ def port_by_port(channels: Channels, *, iterations: int = PASSES, tolerance: flo
         (n, M) radians; for a list of states, their coefficients.
     """
     channels = channels.to(dtype=torch.complex128).clone()
-    surface = channels.surface
+    elements = channels.elements
 
     def one_pass(some: Channels, state: State) -> tuple[State, Tensor]:
         circuit = Circuit(some, state[0][:, None])
@@ -40,7 +40,7 @@ def port_by_port(channels: Channels, *, iterations: int = PASSES, tolerance: flo
         return (circuit.coefficients,), progress(before, _gains(circuit.H))
 
     state = (ignoring_the_coupling(channels),)
-    yield from iterate(one_pass, channels, state, Stopping(iterations, tolerance), surface.answer)
+    yield from iterate(one_pass, channels, state, Stopping(iterations, tolerance), elements.answer)
 
 
 @solves("gain", surfaces="multiport")
@@ -53,7 +53,7 @@ def pair_flips(channels: Channels, *, iterations: int = PASSES) -> Iterates:
         (n, M) radians; for a list of states, their coefficients.
     """
     channels = channels.to(dtype=torch.complex128).clone()
-    surface = channels.surface
+    elements = channels.elements
 
     def flip(some: Channels, state: State) -> tuple[State, Tensor]:
         circuit = Circuit(some, state[0][:, None])
@@ -65,8 +65,8 @@ def pair_flips(channels: Channels, *, iterations: int = PASSES) -> Iterates:
         gained = progress(_gains(circuit.H), best)
         return (flipped.where(gained[:, None] > 1e-12, state[0]),), gained
 
-    start = surface.setting(last(vars(port_by_port)["iterates"](channels)).answer)
-    yield from iterate(flip, channels, (start,), Stopping(iterations, 1e-12), surface.answer)
+    start = elements.setting(last(vars(port_by_port)["iterates"](channels)).answer)
+    yield from iterate(flip, channels, (start,), Stopping(iterations, 1e-12), elements.answer)
 
 
 def _gains(H: Tensor) -> Tensor:
@@ -84,15 +84,17 @@ def _best_load(circuit: Circuit, element: int, channels: Channels) -> Tensor:
     path = path * matching[:, None]
     overlap = (rest * path.conj()).sum(1)
     strength = squared(path).sum(1)
-    surface = channels.surface
-    if surface.states is None:
+    elements = channels.elements
+    if elements.states is None:
         # As θ goes round, c goes round a circle. The gain is convex in c, and so largest along its slope.
         radius = 1 / (1 - squared(echo))
         centre = radius * echo.conj()
         c = centre + radius * unit(overlap + strength * centre)
-        candidates = torch.stack([present, surface.snap(c / (1 + c * echo))[1]], dim=1)
+        candidates = torch.stack([present, elements.snap(c / (1 + c * echo))[1]], dim=1)
     else:
-        candidates = torch.cat([present[:, None], surface.states.to(present).expand(len(present), -1)], dim=1)
+        candidates = torch.cat(
+            [present[:, None], elements.states.to(present).expand(len(present), -1)], dim=1
+        )
     c = candidates / (1 - candidates * echo[:, None])
     added = 2 * (c * overlap.conj()[:, None]).real + squared(c) * strength[:, None]
     return candidates.gather(1, added.argmax(1, keepdim=True))[:, 0]
@@ -100,12 +102,12 @@ def _best_load(circuit: Circuit, element: int, channels: Channels) -> Tensor:
 
 def _single_changes(circuit: Circuit, channels: Channels) -> tuple[Tensor, Tensor]:
     """(n, J) the elements and the new coefficients of the best changes."""
-    surface = channels.surface
+    elements = channels.elements
     present = circuit.coefficients[:, :, None]
     values = (
-        surface.snap(-present)[1]
-        if surface.states is None
-        else surface.states.to(present).expand(*present.shape[:2], -1)
+        elements.snap(-present)[1]
+        if elements.states is None
+        else elements.states.to(present).expand(*present.shape[:2], -1)
     )
     gains = _gains(circuit.trials(values)).masked_fill(squared(values - present) < 1e-20, -math.inf)
     chosen = gains.flatten(1).topk(min(CANDIDATES, channels.M * max(1, values.shape[2] - 1))).indices

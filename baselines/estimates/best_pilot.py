@@ -22,19 +22,19 @@ def best_pilot(channels: Channels, *, patterns: int = 10, seed: int = 0) -> Tens
     Returns:
         That pattern, with the precoder for the channels that were received under it.
     """
-    objective = channels.objective
-    surface = channels.surface
+    goal = channels.goal
+    elements = channels.elements
     if hasattr(channels, "pilots"):
         tried = channels.patterns
         H = channels.pilots.transpose(1, 2)
     else:
         generator = torch.Generator().manual_seed(seed)
         turns = torch.rand(patterns, channels.M, generator=generator, dtype=torch.float64, device="cpu")
-        tried = surface.mapped(math.tau * turns).to(channels.h)
+        tried = elements.mapped(math.tau * turns).to(channels.h)
         H = torch.stack([effective_channels(channels, pattern) for pattern in tried], dim=1)
-    beams = objective.best_beams(H.flatten(0, 1))
-    best = objective.merit(objective.best_value(H.flatten(0, 1), beams)).view(H.shape[:2]).argmax(1)
-    answer = surface.answer(tried[best])
+    beams = goal.best_beams(H.flatten(0, 1))
+    best = goal.merit(goal.best_value(H.flatten(0, 1), beams)).view(H.shape[:2]).argmax(1)
+    answer = elements.answer(tried[best])
     if not channels.csi.beams_from_estimate:
         return answer
     return answer, beams.unflatten(0, H.shape[:2])[torch.arange(len(H), device=H.device), best]

@@ -9,6 +9,7 @@ from torch import Tensor
 from irsbench import Channels, Outcome, best_beams, effective_channels
 from irsbench.circle import normalize, squared
 from irsbench.local import search
+from irsbench.problem.surfaces.related import phased
 
 from ..conjugate_gradient import Slope, advance, begin, by_autograd
 from ..declaration import last, solves
@@ -24,7 +25,7 @@ STIR = 0.1
 NEARLY_FULL = 0.98  # a share of the largest norm, at which the power still has a gradient
 
 
-@solves(surfaces="diagonal", csi=("pilots", "noisy"))
+@solves(surfaces="diagonal", wrappers=("unwired",), csi=("pilots", "noisy"))
 def robust(
     channels: Channels,
     *,
@@ -90,8 +91,8 @@ class _Draws:
 
 
 def _climb(channels: Channels, samples: int, stopping: Stopping, seed: int) -> Iterates:
-    objective = channels.objective
-    surface = channels.surface
+    goal = channels.goal
+    elements = phased(channels.surface)
     posterior = Posterior(channels)
     rows = posterior.draws(samples, seed) if posterior.has_structure else None
     draws = _Draws(channels, samples, seed, rows)
@@ -99,9 +100,9 @@ def _climb(channels: Channels, samples: int, stopping: Stopping, seed: int) -> I
     def slope_on(some: _Draws) -> Slope:
         def mean_value(points: Tensor) -> Tensor:
             phases, beams = _parts(channels, points)
-            H = some.effective(surface.mapped(phases))
-            values = objective.value(H.flatten(0, 1), beams.repeat_interleave(H.shape[1], 0))
-            return objective.merit(values).view(H.shape[:2]).mean(1).log()
+            H = some.effective(elements.mapped(phases))
+            values = goal.value(H.flatten(0, 1), beams.repeat_interleave(H.shape[1], 0))
+            return goal.merit(values).view(H.shape[:2]).mean(1).log()
 
         return by_autograd(mean_value)
 
@@ -112,14 +113,14 @@ def _climb(channels: Channels, samples: int, stopping: Stopping, seed: int) -> I
     def answer(points: Tensor) -> Tensor | tuple[Tensor, Tensor]:
         """The plain design stands wherever the climb has not passed it."""
         phases, beams = _parts(channels, points.where(slope(points)[0] > plain_scores, plain))
-        settings = surface.answer(surface.mapped(phases))
+        settings = elements.answer(elements.mapped(phases))
         if not channels.csi.beams_from_estimate:
             return settings
-        return settings, objective.check_beams(effective_channels(channels, surface.mapped(phases)), beams)[0]
+        return settings, goal.check_beams(effective_channels(channels, elements.mapped(phases)), beams)[0]
 
     mean = posterior.mean()
     coefficients = search(mean, STARTS, seed)[0]
-    phases = surface.variables(coefficients)
+    phases = elements.variables(coefficients)
     beams = best_beams(mean, coefficients).nan_to_num()
     slope = slope_on(draws)
     plain = _point(channels, phases, beams, 1.0)
@@ -135,7 +136,7 @@ def _climb(channels: Channels, samples: int, stopping: Stopping, seed: int) -> I
 def _point(channels: Channels, phases: Tensor, beams: Tensor, most: float) -> Tensor:
     """The inverse of `_parts`, with at `most` that share of the largest norm."""
     variables = torch.cat([beams.real, beams.imag], dim=1).flatten(1)
-    if largest := channels.objective.norm_limit(channels.K):
+    if largest := channels.goal.norm_limit(channels.K):
         share = (variables.norm(dim=1, keepdim=True) / largest).clamp(max=most)
         variables = normalize(variables) * share.asin()
     return torch.cat([phases, channels.M**0.5 * variables], dim=1)
@@ -145,6 +146,6 @@ def _parts(channels: Channels, points: Tensor) -> tuple[Tensor, Tensor]:
     """The phases, and beams whose norm is the sine of their variables' length."""
     phases = points[:, : channels.M]
     variables = points[:, channels.M :] / channels.M**0.5
-    if largest := channels.objective.norm_limit(channels.K):
+    if largest := channels.goal.norm_limit(channels.K):
         variables = largest * variables * torch.sinc(variables.norm(dim=1, keepdim=True) / torch.pi)
     return phases, torch.complex(*variables.reshape(len(points), 2, channels.Nt, -1).unbind(1))

@@ -11,8 +11,9 @@ import math
 import torch
 from torch import Tensor
 
-from irsbench import Channels, Surface
+from irsbench import Channels
 from irsbench.circle import nearest
+from irsbench.problem.elements.base import Elements
 
 from ..declaration import solves
 from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State, Stopping, iterate, starting_phases
@@ -42,8 +43,8 @@ def mimo_alternating(
         (n, M) radians; for a list of states, their coefficients.
     """
     link = Downlink(channels)
-    objective = channels.objective
-    surface = channels.surface
+    goal = channels.goal
+    elements = channels.elements
 
     def effective(rows: Tensor, coefficients: Tensor) -> Tensor:
         return link.combine(rows, coefficients) * (link.noise_amplitude / link.amplitude)
@@ -51,16 +52,16 @@ def mimo_alternating(
     @link.without_gradients
     def step(rows: Tensor, state: State) -> tuple[State, Tensor]:
         coefficients, before = state
-        fixed = link.through(rows, objective.best_beams(effective(rows, coefficients)) / link.amplitude)
+        fixed = link.through(rows, goal.best_beams(effective(rows, coefficients)) / link.amplitude)
         received = link.combine(fixed, coefficients)
         updated = []
         parts = fixed[:, :-1].unflatten(2, (link.K, link.K)).unbind(1)
         for part, old in zip(parts, coefficients[:, :, None, None].unbind(1), strict=True):
             rest = received.addcmul(old, part, value=-1)
-            updated.append(_best_coefficient(surface, rest, part, old, link.identity))
+            updated.append(_best_coefficient(elements, rest, part, old, link.identity))
             received = rest.addcmul(updated[-1], part)
         coefficients = torch.cat(updated, dim=1).flatten(1)
-        after = objective.best_value(effective(rows, coefficients))
+        after = goal.best_value(effective(rows, coefficients))
         return (coefficients, after), progress(before, after)
 
     if isinstance(start, str) and start == "best-of-samples":
@@ -68,25 +69,25 @@ def mimo_alternating(
         trials = torch.stack(drawn, dim=1).double().expand(len(channels), -1, -1)
     else:
         trials = link.start(start, seed)[:, None]
-    trials = surface.mapped(trials)
-    values, best = (
-        objective.best_value(effective(link.rows, trials).flatten(0, 1)).view(len(trials), -1).max(1)
-    )
+    trials = elements.mapped(trials)
+    values, best = goal.best_value(effective(link.rows, trials).flatten(0, 1)).view(len(trials), -1).max(1)
     state = trials.take_along_dim(best[:, None, None], dim=1)[:, 0], values
-    yield from iterate(step, link.rows, state, Stopping(iterations, tolerance), surface.answer)
+    yield from iterate(step, link.rows, state, Stopping(iterations, tolerance), elements.answer)
 
 
-def _best_coefficient(surface: Surface, rest: Tensor, part: Tensor, old: Tensor, identity: Tensor) -> Tensor:
+def _best_coefficient(
+    elements: Elements, rest: Tensor, part: Tensor, old: Tensor, identity: Tensor
+) -> Tensor:
     """(n, 1, 1) the s that maximises det(I + Y Yᴴ) for Y = rest + s · part."""
-    if surface.ideal:
+    if elements.ideal:
         covariance = identity + rest.bmm(rest.mH).baddbmm(part, part.mH)
         solved = torch.linalg.solve_ex(covariance, part)[0]
-        return nearest((solved.conj() * rest).sum((1, 2), keepdim=True), surface.bits)
-    if surface.states is None:  # the trials crowd round the present phase, so that the passes converge
+        return nearest((solved.conj() * rest).sum((1, 2), keepdim=True), elements.bits)
+    if elements.states is None:  # the trials crowd round the present phase, so that the passes converge
         turns = math.pi * torch.linspace(-1, 1, TRIAL_PHASES + 1, dtype=torch.float64, device=old.device) ** 3
-        options = surface.coefficients(old[:, 0].angle() + turns)
+        options = elements.coefficients(old[:, 0].angle() + turns)
     else:
-        options = surface.states.to(old).expand(len(old), -1)
+        options = elements.states.to(old).expand(len(old), -1)
     trials = rest[:, None] + options[:, :, None, None] * part[:, None]
     best = torch.linalg.slogdet(identity + trials @ trials.mH)[1].argmax(1, keepdim=True)
     return options.gather(1, best)[:, :, None]

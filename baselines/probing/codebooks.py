@@ -31,7 +31,7 @@ def best_random(channels: Channels, *, seed: int = 0) -> Iterator[Tensor]:
         yield best.answer
 
 
-@solves(surfaces="diagonal", csi=("probes",), general=True)
+@solves(surfaces="probed", csi=("probes",), general=True)
 def codebook(channels: Channels, *, rows: int | None = None, seed: int = 0) -> Iterator[Tensor]:
     """A sweep of a DFT codebook, and a second look at its best beams (as in You, Zheng and Zhang, 2020).
 
@@ -45,7 +45,7 @@ def codebook(channels: Channels, *, rows: int | None = None, seed: int = 0) -> I
         The best codeword.
     """
     M = channels.M
-    surface = channels.surface
+    elements = channels.elements
     budget = channels.probes_left
     kept_back = min(budget // REFINING, max(budget - M, budget // (2 * REFINING)))
     repeats = kept_back // (FINALISTS * TURNS)
@@ -65,13 +65,13 @@ def codebook(channels: Channels, *, rows: int | None = None, seed: int = 0) -> I
     best = BestSeen(channels)
     found = []
     for some in phases.split(list(portions(count))):
-        found.append(best.try_all(surface.mapped(some)))
+        found.append(best.try_all(elements.mapped(some)))
         yield best.answer
     if not finalists:
         return
     leading = phases[torch.cat(found, dim=1).topk(finalists).indices]
     steps = math.tau / TURNS * torch.arange(TURNS, dtype=torch.float64, device=channels.device)
-    candidates = surface.mapped(leading[:, :, None] + steps[:, None]).flatten(1, 2)
+    candidates = elements.mapped(leading[:, :, None] + steps[:, None]).flatten(1, 2)
     measured = channels.probe(candidates.repeat(1, repeats, 1))
     means = merits(channels, measured).unflatten(1, (repeats, -1)).mean(1)
-    yield surface.answer(candidates.take_along_dim(means.argmax(1)[:, None, None], dim=1)[:, 0])
+    yield elements.answer(candidates.take_along_dim(means.argmax(1)[:, None, None], dim=1)[:, 0])

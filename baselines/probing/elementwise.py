@@ -7,6 +7,7 @@ import torch
 from torch import Tensor
 
 from irsbench import Channels, value
+from irsbench.problem.surfaces.related import unwired
 
 from ..declaration import last, solves
 from .measuring import merits, portions, probe_all, states_of
@@ -15,7 +16,7 @@ MOST_STATES = 8
 TUNING_DRAWS = 32
 
 
-@solves(surfaces="diagonal", csi=("probes",), general=True)
+@solves(surfaces="probed", csi=("probes",), general=True)
 def greedy(channels: Channels, *, passes: int | None = None, seed: int = 0) -> Iterator[Tensor]:
     """Greedy flips: try an element's other states, and keep the best (Kaina, Dupré, Lerosey and Fink, 2014).
 
@@ -34,9 +35,9 @@ def greedy(channels: Channels, *, passes: int | None = None, seed: int = 0) -> I
 
 def _best_passes(batches: Iterator[tuple[Channels, Channels]]) -> int:
     hidden, truth = (channels[:TUNING_DRAWS] for channels in next(batches))
-    if truth.objective.general:  # whose values take long to find
+    if truth.goal.general:  # whose values take long to find
         return 1
-    hidden = hidden.posed(surface=hidden.surface.elements)
+    hidden = hidden.posed(surface=unwired(hidden.surface))
     values = {
         passes: value(truth, last(_flips(hidden.for_scoring(), passes, 0))).mean() for passes in (1, 2, 4)
     }
@@ -54,7 +55,7 @@ def _flips(channels: Channels, passes: int, seed: int) -> Iterator[Tensor]:
     shifts = torch.arange(0 if repeats else 1, Q, device=channels.device)
     present = None if repeats else merits(channels, channels.probe(states[numbers][:, None]))
     repeats = max(1, repeats)
-    yield channels.surface.answer(states[numbers])
+    yield channels.elements.answer(states[numbers])
     for visit in range(channels.probes_left // (repeats * len(shifts))):
         element = visit % M
         trials = numbers[:, None].repeat(1, len(shifts), 1)
@@ -65,10 +66,10 @@ def _flips(channels: Channels, passes: int, seed: int) -> Iterator[Tensor]:
             found = torch.cat([present, found], dim=1)
             present = found.amax(1, keepdim=True)
         numbers[:, element] = (numbers[:, element] + found.argmax(1)) % Q
-        yield channels.surface.answer(states[numbers])
+        yield channels.elements.answer(states[numbers])
 
 
-@solves(surfaces="diagonal", csi=("probes",), general=True)
+@solves(surfaces="probed", csi=("probes",), general=True)
 def conditional_means(channels: Channels, *, seed: int = 0) -> Iterator[Tensor]:
     """Conditional sample means of the power under random patterns (Ren, Shen, Zhang, Li, Chen and Luo, 2022).
 
@@ -78,7 +79,7 @@ def conditional_means(channels: Channels, *, seed: int = 0) -> Iterator[Tensor]:
     Returns:
         That pattern.
     """
-    surface = channels.surface
+    elements = channels.elements
     states = _few_states(channels)
     generator = torch.Generator().manual_seed(seed)
     sums = counts = torch.zeros((), device=channels.device)
@@ -91,10 +92,10 @@ def conditional_means(channels: Channels, *, seed: int = 0) -> Iterator[Tensor]:
         counts = counts + taken.sum(0)
         # A state that was never taken gets the mean of all the probes.
         means = (sums / counts).where(counts > 0, sums.sum(2, keepdim=True) / counts.sum(1, keepdim=True))
-        if surface.states is None:
-            yield surface.answer(surface.mapped((means * states.sgn()).sum(2).angle()))
+        if elements.states is None:
+            yield elements.answer(elements.mapped((means * states.sgn()).sum(2).angle()))
         else:
-            yield surface.answer(states[means.argmax(2)])
+            yield elements.answer(states[means.argmax(2)])
 
 
 def _few_states(channels: Channels) -> Tensor:
@@ -103,4 +104,4 @@ def _few_states(channels: Channels) -> Tensor:
     if len(states) <= MOST_STATES:
         return states
     phases = math.tau / MOST_STATES * torch.arange(MOST_STATES, dtype=torch.float64, device=channels.device)
-    return channels.surface.mapped(phases)
+    return channels.elements.mapped(phases)

@@ -12,6 +12,7 @@ from torch import Tensor
 from irsbench import Channels, Gain, fit_channels
 from irsbench.circle import squared
 from irsbench.local import search
+from irsbench.problem.surfaces.related import uncoupled
 
 from ..beamspace import grid_rows, plane_waves
 from ..declaration import solves
@@ -58,7 +59,7 @@ class Record:
         turns = math.tau * torch.rand(
             len(basis), 1, generator=self._generator, dtype=torch.float64, device="cpu"
         )
-        beams = self.channels.surface.mapped((turns - basis.T.angle()).to(self.channels.device))
+        beams = self.channels.elements.mapped((turns - basis.T.angle()).to(self.channels.device))
         self._probe(beams.expand(len(self.channels), -1, -1))
 
     def vary(self, centres: Tensor, count: int, shares: Tensor | float) -> None:
@@ -89,17 +90,17 @@ class Record:
         objective = channels.objective
         if not self.phases_known:  # the directions of the users' channels are then unknown
             rows = apart(rows.transpose(1, 2)).transpose(1, 2)
-        if objective.general:  # which may need the true links, or the true number of antennas
+        if channels.goal.general:  # which may need the true links, or the true number of antennas
             objective = Gain()
             rows = rows.transpose(1, 2).flatten(2)
-        problem: dict[str, Any] = {"objective": objective, "surface": channels.surface.uncoupled}
+        problem: dict[str, Any] = {"objective": objective, "surface": uncoupled(channels.surface)}
         believed = Channels.from_cascaded(rows if objective.several_users else rows.flatten(0, -3), **problem)
         coefficients = search(believed, starts, self._seed)[0]
-        return torch.unflatten(channels.surface.snap(coefficients)[1], 0, (-1, pieces))
+        return torch.unflatten(channels.elements.snap(coefficients)[1], 0, (-1, pieces))
 
     def answer(self, model: Channels) -> Tensor:
         """What a method returns for a model."""
-        return self.channels.surface.answer(self.solve(model)[:, 0])
+        return self.channels.elements.answer(self.solve(model)[:, 0])
 
     def answer_after(self, rounds: int) -> Tensor:
         """The same for a fit to the first so many rounds."""
@@ -110,7 +111,7 @@ class Record:
         self._measured.append(self.channels.probe(patterns))
 
 
-@solves(surfaces="diagonal", csi=("probes",), general=True)
+@solves(surfaces="probed", csi=("probes",), general=True)
 def fit(channels: Channels, *, seed: int = 0) -> Iterator[Any]:
     """Fit channels to the powers of random patterns, and solve for them (close to BORN, arXiv, 2025).
 
@@ -127,7 +128,7 @@ def fit(channels: Channels, *, seed: int = 0) -> Iterator[Any]:
     yield record.answer_after(len(record))
 
 
-@solves(surfaces="diagonal", csi=("probes",), general=True)
+@solves(surfaces="probed", csi=("probes",), general=True)
 def adaptive_fit(
     channels: Channels, *, rounds: int = 8, share: float = 0.4, seed: int = 0
 ) -> Iterator[Tensor]:
@@ -148,10 +149,10 @@ def adaptive_fit(
         else:
             record.vary(best, count, share)
         best = record.solve(record.fit(sweeps=FIRST_SWEEPS if channels.probes_left else None))
-        yield channels.surface.answer(best[:, 0])
+        yield channels.elements.answer(best[:, 0])
 
 
-@solves(surfaces="diagonal", csi=("probes",), general=True)
+@solves(surfaces="probed", csi=("probes",), general=True)
 def thompson(
     channels: Channels, *, rounds: int = 16, rows: int | None = None, seed: int = 0
 ) -> Iterator[Any]:
@@ -212,7 +213,7 @@ def _orthogonal_patterns(channels: Channels) -> Tensor:
     # Without a turn of each element, the first pattern would be flat and the others a few plane waves.
     flips = torch.randint(2, (M,), generator=torch.Generator().manual_seed(0), device="cpu")
     phases = (phases + math.pi * flips.double()).repeat(math.ceil(budget / len(phases)), 1)[:budget]
-    return channels.surface.mapped(phases.to(channels.device))
+    return channels.elements.mapped(phases.to(channels.device))
 
 
 def _sparse_basis(batches: Iterator[tuple[Channels, Channels]], rows: int) -> Tensor | None:

@@ -8,6 +8,7 @@ from torch import Tensor
 
 from irsbench import Channels
 from irsbench.circle import squared
+from irsbench.problem.objectives.objective import goal_of
 
 LEVELS = 4  # that a method for discrete states tries on a continuous surface
 CHECKPOINTS = 6
@@ -15,15 +16,15 @@ CHECKPOINTS = 6
 
 def states_of(channels: Channels, levels: int = LEVELS) -> Tensor:
     """(Q,) the states of an element, or so many even phases of a continuous one."""
-    surface = channels.surface
+    elements = channels.elements
     phases = math.tau / levels * torch.arange(levels, dtype=torch.float64, device="cpu")
-    return (surface.mapped(phases) if surface.states is None else surface.states).to(channels.device)
+    return (elements.mapped(phases) if elements.states is None else elements.states).to(channels.device)
 
 
 def random_patterns(channels: Channels, count: int, generator: torch.Generator) -> Tensor:
     """(count, ...) coefficients. All the instances share them, so that no result depends on its batch."""
-    answers = channels.surface.random(count, channels.M, generator)
-    return channels.surface.setting(answers).to(channels.device)
+    answers = channels.elements.random(count, channels.M, generator)
+    return channels.elements.setting(answers).to(channels.device)
 
 
 def probe_all(channels: Channels, patterns: Tensor) -> Tensor:
@@ -36,11 +37,11 @@ def merits(channels: Channels, measured: Tensor) -> Tensor:
 
     Powers say nothing of interference, so the users are then taken to have none.
     """
-    objective = channels.objective.relaxed()
-    if objective.grows_with_gain or objective.general:
+    goal = goal_of(channels.goal.relaxed())
+    if goal.grows_with_gain or goal.general:
         return (squared(measured) if measured.is_complex() else measured).flatten(2).sum(2)
     H = (measured if measured.is_complex() else apart(measured.sqrt()[..., None] + 0j)).flatten(0, 1)
-    return objective.merit(objective.best_value(H, objective.quick_beams(H))).view(measured.shape[:2])
+    return goal.merit(goal.best_value(H, goal.quick_beams(H))).view(measured.shape[:2])
 
 
 def apart(H: Tensor) -> Tensor:
@@ -79,4 +80,4 @@ class BestSeen:
     @property
     def answer(self) -> Tensor:
         """What a method returns for those patterns."""
-        return self._channels.surface.answer(self._patterns.clone())
+        return self._channels.elements.answer(self._patterns.clone())

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from irsbench import Channels, InputError
 from irsbench.circle import normalize, squared
+from irsbench.problem.surfaces.related import phased
 
 from ..conjugate_gradient import FLOOR, Slope
 from ..iteration import WINDOW, Step, Stopping, starting_phases
@@ -29,6 +30,7 @@ class Downlink:
         settings: dict[str, Any] = channels.objective.settings(channels.K)
         self.channels = channels
         self.surface = channels.surface
+        self.elements = channels.elements
         self.K = channels.K
         self.amplitude = math.sqrt(settings.get("power", 1))
         self.noise_amplitude = math.sqrt(settings["noise"])
@@ -61,7 +63,7 @@ class Downlink:
 
     def effective(self, rows: Tensor, phases: Tensor) -> Tensor:
         """`combine` for phases in radians. For the plain rows it is H."""
-        return self.combine(rows, self.surface.coefficients(phases))
+        return self.combine(rows, self.elements.coefficients(phases))
 
     def through(self, rows: Tensor, beams: Tensor) -> Tensor:
         """The rows (n, M+1, K·K) of H W, for fixed beams (n, Nt, K)."""
@@ -92,7 +94,7 @@ class Downlink:
         """The rate and its gradient in the phases, for the rows `through` some beams."""
 
         def slope(phases: Tensor) -> tuple[Tensor, Tensor]:
-            coefficients, tangents = self.surface.tangents(phases)
+            coefficients, tangents = phased(self.surface).tangents(phases)
             rate, pull = self.rate_and_pull(self.combine(fixed, coefficients))
             return rate, self.in_phases(fixed, pull, tangents)
 

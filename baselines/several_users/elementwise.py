@@ -54,7 +54,7 @@ def elementwise(
         after = link.sum_rate(H.bmm(beams))
         return (coefficients, beams, after), progress(state[2], after)
 
-    coefficients = channels.surface.mapped(link.start(start, seed))
+    coefficients = channels.elements.mapped(link.start(start, seed))
     beams = link.first_beams(link.combine(link.rows, coefficients), warm_up)
     state = coefficients, beams, link.numbers.new_zeros(len(channels))
     yield from iterate(step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2)
@@ -68,14 +68,14 @@ def _lower_errors(link: Downlink, rows: Tensor, coefficients: Tensor, beams: Ten
     roots = curvature.sqrt()
     errors = roots[:, :, None] * received - torch.diag_embed(wanted / roots.clamp(min=FLOOR**0.5))
     columns = (fixed * roots.repeat_interleave(link.K, 1)[:, None]).mT
-    u = element_pass(link.surface, columns, to_state(coefficients).resolve_conj(), errors.flatten(1), -1)[0]
+    u = element_pass(link.elements, columns, to_state(coefficients).resolve_conj(), errors.flatten(1), -1)[0]
     return u[:, :-1].conj_physical(), beams
 
 
 def _refine_states(link: Downlink, rows: Tensor, coefficients: Tensor, beams: Tensor) -> State:
     """A trial's rate is that of the dual uplink, with the powers that the present beams imply."""
-    assert link.surface.states is not None
-    states = link.surface.states.to(rows.device)
+    assert link.elements.states is not None
+    states = link.elements.states.to(rows.device)
     coefficients = coefficients.clone()
     H = link.combine(rows, coefficients)
     roots = normalize(link.surrogate(H.bmm(beams))[0].sqrt())

@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from irsbench import Channels
+from irsbench.problem.surfaces.related import phased
 
 from ..conjugate_gradient import FLOOR
 from ..declaration import solves
@@ -44,7 +45,7 @@ def fractional(
     def step(rows: Tensor, state: State) -> tuple[State, Tensor]:
         phases, beams, previous, H, momentum, length = state
         before, pull = link.rate_and_pull(H.bmm(beams))
-        gradient = link.in_phases(rows, pull.bmm(beams.mT), link.surface.tangents(phases)[1])
+        gradient = link.in_phases(rows, pull.bmm(beams.mT), phased(link.surface).tangents(phases)[1])
         lengths = factors * (length / gradient.abs().amax(1, keepdim=True).clamp(min=FLOOR))
         trials = phases[:, None].addcmul(lengths[:, :, None], gradient[:, None])
         trial_channels = link.effective(rows, trials)

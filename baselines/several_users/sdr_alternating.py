@@ -50,19 +50,19 @@ def sdr_alternating(
         (n, M) phase shifts in radians.
     """
     link = Downlink(channels)
-    objective = channels.objective
+    goal = channels.goal
     draws = gaussian(samples, COLUMNS, seed=seed, like=link.rows)
     stir = 0.1 * gaussian(channels.M + 1, COLUMNS, seed=seed + 1, like=link.rows)
     first = torch.arange(COLUMNS, device=channels.device) == 0
 
-    goal = _LeastSinr(link) if objective.name == "max-min" else _Residuals(link)
+    aim = _LeastSinr(link) if goal.kind == "max-min" else _Residuals(link)
 
     def effective(rows: Tensor, phases: Tensor) -> Tensor:
         return link.noise_amplitude / link.amplitude * link.effective(rows, phases)
 
     def merit(rows: Tensor, phases: Tensor) -> Tensor:
-        values = objective.best_value(effective(rows, phases).flatten(0, -3))
-        return objective.merit(values).view(phases.shape[:-1])
+        values = goal.best_value(effective(rows, phases).flatten(0, -3))
+        return goal.merit(values).view(phases.shape[:-1])
 
     def drawn(factor: Tensor, count: int) -> Tensor:
         points = draws[:count] @ factor.mT
@@ -71,12 +71,12 @@ def sdr_alternating(
     @link.without_gradients
     def step(rows: Tensor, state: State) -> tuple[State, Tensor]:
         phases, before = state
-        beams = objective.best_beams(effective(rows, phases)) / link.amplitude
+        beams = goal.best_beams(effective(rows, phases)) / link.amplitude
         fixed = link.through(rows, beams.nan_to_num())
-        u = torch.nn.functional.pad(link.surface.coefficients(phases), (0, 1), value=1.0)
+        u = torch.nn.functional.pad(link.elements.coefficients(phases), (0, 1), value=1.0)
         stirred = u[:, :, None] * (first + stir)
-        trials = drawn(_relax(goal, fixed, stirred), samples)
-        worst = goal.margins(squared(link.effective(fixed, trials))).amin(2)
+        trials = drawn(_relax(aim, fixed, stirred), samples)
+        worst = aim.margins(squared(link.effective(fixed, trials))).amin(2)
         winner = trials.take_along_dim(worst.argmax(1)[:, None, None], dim=1)
         candidates = torch.cat([phases[:, None], winner, drawn(stirred, ESCAPES)], dim=1)
         after, best = merit(rows, candidates).max(1)
@@ -132,7 +132,7 @@ class _LeastSinr:
         return powers.diagonal(dim1=-2, dim2=-1) + 1e-300, 1 + (powers * (1 - self._own)).sum(-1)
 
 
-def _relax(goal: _Residuals | _LeastSinr, fixed: Tensor, factor: Tensor) -> Tensor:
+def _relax(aim: _Residuals | _LeastSinr, fixed: Tensor, factor: Tensor) -> Tensor:
     """The relaxation's solution V = W Wᴴ as W (n, M+1, columns), from a start."""
     adjoint = fixed.mH.resolve_conj()
 
@@ -141,20 +141,20 @@ def _relax(goal: _Residuals | _LeastSinr, fixed: Tensor, factor: Tensor) -> Tens
         shrink = (parts * parts).sum(2, keepdim=True).rsqrt()
         rows = parts * shrink
         received = torch.view_as_complex(rows.unflatten(2, (-1, 2))).mT.bmm(fixed)
-        return rows, shrink, received, squared(received).sum(1).view(-1, goal.K, goal.K)
+        return rows, shrink, received, squared(received).sum(1).view(-1, aim.K, aim.K)
 
     def slope(points: Tensor) -> tuple[Tensor, Tensor]:
         """The augmented Lagrangian, and its gradient along the spheres of the rows."""
         rows, shrink, received, powers = evaluate(points)
-        value, worth, _ = goal.lagrangian(powers, prices)
+        value, worth, _ = aim.lagrangian(powers, prices)
         pull = (2 * worth.flatten(1)[:, None] * received).bmm(adjoint)
         pull = torch.view_as_real(pull.mT.contiguous()).flatten(2)
         gradient = shrink * pull.addcmul(rows, (pull * rows).sum(2, keepdim=True), value=-1)
         return value, gradient.flatten(1)
 
     points = torch.view_as_real(factor).flatten(1)
-    prices = fixed.real.new_zeros(len(fixed), goal.K)
+    prices = fixed.real.new_zeros(len(fixed), aim.K)
     for _ in range(ROUNDS):
         points = climb(slope, begin(slope, points), STEPS)[0]
-        prices = goal.lagrangian(evaluate(points)[3], prices)[2]
+        prices = aim.lagrangian(evaluate(points)[3], prices)[2]
     return torch.view_as_complex(evaluate(points)[0].unflatten(2, (-1, 2)))

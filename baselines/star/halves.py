@@ -2,6 +2,7 @@
 
 from irsbench import Channels, Outcome
 from irsbench.local import search
+from irsbench.problem.surfaces.related import counterpart
 
 from ..declaration import solves
 
@@ -16,4 +17,4 @@ def halves(channels: Channels, *, starts: int = 72, seed: int = 0) -> Outcome:
     Returns:
         (n, M, 2) coefficients, which every protocol allows.
     """
-    return Outcome(*search(channels.posed(surface=channels.surface.counterpart), starts, seed))
+    return Outcome(*search(channels.posed(surface=counterpart(channels.surface)), starts, seed))

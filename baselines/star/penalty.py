@@ -9,6 +9,7 @@ from torch import Tensor
 
 from irsbench import Channels, InputError
 from irsbench.circle import squared
+from irsbench.problem.physics.two_sided import TwoSided
 
 from ..declaration import solves
 from ..iteration import Iterates, State, Stopping, iterate
@@ -47,8 +48,9 @@ def penalty(
     if not (rho > 0 and 0 < shrink < 1):
         raise InputError(f"rho must be positive, and shrink between 0 and 1, not {rho} and {shrink}")
     link = Downlink(channels)
-    surface = channels.surface
-    sides = surface.sides(channels)  # type: ignore[attr-defined]
+    elements = channels.elements
+    assert isinstance(channels.physics, TwoSided)
+    sides = channels.physics.sides(channels)
     on_side = (sides == torch.arange(2, device=sides.device)[:, None]).to(link.rows.dtype)
     identity = torch.eye(channels.M, dtype=torch.float64, device=sides.device)
 
@@ -77,7 +79,7 @@ def penalty(
         shift = rhos[:, None, None] * multipliers
         beams = link.wmmse(effective(rows, free), beams, 1)
         free = free_coefficients(rows, free, beams, allowed + shift, 1 / (2 * rhos))
-        allowed = surface.project(free - shift)
+        allowed = elements.project(free - shift)
         distance = squared(allowed - free + shift).sum((1, 2)) / (2 * rhos)
         after = link.sum_rate(effective(rows, free) @ beams) - distance
 
@@ -90,7 +92,7 @@ def penalty(
         state = allowed, beams, free, multipliers, rhos, after, (steps + 1) * ~inner_ends, last_violation
         return state, (~(inner_ends & ~(violation >= AGREEMENT))).double()
 
-    start = surface.random(1, channels.M, torch.Generator().manual_seed(seed)).to(link.rows)
+    start = elements.random(1, channels.M, torch.Generator().manual_seed(seed)).to(link.rows)
     start = start.expand(len(channels), -1, -1)
     zeros = torch.zeros_like(start[:, 0, 0].real)
     beams = link.first_beams(effective(link.rows, start), 0)

@@ -50,7 +50,7 @@ def star_wmmse(
     def answer(variables: Tensor, beams: Tensor) -> tuple[Tensor, Tensor]:
         return link.answer(landscape.parametrisation.coefficients(variables[:, None])[:, 0], beams)
 
-    even = channels.surface.mapped(link.start("zeros", 0))[:, None]
+    even = channels.elements.mapped(link.start("zeros", 0))[:, None]
     beams = link.first_beams(scale * landscape.effective(even)[:, 0], 0)
     zeros = torch.zeros_like(beams[:, 0, 0].real)
     state = landscape.parametrisation.variables(even)[:, 0], beams, zeros, zeros[:, None] + FIRST_REACH

@@ -37,7 +37,7 @@ def wideband_alternating(
         powers = squared(best_beams(some, phases)).sum(1) / noise
 
         def rate(points: Tensor) -> Tensor:
-            H = some.surface.effective(some, some.surface.coefficients(points))
+            H = some.physics.effective(some, some.elements.coefficients(points))
             return torch.log1p(powers * squared(objective.responses(H)).sum(2)).mean(1)
 
         slope = by_autograd(rate)

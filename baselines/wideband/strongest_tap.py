@@ -24,6 +24,6 @@ def strongest_tap(channels: Channels, *, seed: int = 0) -> Tensor:
     if channels.objective.rows == "subcarriers":
         taps = torch.fft.ifft(taps, dim=1)
     each = Channels.from_cascaded(taps.flatten(0, 1), surface=channels.surface)
-    answers = channels.surface.answer(search(each, STARTS, seed)[0])
+    answers = channels.elements.answer(search(each, STARTS, seed)[0])
     strongest = gain(each, answers).view(taps.shape[:2]).argmax(1)
     return torch.unflatten(answers, 0, taps.shape[:2]).take_along_dim(strongest[:, None, None], dim=1)[:, 0]

@@ -42,10 +42,12 @@ MEMBERS = {  # the rest of these classes serves the package itself
     "Certificate": "phases, coefficients, beams, value, lower, upper, certified, nodes, tol, history",
     "Channels": "from_cascaded, G, h_r, h, pilots, patterns, pilot_noise, M, Nt, K, cascaded, learn, "
     "plausible, probe, posed, to",
-    "Curve": "amplitude",
+    "Curve": "amplitude, cover",
     "Leaderboard": "summary, compare, plot, save, load",
-    "Objective": "value, best_beams, cut",
-    "Surface": "coupled, connected, star, multiport, dipoles, project, cover",
+    "Objective": "value, constraints, quantities, beam_count, best_beams, cut, settings, quantity, "
+    "maximised, rows, several_users, smooth, exact_beams",
+    "Surface": "coupled, connected, star, multiport, dipoles, project, effective, shape, cover, label, "
+    "with_bits, states",
 }
 
 

@@ -13,8 +13,10 @@ from irsbench.files.readings.surface_tables import get_surface
 from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, encode, surface_arrays
 from irsbench.fitting.assessment import FOLDS, doubts, predicted, validate
 from irsbench.fitting.powers import fit_channels
+from irsbench.problem.elements.base import nearest_point
 from irsbench.problem.objectives.gain import Gain
-from irsbench.problem.surfaces.surface import Surface, nearest_point
+from irsbench.problem.surfaces.accepts import USUAL
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.terminal import say
 
@@ -67,7 +69,7 @@ def _read(options: Namespace) -> tuple[Log, Surface]:
     """Unless the options give the states, they are even phases: as few as the log needs."""
     surface = get_surface(options.surface) if options.surface else Surface()
     surface = surface if options.bits is None else surface.with_bits(options.bits)
-    if not (surface.linear and surface.by_phases):
+    if surface not in USUAL:
         raise InputError(
             f"the fit assumes the usual H of a diagonal surface, and {surface.label} has another"
         )

@@ -9,17 +9,18 @@ from typing import Any
 from irsbench.files.pools import Users
 from irsbench.files.readings.channel_files import Dataset, Group, read_dataset
 from irsbench.files.readings.link_layout import ROLE_AXES, option_of
-from irsbench.files.readings.surface_tables import get_surface, load_surface, with_loads
-from irsbench.problem.objectives.base import Objective
+from irsbench.files.readings.surface_tables import get_surface, load_surface
 from irsbench.problem.objectives.names import (
     BUILT_IN_PARAMETERS,
     find_objective,
     implied_objective,
     make_objective,
 )
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.objectives.wideband import Wideband
 from irsbench.problem.rows import ROWS
+from irsbench.problem.surfaces.related import with_loads
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios.pool import Pool
 from irsbench.suites.catalogue import PROOF_KEYS, choose_suite, with_receiver

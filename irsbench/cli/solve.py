@@ -21,8 +21,8 @@ from irsbench.files.export import check_destination, write_batches
 from irsbench.files.readings.channel_files import Group
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, write_text
 from irsbench.files.stored_problems import PROBLEMS_KEY, Problem, encode, surface_arrays
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.names import in_words
+from irsbench.problem.objectives.objective import Objective, goal_of
 from irsbench.support.devices import resolve_device
 from irsbench.support.errors import InputError, positive_number
 from irsbench.support.terminal import say
@@ -111,13 +111,14 @@ def _solve_group(group: Group, options: Namespace, seconds: float | None, stop: 
         proof=options.proof,
     )
     objective = group.channels.objective
+    goal = group.channels.goal
     tensors = {name: getattr(best, name) for name in ("lower", "upper", "certified", "nodes")}
-    tensors |= {objective.column: objective.shown(best.value), "phases": best.phases, "value": best.value}
+    tensors |= {goal.column: goal.shown(best.value), "phases": best.phases, "value": best.value}
     if objective.several_users:
         tensors |= {"feasible": best.value.isfinite(), "beams": best.beams}
     else:
         tensors["beamformers"] = normalize(best.beams[:, :, 0])
-    if not group.channels.surface.ideal:
+    if not group.channels.physics.ideal:
         tensors["coefficients"] = best.coefficients
     arrays = {name: tensor.numpy(force=True) for name, tensor in tensors.items()}
     return [
@@ -139,12 +140,13 @@ def _as_json(rows: list[Row], **extra: object) -> str:
 
 
 def _as_table(rows: list[Row], objective: Objective) -> str:
-    unit = objective.quantity.rpartition(", ")[2]
+    goal = goal_of(objective)
+    unit = goal.quantity.rpartition(", ")[2]
     lines = [f"{'instance':>8} {'lower':>15} {'upper':>15} {'certified':>9} {unit:>9} {'nodes':>10}"]
     for row in rows:
         lower = f"{row['lower']:.9g}"
         upper = f"{row['upper']:.9g}"
-        level = f"{row[objective.column]:.4f}"
+        level = f"{row[goal.column]:.4f}"
         if not row.get("feasible", True):
             lower, upper, level = ("infeasible", "", "") if row["certified"] else (lower, "none found", "")
         certified = "yes" if row["certified"] else "no"

@@ -7,7 +7,8 @@ from torch import Tensor
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.certificate import ENOUGH
 from irsbench.local.landscape import Landscape
-from irsbench.local.starts import STARTS, finalists, instances_at_once, polish, search
+from irsbench.local.starts import STARTS, finalists, polish, search
+from irsbench.local.strategies import instances_at_once
 from irsbench.problem.channels import Channels
 
 MOST_STARTS = 1024

@@ -13,8 +13,6 @@ from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.certificate import SAME, UNCOUNTED, Certificate, History
 from irsbench.exact.proofs.proof import Proof
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.contract import beam_count
-from irsbench.problem.objectives.rating import Rating
 from irsbench.support.errors import CertificateError, InputError
 from irsbench.support.terminal import Progress
 
@@ -39,11 +37,11 @@ class BestSoFar:
     def __init__(self, channels: Channels, start: Tensor, tol: float) -> None:
         self.channels = channels
         self.tol = tol
-        self._objective = channels.objective
-        self.phases, self.coefficients = channels.surface.snap(start)
-        self.beams = start.new_zeros(len(channels), channels.Nt, beam_count(self._objective, channels.K))
-        self.value = torch.full_like(self.beams[:, 0, 0].real, self._objective.worst)
-        self.bound = torch.full_like(self.value, math.inf if self._objective.maximised else 0.0)
+        self._goal = channels.goal
+        self.phases, self.coefficients = channels.elements.snap(start)
+        self.beams = start.new_zeros(len(channels), channels.Nt, self._goal.beam_count(channels.K))
+        self.value = torch.full_like(self.beams[:, 0, 0].real, self._goal.worst)
+        self.bound = torch.full_like(self.value, math.inf if self._goal.maximised else 0.0)
         self.nodes = torch.zeros_like(self.value, dtype=torch.int64)
         self.proof: Proof | None = None
         self.effort = 1
@@ -87,7 +85,7 @@ class BestSoFar:
         size = 1 + self._at_once // count
         for some, given in zip(index.split(size), coefficients.split(size), strict=True):
             rated = self._rated(some.repeat_interleave(count), given.flatten(0, 1), False)
-            merits[some] = self._objective.merit(rated.value).view(-1, count).nan_to_num()
+            merits[some] = self._goal.merit(rated.value).view(-1, count).nan_to_num()
             winners = count * torch.arange(len(some), device=some.device) + merits[some].argmax(1)
             self._keep(some, Candidate(*(part[winners] for part in rated)), False)
         self._finalists = torch.cat([self._finalists, merits], dim=1)
@@ -95,7 +93,7 @@ class BestSoFar:
 
     def agreeing(self) -> Tensor:
         """(n,) how many finalists reached the best value."""
-        least = self._objective.merit(self.value)[:, None] * (1 - max(SAME, self.tol))
+        least = self._goal.merit(self.value)[:, None] * (1 - max(SAME, self.tol))
         reached = (self._finalists >= least) & self.value.isfinite()[:, None]
         return reached.sum(1).masked_fill(self._finalists.isnan().all(1), UNCOUNTED)
 
@@ -106,9 +104,8 @@ class BestSoFar:
 
     def tighten(self, index: Tensor, bound: Tensor, nodes: Tensor | None = None) -> None:
         """Take over proved bounds, and the numbers of nodes so far."""
-        self.bound[index] = (torch.fmin if self._objective.maximised else torch.fmax)(
-            self.bound[index], bound
-        )
+        tighter = torch.fmin if self._goal.maximised else torch.fmax
+        self.bound[index] = tighter(self.bound[index], bound)
         if nodes is not None:
             self.nodes[index] = nodes
         self._check(index)
@@ -148,13 +145,13 @@ class BestSoFar:
         return 1 + ENTRIES_AT_ONCE // (self.channels.K * self.channels.M * self.channels.Nt)
 
     def _rated(self, index: Tensor, given: Tensor, quick: bool) -> Candidate:
-        phases, coefficients = self.channels.surface.snap(given)
-        rating = Rating.of(self.channels[index], coefficients)
+        phases, coefficients = self.channels.elements.snap(given)
+        rating = self.channels[index].rating(coefficients)
         beams = rating.best_beams(quick)
         return Candidate(phases, coefficients, beams, rating.best_value(beams))
 
     def _keep(self, index: Tensor, point: Candidate, quick: bool) -> None:
-        better = self._objective.merit(point.value) >= self._objective.merit(self.value[index])
+        better = self._goal.merit(point.value) >= self._goal.merit(self.value[index])
         same = (point.coefficients == self.coefficients[index]).flatten(1).all(1)
         self._has_best_beams[index] = self._has_best_beams[index].masked_fill(better | same, not quick)
         for kept, found in zip((self.phases, self.coefficients, self.beams, self.value), point, strict=True):
@@ -167,8 +164,8 @@ class BestSoFar:
     def _check(self, index: Tensor) -> None:
         now = self._certificate()
         if not (now.lower[index] <= now.upper[index]).all():
-            if self._objective.has_users_cut:
-                raise InputError(f"the cut of {self._objective.name} is not a bound: a point beats it")
+            if self._goal.declared.users_cut:
+                raise InputError(f"the cut of {self._goal.name} is not a bound: a point beats it")
             raise CertificateError(
                 "a feasible point beats a proved bound; please report these channels as a bug"
             )
@@ -176,12 +173,11 @@ class BestSoFar:
         if self._progress.shown:
             gap = ((now.upper - now.lower) / now.lower).nan_to_num(nan=0.0, posinf=0.0)
             note = f"widest gap {gap.max():.3%}, {self.nodes.sum():,} nodes" if gap.any() else ""
-            if note or not solver_for(
-                self._objective, self.channels.surface
-            ):  # or else the first bound is about to come
+            # With no note, a first bound is about to come, unless none is known.
+            if note or not solver_for(self.channels.objective, self.channels.surface):
                 self._progress.update(int(now.certified.sum()), note)
 
     def _certificate(self) -> Certificate:
-        maximised = self._objective.maximised
+        maximised = self._goal.maximised
         lower, upper = (self.value, self.bound) if maximised else (self.bound, self.value)
         return Certificate(self.phases, lower, upper, self.nodes, self.tol, maximised=maximised)

@@ -93,7 +93,7 @@ def certify(
         stop or Limits.interrupted,
     )
     channels = channels if bits is None else channels.with_bits(bits)
-    tol = channels.objective.tol if tol is None else positive_number("tol", tol)
+    tol = channels.goal.tol if tol is None else positive_number("tol", tol)
     warn_of_default_noise(channels)
     with contextlib.closing(_begin(channels, start, tol, engine, proof)) as best:
         best.watch(history, progress)
@@ -188,11 +188,11 @@ def optimal_gain(channels: Channels, **options: Any) -> Tensor:
 
 
 def _first_point(channels: Channels, start: Array | None) -> Tensor:
-    surface = channels.surface
+    elements = channels.elements
     if start is None:
         start = torch.ones(channels.M, dtype=torch.complex128, device=channels.device)
-    point = per_instance("start", start, channels, *surface.shapes(channels.M))
+    point = per_instance("start", start, channels, *elements.shapes(channels.M))
     require_finite("start", point)
     if point.ndim == 2 and not point.is_complex():
-        return surface.mapped(point.double())
-    return surface.setting(point.to(torch.complex128))
+        return elements.mapped(point.double())
+    return elements.setting(point.to(torch.complex128))

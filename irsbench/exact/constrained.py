@@ -9,9 +9,9 @@ from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.solver import Solver
 from irsbench.numerics.continuation import ALLOWANCE
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.base import linear
 from irsbench.problem.objectives.min_power import LARGEST_TARGET_DB, MinPower
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.objectives.units import linear
 
 SHARE = 0.4  # of the time that is left, for each problem that is solved in place of the given one
 
@@ -25,7 +25,7 @@ class ConstrainedSolver(Solver):
     def solve(self) -> None:
         best = self._best
         channels = best.channels
-        relaxed = self._solved(channels.posed(channels.objective.relaxed()), best.everything)
+        relaxed = self._solved(channels.posed(channels.goal.relaxed()), best.everything)
         best.offer(best.everything, relaxed.coefficients)
         best.tighten(best.everything, relaxed.bound, relaxed.nodes)
         self._decide_minimum_rates()
@@ -39,8 +39,9 @@ class ConstrainedSolver(Solver):
         best = self._best
         objective = best.channels.objective
         index = best.value.isinf().nonzero()[:, 0]
-        if not isinstance(objective, SumRate) or objective.definition is not SumRate or not len(index):
+        if best.channels.goal.kind != SumRate.name or not len(index):
             return
+        assert isinstance(objective, SumRate)
         # An answer may miss its rates by the allowance, so the proof is for rates that are that much lower.
         rates = [rate * (1 - 2 * ALLOWANCE) for rate in objective.minimum_rates(best.channels.K)]
         if not 1e-9 < min(rates) <= max(rates) < LARGEST_TARGET_DB / 4:

@@ -12,9 +12,10 @@ from irsbench.exact.best_known import many_starts, search_thoroughly
 from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.search.limits import Limits
-from irsbench.local.starts import instances_at_once, search
+from irsbench.local.starts import search
+from irsbench.local.strategies import instances_at_once
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError
 

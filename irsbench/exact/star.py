@@ -9,8 +9,8 @@ from irsbench.exact.several_users.solver import check_least_tolerance
 from irsbench.exact.several_users.tree import bound_by_gains
 from irsbench.exact.solver import Solver
 from irsbench.problem.channels import Channels
-from irsbench.problem.surfaces.star import Star
-from irsbench.problem.surfaces.star_search import ByTwoPhases
+from irsbench.problem.elements.split import from_two_phases
+from irsbench.problem.physics.two_sided import TwoSided
 from irsbench.problem.surfaces.surface import Surface
 
 OWN_SHARE = 0.3  # of the time, for the search under mode switching
@@ -31,8 +31,9 @@ class DiagonalStarSolver(Solver):
 
     def solve(self) -> None:
         best = self._best
-        star = _star(best.channels)
-        sided, direct = star.sided_rows(best.channels.to(dtype=torch.complex128))
+        physics = _physics(best.channels)
+        star = physics.elements
+        sided, direct = physics.sided_rows(best.channels.to(dtype=torch.complex128))
         t, r = sided.unbind(2)
         best.offer(best.everything, best.coefficients, quick=True)
         if star.protocol == "switch":
@@ -50,7 +51,7 @@ class DiagonalStarSolver(Solver):
         if star.protocol == "halves":
             best.offer(best.everything, star.mapped(found.phases))
         else:
-            best.offer(best.everything, ByTwoPhases.joined(*found.coefficients.chunk(2, dim=1)))
+            best.offer(best.everything, from_two_phases(*found.coefficients.chunk(2, dim=1)))
         best.tighten(best.everything, found.bound, found.nodes)
 
 
@@ -65,7 +66,7 @@ class SplitStarSolver(ConnectedSolver):
 
     @staticmethod
     def _families(channels: Channels) -> list[Tensor]:
-        sided, direct = _star(channels).sided_rows(channels.to(dtype=torch.complex128))
+        sided, direct = _physics(channels).sided_rows(channels.to(dtype=torch.complex128))
         return [sided.flatten(3)[:, :, :, None], direct.flatten(1)[:, None, None, None]]
 
     def _first_bound(self, index: Tensor, criterion: Criterion) -> None:
@@ -74,6 +75,6 @@ class SplitStarSolver(ConnectedSolver):
         bound_by_gains(self._best, index, criterion, False, self._limits.without_tree(), start)
 
 
-def _star(channels: Channels) -> Star:
-    assert isinstance(channels.surface, Star)
-    return channels.surface
+def _physics(channels: Channels) -> TwoSided:
+    assert isinstance(channels.physics, TwoSided)
+    return channels.physics

@@ -14,7 +14,7 @@ import numpy.typing as npt
 
 from irsbench.support.errors import InputError
 
-FORMAT = 4
+FORMAT = 5
 FORMAT_KEY = "irsbench_format"
 
 NumpyArray: TypeAlias = npt.NDArray[Any]

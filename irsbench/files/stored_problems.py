@@ -10,12 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from irsbench.files.storage import NumpyArray
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.names import OBJECTIVES
-from irsbench.problem.part import make
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.part import is_built_in, make
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.support.errors import InputError
-from irsbench.support.user_code import is_built_in
 
 PROBLEMS_KEY = "irsbench_problems"
 EXTRA = "extra_"  # begins the name of a variable that holds one of the channels' extras
@@ -62,8 +61,15 @@ def encode(
 
 
 def surface_arrays(surface: Surface, M: int) -> dict[str, NumpyArray]:
-    """`Surface.arrays`, for a file."""
-    return {name: array.numpy() for name, array in surface.arrays(M).items()}
+    """For other programs: its numbers, its states unless they are ideal, and what its physics needs."""
+    elements, physics = parts_of(surface)
+    arrays = {}
+    for name, value in surface.parameters().items():
+        if isinstance(value, int | float):
+            arrays[name] = np.array([value], dtype=float)
+    if elements.states is not None and not physics.ideal:
+        arrays["states"] = elements.states.numpy()
+    return arrays | {name: array.numpy() for name, array in physics.arrays(M).items()}
 
 
 def decode(array: NumpyArray) -> list[Stored]:

@@ -63,7 +63,7 @@ class Leaderboard:
     def measure(self) -> Measure:
         """The objective's name, unit and direction, and the tolerance. Formats 1 and 2 kept only a name."""
         known = OBJECTIVES.get(self.results["objective"].iloc[0])
-        facts = (facts_of(known) if known else {}) | self.record.get("objective", {})
+        facts = (facts_of(known()) if known else {}) | self.record.get("objective", {})
         return Measure(
             **{name: facts[name] for name in (*FACTS, *LATER_FACTS) if name in facts},
             tol=self.record["suite"]["tol"],

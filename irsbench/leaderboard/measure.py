@@ -6,7 +6,8 @@ import numpy as np
 import torch
 
 from irsbench.files.storage import NumpyArray
-from irsbench.problem.objectives.base import Objective, merit
+from irsbench.problem.objectives.objective import Objective, goal_of
+from irsbench.problem.objectives.units import merit
 from irsbench.problem.rows import ROWS
 
 FACTS = ("name", "quantity", "column", "maximised", "in_decibels", "several_users")
@@ -46,9 +47,17 @@ class Measure(NamedTuple):
             return np.asarray((best - own) / np.where(best > 0, best, np.where(own > 0, own, 1)))
 
 
-def facts_of(objective: Objective | type[Objective]) -> dict[str, Any]:
+def facts_of(objective: Objective) -> dict[str, Any]:
     """What a board's description stores."""
-    facts = {name: getattr(objective, name) for name in (*FACTS, *LATER_FACTS)}
-    if isinstance(objective, Objective):
-        return facts | {"quantity": objective.heading}
-    return {name: fact for name, fact in facts.items() if not isinstance(fact, property)}
+    goal = goal_of(objective)
+    return {
+        "name": goal.name,
+        "quantity": goal.quantity,
+        "column": goal.column,
+        "maximised": goal.maximised,
+        "in_decibels": goal.in_decibels,
+        "several_users": objective.several_users,
+        "one_receiver": goal.rows == "antennas",
+        "grows_with_gain": goal.grows_with_gain,
+        "rows": goal.rows,
+    }

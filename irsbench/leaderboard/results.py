@@ -15,7 +15,7 @@ from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.measure import Measure, facts_of
 from irsbench.leaderboard.statistics import NMSE, STATISTICS, UNSOLVED, is_own_counterpart
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.goal import Goal
 from irsbench.problem.objectives.rating import Rating
 from irsbench.running.shards import TRIAL_ENTRIES
 from irsbench.running.trial import CONVERGED, FAILED, LIMIT, Scores
@@ -30,6 +30,7 @@ RELEASED = (  # the columns of format 1, which stay first
 )
 ADDED = ("stopped", "record", "csi", "repeat", "timing")  # by format 3
 NEWEST = {"agreeing": UNCOUNTED, NMSE: np.nan, "probes": 0}  # added by format 4, with their blanks
+KINDS = ("physics", "counterpart", "knowledge")  # added by format 5
 RESERVED = (  # the other names that a column of the results has, in a file or on the way to a report
     *("value", "bound", "counted", "widest", "optimal", "best", "failed", "limit", "time", "row", "order"),
     *("board", "gains", "width", "iteration"),
@@ -48,6 +49,7 @@ TEXT = (
     "stopped",
     "csi",
     "timing",
+    *KINDS,
 )
 WHOLE = ("M", "Nt", "K", "bits", "point", "instance", "batch", "repeat", "agreeing", "probes")
 STOPS = {CONVERGED: "converged", LIMIT: "limit", FAILED: "failed"}
@@ -82,7 +84,7 @@ def tabulate(
     table["record"] = np.where(~before["certified"] & (gain > RECORD_MARGIN), gain, 0.0)
     table = with_gaps(table, measure)
     table["gain"] = table["value"] if measure.grows_with_gain else np.nan
-    last = [*ADDED, *NEWEST, *suite.points[0].quantities]
+    last = [*ADDED, *NEWEST, *KINDS, *suite.points[0].quantities]
     later = [name for name in table if name not in (*RELEASED, *last)]
     return table.reindex(columns=[*RELEASED, *later, *last])
 
@@ -92,7 +94,7 @@ def check_quantities(suite: Suite) -> list[str]:
     names = suite.points[0].quantities
     if any(point.quantities != names for point in suite.points):
         raise InputError(f"{suite.objective.name} must report the same quantities at every point")
-    column = suite.objective.column
+    column = suite.goal.column
     own = [column, *(f"{column}_{suffix}" for suffix in ("optimum", "no_irs", "bound", "continuous"))]
     if taken := set(names) & {*RELEASED, *ADDED, *NEWEST, *TEXT, *WHOLE, *RESERVED, *STATISTICS, *own}:
         raise InputError(f"the results have a column {min(taken)} already; give the quantity another name")
@@ -139,16 +141,16 @@ def _with_references(table: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     return table.assign(**columns, optimum_upper=upper, certified=upper <= lower * (1 + measure.tol))
 
 
-def _shown(objective: Objective, **values: NumpyArray) -> dict[str, NumpyArray]:
+def _shown(goal: Goal[Any], **values: NumpyArray) -> dict[str, NumpyArray]:
     """The columns of the objective's own quantity; a key is a column's suffix."""
-    shown = {key: objective.shown(torch.tensor(array, device="cpu")).numpy() for key, array in values.items()}
-    return {f"{objective.column}_{key}".removesuffix("_own"): array for key, array in shown.items()}
+    shown = {key: goal.shown(torch.tensor(array, device="cpu")).numpy() for key, array in values.items()}
+    return {f"{goal.column}_{key}".removesuffix("_own"): array for key, array in shown.items()}
 
 
 def _without_surface(channels: Channels) -> NumpyArray:
     direct = channels.h.conj().reshape(len(channels), -1, channels.Nt)
     switched_off = direct.new_zeros(len(channels), *channels.surface.shape(channels.M))
-    return Rating(channels.objective, direct, channels, switched_off).best_value().numpy()
+    return Rating(channels.goal, direct, channels, switched_off).best_value().numpy()
 
 
 def _reference_columns(point: Point, known: References, ideal: NumpyArray) -> dict[str, Any]:
@@ -164,12 +166,15 @@ def _reference_columns(point: Point, known: References, ideal: NumpyArray) -> di
         "surface": point.surface.label,
         "parameters": json.dumps(dict(point.parameters)),
         "csi": point.csi.label,
+        "physics": point.physics.kind,
+        "counterpart": "" if point.ideal().surface == point.surface else point.ideal().surface.label,
+        "knowledge": point.csi.name,
         "draws": point.draws,
         "optimum": known.value,
         "optimum_continuous": ideal,
         "bound": known.bound,
         "agreeing": known.agreeing,
-    } | _shown(point.objective, optimum=known.value, no_irs=no_irs, bound=known.bound, continuous=ideal)
+    } | _shown(point.goal, optimum=known.value, no_irs=no_irs, bound=known.bound, continuous=ideal)
 
 
 def _score_columns(
@@ -201,7 +206,7 @@ def _score_columns(
         NMSE: np.where(np.isnan(values), np.nan, scores.nmse_db),
         "probes": scores.probes,
         **dict(zip(point.quantities, scores.quantities.T, strict=True)),
-    } | _shown(point.objective, own=values)
+    } | _shown(point.goal, own=values)
 
 
 def upgrade(table: pd.DataFrame) -> pd.DataFrame:
@@ -211,7 +216,30 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
     if "record" not in table:  # format 2 showed a record as a negative gap
         table = table.assign(stopped="", record=(-table["gap"]).clip(lower=0).fillna(0.0) + 0.0)
     blanks = {"csi": "", "repeat": 0, "timing": ""} | NEWEST
-    return table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
+    table = table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
+    if "physics" not in table:
+        table = _with_kinds(table)
+    return table
+
+
+def _with_kinds(table: pd.DataFrame) -> pd.DataFrame:
+    """Up to format 4, the labels were all that a board knew of its surfaces and its channel knowledge."""
+    surface = table["surface"]
+    network = r"(?:dipoles|multiport)\([^()]*\)"
+    patterns = {
+        "grouped": r"(?:groups of \d+|one group)(?:, symmetric)?",
+        "two-sided": r"star\(.*\)",
+        "network": f"{network}.*",
+    }
+    matches = [surface.str.fullmatch(pattern).to_numpy(dtype=bool) for pattern in patterns.values()]
+    physics = np.select(matches, list(patterns), "cascade")
+    counterpart = surface.str.extract(f"^({network})")[0].fillna("ideal")
+    counterpart = counterpart.mask(
+        physics == "two-sided", surface.str.replace(r"\(\w+", "(halves", regex=True)
+    )
+    is_own = (counterpart == surface) & (table["bits"] == 0)
+    knowledge = table["csi"].str.extract(r"^(\w+)")[0].fillna("perfect")
+    return table.assign(physics=physics, counterpart=counterpart.mask(is_own, ""), knowledge=knowledge)
 
 
 def _from_format_1(table: pd.DataFrame) -> pd.DataFrame:

@@ -36,7 +36,7 @@ def describe(suite: Suite, device: str, workers: Workers) -> dict[str, Any]:
         "series": suite.series,
         "objective": facts_of(suite.objective),
         "problem": in_words([point.objective for point in suite.points]),
-        "users_cut": suite.objective.has_users_cut,
+        "users_cut": suite.goal.declared.users_cut,
         "versions": versions(),
         "machine": machine(),
         "device": f"{device if workers.remote else named(device)}, {workers.description}",

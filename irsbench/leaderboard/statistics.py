@@ -17,7 +17,6 @@ STATISTICS = (  # the columns of a summary, beside those that are means of a col
     *("mean_gap_upper", "p95_gap_upper", "worst_gap_upper", "loss_db", "loss_rate", "seconds_to_target"),
     *("optimal_share", "best_known_share", "limit_share"),
 )
-MULTIPORT_LABELS = r"(?:dipoles|multiport)\([^()]*\)"
 UNSOLVED = ("infeasible", "none found")  # the status where that is proved, and where it is not
 
 
@@ -28,8 +27,7 @@ def counted(results: pd.DataFrame) -> pd.DataFrame:
 
 def is_own_counterpart(results: pd.DataFrame) -> pd.Series:
     """The rows whose surface is the very one that it would be compared with."""
-    labels = rf"ideal|star\(halves.*\)|{MULTIPORT_LABELS}"
-    return results["surface"].str.fullmatch(labels) & (results["bits"] == 0)
+    return results["counterpart"] == ""
 
 
 def counted_gaps(results: pd.DataFrame, tol: float, column: str = "gap") -> pd.Series:

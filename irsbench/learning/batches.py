@@ -8,7 +8,7 @@ import torch
 from irsbench.files.readings.knowledge_names import get_knowledge
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.knowledge.prior import Batch, Prior
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import get_scenario
 from irsbench.support.errors import whole_number

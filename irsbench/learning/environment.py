@@ -4,7 +4,8 @@ from typing import Any
 
 from irsbench.learning.batches import prior_of
 from irsbench.problem.knowledge.base import Knowledge
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.probing.probes import Probes
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError, whole_number
 
@@ -55,8 +56,8 @@ def environment(
     except ModuleNotFoundError:
         raise InputError("an environment needs Gymnasium: install irsbench with its [gym] extra") from None
     prior = prior_of(scenario, csi, seed, surface, bits, M=M, Nt=Nt, K=K, objective=objective)
-    if prior.csi.blind:
+    if isinstance(prior.csi, Probes):
         if steps != 1:
             raise InputError("under probes the budget sets the number of steps, so leave out steps")
-        return ProbingEnv(prior, seed, prior.csi.parameters()["budget"] + 1)
+        return ProbingEnv(prior, seed, prior.csi.budget + 1)
     return SurfaceEnv(prior, seed, whole_number("steps", steps))

@@ -30,14 +30,13 @@ class SurfaceEnv(gymnasium.Env[Floats, Floats]):
         self._seed = seed
         self._steps = steps
         sample = prior.draw(range(INSTANCES, INSTANCES + SCALING_DRAWS), seed, "cpu", torch.complex128)
-        self._objective = sample.truth.objective
-        surface = sample.truth.surface
-        self._actions = prior.M if surface.diagonal else 2 * math.prod(surface.shape(prior.M))
+        self._goal = sample.truth.goal
+        self._actions = sample.truth.elements.action_count(prior.M)
         random = np.random.default_rng(0).uniform(-1, 1, (SCALING_DRAWS, self._actions))
         features = self._features(sample.shown, random)
         self._scale = features.square().mean(0).sqrt().clamp(min=1e-300)
         zeros = sample.truth.h.real.new_zeros(SCALING_DRAWS, prior.M)
-        levels = self._levels(Given(sample.truth.surface.mapped(zeros)), *sample)
+        levels = self._levels(Given(sample.truth.elements.mapped(zeros)), *sample)
         self._infeasible = float(levels[levels.isfinite()].min()) - 1 if levels.isfinite().any() else -1e3
         self.observation_space = gymnasium.spaces.Box(-LARGEST, LARGEST, (features.shape[1] + self._actions,))
         self.action_space = gymnasium.spaces.Box(-1.0, 1.0, (self._actions,), seed=seed)
@@ -86,17 +85,17 @@ class SurfaceEnv(gymnasium.Env[Floats, Floats]):
             for _ in range(self._steps - 1):
                 actions, state = act(self._observations(channels, actions), state)
                 actions = self._checked(actions, len(channels))
-            return channels.surface.answer(_coefficients(channels, actions))
+            return channels.elements.answer(_coefficients(channels, actions))
 
         return trained
 
     def _levels(self, given: Given, shown: Channels, truth: Channels) -> Tensor:
-        levels = self._objective.shown(read_answer(given, truth, shown).values)
-        return levels if self._objective.maximised else -levels
+        levels = self._goal.shown(read_answer(given, truth, shown).values)
+        return levels if self._goal.maximised else -levels
 
     def _features(self, shown: Channels, actions: npt.NDArray[Any] | None) -> Tensor:
         """(n, ·) what is known of the channels after some actions, or before any."""
-        if shown.surface.diagonal:
+        if shown.elements.diagonal:
             return _as_real(shown.pilots if hasattr(shown, "pilots") else shown.rows())
         return _as_real(torch.cat([link.flatten(1) for link in shown.links().values()], dim=1))
 
@@ -137,8 +136,5 @@ def _as_real(known: Tensor) -> Tensor:
 
 
 def _coefficients(channels: Channels, actions: npt.NDArray[Any]) -> Tensor:
-    surface = channels.surface
     numbers = torch.as_tensor(actions, device=channels.device).double()
-    if surface.diagonal:
-        return surface.mapped(math.pi * numbers)
-    return surface.project(torch.complex(*numbers.unflatten(1, (2, *surface.shape(channels.M))).unbind(1)))
+    return channels.elements.from_actions(numbers, channels.M)

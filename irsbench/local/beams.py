@@ -3,40 +3,33 @@
 Given a beam, each element's best coefficient is known, and given the coefficients, so is the best beam.
 """
 
-from collections.abc import Callable, Sequence
-from typing import TypeAlias
+from collections.abc import Sequence
 
 import torch
 from torch import Tensor
 
-from irsbench.circle import nearest, normalize
+from irsbench.circle import normalize
 from irsbench.numerics.alternation import ascend, project
 from irsbench.numerics.race import Climb, Stage, race
+from irsbench.problem.surfaces.accepts import CONTINUOUS_IDEAL
+from irsbench.problem.surfaces.related import phased
 from irsbench.problem.surfaces.surface import Surface
 
 MOMENTUM = 0.7
-
-Respond: TypeAlias = Callable[[Tensor], Tensor]
-
-
-def responder(surface: Surface) -> Respond:
-    """From the rows' responses z (..., M+1) to the allowed u = [conj(s), t] that maximise Re(conj(u) z)."""
-    if surface.ideal:
-        return lambda z: nearest(z, surface.bits)
-    return lambda z: torch.nn.functional.pad(surface.hull.best(z[..., :-1]).conj(), (0, 1), value=1.0)
 
 
 def best_point(rows: Tensor, surface: Surface, beams: Tensor, stages: Sequence[Stage]) -> Tensor:
     """The best u (n, M+1) that a race finds on rows (n, M+1, r), from beams (n, S, r)."""
     rows = normalize(rows.flatten(1)).view(rows.shape)
-    respond = responder(surface)
+    respond = phased(surface).best_response
 
     def climb(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
         momentum = MOMENTUM if surface.states is None else 0.0
         population, amplitudes = ascend(rows, population[:, :, None], respond, steps, momentum)
         return population[:, :, 0], amplitudes
 
-    winner = race(beams, _quick_climb(rows) if surface == Surface() else climb, stages)[0][:, :1]
+    steps = _quick_climb(rows) if surface in CONTINUOUS_IDEAL else climb
+    winner = race(beams, steps, stages)[0][:, :1]
     return respond(project(rows, winner.to(rows.dtype))[:, 0])
 
 

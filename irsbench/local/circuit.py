@@ -5,16 +5,21 @@ from torch import Tensor
 
 from irsbench.problem.channels import Channels
 from irsbench.problem.links import with_rows
-from irsbench.problem.surfaces.multiport import Multiport
+from irsbench.problem.physics.network import Network
 from irsbench.support.errors import InputError
+
+
+def network_physics(channels: Channels) -> Network:
+    """That of a multiport surface."""
+    if not isinstance(channels.physics, Network):
+        raise InputError(f"a circuit needs a multiport surface, and not {channels.surface.label}")
+    return channels.physics
 
 
 def network_of(channels: Channels) -> Tensor:
     """(n, M+K, M+Nt) the blocks [[S, G], [h_rᴴ, hᴴ]], which scatter the waves while every load is matched."""
-    if not isinstance(channels.surface, Multiport):
-        raise InputError(f"a circuit needs a multiport surface, and not {channels.surface.label}")
     links = with_rows(channels.to(dtype=torch.complex128).links(), True)
-    S = channels.surface.scattering(channels.M).to(channels.device).expand(len(channels), -1, -1)
+    S = network_physics(channels).scattering(channels.M).to(channels.device).expand(len(channels), -1, -1)
     upper = torch.cat([S, links["G"]], dim=2)
     lower = torch.cat([links["h_r"], links["h"]], dim=2).conj()
     return torch.cat([upper, lower], dim=1).detach()

@@ -15,7 +15,7 @@ def design_for(estimate: Channels, starts: int = STARTS, seed: int = 0) -> Outco
         Its answer, with the estimate. It has the precoder too, unless the CSI has `beams=true`.
     """
     coefficients, converged = search(estimate, starts, seed)
-    answer: Any = estimate.surface.answer(coefficients)
+    answer: Any = estimate.elements.answer(coefficients)
     if estimate.csi.beams_from_estimate:
         answer = answer, best_beams(estimate, coefficients)
     return Outcome(answer, converged, estimate.cascaded().detach())

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import torch
@@ -12,11 +13,11 @@ from irsbench.local.landscape import Landscape, Subsets
 from irsbench.local.tabu import walk
 from irsbench.numerics.ascent import PopulationSlope, climb
 from irsbench.numerics.derivatives import with_gradient
-from irsbench.problem.surfaces.multiport import Multiport
+from irsbench.problem.physics.network import Network
 
-ROUNDS = 3
+ROUNDS = 3  # of fitting the variables and changing the states in turn
 FITTING_STEPS = 25
-NEIGHBOURS = 32
+NEIGHBOURS = 32  # of a winner, from which the search goes on
 FLIPS = 12  # of the most promising single changes, tried at once
 
 
@@ -26,6 +27,16 @@ class Rated(NamedTuple):
     settings: Tensor
     variables: Tensor
     scores: Tensor
+
+
+class Surroundings(NamedTuple):
+    """The (n, S) scores of some settings, their gradient in the settings, and the scores nearby."""
+
+    scores: Tensor
+    gradient: Tensor
+    after: Callable[[Tensor, Tensor, Tensor], Tensor]
+    """From (n, S, F) elements, their (n, S, F, T) jumps and (J, F) moves that make some of those jumps, to
+    the (n, S·J) scores after each move."""
 
 
 class DiscreteModel:
@@ -41,11 +52,12 @@ class DiscreteModel:
         """The settings in the surface's own shape."""
         return settings.reshape(*settings.shape[:2], *self._shape)
 
-    def in_settings(self, settings: Tensor, variables: Tensor) -> tuple[Tensor, Tensor]:
-        """The scores, and their gradient in the settings."""
-        with with_gradient(settings) as moving, with_gradient(variables) as variables:
-            scores = self.landscape.scores_at(self.coefficients(moving), variables)
-            return scores.detach(), torch.autograd.grad(scores.sum(), moving, materialize_grads=True)[0]
+    def around(self, settings: Tensor, variables: Tensor) -> Surroundings:
+        """What a step from these settings needs."""
+        with with_gradient(settings) as moving, with_gradient(variables) as own:
+            scores = self.landscape.scores_at(self.coefficients(moving), own)
+            (gradient,) = torch.autograd.grad(scores.sum(), moving, materialize_grads=True)
+        return Surroundings(scores.detach(), gradient, partial(self._after, settings, variables))
 
     def improved(
         self, settings: Tensor, variables: Tensor, stop: Callable[[], bool]
@@ -63,16 +75,14 @@ class DiscreteModel:
         def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
             with with_gradient(settings[instances]) as fixed, with_gradient(population) as variables:
                 scores = some[instances].scores_at(self.coefficients(fixed), variables)
-                return scores.detach(), torch.autograd.grad(scores.sum(), variables, materialize_grads=True)[
-                    0
-                ]
+                (gradient,) = torch.autograd.grad(scores.sum(), variables, materialize_grads=True)
+                return scores.detach(), gradient
 
         return slope
 
-    def after(
+    def _after(
         self, settings: Tensor, variables: Tensor, elements: Tensor, jumps: Tensor, moves: Tensor
     ) -> Tensor:
-        """The (n, S·J) scores after each of J `moves`. A move makes some of the (n, S, F, T) `jumps`."""
         steps = moves[:, :, None] * jumps[:, :, None]
         places = elements[:, :, None, :, None].expand(steps.shape)
         trials = settings[:, :, None].expand(-1, -1, len(moves), -1, -1).scatter_add(3, places, steps)
@@ -88,19 +98,18 @@ class LinearModel(DiscreteModel):
         super().__init__(landscape)
         self._reflected = landscape.channels.rows().detach().transpose(1, 2).flatten(2)[:, :-1]
 
-    def in_settings(self, settings: Tensor, variables: Tensor) -> tuple[Tensor, Tensor]:
-        self._H = self.landscape.effective(settings[..., 0])
-        scores, in_channels, _ = self.landscape.scores(self._H, variables)
-        return scores, (in_channels.flatten(2).conj() @ self._reflected.mT).conj()[..., None]
+    def around(self, settings: Tensor, variables: Tensor) -> Surroundings:
+        H = self.landscape.effective(settings[..., 0])
+        scores, in_channels, _ = self.landscape.scores(H, variables)
+        gradient = (in_channels.flatten(2).conj() @ self._reflected.mT).conj()[..., None]
 
-    def after(
-        self, settings: Tensor, variables: Tensor, elements: Tensor, jumps: Tensor, moves: Tensor
-    ) -> Tensor:
-        """The settings must be those of the last call of `in_settings`."""
-        instances = torch.arange(len(settings), device=settings.device)[:, None, None]
-        trials = self._H.flatten(2)[:, :, None] + moves @ (jumps * self._reflected[instances, elements])
-        H = trials.reshape(len(settings), -1, *self._H.shape[2:])
-        return self.landscape.scores(H, variables.repeat_interleave(len(moves), 1))[0]
+        def after(elements: Tensor, jumps: Tensor, moves: Tensor) -> Tensor:
+            instances = torch.arange(len(settings), device=settings.device)[:, None, None]
+            trials = H.flatten(2)[:, :, None] + moves @ (jumps * self._reflected[instances, elements])
+            trials = trials.reshape(len(settings), -1, *H.shape[2:])
+            return self.landscape.scores(trials, variables.repeat_interleave(len(moves), 1))[0]
+
+        return Surroundings(scores, gradient, after)
 
 
 class MultiportModel(DiscreteModel):
@@ -116,8 +125,9 @@ class MultiportModel(DiscreteModel):
 def _model_for(landscape: Landscape) -> DiscreteModel:
     if landscape.linear:
         return LinearModel(landscape)
-    is_circuit = type(landscape.channels.surface).effective is Multiport.effective and not landscape.staged
-    return MultiportModel(landscape) if is_circuit else DiscreteModel(landscape)
+    if isinstance(landscape.channels.physics, Network) and not landscape.staged:
+        return MultiportModel(landscape)
+    return DiscreteModel(landscape)
 
 
 def flip_states(
@@ -176,7 +186,7 @@ def _flipped(
     single = torch.eye(min(FLIPS, M), dtype=settings.dtype, device=settings.device)
     moves = torch.cat([single, single.cumsum(0)[1::2]])  # one change, or the first few together
     for _ in range(4 * M):
-        scores, gradient = model.in_settings(settings, variables)
+        scores, gradient, after = model.around(settings, variables)
         all_jumps = model.choices - settings[:, :, :, None]
         predicted_gains = (gradient[:, :, :, None].conj() * all_jumps).real.sum(4).nan_to_num()
         stays = squared(all_jumps).sum(4) < 1e-24
@@ -185,7 +195,7 @@ def _flipped(
         best_jumps = all_jumps.take_along_dim(states[..., None, None], dim=3)[:, :, :, 0]
         jumps = best_jumps.take_along_dim(elements[..., None], dim=2)
 
-        tried = model.after(settings, variables, elements, jumps, moves)
+        tried = after(elements, jumps, moves)
         best, move = tried.nan_to_num(-math.inf, neginf=-math.inf).unflatten(1, (-1, len(moves))).max(2)
         better = best > scores + 1e-12
         if not better.any() or stop():
@@ -193,5 +203,5 @@ def _flipped(
         steps = (moves[move] * better[..., None])[..., None] * jumps
         settings = settings.scatter_add(2, elements[..., None].expand(steps.shape), steps)
     # The sums have left rounding errors.
-    exact = model.landscape.channels.surface.snap(model.coefficients(settings).flatten(0, 1))[1]
+    exact = model.landscape.channels.elements.snap(model.coefficients(settings).flatten(0, 1))[1]
     return exact.view(settings.shape), scores

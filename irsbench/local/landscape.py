@@ -10,11 +10,10 @@ from irsbench.numerics.continuation import Terms
 from irsbench.numerics.derivatives import with_gradient
 from irsbench.numerics.softening import Softening
 from irsbench.problem.channels import Channels
+from irsbench.problem.elements.parametrisation import FastParametrisation
 from irsbench.problem.objectives.beams import beam_search
-from irsbench.problem.objectives.contract import beam_count
 from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.responses import Responses
-from irsbench.problem.surfaces.parametrisations import LinearParametrisation
 from irsbench.support.randomness import Draws
 
 # Outside a `continuation`, a staged problem's score has this sharpness, and this price on its constraints.
@@ -38,22 +37,23 @@ class Landscape:
 
     def __init__(self, channels: Channels) -> None:
         self.channels = channels.to(dtype=torch.complex128)
-        self._objective = objective = channels.objective
-        self._beam_count = beam_count(objective, channels.K)
-        self._norm = objective.norm_limit(channels.K)
+        self._goal = goal = channels.goal
+        self._beam_count = goal.beam_count(channels.K)
+        self._norm = goal.norm_limit(channels.K)
         self._scale = math.sqrt(channels.M)  # so that the objective's variables curve about as a phase does
         self._responses = Responses(self.channels)
         self._softening = Softening()
         self._softening.sharpness = SHARPNESS
-        self.parametrisation = channels.surface.parametrisation(self.channels)
-        self.staged = objective.general or (not objective.smooth and self._is_rough())
+        self.parametrisation = channels.physics.parametrisation(self.channels)
+        self.staged = goal.general or (not goal.smooth and self._is_rough())
         """Whether the objective has edges or constraints, or sees more than H. The score then stands in."""
-        self.smooth = objective.smooth and not self.staged
+        self.smooth = goal.smooth and not self.staged
         """Whether the true score is known to have no edges."""
-        usual = channels.surface.linear and isinstance(self.parametrisation, LinearParametrisation)
-        self.linear = usual and not self.staged
+        self._by_hand: FastParametrisation | None = None
+        if isinstance(self.parametrisation, FastParametrisation) and not self.staged:
+            self._by_hand = self.parametrisation
+        self.linear = channels.physics.linear and self._by_hand is not None
         """Whether the fast paths for the usual H apply."""
-        self._by_hand = self.linear or (getattr(self.parametrisation, "own_model", False) and not self.staged)
         self._own = self._variables(self.channels.h.new_ones(1, channels.Nt, self._beam_count)).shape[1]
 
     def __len__(self) -> int:
@@ -66,8 +66,8 @@ class Landscape:
     def slope(self, field: Tensor) -> tuple[Tensor, Tensor]:
         """The scores (n, S) of a field, and their gradients (n, S, d)."""
         settings, variables = self.split(field)
-        if self._by_hand and isinstance(self.parametrisation, LinearParametrisation):
-            H, pull_back = self.parametrisation.channels(settings)
+        if self._by_hand is not None:
+            H, pull_back = self._by_hand.channels(settings)
             scores, in_channels, in_variables = self.scores(H, variables)
             return scores, torch.cat([pull_back(in_channels), in_variables / self._scale], dim=2)
         with with_gradient(field) as points:
@@ -86,8 +86,8 @@ class Landscape:
         return self._terms_at(coefficients, variables, self._softening).lagrangian(0.0, PRICE)
 
     def scores(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """`Objective.slope` for (n, S, K, Nt) effective channels and the objective's (n, S, ·) variables."""
-        scores, in_channels, in_variables = self._objective.slope(H.flatten(0, 1), variables.flatten(0, 1))
+        """The scores and their two gradients, for (n, S, K, Nt) channels and the objective's variables."""
+        scores, in_channels, in_variables = self._goal.slope(H.flatten(0, 1), variables.flatten(0, 1))
         return scores.view(H.shape[:2]), in_channels.reshape(H.shape), in_variables.reshape(variables.shape)
 
     def effective(self, coefficients: Tensor) -> Tensor:
@@ -133,10 +133,9 @@ class Landscape:
             scores, in_channels, in_variables = self.scores(H.detach(), variables.detach())
             change = (in_channels.conj() * H).real.sum((2, 3)) + (in_variables * variables).sum(2)
             return Terms(scores + (change - change.detach()).nan_to_num(), scores.new_zeros(*shape, 0))
-        objective = self._objective
-        seen = self._responses.repeated(shape[1]) if objective.sees_setting else None
-        rating = Rating(objective, H.flatten(0, 1), seen, coefficients.flatten(0, 1))
-        if objective.searches_beams:
+        seen = self._responses.repeated(shape[1]) if self._goal.sees_setting else None
+        rating = Rating(self._goal, H.flatten(0, 1), seen, coefficients.flatten(0, 1))
+        if self._goal.searches_beams:
             beams = beam_search.to_beams(variables.flatten(0, 1), self.channels.Nt, self._norm)
         else:
             beams = rating.own_beams()
@@ -145,18 +144,18 @@ class Landscape:
 
     def _is_rough(self) -> bool:
         first = self.channels[0]
-        return Rating(self._objective, first.rows().sum(2).detach()).is_rough()
+        return Rating(self._goal, first.rows().sum(2).detach()).is_rough()
 
     def _smooth_channels(self, settings: Tensor) -> Tensor:
-        if self._by_hand and isinstance(self.parametrisation, LinearParametrisation):
-            return self.parametrisation.channels(settings)[0]
+        if self._by_hand is not None:
+            return self._by_hand.channels(settings)[0]
         return self.effective(self.parametrisation.smooth(settings))
 
     def _variables(self, beams: Tensor) -> Tensor:
         if not self.staged:
-            return self._objective.variables(beams)
+            return self._goal.variables(beams)
         variables = beam_search.to_variables(beams, self._norm)
-        return variables if self._objective.searches_beams else variables[:, :0]
+        return variables if self._goal.searches_beams else variables[:, :0]
 
     def _joined(self, settings: Tensor, beams: Tensor) -> Tensor:
         variables = self._variables(beams.flatten(0, 1).nan_to_num(0, 0, 0))

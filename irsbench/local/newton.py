@@ -10,18 +10,22 @@ from irsbench.local.circuit import Circuit
 from irsbench.local.landscape import Landscape
 from irsbench.numerics.ascent import Climbed
 from irsbench.numerics.spectra import eigh
-from irsbench.problem.surfaces.multiport import ByLoads
+from irsbench.problem.elements.circle import Circle
+from irsbench.problem.physics.network import Network
+from irsbench.problem.surfaces.accepts import Accepts
+from irsbench.problem.surfaces.related import easier
 
 COST = 3  # of a step, in steps of L-BFGS
 LEAST_GAIN = 1e-9
+CONTINUOUS_LOADS = Accepts((Circle,), (Network,), lambda physics: physics.elements.bits is None)
 
 
 def suits_newton(landscape: Landscape) -> bool:
     """Whether the problem is of that kind."""
     channels = landscape.channels
-    surface = channels.surface
-    is_circuit = isinstance(landscape.parametrisation, ByLoads) and surface == surface.counterpart
-    return is_circuit and channels.objective.grows_with_gain and bool(surface.easier(channels.M))
+    if channels.surface not in CONTINUOUS_LOADS or not channels.goal.grows_with_gain:
+        return False
+    return bool(easier(channels.surface, channels.M))
 
 
 def newton_climb(

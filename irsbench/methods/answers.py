@@ -14,10 +14,8 @@ from torch import Tensor
 from irsbench.circle import squared
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams
-from irsbench.problem.objectives.contract import beam_count
-from irsbench.problem.objectives.rating import Rating
 from irsbench.problem.outcome import Outcome
-from irsbench.problem.surfaces.surface import RESONANCE
+from irsbench.problem.physics.base import RESONANCE
 from irsbench.problem.tensors import as_tensor
 from irsbench.support.errors import InputError
 
@@ -62,7 +60,7 @@ def arrange(output: Any, channels: Channels) -> Given:
     if not _is_pair(output, channels):
         return Given(_setting("the answer", output, channels))
     beams = _numbers("the beams", output[1], channels)
-    shape = n, channels.Nt, beam_count(channels.objective, channels.K)
+    shape = n, channels.Nt, channels.goal.beam_count(channels.K)
     count = beams.numel() // (n * channels.Nt)
     if not 0 < count <= shape[2] or beams.squeeze().shape != tuple(
         size for size in (*shape[:2], count) if size > 1
@@ -98,14 +96,14 @@ def read_answer(
     `shown` is what the method saw of the true `channels`. Phases alone get their beams from there, unless its
     knowledge says otherwise. With `with_beams`, the result has the beams and the objective's quantities.
     """
-    coefficients, problems = channels.surface.read(given.phases, channels.M)
+    coefficients, problems = channels.elements.read(given.phases, channels.M)
     beams = given.beams
     if given.estimate is not None:
         not_finite = ~given.estimate.isfinite().flatten(1).all(1)
         problems = {"the estimate holds NaN or infinity": not_finite} | problems
     if beams is not None:
         problems["the beams hold NaN or infinity"] = ~beams.isfinite().flatten(1).all(1)
-        if not channels.objective.grows_with_gain:  # where only their direction would count
+        if not channels.goal.grows_with_gain:  # where only their direction would count
             problems["the power of the beams overflows"] = squared(beams).sum((1, 2)).isinf()
         beams = beams.nan_to_num(0, 0, 0)
     reasons = [""] * len(channels)
@@ -113,8 +111,8 @@ def read_answer(
         for index in found.nonzero()[:, 0].tolist():
             reasons[index] = reason
     finite = coefficients.nan_to_num(1, 1, 1)
-    rating = Rating.of(channels, finite)
-    if channels.surface.resonates(channels.M):
+    rating = channels.rating(finite)
+    if channels.physics.resonates(channels.M):
         for index in rating.H.isnan().any((1, 2)).nonzero()[:, 0].tolist():
             reasons[index] = reasons[index] or RESONANCE
     if beams is not None:
@@ -180,16 +178,16 @@ def _numbers(name: str, output: Any, channels: Channels) -> Tensor:
 def _setting(name: str, output: Any, channels: Channels) -> Tensor:
     values = _numbers(name, output, channels)
     n = len(channels)
-    surface = channels.surface
+    elements = channels.elements
     if n == 1 or values.shape[:1] == (n,):
         each = values.reshape(n, *(size for size in values.shape[n > 1 :] if size != 1))
-        if (arranged := surface.arrange(each, channels.M)) is not None:
+        if (arranged := elements.arrange(each, channels.M)) is not None:
             return arranged
-    wanted = f"{'(n, M) = ' if surface.diagonal else ''}{(n, *surface.shape(channels.M))}"
+    wanted = f"{'(n, M) = ' if elements.diagonal else ''}{(n, *elements.shape(channels.M))}"
     raise InputError(
         f"wrong shape: the answer has shape {tuple(values.shape)}, not {wanted}; {_forms(channels)}"
     )
 
 
 def _forms(channels: Channels) -> str:
-    return f"an answer is {channels.surface.answers}; or it is (phases, beams)"
+    return f"an answer is {channels.elements.answers}; or it is (phases, beams)"

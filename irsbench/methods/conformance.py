@@ -13,7 +13,7 @@ from irsbench.methods.iterates import last_answer
 from irsbench.methods.slips import evidence, hint
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import get_scenario
 from irsbench.support.user_code import summary

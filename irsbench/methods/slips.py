@@ -73,9 +73,9 @@ def _transposed(given: Given, channels: Channels) -> tuple[Given, Channels] | No
 
 
 def _other_side(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
-    if channels.surface.family != "star":
+    if (swapped := channels.elements.swapped(given.phases)) is None:
         return None
-    return given._replace(phases=given.phases.flip(2)), channels
+    return given._replace(phases=swapped), channels
 
 
 def _beams(change: Callable[[Tensor], Tensor]) -> Slip:
@@ -88,8 +88,8 @@ def _beams(change: Callable[[Tensor], Tensor]) -> Slip:
 
 
 def _weak_beams(given: Given, channels: Channels) -> tuple[Given, Channels] | None:
-    limit = channels.objective.norm_limit(channels.K)
-    if given.beams is None or limit is None or channels.objective.grows_with_gain:
+    limit = channels.goal.norm_limit(channels.K)
+    if given.beams is None or limit is None or channels.goal.grows_with_gain:
         return None
     norms = squared(given.beams).sum((1, 2), keepdim=True).sqrt()
     return (
@@ -170,7 +170,7 @@ def hint(table: Tensor) -> str:
 
 
 def _merits(given: Given, channels: Channels) -> Tensor:
-    return channels.objective.merit(read_answer(given, channels).values).nan_to_num()
+    return channels.goal.merit(read_answer(given, channels).values).nan_to_num()
 
 
 def _by_chance(given: Given, channels: Channels, on_beams: bool) -> Tensor:
@@ -183,5 +183,5 @@ def _by_chance(given: Given, channels: Channels, on_beams: bool) -> Tensor:
         random = normalize(draws.normal("beams", beams[0].numel())).view(beams.shape)
         beams = random * squared(beams).sum((1, 2), keepdim=True).sqrt()
     else:
-        phases = channels.surface.elements.mapped(math.tau * draws.uniform("phases", channels.M))
+        phases = channels.elements.alone.mapped(math.tau * draws.uniform("phases", channels.M))
     return _merits(Given(phases, beams), channels[index]).view(RANDOM_ANSWERS, -1)

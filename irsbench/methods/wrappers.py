@@ -11,11 +11,13 @@ from torch import Tensor
 from irsbench.circle import best_rotation, to_phases
 from irsbench.local.estimates import design_for
 from irsbench.methods.answers import arrange, arrange_estimate, blanked
+from irsbench.methods.designs import Standing
 from irsbench.methods.forms import Method, PerInstance, Wrapper, as_method, layers_of, unbound
 from irsbench.methods.iterates import last_answer, stepwise
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import value
 from irsbench.problem.outcome import Outcome
+from irsbench.problem.surfaces.accepts import CONTINUOUS_IDEAL
 from irsbench.problem.surfaces.surface import Surface
 
 TURNS = 61  # a prime, so that they fall differently on every grid of levels
@@ -42,8 +44,9 @@ def rounded(method: Method, rotate: bool = False) -> Method:
 
 def unaware(method: Method) -> Method:
     """The design that ignores a surface's own `effective`: the method is shown the usual linear H."""
-    standing = getattr(layers_of(method)[-1], "standing", {})
-    return _Rounded(method, rotate=False, keeps_states=standing.get("surfaces", "ideal") != "ideal")
+    standing = getattr(layers_of(method)[-1], "standing", None)
+    keeps_states = isinstance(standing, Standing) and standing.design.knows_states
+    return _Rounded(method, rotate=False, keeps_states=keeps_states)
 
 
 def from_estimator(estimator: Method) -> Method:
@@ -96,18 +99,18 @@ class _Rounded(Wrapper):
         return "rotated" if self.rotate else "rounded"
 
     def outcome(self, channels: Channels, **options: Any) -> Outcome:
-        surface = channels.surface
-        states = surface.states if self.keeps_states else None
+        elements = channels.elements
+        states = elements.states if self.keeps_states else None
         shown = channels.posed(surface=Surface(states))
         given = arrange(last_answer(stepwise(self.function)(shown.clone(), **options)), shown)
-        coefficients, problems = shown.surface.read(given.phases, channels.M)
+        coefficients, problems = shown.elements.read(given.phases, channels.M)
         failed = torch.stack(list(problems.values())).any(0)
         if states is not None:
-            return Outcome(blanked(surface.answer(coefficients), failed), given.converged, given.estimate)
+            return Outcome(blanked(elements.answer(coefficients), failed), given.converged, given.estimate)
         phases = coefficients.angle().nan_to_num()
-        if self.rotate and surface != Surface():
+        if self.rotate and channels.surface not in CONTINUOUS_IDEAL:
             phases = _best_turn(channels.to(dtype=torch.complex128), phases)
-        answer = surface.answer(surface.mapped(phases))
+        answer = elements.answer(elements.mapped(phases))
         return Outcome(blanked(answer, failed), given.converged, given.estimate)
 
 
@@ -116,19 +119,15 @@ def _best_turn(channels: Channels, phases: Tensor) -> Tensor:
 
     It is exact for one user's levels.
     """
-    if channels.bits is not None and channels.surface.ideal and channels.objective.grows_with_gain:
+    if channels.bits is not None and channels.physics.ideal and channels.goal.grows_with_gain:
         angles = torch.nn.functional.pad(-phases, (0, 1))
         return to_phases(best_rotation(angles, channels.cascaded(), channels.bits), channels.bits)
     turns = torch.arange(TURNS, device=phases.device) * (math.tau / TURNS)
     at_once = turns.split(1 + TURNED_ENTRIES // (len(channels) * channels.K * channels.M * channels.Nt))
     every = torch.arange(len(channels), device=phases.device)
-    values = torch.cat(
-        [
-            value(
-                channels[every.repeat(len(some))],
-                channels.surface.mapped(phases + some[:, None, None]).flatten(0, 1),
-            )
-            for some in at_once
-        ]
-    ).view(TURNS, -1)
-    return phases + turns[channels.objective.merit(values).argmax(0), None]
+    values = []
+    for some in at_once:
+        turned = channels.elements.mapped(phases + some[:, None, None])
+        values.append(value(channels[every.repeat(len(some))], turned.flatten(0, 1)))
+    merits = channels.goal.merit(torch.cat(values).view(TURNS, -1))
+    return phases + turns[merits.argmax(0), None]

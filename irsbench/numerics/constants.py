@@ -1,6 +1,7 @@
 """Constants that the PyTorch code and the compiled kernels share."""
 
 EPSILON = 2.0**-52
+SLACK = 1e-4  # by which an answer may miss a limit: room for single precision, or a text file of five digits
 TINY = 1e-30  # keeps a root or a quotient of scaled rows away from 0
 MOMENTUM = 0.75  # of alternating ascent
 

@@ -4,29 +4,29 @@ from __future__ import annotations
 
 import copy
 import dataclasses
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self, TypeVar
 
 import torch
 from torch import Tensor
 
-from irsbench.problem.knowledge.base import Knowledge, Plausible
-from irsbench.problem.knowledge.prior import Model, Prior
+from irsbench.problem.batch import Change, LinkBatch, Unavailable
+from irsbench.problem.elements.base import Elements
 from irsbench.problem.links import NamedLinks, cascaded_links, separate_links, with_rows
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.objectives.goal import Goal
+from irsbench.problem.objectives.objective import Objective, goal_of
+from irsbench.problem.objectives.rating import Rating
+from irsbench.problem.observation import CSI, Model, Observation, Plausible, Teacher
+from irsbench.problem.physics.base import Physics
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.problem.tensors import Array, as_tensor, require_finite
 from irsbench.support.errors import InputError
 
 Part = TypeVar("Part")
 
 
-class Unavailable(InputError, AttributeError):
-    """These channels do not have what was asked for. `hasattr` is then False."""
-
-
-class Channels:
+class Channels(LinkBatch):
     """A batch of n instances, in which user k's effective channel is the row h_r,kᴴ Θ G + h_kᴴ.
 
     Entries are linear amplitudes, as tensors or arrays. The axis n may be left out for one instance. They are
@@ -52,12 +52,8 @@ class Channels:
 
     objective: Objective
     surface: Surface
-    csi = Knowledge()
-    """How these channels were estimated. By default they are the true ones."""
-    prior: Prior | None = None
-    """Where other draws come from, for an estimate of a scenario's channels."""
-    rearranged = False
-    """Whether G and h_r only stand in for the links of a file, with the same products."""
+    observation = Observation()
+    """What came with an estimate, such as pilots or the means to probe."""
 
     def __init__(
         self,
@@ -102,36 +98,24 @@ class Channels:
         return channels
 
     @property
-    def G(self) -> Tensor:
-        """(n, M, Nt), from the access point to the surface."""
-        return self._link("G")
-
-    @G.setter
-    def G(self, link: Tensor) -> None:
-        self._replace("G", link)
+    def goal(self) -> Goal[Any]:
+        """The objective, as irsbench works with it."""
+        return goal_of(self.objective)
 
     @property
-    def h_r(self) -> Tensor:
-        """(n, M) or (n, K, M), from the surface to the users."""
-        return self._link("h_r")
-
-    @h_r.setter
-    def h_r(self, link: Tensor) -> None:
-        self._replace("h_r", link)
+    def elements(self) -> Elements:
+        """What may be set on the surface."""
+        return parts_of(self.surface).elements
 
     @property
-    def h(self) -> Tensor:
-        """(n, Nt) or (n, K, Nt), the direct link."""
-        return self._links["h"] if self.separate else self._links["B"][..., -1, :].conj()
-
-    @h.setter
-    def h(self, link: Tensor) -> None:
-        self._replace("h", link)
+    def physics(self) -> Physics:
+        """How H follows from a setting of the surface."""
+        return parts_of(self.surface).physics
 
     @property
-    def extras(self) -> NamedLinks:
-        """Further (n, ...) data by name. It follows the instances, and is known exactly under any CSI."""
-        return dict(self._extras)
+    def csi(self) -> CSI:
+        """How these channels were estimated. By default they are the true ones."""
+        return self.observation.csi
 
     @property
     def pilots(self) -> Tensor:
@@ -149,11 +133,6 @@ class Channels:
         return float(self._observed("pilot_noise").real)
 
     @property
-    def separate(self) -> bool:
-        """Whether G and h_r are known, and not only their products."""
-        return "B" not in self._links
-
-    @property
     def bits(self) -> int | None:
         """The surface's phase resolution; None for continuous phases."""
         return self.surface.bits
@@ -162,61 +141,13 @@ class Channels:
     def bits(self, bits: int | None) -> None:
         self.surface = self.surface.with_bits(bits)
 
-    @property
-    def M(self) -> int:
-        """The number of reflecting elements."""
-        links = self._sized
-        return links["G"].shape[1] if "G" in links else links["B"].shape[-2] - 1
-
-    @property
-    def Nt(self) -> int:
-        """The number of antennas at the access point."""
-        return self._direct_like.shape[-1]
-
-    @property
-    def K(self) -> int:
-        """The number of users."""
-        return self._direct_like.shape[1:-1].numel()
-
-    @property
-    def device(self) -> torch.device:
-        """Where the tensors live."""
-        return self._direct_like.device
-
-    @property
-    def dtype(self) -> torch.dtype:
-        """complex64 or complex128."""
-        return self._direct_like.dtype
-
-    def links(self) -> NamedLinks:
-        """`G`, `h_r` and `h` by name; or for cascaded channels, `B`."""
-        return dict(self._links)
-
     def observations(self) -> NamedLinks:
         """Whatever came with an estimate, such as `pilots` and `patterns`, by name."""
-        return self._each | self._shared
+        return self.observation.each | self.observation.shared
 
-    def rows(self) -> Tensor:
-        """`cascaded` with its axis of users, whatever the objective: (n, K, M+1, Nt)."""
-        links = with_rows(self._links, True)
-        if not self.separate:
-            return links["B"]
-        return torch.cat(
-            [links["h_r"].conj()[..., None] * self.G[:, None], links["h"].conj()[:, :, None]], dim=2
-        )
-
-    def cascaded(self) -> Tensor:
-        """B = [diag(h_rᴴ) G ; hᴴ], (n, M+1, Nt) complex, so that the effective channel is [e^{jθ}, 1] B.
-
-        With several users it is (n, K, M+1, Nt).
-        """
-        return self.rows().reshape(*self.h.shape[:-1], self.M + 1, self.Nt)
-
-    def reflects(self) -> Tensor:
-        """(n,) bool: whether some element has both of its hops, even if their product underflows."""
-        if not self.separate:
-            return (self.rows()[:, :, :-1] != 0).flatten(1).any(1)
-        return ((self.G != 0).any(2) & (with_rows(self._links, True)["h_r"] != 0).any(1)).any(1)
+    def rating(self, coefficients: Tensor) -> Rating:
+        """The objective at (n, ...) coefficients, by the surface's own model."""
+        return Rating(self.goal, self.physics.effective(self, coefficients), self, coefficients)
 
     def plausible(self, count: int, seed: int = 0) -> Plausible:
         """What the truth may be, given this estimate.
@@ -239,25 +170,32 @@ class Channels:
         Raises:
             InputError: for a pattern that the surface cannot take, or a probe past the budget.
         """
-        raise _no_probes()
+        return self.observation.probe(coefficients)
 
     @property
     def probes_left(self) -> int:
         """Under `Probes`, how many every instance can still take."""
-        raise _no_probes()
+        return self.observation.probes_left()
 
     @property
     def probe_noise(self) -> float:
         """Under `Probes`, the variance of each entry of the noise z."""
-        raise _no_probes()
+        return self.observation.probe_noise()
 
     def for_scoring(self) -> Channels:
-        """The copy that a benchmark gives to one call of a method. Under `Probes` it has the whole budget."""
-        return self.clone()._with_own_problem()
+        """The copy that a benchmark gives to one call of a method. Under `Probes` it has the whole budget.
+
+        It has its own objective and surface, so that a method which edits their arrays harms no one else.
+        """
+        other = self.clone()
+        other.objective = copy.deepcopy(self.objective)
+        other.surface = copy.deepcopy(self.surface)
+        other.observation = other.observation.for_scoring(other.objective, other.surface)
+        return other
 
     def spending(self) -> tuple[list[int], list[str]]:
         """For each instance, the probes that it has used, and in a benchmark its first fault or ''."""
-        return [0] * len(self), [""] * len(self)
+        return self.observation.spending(len(self))
 
     def learn(self, fit: Callable[..., Model], **options: Any) -> Model | None:
         """Learn from other draws of the scenario that these estimates come from.
@@ -279,7 +217,8 @@ class Channels:
             >>> shown.learn(mean_channel).shape
             torch.Size([9, 2])
         """
-        return None if self.prior is None else self.prior.learn(fit, options)
+        teacher = self.observation.teacher
+        return None if teacher is None else teacher.learn(fit, options)
 
     def posed(self, objective: Objective | None = None, surface: Surface | None = None) -> Channels:
         """The same links with another objective or another surface."""
@@ -293,7 +232,7 @@ class Channels:
 
     def estimated(
         self,
-        csi: Knowledge,
+        csi: CSI,
         links: NamedLinks,
         each: NamedLinks | None = None,
         shared: NamedLinks | None = None,
@@ -305,12 +244,28 @@ class Channels:
         other = Channels.__new__(Channels)
         other._pose(self.objective, self.surface, None)
         other._fill(with_rows(links, self.objective.several_users))
-        other.csi = csi
-        other._extras = (
-            self._extras if len(other) == len(self) else _repeated(self._extras, len(other) // len(self))
-        )
-        other._each = each or {}
-        other._shared = shared or {}
+        other.observation = Observation(csi, each or {}, shared or {})
+        # The links may be several draws for each instance.
+        repeats = len(other) // len(self)
+        other._extras = self._extras
+        if repeats != 1:
+            other._extras = {
+                name: extra.repeat_interleave(repeats, 0) for name, extra in self._extras.items()
+            }
+        return other
+
+    def hidden(self, observation: Observation) -> Channels:
+        """The same sizes, problem and extras, with an observation in the place of the links."""
+        other = copy.copy(self)
+        other._links = {name: link.new_zeros(()).expand(link.shape) for name, link in self._links.items()}
+        other._hidden = True
+        other.observation = observation
+        return other
+
+    def taught_by(self, teacher: Teacher) -> Channels:
+        """The same channels, whose `learn` gets its draws from there."""
+        other = copy.copy(self)
+        other.observation = dataclasses.replace(self.observation, teacher=teacher)
         return other
 
     def each_user(self) -> Channels:
@@ -318,22 +273,6 @@ class Channels:
         rows = self.to(dtype=torch.complex128).rows().flatten(0, 1)
         ones = torch.ones_like(rows[:, :-1, 0])
         return Channels(rows[:, :-1], ones, rows[:, -1].conj(), surface=self.surface)
-
-    def to(self, device: str | torch.device | None = None, dtype: torch.dtype | None = None) -> Channels:
-        """The same instances on another device or in another complex dtype."""
-        if dtype is not None and not dtype.is_complex:
-            raise InputError(f"channels are complex; dtype {dtype} would drop their imaginary parts")
-
-        def moved(part: Tensor) -> Tensor:
-            if dtype is None or not (part.is_complex() or part.is_floating_point()):
-                return part.to(device=device)
-            return part.to(device=device, dtype=dtype if part.is_complex() else dtype.to_real())
-
-        return self._map(moved)
-
-    def clone(self) -> Channels:
-        """A copy that shares neither memory nor autograd history with this batch."""
-        return self._map(lambda link: link.detach().resolve_conj().clone())
 
     def with_bits(self, bits: int | None) -> Channels:
         """The same channels with another phase resolution."""
@@ -348,49 +287,15 @@ class Channels:
         other._attach(extras)
         return other
 
-    def __len__(self) -> int:
-        return self._direct_like.shape[0]
-
-    def __getitem__(self, index: Any) -> Channels:
-        """The instances at an integer, a slice, a list of indices or a mask; always a batch."""
-        if not isinstance(index, slice):
-            index = torch.as_tensor(index, device=self.device).reshape(-1)
-        selected = self._map(lambda link: link[index], shared=False)
-        if not len(selected):
-            raise InputError("the selection is empty: a batch needs at least one instance")
-        return selected
-
-    def __iter__(self) -> Iterator[Channels]:
-        return (self[i] for i in range(len(self)))
-
     def __repr__(self) -> str:
         facts = [f"n={len(self)}, M={self.M}, Nt={self.Nt}"]
         if self.objective != Gain():
             facts.append(f"K={self.K}, objective={self.objective}")
-        if not self.surface.ideal:
+        if not self.physics.ideal:
             facts.append(f"surface={self.surface}")
         if not self.csi.perfect:
             facts.append(f"csi={self.csi}")
         return f"Channels({', '.join(facts)}, bits={self.bits}, device='{self.device}')"
-
-    @property
-    def _sized(self) -> NamedLinks:
-        """The links that give the sizes."""
-        return self._links
-
-    @property
-    def _direct_like(self) -> Tensor:
-        links = self._sized
-        return links["h"] if "h" in links else links["B"][..., -1, :]
-
-    def _with_own_problem(self) -> Self:
-        """With copies of the objective and the surface, so that editing their arrays harms no one else."""
-        other = copy.copy(self)
-        other.objective = copy.deepcopy(self.objective)
-        other.surface = copy.deepcopy(self.surface)
-        if self.prior is not None:
-            other.prior = dataclasses.replace(self.prior, objective=other.objective, surface=other.surface)
-        return other
 
     def _pose(self, objective: Objective | None, surface: Surface | None, bits: int | None) -> None:
         self.objective = _checked("objective", objective, Objective, "ib.Gain()") or Gain()
@@ -400,9 +305,7 @@ class Channels:
 
     def _fill(self, links: NamedLinks) -> None:
         self._links = links
-        self._extras: NamedLinks = {}
-        self._each: NamedLinks = {}
-        self._shared: NamedLinks = {}
+        self._extras = {}
         self._check_sizes()
 
     def _attach(self, extras: Mapping[str, Array] | None) -> None:
@@ -423,42 +326,24 @@ class Channels:
 
     def _check_sizes(self) -> None:
         self.objective.check_users(self.K)
-        self.surface.check_rows(self.objective, self.K)
-        self.surface.check_links(self.M, self.separate and not self.rearranged)
-
-    def _link(self, name: str) -> Tensor:
-        if name not in self._links:
-            raise Unavailable(
-                f"these channels have no {name}: only the products of G and h_r are known; "
-                "use channels.cascaded(), or in NumPy take B with ib.from_numpy"
-            )
-        return self._links[name]
-
-    def _replace(self, name: str, link: Tensor) -> None:
-        self._link(name)
-        self._links = self._links | {name: link}
+        self.physics.check_sizes(self.M, self.K, self.goal)
+        if not self._hidden:
+            self.physics.check_links(self)
 
     def _observed(self, name: str) -> Tensor:
         if name not in self.observations():
             raise Unavailable(f"these channels have no {name}; they come with csi=ib.Pilots(...)")
         return self.observations()[name]
 
-    def _map(self, change: Callable[[Tensor], Tensor], shared: bool = True) -> Channels:
-        other = copy.copy(self)
-        other._links = {name: change(link) for name, link in self._links.items()}
-        other._each = {name: change(part) for name, part in self._each.items()}
-        other._extras = {name: change(part) for name, part in self._extras.items()}
-        if shared:
-            other._shared = {name: change(part) for name, part in self._shared.items()}
+    def _changed(self, change: Change) -> Self:
+        other = super()._changed(change)
+        other.observation = self.observation.changed(change)
         return other
 
-
-def _no_probes() -> Unavailable:
-    return Unavailable("these channels cannot be probed; that comes with csi=ib.Probes(...)")
-
-
-def _repeated(extras: NamedLinks, count: int) -> NamedLinks:
-    return {name: extra.repeat_interleave(count, 0) for name, extra in extras.items()}
+    def _selected(self, index: slice | Tensor) -> Self:
+        other = super()._selected(index)
+        other.observation = self.observation.selected(index)
+        return other
 
 
 def _checked(name: str, value: Part | None, kind: type, example: str) -> Part | None:

@@ -3,13 +3,12 @@
 import torch
 from torch import Tensor
 
-from irsbench.circle import normalize, squared, sweep, to_phases
+from irsbench.circle import normalize, squared
 from irsbench.numerics.derivatives import largest
 from irsbench.problem.channels import Channels, require_one_user
-from irsbench.problem.objectives.contract import beam_count, padded
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, matched_beams, rate_of_gain
 from irsbench.problem.objectives.rating import Rating
-from irsbench.problem.surfaces.surface import RESONANCE
+from irsbench.problem.physics.base import RESONANCE
 from irsbench.problem.tensors import Array, as_tensor
 from irsbench.support.errors import InputError
 
@@ -59,9 +58,9 @@ def effective_channels(channels: Channels, phases: Array) -> Tensor:
 
 
 def _rating(channels: Channels, phases: Array) -> Rating:
-    given = per_instance("phases", phases, channels, *channels.surface.shapes(channels.M))
-    rating = Rating.of(channels, channels.surface.setting(given))
-    if channels.surface.resonates(channels.M):
+    given = per_instance("phases", phases, channels, *channels.elements.shapes(channels.M))
+    rating = channels.rating(channels.elements.setting(given))
+    if channels.physics.resonates(channels.M):
         unknown = rating.H.isnan().any((1, 2)) & given.isfinite().flatten(1).all(1)
         if largest(unknown):
             raise InputError(RESONANCE)
@@ -91,9 +90,9 @@ def value(channels: Channels, phases: Array, beams: Array | None = None) -> Tens
     rating = _rating(channels, phases)
     if beams is None:
         return rating.best_value()
-    counts = range(beam_count(channels.objective, channels.K), 0, -1)
+    counts = range(channels.goal.beam_count(channels.K), 0, -1)
     beams = per_instance("beams", beams, channels, *((channels.Nt, count) for count in counts))
-    return rating.value(padded(channels.objective, beams, rating.H))
+    return rating.value(channels.goal.padded(beams, channels.K))
 
 
 def best_beams(channels: Channels, phases: Array) -> Tensor:
@@ -124,9 +123,9 @@ def best_beams(channels: Channels, phases: Array) -> Tensor:
 def _one_row(channels: Channels, phases: Array) -> Tensor:
     if channels.K > 1:
         raise InputError(f"these channels have K={channels.K} users; use ib.value and ib.best_beams")
-    return effective_channels(
-        channels, as_phases("phases", phases, channels) if channels.surface.ideal else phases
-    )[:, 0]
+    if channels.physics.ideal:
+        phases = as_phases("phases", phases, channels)
+    return effective_channels(channels, phases)[:, 0]
 
 
 def gain(channels: Channels, phases: Array) -> Tensor:
@@ -219,15 +218,11 @@ def align(channels: Channels, beams: Array) -> Tensor:
         49.0
     """
     require_one_user("align", channels)
-    if not channels.surface.linear:
+    if not channels.physics.linear:
         raise InputError(f"align assumes the usual linear H, and {channels.surface.name} has its own")
     rows = channels.cascaded()
-    surface = channels.surface.elements
     beams = normalize(per_instance("beams", beams, channels, (channels.Nt,)).to(rows.dtype))
-    z = normalize((rows @ beams[:, :, None])[:, :, 0])
-    if surface.ideal:
-        return to_phases(sweep(z, channels.bits), channels.bits)
-    return surface.answer(surface.hull.sweep(z[:, :-1], z[:, -1]))
+    return channels.elements.alone.aligned((rows @ beams[:, :, None])[:, :, 0])
 
 
 def paper_matrix(channels: Channels) -> Tensor:

@@ -1,8 +1,8 @@
 """The largest problems that a run or a proof takes on. All are well above real use."""
 
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.rows import ROWS
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.support.errors import InputError
 from irsbench.support.memory import check_memory
 
@@ -14,7 +14,7 @@ COPIES = 16  # of one instance's channels and setting, which scoring and the sma
 
 def check_sizes(M: int, Nt: int, K: int, objective: Objective, surface: Surface) -> None:
     """Refuse an instance that is past a limit, or too large for this machine's memory."""
-    group = 1 if surface.diagonal else surface.shape(M)[-1]
+    group = max(parts_of(surface).elements.shape(M)[1:], default=1)
     check_limit(ROWS[objective.rows].words, K, ROWS[objective.rows].most)
     check_limit("elements", M, MOST_ELEMENTS)
     check_limit("elements in one group", group, LARGEST_GROUP)

@@ -1,6 +1,8 @@
 """The effective channels of many settings of each instance."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -17,12 +19,11 @@ class Responses:
 
     def effective(self, coefficients: Tensor) -> Tensor:
         """(n, S, K, Nt) for (n, S, ...) coefficients, by the surface's own model."""
-        channels = self._channels
-        shape = *coefficients.shape[:2], channels.K, channels.Nt
-        if channels.surface.linear and channels.surface.diagonal:
-            return (coefficients @ self._rows[:, :-1] + self._rows[:, -1:]).reshape(shape)
+        if self._directly is not None:
+            return self._directly(coefficients)
         repeated = self.repeated(coefficients.shape[1])
-        return channels.surface.checked_effective(repeated, coefficients.flatten(0, 1)).reshape(shape)
+        H = repeated.physics.effective(repeated, coefficients.flatten(0, 1))
+        return H.reshape(*coefficients.shape[:2], repeated.K, repeated.Nt)
 
     def repeated(self, count: int) -> Channels:
         """The channels with each instance that many times in a row."""
@@ -33,6 +34,9 @@ class Responses:
         return self._repeated[count]
 
     @cached_property
-    def _rows(self) -> Tensor:
-        with torch.inference_mode(False):
-            return self._channels.clone().rows().transpose(1, 2).flatten(2)
+    def _directly(self) -> Callable[[Tensor], Tensor] | None:
+        return self._channels.physics.responses(self._channels)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """What it has kept is made again, since a closure cannot be pickled."""
+        return Responses, (self._channels,)

@@ -40,6 +40,15 @@ def as_complex(values: Tensor) -> Tensor:
     )
 
 
+def in_shape(what: str, result: object, shape: tuple[int, ...]) -> Tensor:
+    """What a user's function has returned, in that shape. Its axes of size 1 may be missing."""
+    long_axes = tuple(size for size in shape if size != 1)
+    if isinstance(result, Tensor) and result.squeeze().shape == long_axes:
+        return result.reshape(shape)
+    found = tuple(result.shape) if isinstance(result, Tensor) else type(result).__name__
+    raise InputError(f"{what} must return a tensor of shape {tuple(shape)}, not {found}")
+
+
 def _holds_tensors(value: object) -> bool:
     if isinstance(value, list | tuple):
         return bool(value) and _holds_tensors(value[0])

@@ -110,9 +110,7 @@ class _BeamCharge:
 
     def __init__(self, channels: Channels) -> None:
         self.channels = channels
-        self._seconds: float | None = (
-            0.0 if channels.objective.grows_with_gain or channels.csi.blind else None
-        )
+        self._seconds: float | None = 0.0 if channels.goal.grows_with_gain or channels.csi.blind else None
 
     def seconds(self, given: Given) -> float:
         """It is measured once, on the first answer that needs it."""
@@ -120,7 +118,7 @@ class _BeamCharge:
             return 0.0
         if self._seconds is None:
             channels = self.channels
-            coefficients = channels.surface.read(given.phases, channels.M)[0].nan_to_num(1, 1, 1)
+            coefficients = channels.elements.read(given.phases, channels.M)[0].nan_to_num(1, 1, 1)
             self._seconds = _timed(lambda: best_beams(channels, coefficients))[1]
         return self._seconds
 

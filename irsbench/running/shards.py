@@ -235,8 +235,8 @@ def load_methods(
     for participant in participants:
         loaded.append(method := LoadedMethod(participant, options))
         exits.callback(method.runner.close)
-        if (solved := method.runner.traits.objectives) and suite.objective.name not in solved:
-            raise InputError(f"{method.name} solves {' and '.join(solved)}, not {suite.objective.name}")
+        if (solved := method.runner.traits.objectives) and suite.goal.problem not in solved:
+            raise InputError(f"{method.name} solves {' and '.join(solved)}, not {suite.goal.problem}")
         if len(loaded) > KEPT_LOADED:
             method.runner.close()
     return loaded

@@ -17,6 +17,7 @@ from irsbench.files.storage import NumpyArray
 from irsbench.methods.answers import arrange, arrange_estimate, estimate_error_db
 from irsbench.methods.wrappers import outcome_of_estimate
 from irsbench.problem.channels import Channels
+from irsbench.problem.surfaces.surface import parts_of
 from irsbench.running.answer_files import AnswerFile, Where
 from irsbench.running.calls import GROWTH
 from irsbench.running.participants import check_name
@@ -93,14 +94,12 @@ def _convert_state_numbers(file: AnswerFile, suite: Suite, where: Where) -> None
 def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
     given = [row for point in file.phases for row in point if row is not None]
     values = _finite_values(file)
-    surface = suite.points[0].surface
+    elements = parts_of(suite.points[0].surface).elements
     unit = "degrees" if degrees else "radians"
     if any(row.ndim > 2 for row in given):
-        unit = "coefficients" if surface.family == "star" else "matrices"
-    elif np.iscomplexobj(values) or (
-        len(values) and surface.elements.are_coefficients(torch.tensor(values)).all()
-    ):
-        unit = "coefficients exp(j*theta)" if surface.elements.ideal else "coefficients"
+        unit = elements.shaped_answers
+    elif np.iscomplexobj(values) or (len(values) and elements.are_coefficients(torch.tensor(values)).all()):
+        unit = "coefficients exp(j*theta)" if elements.ideal else "coefficients"
     if degrees and unit != "degrees":
         raise InputError(f"{file.name} holds complex coefficients, so --degrees does not apply")
     steps = max(map(len, given), default=1)

@@ -238,7 +238,7 @@ def _warmed_call(runner: Runner, channels: Channels, request: Request) -> Reply:
     if not runner.warm:
         first = runner.call(channels[:2], request)
         # A baseline compiles nothing for a user's own objective.
-        compiles = runner.traits.options is None or channels.objective.smooth
+        compiles = runner.traits.options is None or channels.goal.smooth
         slow = SLOW_SECONDS if compiles else SLOW_SECONDS / 50
         final = first.steps[-1].seconds > slow if first.steps else first.reason != OVER_BUDGET
         if len(channels) <= 2 and final:

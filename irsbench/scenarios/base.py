@@ -12,9 +12,9 @@ import torch
 from torch import Tensor
 
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import NOISE_DBM, POWER_DBM, Gain
 from irsbench.problem.objectives.names import implied_objective, make_objective
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.part import parameter_names
 from irsbench.problem.surfaces.surface import Surface

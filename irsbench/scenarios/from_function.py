@@ -11,8 +11,8 @@ import torch
 from irsbench.problem.channels import Channels
 from irsbench.problem.joining import joined
 from irsbench.problem.links import with_rows
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.rows import ROWS
 from irsbench.problem.surfaces.surface import Surface

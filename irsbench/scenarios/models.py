@@ -8,11 +8,10 @@ from torch import Tensor
 
 from irsbench.problem.channels import Channels
 from irsbench.problem.links import with_rows
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.capacity import Capacity
-from irsbench.problem.surfaces.dipoles import REFERENCE, Dipoles
-from irsbench.problem.surfaces.multiport import Multiport
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.objectives.objective import Objective, goal_of
+from irsbench.problem.surfaces.dipoles import REFERENCE
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.scenarios.arrays import linear_steering, planar_grid, planar_steering, random_paths, rician
 from irsbench.scenarios.base import ADDED_LATER, Links, Scalar, Scenario, scalar
 from irsbench.support.errors import InputError, truth_value, whole_number
@@ -204,16 +203,15 @@ class Nerini2025(Scenario):
     def _channels(
         self, draws: Draws, M: int, Nt: int, K: int, objective: Objective, surface: Surface
     ) -> Channels:
-        surface.check_links(M)
+        physics = parts_of(surface).physics
+        physics.check_sizes(M, K, goal_of(objective))
         Z_t, z_r, _ = self.links(draws, M, Nt, K)
-        if truth_value("plane_waves", self.plane_waves) and isinstance(surface, Multiport):
-            if not isinstance(surface, Dipoles):
-                raise InputError("plane_waves needs dipoles, whose radiation is known apart from their loss")
-            colouring = _colouring(surface.correlation(M).to(draws.device), ridge=1e-8)
+        if truth_value("plane_waves", self.plane_waves):
+            colouring = _colouring(physics.correlation(M).to(draws.device), ridge=1e-8)
             Z_t = colouring @ Z_t
             z_r = z_r @ colouring.T
         identity = torch.eye(M, dtype=Z_t.dtype, device=Z_t.device)
-        S = surface.scattering(M).to(Z_t) if isinstance(surface, Multiport) else 0 * identity
+        S = physics.scattering(M).to(Z_t)
         Y = (identity - S) / (2 * REFERENCE)  # the inverse of Z + Z₀ I
         root = math.sqrt(2 * REFERENCE)
         links = {"h_r": (root * z_r @ Y).conj(), "h": -self.direct_link * (z_r @ Y @ Z_t).conj()}

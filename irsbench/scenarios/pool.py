@@ -10,7 +10,7 @@ from torch import Tensor
 from irsbench.files.pools import Users
 from irsbench.problem.channels import Channels
 from irsbench.problem.links import with_rows
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.problem.tensors import as_tensor
 from irsbench.scenarios.base import Links, Scenario

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from irsbench.circle import phasor
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.objectives.wideband import Wideband
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios.arrays import linear_steering, planar_grid

@@ -17,10 +17,11 @@ from irsbench.files.readings.phase_files import Samples
 from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.limits import check_sizes
-from irsbench.problem.objectives.base import Objective
-from irsbench.problem.objectives.contract import beam_count
-from irsbench.problem.objectives.rating import Rating
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.objectives.goal import Goal
+from irsbench.problem.objectives.objective import Objective, goal_of
+from irsbench.problem.physics.base import OnlyProducts, Physics
+from irsbench.problem.surfaces.related import counterpart
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.scenarios import Scenario
 from irsbench.support.errors import InputError, positive_number, whole_number
 from irsbench.support.fingerprint import digest, fingerprint
@@ -55,18 +56,27 @@ class Point:
     """The keys are read once and handed on to the shards, since a user's code may change its data."""
 
     def __post_init__(self) -> None:
-        self.surface.check_links(self.M)
+        self.physics.check_sizes(self.M, self.K, self.goal)
         check_sizes(self.M, self.Nt, self.K, self.objective, self.surface)
         self.objective.check_users(self.K)
-        self.surface.check_rows(self.objective, self.K)
         if self.surface_key is None:
             object.__setattr__(self, "surface_key", self.surface.describe())
         if self.objective_key is None:
-            object.__setattr__(self, "objective_key", self.objective.key(self.K))
+            object.__setattr__(self, "objective_key", self.goal.key(self.K))
         if self.quantities_key is None:
             # A subclass of the gain that adds only quantities shares the gain's references, and so its key.
-            unkeyed = not self.objective_key and type(self.objective).quantities is not Objective.quantities
+            unkeyed = not self.objective_key and self.goal.declared.quantities
             object.__setattr__(self, "quantities_key", fingerprint(self.objective) if unkeyed else "")
+
+    @property
+    def goal(self) -> Goal[Any]:
+        """The objective, as irsbench works with it."""
+        return goal_of(self.objective)
+
+    @property
+    def physics(self) -> Physics:
+        """How H follows from a setting of the surface."""
+        return parts_of(self.surface).physics
 
     @property
     def bits(self) -> int | None:
@@ -81,15 +91,15 @@ class Point:
     @property
     def beam_count(self) -> int:
         """The number of the precoder's columns."""
-        return beam_count(self.objective, self.K)
+        return self.goal.beam_count(self.K)
 
     @cached_property
     def quantities(self) -> tuple[str, ...]:
         """The names of the further numbers that the objective reports."""
-        if type(self.objective).quantities is Objective.quantities:
+        if not self.goal.declared.quantities:
             return ()
         first = self.select(0, 1).channels()
-        rating = Rating.of(first, self.surface.mapped(first.h.real.new_zeros(1, self.M)))
+        rating = first.rating(first.elements.mapped(first.h.real.new_zeros(1, self.M)))
         return tuple(rating.quantities(first.h.new_ones(1, self.Nt, self.beam_count)))
 
     def __len__(self) -> int:
@@ -103,7 +113,7 @@ class Point:
     @property
     def result_key(self) -> tuple[object, ...]:
         """Equal for points on which a method gets equal scores. Perfect knowledge adds nothing."""
-        key: list[object] = [self.key, self.objective.rate_key]
+        key: list[object] = [self.key, self.goal.rate_key]
         if self.shown is not None:  # which holds the noise of a scenario that is no longer at hand
             made = fingerprint(self.shown.probe_noise if self.csi.blind else self.shown.links())
             key.append(digest(*Knowledge.key(self.csi, self.objective, self.K, None), made))
@@ -142,7 +152,15 @@ class Point:
         problem: dict[str, Any] = {"objective": self.objective, "surface": self.surface}
         if isinstance(self.source, Channels):
             return self.source.to(device, torch.complex128).posed(**problem)
-        return self.source.instances(self.M, self.Nt, self.indices, self.seed, device, K=self.K, **problem)
+        try:
+            return self.source.instances(
+                self.M, self.Nt, self.indices, self.seed, device, K=self.K, **problem
+            )
+        except OnlyProducts:
+            surface = self.surface.label
+            raise InputError(
+                f"the surface {surface} needs G and h_r, and {self.label} draws only their products"
+            ) from None
 
     def observed(self, channels: Channels) -> Channels:
         """What a method is shown of `channels()`."""
@@ -165,7 +183,7 @@ class Point:
 
     def ideal(self) -> Point:
         """The same channels on the surface's counterpart, which is usually the ideal one."""
-        return dataclasses.replace(self, surface=self.surface.counterpart, surface_key=None)
+        return dataclasses.replace(self, surface=counterpart(self.surface), surface_key=None)
 
 
 @dataclass(frozen=True)
@@ -187,7 +205,7 @@ class Suite:
     def of(name: str, points: Iterable[Point], **settings: Any) -> Suite:
         """With the objective's own tolerance and time limit, unless `settings` has others."""
         points = tuple(points)
-        usual = {"tol": points[0].objective.tol, "time_limit": points[0].objective.seconds} if points else {}
+        usual = {"tol": points[0].goal.tol, "time_limit": points[0].goal.seconds} if points else {}
         return Suite(name, points, **usual | settings)
 
     def __post_init__(self) -> None:
@@ -217,6 +235,11 @@ class Suite:
     def objective(self) -> Objective:
         """That of the first point. The others differ from it in their numbers only."""
         return self.points[0].objective
+
+    @property
+    def goal(self) -> Goal[Any]:
+        """That objective, as irsbench works with it."""
+        return self.points[0].goal
 
     @property
     def series(self) -> str:

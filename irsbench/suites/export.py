@@ -13,13 +13,14 @@ from irsbench.files.formats.variables import check_size
 from irsbench.files.storage import NumpyArray
 from irsbench.files.stored_problems import EXTRA, PROBLEMS_KEY, Problem, encode, surface_arrays
 from irsbench.problem.channels import Channels
-from irsbench.problem.objectives.base import Objective, linear
-from irsbench.problem.surfaces.formula import in_numpy
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.objectives.units import linear
+from irsbench.problem.part import is_built_in
+from irsbench.problem.physics.formula import in_numpy
 from irsbench.suites.catalogue import Instances, choose_suite
 from irsbench.suites.definition import Suite
 from irsbench.suites.instance_ids import IDS, instance_ids
 from irsbench.support.memory import check_memory
-from irsbench.support.user_code import is_built_in
 
 FORMULAS = {  # by whether the file is for MATLAB, and has an axis of users
     (True, False): "h_r{k}(:,i)' * MATRIX * G{k}(:,:,i) + h{k}(:,i)'",
@@ -99,7 +100,9 @@ def export(
         lines.append(
             f"The surface is in {', '.join(names)}. For a list of states, save complex coefficients."
         )
-    lines += filter(None, dict.fromkeys(point.surface.in_matlab for point in points))
+    lines += filter(
+        None, dict.fromkeys(point.physics.in_matlab or point.physics.elements.in_matlab for point in points)
+    )
     return "\n".join(
         [*lines, f"Save {IDS} beside your answer, and then run irsbench score with the same options."]
     )
@@ -149,7 +152,7 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
     }
     shapes = ", ".join(shape(name, *axes[name]) for name in held if name in axes)
     lines = [f"For point k{'' if matlab else ', from 0'}: {shapes}."]
-    for formula in dict.fromkeys(point.surface.formula for point in suite.points):
+    for formula in dict.fromkeys(point.physics.formula for point in suite.points):
         if "G" in held:
             channel = FORMULAS[matlab, bool(K)].replace("MATRIX", formula.matrix) + formula.where
             which = "row u of instance i" if K else "instance i"
@@ -165,7 +168,7 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
             "has noise of the variance pilot_noise, and pilot_power is in mW.",
             "To rank an estimator, save `estimate` in the shape of B, with or without phases.",
         ]
-    lines.append(f"Save your answer in radians, where {shape('phases', 'M')}, to {suite.objective.formula}.")
+    lines.append(f"Save your answer in radians, where {shape('phases', 'M')}, to {suite.goal.formula}.")
     if K:
         lines += [
             f"The file has {', '.join(settings)}; power and noise are in mW.",

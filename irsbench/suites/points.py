@@ -10,11 +10,9 @@ from typing import Any, NamedTuple
 
 from irsbench.files.readings.knowledge_names import get_knowledge
 from irsbench.files.readings.surface_tables import get_surface
-from irsbench.problem.channels import Channels, Unavailable
-from irsbench.problem.evaluation import effective_channels
+from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.limits import check_limit
-from irsbench.problem.objectives.base import numbers
 from irsbench.problem.objectives.names import (
     BUILT_IN_PARAMETERS,
     Found,
@@ -22,6 +20,7 @@ from irsbench.problem.objectives.names import (
     implied_objective,
     is_wideband,
 )
+from irsbench.problem.objectives.units import numbers
 from irsbench.problem.part import parameter_names
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.scenarios import SCENARIOS, find_scenario, get_scenario
@@ -97,8 +96,8 @@ def drawn_points(
             parameters=_numeric(chosen | _sweepable(csi)),
             csi=csi,
         )
-        if not surface.linear:
-            _check_physics(point, source.name)
+        if not point.physics.linear:
+            point.select(0, 1).channels()  # which refuses a model of H that needs more than is drawn
         if not csi.perfect:
             csi.check(point.select(0, 1).channels(), scenario)
         # The user's code is run now and here, so that the point's key follows the very channels.
@@ -135,19 +134,6 @@ def given_points(
             parameters=_numeric(chosen | _sweepable(csi)),
             csi=csi,
         )
-
-
-def _check_physics(point: Point, scenario: str) -> None:
-    """Refuse a model of H that asks for links which the scenario does not draw."""
-    first = point.select(0, 1).channels()
-    try:
-        effective_channels(first, first.surface.mapped(first.h.real.new_zeros(1, point.M)))
-    except Unavailable:
-        if first.separate:
-            raise
-        raise InputError(
-            f"the surface {point.surface.label} needs G and h_r, and {scenario} draws only their products"
-        ) from None
 
 
 def _sweep_name(parameter: str) -> str:

@@ -19,6 +19,7 @@ import torch
 from torch import Tensor
 
 from irsbench import check_proof
+from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.certificate import SAME, UNCOUNTED
 from irsbench.exact.certify import certify, find_reference, proving_device
 from irsbench.exact.solver import Solver
@@ -26,13 +27,13 @@ from irsbench.files.storage import NumpyArray, load_arrays, save_arrays
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import align, mrt, value
 from irsbench.problem.objectives.max_min import MaxMin
+from irsbench.problem.part import is_built_in
 from irsbench.suites.catalogue import DATA, PUBLISHED, PUBLISHED_SEEDS, load_suite
 from irsbench.suites.definition import Point, Suite
 from irsbench.support.devices import batch_factor
 from irsbench.support.errors import CertificateError, InputError
 from irsbench.support.fingerprint import digest
 from irsbench.support.terminal import say
-from irsbench.support.user_code import is_built_in
 from irsbench.support.workers import Workers
 
 PROOF_ENTRIES = 8192  # of G in a shard, so that an interruption loses little
@@ -204,7 +205,7 @@ def improve(shard: Point, known: References, coefficients: Tensor) -> References
     """The references with any of the (n, ...) coefficients that do better. They are evaluated here."""
     channels = shard.channels()
     coefficients = coefficients.reshape(len(shard), *shard.surface.shape(shard.M))
-    fresh = References.of(channels, channels.surface.snap(coefficients)[1], torch.tensor(known.bound))
+    fresh = References.of(channels, channels.elements.snap(coefficients)[1], torch.tensor(known.bound))
     return _best_of(shard, known, fresh)
 
 
@@ -223,7 +224,7 @@ def narrow(shard: Point, known: References, tol: float, time_limit: float) -> Re
 
 def _best_of(shard: Point, known: References, fresh: References) -> References:
     """For each instance, the better point and the tighter bound."""
-    merit = shard.objective.merit
+    merit = shard.goal.merit
     tighter = np.minimum if shard.objective.maximised else np.maximum
     old, new = (merit(torch.tensor(each.value)).numpy() for each in (known, fresh))
     better = new > old
@@ -248,7 +249,7 @@ def pack(path: Path, suite: Suite, found: dict[str, References]) -> None:
 
 
 def _stored_as_beams(channels: Channels) -> bool:
-    return channels.surface.ideal and channels.objective.grows_with_gain
+    return channels.physics.ideal and channels.goal.grows_with_gain
 
 
 def _value(channels: Channels, points: Tensor) -> Tensor:
@@ -258,7 +259,7 @@ def _value(channels: Channels, points: Tensor) -> Tensor:
 def _setting(channels: Channels, points: Tensor) -> Tensor:
     if _stored_as_beams(channels):
         return align(channels, points)
-    return channels.surface.snap(points.reshape(len(points), *channels.surface.shape(channels.M)))[1]
+    return channels.elements.snap(points.reshape(len(points), *channels.surface.shape(channels.M)))[1]
 
 
 def _say_what_to_expect(shards: list[Point], suite: Suite) -> None:
@@ -343,6 +344,9 @@ def _cached(key: str, shard: Point, suite: Suite) -> References | None:
     cached = References.from_table(arrays["table"])
     if "revision" not in arrays and _may_be_unsound(shard, cached):
         return None
+    has_bound = np.isfinite(cached.bound) & (cached.bound > 0)
+    if has_bound.any() and not solver_for(shard.objective, shard.surface):
+        return None  # irsbench 0.4.0 could take a user's class for a built-in one
     final = cached.certified(suite.tol).all() or (
         "searched" in arrays
         and arrays["time_limit"] >= suite.time_limit

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import torch
 
-from irsbench.support.user_code import is_built_in, is_users
+from irsbench.support.user_code import is_users
 
 _PLAIN = (str, bytes, int, float, complex, types.NoneType, types.EllipsisType)
 _ARRAYS = (np.ndarray, np.generic, torch.Tensor)
@@ -60,11 +60,15 @@ def _contents(value: Any) -> list[Any]:
         own = Path(path).is_file() and is_users(path)
         return [value.__name__, Path(path).read_bytes() if own else getattr(value, "__version__", None)]
     if isinstance(value, type):
-        if is_built_in(value) or not _defined_by_user(value.__module__):
+        if not _defined_by_user(value.__module__):
             return []
         members = {
             name: part for name, part in vars(value).items() if name == "__post_init__" or name[0] != "_"
         }
+        if hasattr(
+            value, "_released_members"
+        ):  # which keeps the keys of surfaces and objectives as they were
+            members |= value._released_members()
         helpers = {name: part for name, part in vars(value).items() if name[0] == "_" and name[:2] != "__"}
         helpers.pop("_abc_impl", None)
         return [members, helpers, value.__bases__]

@@ -34,9 +34,15 @@ def is_users(path: str) -> bool:
     return not path.startswith(_INSTALLED) and Path(_OURS) not in Path(path).parents
 
 
-def is_built_in(kind: type) -> bool:
-    """Whether a class is irsbench's own."""
-    return kind.__module__.startswith("irsbench.")
+@contextlib.contextmanager
+def blamed(what: str) -> Iterator[None]:
+    """An error of a user's code within the block becomes one line, which says that `what` fails."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(f"{what} fails: {summary(error)}") from error
 
 
 def load_named(text: str, folder: Path, what: str) -> Any:

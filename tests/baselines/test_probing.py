@@ -9,6 +9,7 @@ import torch
 
 import irsbench as ib
 from irsbench.fitting.retrieval import _bessel_ratio
+from irsbench.problem.elements.circle import Circle
 
 RAYLEIGH = ib.get_scenario("rayleigh")
 
@@ -28,7 +29,7 @@ def test_the_bessel_ratio(order):
 @pytest.mark.parametrize("Nt", [1, 2])
 def test_a_fit_predicts_powers_that_it_has_not_seen(Nt, device):
     truth = ib.get_scenario("yu2020").sample(6, Nt, 1, device=device)
-    patterns = ib.Surface().random(120, 6, torch.Generator().manual_seed(1)).to(device)
+    patterns = Circle().random(120, 6, torch.Generator().manual_seed(1)).to(device)
     powers = ib.gain(truth[[0] * 120], patterns)
     model = ib.fit_channels(patterns[:100], powers[:100], antennas=Nt)
     assert torch.allclose(ib.gain(model[[0] * 20], patterns[100:]), powers[100:], 1e-2, 0)
@@ -37,7 +38,7 @@ def test_a_fit_predicts_powers_that_it_has_not_seen(Nt, device):
 def test_modelling_the_noise_removes_its_bias():
     truth = RAYLEIGH.sample(4, 1, 4)
     hidden = ib.Probes(2000, power_dbm=-7).observe(truth)
-    patterns = ib.Surface().random(2000, 4, torch.Generator().manual_seed(0))
+    patterns = Circle().random(2000, 4, torch.Generator().manual_seed(0))
     powers = hidden.probe(patterns)
 
     def error(noise):

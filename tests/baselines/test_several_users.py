@@ -83,13 +83,11 @@ def test_multistart_reaches_the_best_known(name):
 @pytest.mark.parametrize("name", ["wmmse-cg", "fp", "zf", "elementwise", "joint-cg", "sdr-ao"])
 def test_every_iteration_helps_and_beats_chance(name):
     channels = several_users("power_k2" if name == "sdr-ao" else "rate_k2")[0]
-    merits = torch.stack(
-        [channels.objective.merit(value(channels, name, iterations=n)) for n in (0, 1, 3, 10)]
-    )
+    merits = torch.stack([channels.goal.merit(value(channels, name, iterations=n)) for n in (0, 1, 3, 10)])
     assert (
         merits[1:] >= merits[:-1] * (1 - 1e-9)
     ).all() or name == "joint-cg"  # whose powers are not the best
-    assert merits[-1].mean() > 1.1 * channels.objective.merit(value(channels, "random")).mean()
+    assert merits[-1].mean() > 1.1 * channels.goal.merit(value(channels, "random")).mean()
 
 
 def test_zero_forcing_leaves_no_interference_with_more_users_than_antennas():

@@ -19,6 +19,7 @@ from irsbench.exact.criteria.max_min import MaxMinCriterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
 from irsbench.exact.several_users import root
 from irsbench.problem.objectives.cuts.capacity import excess
+from irsbench.problem.objectives.objective import goal_of
 
 seeds, sizes = st.integers(0, 10**6), st.integers(1, 4)
 OBJECTIVES = [ib.Capacity(10), ib.MaxMin(0), Secrecy(-5)]
@@ -219,13 +220,15 @@ def test_the_cuts_for_several_users_hold_far_from_and_near_where_they_were_chose
     )
     for objective in objectives:
         cut = objective.cut(mixture.repeat(3, 1, 1, 1))
-        assert (bounds(cut, H) >= objective.merit(objective.best_value(H)).numpy() * (1 - 1e-7)).all()
+        assert (
+            bounds(cut, H) >= objective.merit(goal_of(objective).best_value(H)).numpy() * (1 - 1e-7)
+        ).all()
 
 
 @pytest.mark.parametrize("objective", [ib.SumRate(50), ib.MinPower(50), ib.MaxMin(50)], ids=str)
 def test_those_cuts_touch_the_value_for_orthogonal_users_at_a_high_snr(objective):
     H = torch.tensor(np.linalg.qr(gaussian(np.random.default_rng(0), 3, 3, 3))[0][:, :2])
-    merits = objective.merit(objective.best_value(H))
+    merits = objective.merit(goal_of(objective).best_value(H))
     assert np.allclose(bounds(objective.cut(H[:, None]), H), merits, rtol=1e-4, atol=0)
 
 

@@ -79,9 +79,9 @@ def test_a_passive_network_has_the_bound_1():
 def test_no_setting_beats_the_bound_from_norms(seed, loss):
     channels = whole_network(seed, 1, loss)
     settings = np.exp(2j * np.pi * np.arange(20_000) / 20_000)[:, None]
-    assert gains(channels, settings).max() <= bound_by_norms(channels, channels.surface).item()
+    assert gains(channels, settings).max() <= bound_by_norms(channels).item()
 
 
 def test_the_bound_from_norms_is_reached_by_a_reflection_without_coupling():
     channels = one_port(0.0)
-    assert 1 <= bound_by_norms(channels, channels.surface).item() < 1 + 1e-8
+    assert 1 <= bound_by_norms(channels).item() < 1 + 1e-8

@@ -68,7 +68,7 @@ def random_solutions(monkeypatch):
     """With no time, `solve` would write its flat starting point, which most misreadings leave as it is."""
 
     def certify(channels, *_, **__):
-        start = channels.surface.random(len(channels), channels.M, torch.Generator().manual_seed(0))
+        start = channels.elements.random(len(channels), channels.M, torch.Generator().manual_seed(0))
         return ib.certify(channels, time_limit=0, start=start, heuristics=False)
 
     monkeypatch.setattr("irsbench.cli.solve.certify", certify)
@@ -98,6 +98,6 @@ def test_so_they_are_for_every_problem_with_equal_sizes(objective, surface):
 @pytest.mark.parametrize(("M", "group", "count"), [(4, 2, 1), (4, 2, 2), (16, 4, 3), (16, 4, 4)])
 def test_a_users_own_blocks_are_still_pages_in_matlab(M, group, count):
     channels = draw("gain", ib.Surface.connected(group), M, 2, 1, count)
-    blocks = channels.surface.random(count, M, torch.Generator().manual_seed(0))
+    blocks = channels.elements.random(count, M, torch.Generator().manual_seed(0))
     scipy.io.savemat("mine.mat", {"phases": blocks.permute(2, 3, 1, 0).numpy()})
     assert np.allclose(scored("mine.mat", channels).values, ib.value(channels, blocks))

@@ -42,7 +42,7 @@ def test_a_board_has_every_baseline_that_applies(name):
         expected &= FOR_STAR | FOR_ANY
     elif family == "multiport":  # `unaware:multistart` stands for all that ignore the coupling
         expected &= FOR_COUPLING | FOR_ANY | {"genetic"}
-    elif all(point.surface.diagonal for point in suite.points):
+    elif all(point.physics.elements.diagonal for point in suite.points):
         expected -= FOR_BLOCKS | FOR_STAR | FOR_COUPLING
     else:  # `diagonal:multistart` stands for all that leave the wiring unused
         expected &= FOR_BLOCKS | FOR_ANY

@@ -24,7 +24,7 @@ def summary(**gaps):
             point=0,
             status=np.where(table["gap"].isna(), "failed", "ok"),
         ),
-        Measure(**facts_of(ib.Gain), tol=1e-5),
+        Measure(**facts_of(ib.Gain()), tol=1e-5),
     ).set_index("method")
 
 

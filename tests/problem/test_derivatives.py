@@ -8,6 +8,7 @@ from torch.autograd import forward_ad
 from torch.func import grad, hessian, jacfwd, jacrev, jvp, vmap
 
 import irsbench as ib
+from irsbench.problem.surfaces.surface import parts_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:There is a performance drop", "ignore:`torch.jit.script`")
 
@@ -62,7 +63,7 @@ class Case:
     def __call__(self, x):
         numbers = torch.complex(*x.to(torch.promote_types(x.dtype, torch.float32)).chunk(2, dim=1))
         setting = self.surface.project(
-            numbers[:, :4] if self.surface.diagonal else numbers.reshape(2, 2, 2, 2)
+            numbers[:, :4] if parts_of(self.surface).elements.diagonal else numbers.reshape(2, 2, 2, 2)
         )
         links = self.channels.to(dtype=numbers.dtype)
         G = links.G + 0.1 * numbers[:, 4:, None]

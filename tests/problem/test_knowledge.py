@@ -20,6 +20,7 @@ from support import ROOT, downlink_sinr, gaussian, random_links, user_links
 import irsbench as ib
 from irsbench.methods.standing import baselines_for
 from irsbench.problem.knowledge import pilots
+from irsbench.problem.surfaces.surface import parts_of
 
 RAYLEIGH = ib.get_scenario("rayleigh", power_dbm=0)
 SMALL = {"scenario": RAYLEIGH, "M": 4, "Nt": 2, "K": 2, "count": 3, "time_limit": 0}
@@ -80,7 +81,8 @@ def test_that_spread_follows_the_amplitudes_of_the_elements(surface, cascaded):
     truth = ib.get_scenario("rayleigh", direct_link=0).sample(32, 2, 400, K=2, surface=surface)
     if cascaded:
         truth = ib.Channels.from_cascaded(truth.cascaded(), objective=truth.objective, surface=surface)
-    coefficients = surface.setting(surface.random(400, 32, torch.Generator().manual_seed(0)))
+    elements = parts_of(surface).elements
+    coefficients = elements.setting(elements.random(400, 32, torch.Generator().manual_seed(0)))
     draws = ib.NoisyCSI(-10).observe(truth).plausible(128)(coefficients)
     missed = ib.effective_channels(truth, coefficients) - draws.mean(1)
     assert draws.var(1).mean().item() == pytest.approx(missed.abs().square().mean().item(), rel=0.12)

@@ -198,7 +198,7 @@ def test_several_rows_get_the_best_states_and_a_bound(objective):
 @pytest.mark.parametrize("loads", LOADS)
 def test_element_wise_updates_end_where_no_single_change_helps(loads):
     channels = coupled(4, 1, 5, 2, **LOADS[loads])
-    answer = channels.surface.setting(ib.get_method("port-by-port", tolerance=1e-12)(channels))[0].numpy()
+    answer = channels.elements.setting(ib.get_method("port-by-port", tolerance=1e-12)(channels))[0].numpy()
     states = (
         np.exp(1j * np.linspace(0, 6.3, 60)) if loads == "continuous" else channels.surface.states.numpy()
     )
@@ -209,7 +209,7 @@ def test_element_wise_updates_end_where_no_single_change_helps(loads):
 
 def test_pair_flips_end_where_no_two_changes_help():
     for one in coupled(5, 6, 8, 2, bits=1):
-        answer = one.surface.setting(ib.get_method("pair-flips")(one)).numpy()
+        answer = one.elements.setting(ib.get_method("pair-flips")(one)).numpy()
         near = every_setting(one)[(abs(every_setting(one) - answer) > 1).sum(1) <= 2]
         assert (abs(by_definition(one, near)) ** 2).sum(1).max() == pytest.approx(ib.gain(one, answer).item())
 

@@ -10,7 +10,7 @@ import torch
 from support import ROOT
 
 import irsbench as ib
-from irsbench.problem.surfaces.surface import KINDS
+from irsbench.problem.part import BUILT_IN
 
 DATA = ROOT / "tests/data/more-problems"
 
@@ -152,7 +152,7 @@ def test_what_makes_no_sense_is_refused(use, message):
 
 
 def test_a_new_kind_without_parameters_has_its_own_key(monkeypatch):
-    kind = type("Plain", (ib.Surface,), {"__module__": "irsbench.problem.surfaces.plain"})
-    monkeypatch.setitem(KINDS, "plain", KINDS.pop("plain"))
+    kind = type("Plain", (ib.Surface,), {})
+    monkeypatch.setitem(BUILT_IN, "plain", kind)
     assert kind().describe() == {"kind": "plain"} and ib.Surface().describe() == {}
     assert type(ib.Surface.described({"kind": "plain"})) is kind

@@ -20,6 +20,7 @@ from support import ROOT, random_links, user_links
 import irsbench as ib
 from irsbench.leaderboard.report import pages
 from irsbench.problem.objectives.names import find_objective
+from irsbench.problem.objectives.objective import goal_of
 from irsbench.suites.catalogue import choose_suite
 from irsbench.support import user_code
 from irsbench.support.fingerprint import fingerprint
@@ -194,7 +195,7 @@ def test_the_search_for_beams_meets_the_closed_form_of_multicast(seed, scale):
     H = scale * torch.tensor(user_links(seed, 4, 1, 3, 2)[2])
     (a, b), overlap = H.norm(dim=2).T ** 2, (H[:, 0] * H[:, 1].conj()).sum(1).abs()
     expected = torch.where(overlap > a.minimum(b), a.minimum(b), (a * b - overlap**2) / (a + b - 2 * overlap))
-    assert torch.allclose(Multicast().best_value(H), 10 * expected, rtol=1e-5, atol=0)
+    assert torch.allclose(goal_of(Multicast()).best_value(H), 10 * expected, rtol=1e-5, atol=0)
 
 
 @pytest.mark.slow

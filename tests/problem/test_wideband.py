@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from support import ROOT, gaussian, shared
 
 import irsbench as ib
+from irsbench.problem.objectives.objective import goal_of
 
 TAPS = ib.get_scenario("rayleigh-taps")
 SMALL = {"objective": ib.Wideband(8), "M": 4, "Nt": 2, "K": 3, "count": 2, "time_limit": 0.05}
@@ -46,7 +47,7 @@ def test_the_value_and_the_gradient_are_those_of_the_definition(seed, L, N, wate
     values = objective.value(H)
     assert np.allclose(values.detach(), rate(taps, N, 10**-0.3, water_filling))
     assert objective.best_beams(H).abs().square().sum().item() == pytest.approx(3 * N * 10**0.3)
-    gradient = objective.slope(H.detach(), torch.zeros(3, 0))[1] / np.log(2)
+    gradient = goal_of(objective).slope(H.detach(), torch.zeros(3, 0))[1] / np.log(2)
     assert torch.allclose(gradient, torch.autograd.grad(values.sum(), H)[0])
     by_subcarrier = dataclasses.replace(objective, subcarriers=None).value(objective.responses(H))
     assert torch.allclose(by_subcarrier, values)

@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 import irsbench as ib
 from irsbench.exact.common.kernels import compiled
 from irsbench.leaderboard.report.drawing import own_axes
+from irsbench.problem.objectives.objective import goal_of
 from irsbench.running import runners
 
 
@@ -48,7 +49,7 @@ def test_the_capacity_of_many_receive_antennas_and_its_gradient():
     objective = ib.Capacity()
     beams = objective.best_beams(H)
     nats = torch.logdet(torch.eye(9) + H @ beams @ beams.mH @ H.mH).real
-    score, gradient, _ = objective.slope(H.detach(), beams.norm(dim=1).sort().values)
+    score, gradient, _ = goal_of(objective).slope(H.detach(), beams.norm(dim=1).sort().values)
     torch.testing.assert_close(objective.value(H) * np.log(2), nats)
     torch.testing.assert_close((score, gradient), (nats, torch.autograd.grad(nats.sum(), H)[0]))
 

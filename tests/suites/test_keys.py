@@ -58,7 +58,7 @@ def point_of(**problem):
 def optimum_depends_on(point):
     """The instances, and the values of one setting."""
     channels = point.channels()
-    setting = channels.surface.random(1, point.M, torch.Generator().manual_seed(0))
+    setting = channels.elements.random(1, point.M, torch.Generator().manual_seed(0))
     return [channels.rows(), ib.value(channels, setting)]
 
 
@@ -67,7 +67,7 @@ def result_depends_on(point):
     rows, values = optimum_depends_on(point)
     shown = point.observed(point.channels())
     seen = shown.probe(torch.zeros(1, point.M)) if point.csi.blind else shown.rows()
-    return [rows, values, point.objective.shown(values), seen, torch.tensor(point.csi.beams_from_estimate)]
+    return [rows, values, point.goal.shown(values), seen, torch.tensor(point.csi.beams_from_estimate)]
 
 
 def same(first, second):

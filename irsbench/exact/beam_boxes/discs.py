@@ -14,7 +14,8 @@ from torch import Tensor
 
 from irsbench.circle import phasor
 from irsbench.exact.common.circle_form import circle_form, cover_support
-from irsbench.problem.surfaces.surface import CURVE_POINTS, Surface, grid
+from irsbench.problem.elements.base import CURVE_POINTS, grid
+from irsbench.problem.surfaces.surface import Surface, parts_of
 
 BINS = CURVE_POINTS
 STEP = math.tau / BINS
@@ -70,7 +71,9 @@ def disc_table(surface: Surface) -> DiscTable:
                     [centres.real, centres.imag, _radii(support[window], directions[window], centres)], dim=1
                 )
             )
-        vertices = surface.hull.best(directions * complex(math.cos(STEP / 2), math.sin(STEP / 2)))
+        vertices = parts_of(surface).elements.hull.best(
+            directions * complex(math.cos(STEP / 2), math.sin(STEP / 2))
+        )
         window = (torch.arange(BINS)[:, None] + torch.arange(-1, 3)) % BINS
         loss = _radii(support[window], directions[window], vertices).max() / circle_form(surface).largest
     return DiscTable(starts, shifts, torch.cat(tables), torch.view_as_real(vertices), loss[None])

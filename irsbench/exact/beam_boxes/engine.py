@@ -18,7 +18,7 @@ from irsbench.exact.common import kernels
 from irsbench.exact.common.sign_rows import as_beams, sign_rows
 from irsbench.exact.search.engine import Evaluation
 from irsbench.numerics.alternation import project
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.support.devices import batch_factor
 
 
@@ -65,7 +65,7 @@ class DiscEngine:
 
     def __init__(self, rows: Tensor, surface: Surface, seconds: float) -> None:
         self.rows = rows
-        self._hull = surface.hull
+        self._hull = parts_of(surface).elements.hull
         self._table = DiscTable(*(part.to(rows.device) for part in disc_table(surface)))
         self._kernel = kernels.load("exact.beam_boxes.disc_kernel", "bound_cells", rows.device, seconds)
         self._planes = kernels.planes(rows)

@@ -11,9 +11,10 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import nearest, phasor
-from irsbench.problem.surfaces.curves import MAX_BITS
-from irsbench.problem.surfaces.hull import Hull
-from irsbench.problem.surfaces.surface import CURVE_POINTS, Surface, grid
+from irsbench.problem.elements.base import CURVE_POINTS, grid
+from irsbench.problem.elements.curve import MAX_BITS
+from irsbench.problem.elements.hull import Hull
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.support.errors import InputError
 
 ROUNDING = 4e-15  # by which a regular polygon's corners may be out of place; the bounds' allowance covers it
@@ -74,11 +75,11 @@ def cover_support(surface: Surface) -> Tensor:
 @cache
 def circle_form(surface: Surface) -> CircleForm:
     """Exact for ideal elements, for states on a line, and for a regular polygon of 2**bits corners."""
-    if surface.ideal:
+    if parts_of(surface).elements.ideal:
         return CircleForm(0, 1, surface.bits, True, 1.0)
     points, distance = cover(surface)
     largest = float(points.abs().max()) + distance
-    corners = surface.hull.vertices
+    corners = parts_of(surface).elements.hull.vertices
     if not distance and len(corners) in (2**bits for bits in range(1, MAX_BITS + 1)):
         centre = complex(corners.mean())
         turns = phasor(
@@ -89,5 +90,5 @@ def circle_form(surface: Surface) -> CircleForm:
             return CircleForm(
                 centre, radius, len(corners).bit_length() - 1, True, largest, len(corners) == len(points)
             )
-    centre = surface.hull.circle[0]
+    centre = parts_of(surface).elements.hull.circle[0]
     return CircleForm(centre, float((points - centre).abs().max()) + distance, None, False, largest, False)

@@ -9,7 +9,8 @@ from irsbench.circle import phasor, squared
 from irsbench.exact.common.circle_form import circle_form, cover_support
 from irsbench.numerics.constants import EPSILON
 from irsbench.problem.channels import Channels
-from irsbench.problem.surfaces.surface import CURVE_POINTS, Surface, grid
+from irsbench.problem.elements.base import CURVE_POINTS, grid
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.support.errors import InputError, positive_number
 
 LEAST_TOL_OF_DISCS = 2e-6  # their table resolves directions to 4e-4 radians
@@ -60,7 +61,7 @@ def least_tolerance(M: int, Nt: int, surface: Surface) -> float:
     if form.exact:
         return max(least, 1e-10)
     directions = phasor(grid(CURVE_POINTS))
-    reached = (surface.hull.best(directions) * directions).real
+    reached = (parts_of(surface).elements.hull.best(directions) * directions).real
     room = float((cover_support(surface) - reached).max() / reached.mean())
     return max(least, LEAST_TOL_OF_DISCS, 3 * room)
 

@@ -9,7 +9,7 @@ from irsbench.exact.criteria.criterion import Criterion
 from irsbench.exact.several_users.tree import UsersBatch
 from irsbench.numerics.spectra import largest_eigenvalue
 from irsbench.problem.channels import Channels
-from irsbench.problem.surfaces.connected import Connected, joint_span
+from irsbench.problem.physics.grouped import Grouped, joint_span
 from irsbench.support.errors import InputError
 
 LARGEST = 1e60  # of an entry of a link, and of its inverse
@@ -21,7 +21,7 @@ def families(channels: Channels) -> list[Tensor]:
     A symmetric block has Θ_ij = Θ_ji, so its rows b_ij and b_ji are replaced by their mean.
     """
     leaving, arriving, direct = _links(channels)
-    if _surface(channels).symmetric:
+    if _physics(channels).elements.symmetric:
         span = joint_span(leaving, arriving)
         rows = torch.einsum("ngki,ngjt->ngijkt", leaving @ span, span.mT @ arriving)
         rows = (rows + rows.transpose(2, 3)) / 2
@@ -42,13 +42,13 @@ def bound_by_norms(best: BestSoFar, index: Tensor, criterion: Criterion) -> None
     batch.hand_back()
 
 
-def _surface(channels: Channels) -> Connected:
-    assert isinstance(channels.surface, Connected)
-    return channels.surface
+def _physics(channels: Channels) -> Grouped:
+    assert isinstance(channels.physics, Grouped)
+    return channels.physics
 
 
 def _links(channels: Channels) -> tuple[Tensor, ...]:
-    links = _surface(channels).grouped(channels.to(dtype=torch.complex128))
+    links = _physics(channels).grouped(channels.to(dtype=torch.complex128))
     sizes = torch.cat([link.abs().flatten() for link in links])
     if ((sizes > LARGEST) | ((sizes > 0) & (sizes < 1 / LARGEST))).any():
         raise InputError(

@@ -8,9 +8,9 @@ from torch import Tensor
 from irsbench.exact.criteria.bound import Box, FilterCut, power_numerator
 from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
 from irsbench.exact.criteria.settings import ROUGH_STEPS
-from irsbench.problem.objectives.base import unit_scale
 from irsbench.problem.objectives.beams.duality import diagonal
 from irsbench.problem.objectives.max_min import STEPS, MaxMin, balance
+from irsbench.problem.objectives.units import unit_scale
 
 HALVINGS = 36
 

@@ -8,9 +8,9 @@ from torch import Tensor
 from irsbench.exact.criteria.bound import Box, FilterCut, power_numerator
 from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
 from irsbench.exact.criteria.settings import ROUGH_STEPS
-from irsbench.problem.objectives.base import linear
 from irsbench.problem.objectives.beams.duality import diagonal
 from irsbench.problem.objectives.min_power import STEPS, MinPower, least_uplink_powers, too_many_users
+from irsbench.problem.objectives.units import linear
 
 
 class PowerCriterion(Criterion):

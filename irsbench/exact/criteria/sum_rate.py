@@ -10,9 +10,9 @@ from irsbench.exact.criteria.bound import Box, FilterCut, rate_excess, rate_term
 from irsbench.exact.criteria.boxes import whole_box
 from irsbench.exact.criteria.criterion import Ceiling, Criterion, best_filters
 from irsbench.exact.criteria.settings import POWER_STEP, WEAK_SINR
-from irsbench.problem.objectives.base import unit_scale
 from irsbench.problem.objectives.beams.duality import diagonal, error_matrix, off_diagonal
 from irsbench.problem.objectives.sum_rate import SumRate
+from irsbench.problem.objectives.units import unit_scale
 from irsbench.support.errors import InputError
 
 BITS = 1 / math.log(2)

@@ -13,8 +13,8 @@ from irsbench.exact.criteria.settings import SHARE_MEMORY, SHARE_STEP
 from irsbench.numerics.constants import EPSILON
 from irsbench.numerics.spectra import largest_eigenvalue
 from irsbench.problem.channels import Channels
+from irsbench.problem.elements.parametrisation import FastParametrisation
 from irsbench.problem.objectives.cuts.cut import Cut
-from irsbench.problem.surfaces.parametrisations import LinearParametrisation
 from irsbench.support import user_code
 from irsbench.support.errors import InputError
 from irsbench.support.randomness import Draws
@@ -69,17 +69,17 @@ class SuppliedCriterion(Criterion):
     scale = 1.0
 
     def __init__(self, channels: Channels) -> None:
-        self._objective = channels.objective
+        self._goal = channels.goal
         self._shape = (channels.K, channels.Nt)
-        self.exact = self._objective.exact_beams
+        self.exact = self._goal.exact_beams
         some = channels[:CHECKED_INSTANCES].to(dtype=torch.complex128)
         self._no_shares = torch.zeros_like(self._cuts(some[0].rows().sum(2)[:, None]).shares[0])
-        if not user_code.is_built_in(type(self._objective)):
+        if self._goal.declared.by_user:
             self._check_on_random_points(some)
 
     def score(self, H: Tensor, powers: Tensor) -> Tensor:
-        objective = self._objective
-        return objective.merit(objective.best_value(H, objective.quick_beams(H)))
+        goal = self._goal
+        return goal.merit(goal.best_value(H, goal.quick_beams(H)))
 
     def bound_from_gains(self, gains: Tensor, Nt: int) -> Tensor:
         """‖L vec(H)‖² is at most the largest eigenvalue of LᴴL, times the sum of the gains."""
@@ -123,11 +123,11 @@ class SuppliedCriterion(Criterion):
 
     def _cuts(self, mixture: Tensor) -> Cuts:
         """The objective's cuts for (N, C, K, Nt) channels, with their axis J."""
-        name = self._objective.name
+        name = self._goal.name
         count = len(mixture)
         size = mixture[0, 0].numel()
         try:
-            cut = self._objective.cut(mixture.resolve_conj())
+            cut = self._goal.objective.cut(mixture.resolve_conj())
         except Exception as error:
             raise InputError(f"the cut of {name} fails: {user_code.summary(error)}") from error
         shape: tuple[int, ...] = getattr(cut.matrix, "shape", ()) if isinstance(cut, Cut) else ()
@@ -143,12 +143,12 @@ class SuppliedCriterion(Criterion):
 
     def _check_on_random_points(self, channels: Channels) -> None:
         """Each point's cuts must hold at every point of its instance, and the ceiling must not fall."""
-        parametrisation = channels.surface.parametrisation(channels)
-        name = self._objective.name
+        parametrisation = channels.physics.parametrisation(channels)
+        name = self._goal.name
         variables = parametrisation.random(Draws((0,), [0], channels.device), CHECKED_POINTS)
-        assert isinstance(parametrisation, LinearParametrisation)
+        assert isinstance(parametrisation, FastParametrisation)
         H = parametrisation.channels(variables.expand(len(channels), -1, -1))[0].transpose(0, 1)
-        values = self._objective.merit(self._objective.best_value(H.flatten(0, 1))).view(H.shape[:2])
+        values = self._goal.merit(self._goal.best_value(H.flatten(0, 1))).view(H.shape[:2])
         cuts = self._cuts(H.flatten(0, 1)[:, None])
         for shift in range(CHECKED_POINTS):
             vectors = H.roll(shift, 0).flatten(0, 1).flatten(1)[:, None, :, None]

@@ -17,9 +17,8 @@ from irsbench.exact.multiport.barrier import Aim, Tuned, moments, tune
 from irsbench.exact.multiport.bound import Forms, loading_allowance, multiport_bound
 from irsbench.exact.multiport.enumeration import best_of_all
 from irsbench.exact.search.engine import Evaluation
-from irsbench.local.circuit import loaded, network_of
+from irsbench.local.circuit import loaded, network_of, network_physics
 from irsbench.problem.channels import Channels
-from irsbench.problem.surfaces.multiport import Multiport
 from irsbench.support.devices import batch_factor
 
 FREE = -1
@@ -59,18 +58,19 @@ class Cell(NamedTuple):
 class MultiportEngine:
     """Its notes are the load to branch on, or else `SECTOR` or `NOTHING`; a point; and the warm cell."""
 
-    def __init__(self, channels: Channels, surface: Multiport, tol: float) -> None:
+    def __init__(self, channels: Channels, tol: float) -> None:
         self._M = M = channels.M
-        self._surface = surface
+        physics = network_physics(channels)
+        self._elements = physics.elements
         self._tol = tol
-        states = surface.states
+        states = physics.elements.states
         self._states = None if states is None else states.to(channels.device)
         self._real = states is None or len(states) > 2
         self._pair: tuple[complex, complex] = (
             (1, -1) if states is None or self._real else tuple(states.tolist())
         )
         self._network, self._unit = _normalised(network_of(channels))
-        self._loop_gain = surface.loop_gain(M) + 1e-12
+        self._loop_gain = physics.loop_gain(M) + 1e-12
         bits_each = math.inf if states is None else math.log2(len(states))
         self._enumerated = int(math.log2(ENUMERATED) / bits_each)
         self._sectors = channels.Nt == 1 and bits_each * M > math.log2(WITHOUT_SECTORS)
@@ -112,7 +112,7 @@ class MultiportEngine:
         # Fixing loads has rounding errors of its own.
         allowance = loading_allowance(self._M, self._loop_gain)
         amplitude = torch.where(small | ~free.all(1), amplitude + allowance, amplitude)
-        point = self._surface.snap(suggested.nan_to_num(1, 1, 1))[1].where(free, fixed)
+        point = self._elements.snap(suggested.nan_to_num(1, 1, 1))[1].where(free, fixed)
         reached = squared(loaded(self._network[instance], point)[:, -1, self._M :]).sum(1)
         notes = torch.cat([choice[:, None], point.real, point.imag, warm], dim=1)
         return Evaluation((unit * amplitude).square(), unit.square() * reached, notes, choice == NOTHING)

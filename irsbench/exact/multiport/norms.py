@@ -5,10 +5,10 @@ import math
 import torch
 from torch import Tensor
 
-from irsbench.local.circuit import network_of
+from irsbench.local.circuit import network_of, network_physics
 from irsbench.numerics.constants import EPSILON
 from irsbench.problem.channels import Channels
-from irsbench.problem.surfaces.multiport import ACTIVE, SHARPEST, Multiport
+from irsbench.problem.physics.network import ACTIVE, SHARPEST
 from irsbench.support.errors import InputError
 
 ROUNDING = 1e-9  # relative, for the evaluation of a point
@@ -16,26 +16,29 @@ LARGEST = 1e60
 NEARLY_ONE = 1.01
 
 
-def bound_by_norms(channels: Channels, surface: Multiport) -> Tensor:
+def bound_by_norms(channels: Channels) -> Tensor:
     """(n,) the lower of two bounds. The first needs loss in S, and the second a passive whole network."""
     M = channels.M
+    physics = network_physics(channels)
     network = network_of(channels)
     direct = network[:, M, M:].norm(dim=1)
     hops = _checked_norm(network[:, M:, :M]) * _checked_norm(network[:, :M, M:])
-    loss = 1 - surface.loop_gain(M) - 1e-12
+    loss = 1 - physics.loop_gain(M) - 1e-12
     growth = 1 / loss if loss > 0 else math.inf  # bounds ‖(I − ΘS)⁻¹‖
-    through = torch.where(channels.reflects(), surface.largest_load * hops * growth, 0.0)
+    through = torch.where(channels.reflects(), physics.largest_load * hops * growth, 0.0)
     bound: Tensor = (direct + through).square()
 
-    sensitivity = (surface.largest_load * hops * growth**2).nan_to_num(0)
-    if surface.resonates(M):
+    sensitivity = (physics.largest_load * hops * growth**2).nan_to_num(0)
+    if physics.resonates(M):
         # A sharper resonance has no value, and so needs no bound. This limit holds for ‖H‖² up to NEARLY_ONE.
         sensitivity = sensitivity.clamp(max=NEARLY_ONE * SHARPEST * math.sqrt(channels.Nt))
     norm = _norm_if_passive(network)
-    excess = (norm.square() - 1 / surface.largest_load**2 + 4 * EPSILON).clamp(min=0)
-    by_power = norm.square() + excess * surface.largest_load * sensitivity
+    excess = (norm.square() - 1 / physics.largest_load**2 + 4 * EPSILON).clamp(min=0)
+    by_power = norm.square() + excess * physics.largest_load * sensitivity
     bound = torch.fmin(bound, by_power.where(by_power < NEARLY_ONE, math.inf))
-    return bound * (1 + ROUNDING + 8 * surface.resonates(M) / SHARPEST)
+    allowance = ROUNDING + (8 / SHARPEST if physics.resonates(M) else 0)
+    bound *= 1 + allowance
+    return bound
 
 
 def is_passive(channels: Channels) -> Tensor:

@@ -10,10 +10,10 @@ from irsbench.exact.multiport.norms import ROUNDING, bound_by_norms, is_passive
 from irsbench.exact.several_users.solver import check_least_tolerance
 from irsbench.exact.several_users.tree import UsersBatch, search_tree
 from irsbench.exact.solver import Solver
-from irsbench.local.circuit import network_of
+from irsbench.local.circuit import network_of, network_physics
 from irsbench.problem.channels import Channels
 from irsbench.problem.links import with_rows
-from irsbench.problem.surfaces.multiport import SHARPEST, Multiport
+from irsbench.problem.physics.network import SHARPEST
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError
 
@@ -28,16 +28,10 @@ class AnyLoadsSolver(Solver):
         super().solve()
         self._require_a_value()
 
-    @property
-    def _surface(self) -> Multiport:
-        surface = self._best.channels.surface
-        assert isinstance(surface, Multiport)
-        return surface
-
     def _bound_without_tree(self, enumerates: bool = True) -> None:
         best = self._best
-        best.tighten(best.everything, bound_by_norms(best.channels, self._surface))
-        states = self._surface.states
+        best.tighten(best.everything, bound_by_norms(best.channels))
+        states = best.channels.elements.states
         if not enumerates or states is None or len(states) ** best.channels.M > ENUMERATED:
             return
         for index, limits in self._turns(1, 1.0):
@@ -76,11 +70,12 @@ class MultiportSolver(AnyLoadsSolver):
 
     def _bound(self) -> None:
         best = self._best
-        surface = self._surface
+        physics = network_physics(best.channels)
         M = best.channels.M
-        loop_gain = surface.loop_gain(M)
+        loop_gain = physics.loop_gain(M)
         # A reciprocal S of norm 1 has a lossless mode, which continuous loads can always tune.
-        if surface.states is None and loop_gain > 1 - 1 / SHARPEST and not is_passive(best.channels).all():
+        continuous = physics.elements.states is None
+        if continuous and loop_gain > 1 - 1 / SHARPEST and not is_passive(best.channels).all():
             raise InputError(
                 "S is lossless, and the links take none of its power, so the gain may have no maximum; "
                 "add some loss, or give S and the links of one passive network"
@@ -92,7 +87,7 @@ class MultiportSolver(AnyLoadsSolver):
             return
         for index, limits in self._turns(1, 1.0):
             batch = _Batch(best, index, limits if self._heuristics else None)
-            search_tree(batch, MultiportEngine(best.channels[index], surface, best.tol), limits)
+            search_tree(batch, MultiportEngine(best.channels[index], best.tol), limits)
 
 
 class MultiportUsersSolver(MultiportSolver):

@@ -18,7 +18,7 @@ class Proof:
     """It refuses what it cannot record as it is made, before any work."""
 
     def __init__(self, path: Path, channels: Channels, engine: str) -> None:
-        if not (channels.objective.grows_with_gain and channels.surface.ideal):
+        if not (channels.goal.grows_with_gain and channels.physics.ideal):
             raise InputError(
                 "a proof can be written only for one user's gain and ideal elements, with or without bits"
             )

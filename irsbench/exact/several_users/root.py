@@ -71,4 +71,4 @@ def bound_by_gain(best: BestSoFar, index: Tensor, found: Round, limits: Limits) 
 
 
 def _best_channels(best: BestSoFar, index: Tensor) -> Tensor:
-    return best.channels.surface.effective(best.channels[index], best.coefficients[index])
+    return best.channels.physics.effective(best.channels[index], best.coefficients[index])

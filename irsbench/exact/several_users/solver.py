@@ -18,7 +18,7 @@ from irsbench.exact.several_users import root, tree
 from irsbench.exact.single_user import cost_model
 from irsbench.exact.solver import Solver
 from irsbench.problem.channels import Channels
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.surfaces.accepts import CONTINUOUS_IDEAL
 from irsbench.support.errors import InputError, positive_number
 
 LEAST_TOL = 1e-7
@@ -92,7 +92,7 @@ class UsersSolver(Solver):
         families = [root.diagonal_rows(channels)[:, :, None, None]]
         criterion = SuppliedCriterion(channels)
         found = root.bound_by_relaxation(best, index, families, criterion, limits.share(ROOT_SHARE))
-        if channels.surface == Surface() and channels.M >= LARGE_M and limits.deadline < math.inf:
+        if channels.surface in CONTINUOUS_IDEAL and channels.M >= LARGE_M and limits.deadline < math.inf:
             rank = torch.tensor([min(channels.M + 1, channels.K * channels.Nt)], device="cpu")
             node = cost_model.lifted(channels.M, rank, 0.0 * rank, len(index)).node_seconds
             if len(index) * float(node) < limits.seconds_left():

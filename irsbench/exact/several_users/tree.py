@@ -29,7 +29,7 @@ class UsersBatch(Incumbents):
         self._best = best
         self._index = index
         self._limits = limits
-        self._merit = best.channels.objective.merit
+        self._merit = best.channels.goal.merit
         self.nodes = best.nodes[index]
         self.lower = self._merit(best.value[index])
         self.upper = self._merit(best.bound[index]) / (1 + ROUNDING)
@@ -70,7 +70,7 @@ def bound_by_gains(
     of each element, of a modulus of at most 1.
     """
     channels = best.channels[index]
-    users = (channels if channels.surface.diagonal else channels.posed(surface=Surface())).each_user()
+    users = (channels if channels.elements.diagonal else channels.posed(surface=Surface())).each_user()
     tol = max(best.tol / 2, least_tolerance(channels.M, channels.Nt, users.surface))
     alone = BestSoFar(users, start.repeat_interleave(channels.K, 0), tol)
     GainSolver(alone, "auto", heuristics, limits).solve()

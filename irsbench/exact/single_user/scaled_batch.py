@@ -16,11 +16,12 @@ from irsbench.exact.common.circle_form import circle_form
 from irsbench.exact.common.rounding import least_gain, normalised_rows, rounding_allowance
 from irsbench.exact.search.incumbents import Incumbents, Margin
 from irsbench.exact.search.limits import Limits
-from irsbench.local.beams import best_point, responder
+from irsbench.local.beams import best_point
 from irsbench.numerics.alternation import ascend, project, scattered
 from irsbench.numerics.constants import MOMENTUM
 from irsbench.numerics.race import Stage
 from irsbench.numerics.spectra import principal_axes
+from irsbench.problem.surfaces.related import phased
 from irsbench.problem.surfaces.surface import Surface
 
 STARTS = 8
@@ -113,7 +114,7 @@ class ScaledBatch(Incumbents):
 
     def polish(self, instance: Tensor) -> None:
         """Climb from the incumbents to local optima."""
-        respond = responder(self._elements)
+        respond = phased(self._elements).best_response
         momentum = MOMENTUM if self.surface.states is None else 0.0
         for _ in range(40):
             if not len(instance) or self._limits is None or self._limits.reached():

@@ -16,16 +16,17 @@ from irsbench.files.readings.link_layout import ROLE_AXES, option_of
 from irsbench.files.readings.networks import account_for_matrices
 from irsbench.files.readings.phase_files import Samples
 from irsbench.files.readings.selection import Ask, choose_reading
-from irsbench.files.readings.surface_tables import with_loads
 from irsbench.files.readings.touchstone import is_touchstone, read_network
 from irsbench.files.readings.user_options import UserOptions, is_blank, parse_variable
 from irsbench.files.stored_problems import EXTRA, Problem, Stored
 from irsbench.problem.channels import Channels
 from irsbench.problem.joining import joined
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.objectives.names import is_wideband
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.surfaces.multiport import Multiport
+from irsbench.problem.surfaces.related import with_loads
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.terminal import say
 
@@ -166,7 +167,7 @@ def read_dataset(
                     account_for_matrices(path, file.variables, used, batches[-1], names_surface)
         users = 1 if together else reading.sizes()[0]["u"]
         # The points of an export may have different surfaces.
-        formulas = list(dict.fromkeys(problem.surface.formula for problem in problems))
+        formulas = list(dict.fromkeys(parts_of(problem.surface).physics.formula for problem in problems))
         lines = [f"{title}: {reading.formula(formula, together)}" for formula in formulas]
         lines += [f"read as: {reading.options()}", reading.conversion(formulas[0])]
         say("\n  ".join(filter(None, [*lines, _rows_in_words(batches[-1])])))
@@ -184,7 +185,8 @@ def _from_networks(
     for path in paths:
         channels = read_network(str(path)).channels()
         chosen = _changed("surface", surface, channels.surface)
-        chosen = chosen if chosen.family == "multiport" else with_loads(channels.surface, chosen)
+        if not isinstance(chosen, Multiport):
+            chosen = with_loads(channels.surface, chosen)
         usual = Gain() if channels.K == 1 else channels.objective
         batches.append(channels.posed(_changed("objective", objective, usual), chosen))
     sizes = [(batch.M, batch.Nt, batch.K) for batch in batches]

@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from irsbench.files.storage import NumpyArray
+from irsbench.problem.surfaces.related import unwired
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError, unknown
 
@@ -13,7 +14,7 @@ GRID_ORDERS = ("rows", "columns")
 
 def first_state(name: str, values: NumpyArray, surface: Surface, stated: int | None) -> int | None:
     """The number of the first state, if the finite `values` are state numbers; and else None."""
-    states = surface.elements.states
+    states = unwired(surface).states
     whole = not np.iscomplexobj(values) and bool((values % 1 == 0).all())
     if stated is None:
         # Zeros are the same in radians, and ±1 are coefficients.
@@ -42,7 +43,7 @@ def first_state(name: str, values: NumpyArray, surface: Surface, stated: int | N
 
 def coefficients_of(numbers: NumpyArray, surface: Surface, first: int) -> NumpyArray:
     """The states with those numbers. NaN stays NaN."""
-    states = surface.elements.states
+    states = unwired(surface).states
     known = np.isfinite(numbers)
     if states is None or (numbers[known] - first >= len(states)).any():
         raise InputError(f"the surface {surface.label} lacks some of the states that the file names")

@@ -16,7 +16,7 @@ from irsbench.files.readings.conventions import NAMED, Convention, parse_convent
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.sum_rate import SumRate
-from irsbench.problem.surfaces.formula import Formula
+from irsbench.problem.physics.formula import Formula
 from irsbench.problem.tensors import as_tensor, require_finite
 from irsbench.support.errors import InputError
 

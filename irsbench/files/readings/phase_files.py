@@ -12,7 +12,7 @@ from irsbench.files.readings.lab_patterns import flattened_grid, grid_axes
 from irsbench.files.readings.link_layout import Link
 from irsbench.files.readings.user_options import NamedVariable
 from irsbench.files.storage import NumpyArray
-from irsbench.problem.surfaces.vectors import diagonals
+from irsbench.problem.elements.vectors import diagonals
 from irsbench.problem.tensors import as_tensor
 from irsbench.support.errors import InputError
 from irsbench.support.terminal import say

@@ -16,15 +16,18 @@ from irsbench.files.readings.table_columns import UNITS, Columns
 from irsbench.files.readings.table_rows import at_one_frequency, without_summaries
 from irsbench.files.readings.touchstone import is_touchstone, read_network
 from irsbench.files.readings.user_options import listing
-from irsbench.problem.part import make, parameter_names
-from irsbench.problem.surfaces.multiport import Multiport
-from irsbench.problem.surfaces.surface import KINDS, Surface
+from irsbench.problem.part import BUILT_IN, make, parameter_names
+from irsbench.problem.surfaces.related import with_loads
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.options import split_options
 from irsbench.support.terminal import say
 from irsbench.support.user_code import load_named
 
-NAMED = [name for name in KINDS if name not in ("curve", "states", "multiport")]
+NEEDING_MORE = ("surface", "curve", "states", "multiport")  # than a name: a user's code, or a file
+NAMED = {
+    name: kind for name, kind in BUILT_IN.items() if issubclass(kind, Surface) and name not in NEEDING_MORE
+}
 RADIANS = {"deg": math.tau / 360, "rad": 1.0, "pi": math.pi}
 
 
@@ -50,20 +53,13 @@ def load_surface(name: str | os.PathLike[str], *, states: str | os.PathLike[str]
     return surface if states is None else with_loads(surface, get_surface(os.fspath(states)))
 
 
-def with_loads(surface: Surface, loads: Surface) -> Surface:
-    """A multiport surface with those elements."""
-    if not isinstance(surface, Multiport):
-        raise InputError(f"loads belong to a surface with mutual coupling, and {surface.label} has none")
-    return surface.with_loads(loads)
-
-
 def get_surface(text: str, folder: Path = Path()) -> Surface:
     """From a name such as `coupled(beta_min=0.3)`, from `FILE.py:NAME`, or from `FILE[:OPTIONS]`."""
     if is_touchstone(text):
         return read_network(text, folder).surface()
     if text.partition("(")[0] in NAMED or ".py:" in text:
-        name, options = split_options(text, parameter_names(KINDS.get(text.partition("(")[0])))
-        found = KINDS[name] if name in NAMED else load_named(name, folder, "surface")
+        name, options = split_options(text, parameter_names(NAMED.get(text.partition("(")[0])))
+        found = NAMED[name] if name in NAMED else load_named(name, folder, "surface")
         if isinstance(found, type) and issubclass(found, Surface):
             return make(found, options, {})
         if isinstance(found, Surface):

@@ -16,7 +16,8 @@ from irsbench.leaderboard.report.tables import (
     under_a_ceiling,
     under_probes,
 )
-from irsbench.leaderboard.statistics import MULTIPORT_LABELS, NMSE, UNSOLVED, counted
+from irsbench.leaderboard.statistics import NMSE, UNSOLVED, counted
+from irsbench.problem.physics.network import Network
 
 HIGH_RATE = 20.0  # bit/s/Hz for one user, which is an SNR of 60 dB
 
@@ -60,7 +61,7 @@ def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[Remark]:
 
 
 def _high_snr(results: pd.DataFrame) -> list[str]:
-    rate = results.loc[results["objective"] == "gain", "rate_optimum"].mean()
+    rate = results.loc[results["gain"].notna(), "rate_optimum"].mean()
     if not rate > HIGH_RATE:
         return []
     return [
@@ -169,14 +170,16 @@ def _unaware(results: pd.DataFrame) -> list[str]:
         f"{cost:.1%} on {surface}{f', bits={bits}' if bits else ''}"
         for (surface, bits), cost in costs.items()
     ]
-    what = "the coupling" if rows["surface"].str.match(MULTIPORT_LABELS).all() else "that physics"
-    return lines + [f"Ignoring {what} costs on average: {'; '.join(parts)}."] * bool(parts)
+    what = "the coupling" if (rows["physics"] == Network.kind).all() else "that physics"
+    if parts:
+        lines.append(f"Ignoring {what} costs on average: {'; '.join(parts)}.")
+    return lines
 
 
 def _surface_gains(results: pd.DataFrame) -> list[str]:
     sentences: dict[str, list[str]] = {}
-    for labels, _, counterpart in COUNTERPARTS:
-        gains = surface_gains(results, labels)
+    for physics, (_, counterpart) in COUNTERPARTS.items():
+        gains = surface_gains(results, physics)
         several = gains.index.get_level_values("scenario").nunique() > 1
         for (M, scenario, surface), gain in gains.items():
             where = f"M={M} on {scenario}" if several else f"M={M}"

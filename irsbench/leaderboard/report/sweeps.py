@@ -1,6 +1,7 @@
 """Finding, among a suite's points, the runs that differ in one thing alone."""
 
 import json
+import re
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -80,7 +81,7 @@ def _runs(
 def _title(fixed: dict[str, Any]) -> str:
     parts = [
         scenario_name(fixed.get("scenario", "")),
-        fixed.get("surface", "").removeprefix("ideal").lstrip(", "),
+        re.sub(r"^ideal(, |$)", "", fixed.get("surface", "")),
         fixed.get("csi", ""),
     ]
     numbers = {key: value for key, value in fixed.items() if key not in CATEGORIES and value == value}

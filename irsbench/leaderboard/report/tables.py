@@ -6,17 +6,19 @@ from typing import Any
 import pandas as pd
 
 from irsbench.leaderboard.measure import Measure
-from irsbench.leaderboard.statistics import MULTIPORT_LABELS, NMSE, counted, is_own_counterpart
+from irsbench.leaderboard.statistics import NMSE, counted, is_own_counterpart
+from irsbench.problem.physics.grouped import Grouped
+from irsbench.problem.physics.network import Network
+from irsbench.problem.physics.two_sided import TwoSided
 from irsbench.problem.probing.probes import Probes
-from irsbench.problem.surfaces.connected import Connected
 
 AT_BEST_KNOWN = "best known"  # in place of a gap of 0 to a reference that is only our own search
-# The labels of some surfaces, and what they are compared with: in a legend, and in a sentence.
-COUNTERPARTS = (
-    (Connected.LABELS, "ideal diagonal", "an ideal diagonal surface"),
-    (r"star\(.*\)", "two halves", "the half-and-half split"),
-    (f"{MULTIPORT_LABELS}.*", "continuous loads", "the same network with continuous loads"),
-)
+# By the kind of physics, what a surface is compared with: in a legend, and in a sentence.
+COUNTERPARTS = {
+    Grouped.kind: ("ideal diagonal", "an ideal diagonal surface"),
+    TwoSided.kind: ("two halves", "the half-and-half split"),
+    Network.kind: ("continuous loads", "the same network with continuous loads"),
+}
 
 
 def percent(gap: float, tol: float, zero: str = "optimal") -> str:
@@ -38,9 +40,17 @@ def no_gap(proved: bool, ceiling: bool) -> str:
 
 def point_name(row: Any, scenario: bool = True, rows: str = "K") -> str:
     """As in `rician, M=64, Nt=4, bits=2`, from anything with those attributes."""
-    parts = [scenario and row.scenario, f"M={row.M}", f"Nt={row.Nt}", row.K > 1 and f"{rows}={row.K}"]
-    parts += [row.surface != "ideal" and row.surface, row.bits and f"bits={row.bits}", row.csi]
-    return ", ".join(str(part) for part in parts if part)
+    parts = [row.scenario] if scenario else []
+    parts += [f"M={row.M}", f"Nt={row.Nt}"]
+    if row.K > 1:
+        parts.append(f"{rows}={row.K}")
+    if row.surface != "ideal":
+        parts.append(row.surface)
+    if row.bits:
+        parts.append(f"bits={row.bits}")
+    if row.csi:
+        parts.append(row.csi)
+    return ", ".join(parts)
 
 
 def one_method(results: pd.DataFrame) -> pd.DataFrame:
@@ -60,7 +70,7 @@ def under_a_ceiling(results: pd.DataFrame) -> bool:
 
 def under_probes(results: pd.DataFrame) -> bool:
     """Whether the methods saw no channels, and chose their own measurements."""
-    return bool(results["csi"].str.startswith(Probes.name).any())
+    return bool((results["knowledge"] == Probes.name).any())
 
 
 def has_bounds(results: pd.DataFrame) -> bool:
@@ -68,10 +78,10 @@ def has_bounds(results: pd.DataFrame) -> bool:
     return bool(((results["bound"] > 0) & (results["bound"] < math.inf) | results["certified"]).any())
 
 
-def surface_gains(results: pd.DataFrame, labels: str) -> pd.Series:
-    """By M, scenario and surface, the mean gain over its counterpart, where the label matches."""
+def surface_gains(results: pd.DataFrame, physics: str) -> pd.Series:
+    """By M, scenario and surface, the mean gain over its counterpart, for one kind of physics."""
     once = counted(one_method(results))
-    once = once[once["surface"].str.fullmatch(labels)]
+    once = once[once["physics"] == physics]
     ratio = once["optimum"] / once["optimum_continuous"]
     gains = ratio.where(once["bound"] >= once["optimum"], 1 / ratio) - 1
     # A scenario's label also holds the swept parameters of the surface, which that names already.
@@ -94,7 +104,7 @@ def reference_names(results: pd.DataFrame) -> dict[str, str]:
     if under_a_ceiling(results):
         names = {suffix: f"ceiling, {name}" for suffix, name in names.items()}
     if not is_own_counterpart(results).all():
-        known = [name for labels, name, _ in COUNTERPARTS if results["surface"].str.fullmatch(labels).any()]
+        known = [name for physics, (name, _) in COUNTERPARTS.items() if (results["physics"] == physics).any()]
         names["continuous"] = known[0] if known else "ideal surface"
     return names | {"no_irs": "no IRS"}
 

@@ -1,45 +1,33 @@
 """What every kind of channel knowledge provides. The default is perfect knowledge."""
 
-from __future__ import annotations
-
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, ClassVar, TypeAlias
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import ClassVar
 
 import torch
 from torch import Tensor
 
+from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.prior import Distribution, Prior
 from irsbench.problem.links import NamedLinks
-from irsbench.problem.objectives.base import Objective, linear
-from irsbench.problem.part import Part
-from irsbench.support.errors import InputError, unknown
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.objectives.units import linear
+from irsbench.problem.observation import CSI, Plausible
+from irsbench.problem.part import built_in
+from irsbench.problem.surfaces.accepts import ANY_SURFACE, Accepts
+from irsbench.support.errors import InputError
 from irsbench.support.randomness import Draws, instance_key
 
-if TYPE_CHECKING:
-    from irsbench.problem.channels import Channels
 
-Plausible: TypeAlias = Callable[[Tensor], Tensor]
-"""From (n, M) coefficients to (n, S, K, Nt) draws of the effective channels. It is differentiable."""
-
-BEAMS = ("estimate", "true")
-
-
+@built_in
 @dataclass(frozen=True)
-class Knowledge(Part):
+class Knowledge(CSI):
     """What a method is shown. It is part of a result's key, and not of a reference's."""
 
-    beams: str = field(default="estimate", kw_only=True)
-    """Where the beams come from for an answer that has only phases: `estimate` or `true`."""
-
-    name: ClassVar[str] = "perfect"
-    perfect: ClassVar[bool] = True
-    blind: ClassVar[bool] = False
-    """Whether a method is shown no links at all."""
-
-    def __post_init__(self) -> None:
-        if self.beams not in BEAMS:
-            raise unknown("source of beams", self.beams, BEAMS)
+    accepts: ClassVar[Accepts] = ANY_SURFACE
+    """The surfaces that it applies to."""
+    assumes: ClassVar[str] = ""
+    """What those have in common, for a refusal."""
 
     def observe(
         self,
@@ -63,15 +51,16 @@ class Knowledge(Part):
         key = instance_key(channels.M, channels.Nt, seed, training)
         draws = Draws(key, indices or range(len(channels)), channels.device)
         shown = self._estimate(channels, draws, scenario)
-        if scenario is not None and not self.perfect:
-            shown.prior = Prior(
-                scenario, channels.M, channels.Nt, channels.K, channels.objective, channels.surface, self
-            )
-        return shown
+        if scenario is None or self.perfect:
+            return shown
+        sizes = channels.M, channels.Nt, channels.K
+        return shown.taught_by(Prior(scenario, *sizes, channels.objective, channels.surface, self))
 
     def check(self, channels: Channels, scenario: Distribution | None) -> None:
         """Refuse a problem that this knowledge does not apply to."""
-        if channels.objective.constrained and not self.perfect:
+        if channels.surface not in self.accepts:
+            raise InputError(f"{self.assumes}, and {channels.surface.label} has another")
+        if channels.goal.constrained and not self.perfect:
             raise InputError(
                 f"no method is sure to meet the constraints of {channels.objective.name} from an estimate, "
                 f"so it cannot be combined with {self.name} channel knowledge"
@@ -81,30 +70,6 @@ class Knowledge(Part):
                 f"{channels.objective.name} is minimised under constraints that no method is sure to meet "
                 f"from an estimate, so it cannot be combined with {self.name} channel knowledge"
             )
-
-    def plausible(self, estimate: Channels, count: int, seed: int) -> Plausible:
-        """As `Channels.plausible`."""
-        return lambda coefficients: estimate.surface.checked_effective(estimate, coefficients)[:, None]
-
-    @property
-    def beams_from_estimate(self) -> bool:
-        """Whether phases alone get beams that are not made from the true effective channel."""
-        return not self.perfect and self.beams == "estimate"
-
-    @property
-    def label(self) -> str:
-        """As `--csi` takes it, with the parameters that are not the defaults; empty for perfect knowledge."""
-        if self.perfect:
-            return ""
-        texts = [f"{name}={value}".removesuffix(".0") for name, value in self.stated().items()]
-        return f"{self.name}({', '.join(texts)})"
-
-    def stated(self) -> dict[str, object]:
-        """The first parameter, and the others where they differ from their defaults."""
-        usual = type(self)().parameters()
-        own = self.parameters()
-        names = [*(name for name in own if name != "beams"), "beams"]
-        return {name: own[name] for name in names if name == names[0] or own[name] != usual[name]}
 
     def key(self, objective: Objective, K: int, scenario: Distribution | None) -> list[object]:
         """Plain data that changes with whatever a method is shown of the same channels."""
@@ -116,7 +81,7 @@ class Knowledge(Part):
         count = len(drawn) // len(estimate)
 
         def effective(coefficients: Tensor) -> Tensor:
-            H = estimate.surface.checked_effective(drawn, coefficients.repeat_interleave(count, 0))
+            H = estimate.physics.effective(drawn, coefficients.repeat_interleave(count, 0))
             return torch.unflatten(H, 0, (-1, count))
 
         return effective

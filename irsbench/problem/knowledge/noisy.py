@@ -1,25 +1,25 @@
 """Estimates with a Gaussian error on each link."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import torch
 from torch import Tensor
 
-from irsbench.problem.knowledge.base import Knowledge, Plausible
+from irsbench.problem.channels import Channels
+from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.knowledge.prior import Distribution
 from irsbench.problem.links import NamedLinks, with_rows
-from irsbench.problem.objectives.base import linear
+from irsbench.problem.objectives.units import linear
+from irsbench.problem.observation import Plausible
+from irsbench.problem.part import built_in
+from irsbench.problem.physics.cascade import Cascade
+from irsbench.problem.physics.grouped import Grouped
 from irsbench.support.randomness import Draws
 
-if TYPE_CHECKING:
-    from irsbench.problem.channels import Channels
 
-
+@built_in
 @dataclass(frozen=True)
 class NoisyCSI(Knowledge):
     """A method sees each link with an independent Gaussian error, and is scored on the true channels.
@@ -57,13 +57,13 @@ class NoisyCSI(Knowledge):
         means = {name: link / (1 + ratio) for name, link in _parts(estimate).items()}
         mean = estimate.estimated(self, _joined(means))
         errors = _Errors(means, ratio, Draws((seed,), range(count), estimate.device))
-        surface = estimate.surface
-        if not (surface.linear and (surface.diagonal or surface.lossless)):
+        physics = estimate.physics
+        if not isinstance(physics, Cascade | Grouped):
             return self._through_surface(estimate, _joined(errors.links()))
-        if surface.lossless:
+        if physics.elements.lossless:
             spread = errors.at(estimate.h.real.new_ones(len(estimate), estimate.M))
-            return lambda coefficients: surface.effective(mean, coefficients)[:, None] + spread
-        return lambda given: surface.effective(mean, given)[:, None] + errors.at(given.abs())
+            return lambda coefficients: physics.effective(mean, coefficients)[:, None] + spread
+        return lambda given: physics.effective(mean, given)[:, None] + errors.at(given.abs())
 
     def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
         noisy = {}

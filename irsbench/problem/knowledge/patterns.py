@@ -9,7 +9,7 @@ from typing import TypeAlias
 import torch
 from torch import Tensor
 
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.elements.base import Elements
 from irsbench.problem.tensors import Array, as_tensor, require_finite
 from irsbench.support.errors import InputError, unknown
 from irsbench.support.randomness import Draws
@@ -33,19 +33,19 @@ def checked_patterns(given: str | Array) -> Patterns:
     return tuple(map(tuple, (rows + 0.0).tolist()))
 
 
-def pilot_patterns(patterns: Patterns, count: int, M: int, surface: Surface, seed: int) -> Tensor:
+def pilot_patterns(patterns: Patterns, count: int, M: int, elements: Elements, seed: int) -> Tensor:
     """(count, M) allowed coefficients, on the CPU. A design that the surface cannot take is refused."""
     if patterns == "random":  # a longer sequence begins with the patterns of a shorter one
         draws = Draws((seed, M), range(count), torch.device("cpu"))
-        return surface.mapped(math.tau * draws.uniform("patterns", M))
+        return elements.mapped(math.tau * draws.uniform("patterns", M))
     if patterns == "dft":
-        return _allowed(_dft(count, M), surface, M, "the DFT patterns; on a 1-bit surface use hadamard")
+        return _allowed(_dft(count, M), elements, M, "the DFT patterns; on a 1-bit surface use hadamard")
     if patterns == "hadamard":
         negative = _hadamard_signs(count, M)
-        if surface.states is not None and len(surface.states) == 2:
-            return surface.states[negative]
-        return _allowed(math.pi * negative.double(), surface, M, "Hadamard patterns")
-    return _allowed(_own(patterns, count, M), surface, M, "these patterns")
+        if elements.states is not None and len(elements.states) == 2:
+            return elements.states[negative]
+        return _allowed(math.pi * negative.double(), elements, M, "Hadamard patterns")
+    return _allowed(_own(patterns, count, M), elements, M, "these patterns")
 
 
 def _dft(count: int, M: int) -> Tensor:
@@ -78,8 +78,8 @@ def _own(patterns: Patterns, count: int, M: int) -> Tensor:
     return rows[:count]
 
 
-def _allowed(rows: Tensor, surface: Surface, M: int, what: str) -> Tensor:
-    coefficients, problems = surface.read(rows, M)
+def _allowed(rows: Tensor, elements: Elements, M: int, what: str) -> Tensor:
+    coefficients, problems = elements.read(rows, M)
     for reason, found in problems.items():
         if found.any():
             place = f"In pattern {int(found.nonzero()[0])}, counted from 0, {reason.partition(';')[0]}"

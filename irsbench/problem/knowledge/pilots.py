@@ -1,27 +1,28 @@
 """Uplink pilots under a few patterns of the surface, and the LMMSE estimate from them."""
 
-from __future__ import annotations
-
 import math
 from collections import OrderedDict
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
 
-from irsbench.problem.knowledge.base import Measured, Plausible
+from irsbench.problem.channels import Channels
+from irsbench.problem.knowledge.base import Measured
 from irsbench.problem.knowledge.patterns import checked_patterns, pilot_patterns
 from irsbench.problem.knowledge.prior import Distribution
 from irsbench.problem.limits import check_limit
-from irsbench.problem.objectives.base import linear
+from irsbench.problem.objectives.units import linear
+from irsbench.problem.observation import Plausible
+from irsbench.problem.part import built_in
+from irsbench.problem.physics.cascade import Cascade
+from irsbench.problem.physics.two_sided import TwoSided
+from irsbench.problem.surfaces.accepts import Accepts
 from irsbench.support.errors import InputError, whole_number
 from irsbench.support.fingerprint import digest, fingerprint
 from irsbench.support.memory import check_memory
 from irsbench.support.randomness import PRIOR_SEED, Draws
-
-if TYPE_CHECKING:
-    from irsbench.problem.channels import Channels
 
 PRIOR_DRAWS = 4000
 ERROR_DRAWS = 256
@@ -44,6 +45,7 @@ class Estimator(NamedTuple):
 _estimators: OrderedDict[str, Estimator] = OrderedDict()
 
 
+@built_in
 @dataclass(frozen=True)
 class Pilots(Measured):
     """A method sees noisy pilots and the cascaded channels estimated from them, and is scored on the truth.
@@ -77,6 +79,8 @@ class Pilots(Measured):
 
     name = "pilots"
     perfect = False
+    accepts = Accepts(physics=(Cascade, TwoSided))
+    assumes = "estimating from pilots assumes the usual linear H, which cascaded channels describe"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -95,11 +99,7 @@ class Pilots(Measured):
     def check(self, channels: Channels, scenario: Distribution | None) -> None:
         super().check(channels, scenario)
         check_limit("pilots", self.length, MOST_PILOTS)
-        if not channels.surface.linear:
-            raise InputError(
-                f"estimating from pilots assumes the usual linear H, and {channels.surface.name} has its own"
-            )
-        channels.surface.for_pilots()
+        channels.elements.for_pilots()
         if self.length % channels.K:
             raise InputError(
                 f"{self.length} pilots cannot be shared by K={channels.K} {channels.objective.rows}; "
@@ -119,7 +119,7 @@ class Pilots(Measured):
         """The estimate plus its errors on other draws. Each error is used with both signs."""
         errors = estimate.observations()["errors"].roll(seed, 0)[: math.ceil(count / 2)]
         rows = estimate.rows()
-        if not estimate.surface.diagonal:
+        if not estimate.elements.diagonal:
             drawn = rows[:, None] + torch.cat([errors, -errors])[:count]
             return self._through_surface(estimate, {"B": drawn.flatten(0, 1)})
         table = errors.permute(2, 0, 1, 3).flatten(1)
@@ -147,7 +147,7 @@ class Pilots(Measured):
 
     def _patterns(self, channels: Channels) -> Tensor:
         count = self.length // channels.K
-        elements, amplitude = channels.surface.for_pilots()
+        elements, amplitude = channels.elements.for_pilots()
         return amplitude * pilot_patterns(self.patterns, count, channels.M, elements, self.seed)
 
 

@@ -10,21 +10,17 @@ import time
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, TypeVar
+from typing import Any, NamedTuple, Protocol
 
 import torch
 
-from irsbench.problem.objectives.base import Objective
+from irsbench.problem.channels import Channels
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.observation import Model
 from irsbench.problem.surfaces.surface import Surface
 from irsbench.support import user_code
 from irsbench.support.devices import float64_device, resolve_device
 from irsbench.support.fingerprint import fingerprint
-
-if TYPE_CHECKING:
-    from irsbench.problem.channels import Channels
-    from irsbench.problem.knowledge.base import Knowledge
-
-Model = TypeVar("Model")
 
 # A batch has at most so many entries of the cascaded channels, and so many instances.
 BATCH_ENTRIES = 2**19
@@ -49,6 +45,20 @@ class Distribution(Protocol):
         K: int | None = None,
         objective: Objective | None = None,
         surface: Surface | None = None,
+        training: bool = False,
+    ) -> Channels: ...
+
+
+class Observer(Protocol):
+    """What a prior needs of channel knowledge."""
+
+    def observe(
+        self,
+        channels: Channels,
+        seed: int = 0,
+        *,
+        scenario: Distribution | None = None,
+        indices: Sequence[int] | None = None,
         training: bool = False,
     ) -> Channels: ...
 
@@ -101,7 +111,11 @@ class Prior:
     K: int | None
     objective: Objective | None
     surface: Surface | None
-    csi: Knowledge
+    csi: Observer
+
+    def posed(self, objective: Objective, surface: Surface) -> Prior:
+        """The same, with those parts."""
+        return dataclasses.replace(self, objective=objective, surface=surface)
 
     def draw(
         self, indices: Sequence[int], seed: int, device: str | torch.device, dtype: torch.dtype
@@ -113,7 +127,9 @@ class Prior:
         truth = self.scenario.instances(self.M, self.Nt, indices, seed, home, training=True, **problem)
         truth = truth.to(dtype=dtype)
         shown = self.csi.observe(truth, seed, scenario=self.scenario, indices=indices, training=True)
-        return Batch(shown, truth) if home == device else Batch(shown.to(device), truth.to(device))
+        if home == device:
+            return Batch(shown, truth)
+        return Batch(shown.to(device), truth.to(device))
 
     def batches(
         self,

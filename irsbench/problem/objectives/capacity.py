@@ -9,13 +9,49 @@ from torch import Tensor
 from irsbench.circle import normalize, squared
 from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.numerics.spectra import eigh
-from irsbench.problem.objectives.base import Objective, linear, unit_scale
 from irsbench.problem.objectives.beams.duality import in_variables, to_variables
 from irsbench.problem.objectives.cuts.capacity import capacity_cut
 from irsbench.problem.objectives.cuts.cut import Cut
+from irsbench.problem.objectives.goal import Goal
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.objectives.units import linear, unit_scale
+from irsbench.problem.part import built_in
 from irsbench.support.devices import float64_device
 
 
+class CapacityGoal(Goal["Capacity"]):
+    """A search moves the powers of the streams, along the singular vectors of H."""
+
+    kind = "capacity"
+    formula = "maximise log2 det(I + H W W' H' / noise) within the power"
+
+    def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The score is the rate in nats, with the variables' powers on the singular vectors."""
+        scaled = unit_scale(self.objective) * H
+        roots = normalize(variables)
+        # The streams beyond Nt have no gain, so the smaller of the two Gram matrices is enough.
+        tall = H.shape[1] > H.shape[2]
+        wide = scaled.mH if tall else scaled
+        gains, vectors = eigh((wide @ wide.mH).nan_to_num(0, 0, 0))
+        idle = H.shape[1] - gains.shape[1]
+        roots = roots[:, idle:]
+        snr = squared(roots) * gains.clamp(min=0)
+        slope = unit_scale(self.objective) * (
+            (vectors * (2 * squared(roots) / (1 + snr))[:, None]) @ (vectors.mH @ wide)
+        )
+        in_roots = torch.nn.functional.pad(2 * roots * gains / (1 + snr), (idle, 0))
+        return snr.log1p().sum(1), slope.mH if tall else slope, in_variables(in_roots, variables)
+
+    def variables(self, beams: Tensor) -> Tensor:
+        """The roots of the streams' powers, the weakest first.
+
+        A stream that water-filling switches off has no gradient. With its power as a variable, a start can
+        strengthen that stream before the power leaves it.
+        """
+        return to_variables(beams).sort().values
+
+
+@built_in
 @dataclass(frozen=True)
 class Capacity(Objective):
     """Maximise the MIMO capacity log2 det(I + H W Wᴴ Hᴴ / noise), in bit/s/Hz, over the precoder W.
@@ -38,13 +74,11 @@ class Capacity(Objective):
     power_dbm: float = 10.0
     noise_dbm: float = 0.0
 
-    name = "capacity"
     quantity = "Capacity, bit/s/Hz"
-    column = "rate"
-    formula = "maximise log2 det(I + H W W' H' / noise) within the power"
     rows = "antennas"
     exact_beams = True
     smooth = True
+    _goal = CapacityGoal
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")
@@ -64,31 +98,6 @@ class Capacity(Objective):
 
     def cut(self, H: Tensor) -> Cut:
         return capacity_cut(H, unit_scale(self))
-
-    def variables(self, beams: Tensor) -> Tensor:
-        """The roots of the streams' powers, the weakest first.
-
-        A stream that water-filling switches off has no gradient. With its power as a variable, a start can
-        strengthen that stream before the power leaves it.
-        """
-        return to_variables(beams).sort().values
-
-    def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The score is the rate in nats, with the variables' powers on the singular vectors."""
-        scaled = unit_scale(self) * H
-        roots = normalize(variables)
-        # The streams beyond Nt have no gain, so the smaller of the two Gram matrices is enough.
-        tall = H.shape[1] > H.shape[2]
-        wide = scaled.mH if tall else scaled
-        gains, vectors = eigh((wide @ wide.mH).nan_to_num(0, 0, 0))
-        idle = H.shape[1] - gains.shape[1]
-        roots = roots[:, idle:]
-        snr = squared(roots) * gains.clamp(min=0)
-        slope = unit_scale(self) * (
-            (vectors * (2 * squared(roots) / (1 + snr))[:, None]) @ (vectors.mH @ wide)
-        )
-        in_roots = torch.nn.functional.pad(2 * roots * gains / (1 + snr), (idle, 0))
-        return snr.log1p().sum(1), slope.mH if tall else slope, in_variables(in_roots, variables)
 
     def _water_filled(self, H: Tensor) -> Tensor:
         scaled = unit_scale(self) * H.to(float64_device(H.device)).nan_to_num(0, 0, 0)

@@ -9,16 +9,34 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.numerics.derivatives import first_order_only, held_fixed
-from irsbench.problem.objectives.base import Objective, linear, unit_scale
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.objectives.cuts.grams import harmonic_cuts
+from irsbench.problem.objectives.goal import Goal
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.objectives.units import linear, unit_scale
+from irsbench.problem.part import built_in
 from irsbench.support.devices import float64_device, has_stopped
 
 STEPS = 60
 LONGEST_STEP = 3.0  # in the logarithm of a power
 
 
+class MaxMinGoal(Goal["MaxMin"]):
+    """The balanced beams are exact, so a search moves only the surface."""
+
+    kind = "max-min"
+    formula = "maximise the least log2(1 + SINR_k) within the power"
+
+    def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The score is the logarithm of the common SINR."""
+        return *self.objective._log_sinr(H), variables
+
+    def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
+        return self.objective._best_value(H, self.best_beams(H) if beams is None else beams)
+
+
+@built_in
 @dataclass(frozen=True)
 class MaxMin(Objective):
     """Maximise the lowest of the users' rates log2(1 + SINR), in bit/s/Hz, with a linear precoder.
@@ -39,39 +57,36 @@ class MaxMin(Objective):
     power_dbm: float = 10.0
     noise_dbm: float = 0.0
 
-    name = "max-min"
     quantity = "Least rate, bit/s/Hz"
-    column = "rate"
-    formula = "maximise the least log2(1 + SINR_k) within the power"
     smooth = True
+    _goal = MaxMinGoal
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")
 
     def value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
         if beams is None:
-            return self.best_value(H)
+            return self._best_value(H, self.best_beams(H))
         return duality.sinr(H / math.sqrt(linear(self.noise_dbm)), beams).amin(1).log1p() / math.log(2)
 
     def best_beams(self, H: Tensor) -> Tensor:
         """They give every user the same SINR, which is the largest that all can have."""
         return held_fixed(self._balanced_beams, H)
 
-    def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
-        beams = self.best_beams(H) if beams is None else beams
-        return first_order_only(self.value(H.detach(), beams), H, self._gradient)
-
     def cut(self, H: Tensor) -> Cut:
         """With one target γ for all, the least power's cut reads 1 + γ ≤ K + 1 / Σ(1/σ_i)."""
         return Cut(unit_scale(self) * harmonic_cuts(H), float(H.shape[2]), torch.log2)
 
-    def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The score is the logarithm of the common SINR."""
+    def _best_value(self, H: Tensor, best_beams: Tensor) -> Tensor:
+        return first_order_only(MaxMin.value(self, H.detach(), best_beams), H, self._gradient)
+
+    def _log_sinr(self, H: Tensor) -> tuple[Tensor, Tensor]:
+        """The logarithm of the common SINR, and its gradient in H."""
         scaled = self._scaled(H)
         powers, errors, prices, sinr = balance(scaled)
         roots = powers.sqrt()[:, :, None]
         slope = 2 * unit_scale(self) * roots * ((errors * prices[:, None]) @ (errors @ (roots * scaled)))
-        return sinr.log(), slope.nan_to_num(0, 0, 0), variables
+        return sinr.log(), slope.nan_to_num(0, 0, 0)
 
     def _balanced_beams(self, H: Tensor) -> Tensor:
         scaled = self._scaled(H)
@@ -80,7 +95,7 @@ class MaxMin(Objective):
 
     def _gradient(self, H: Tensor) -> Tensor:
         """That of the best value. All the users tie for the least rate, so each counts by its multiplier."""
-        log_sinr, slope, _ = self.slope(H, H.real[:, 0, :0])
+        log_sinr, slope = self._log_sinr(H)
         gradient = slope * log_sinr.sigmoid().nan_to_num()[:, None, None] / math.log(2)
         return (gradient if H.is_complex() else gradient.real).to(H.dtype).to(H.device)
 

@@ -10,12 +10,15 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
-from irsbench.numerics.constants import sum_rounding
+from irsbench.numerics.constants import SLACK, sum_rounding
 from irsbench.numerics.derivatives import first_order_only, held_fixed
-from irsbench.problem.objectives.base import SLACK, Objective, for_each_user, linear, numbers
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.objectives.cuts.grams import harmonic_cuts
+from irsbench.problem.objectives.goal import Goal
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.objectives.units import for_each_user, linear, numbers
+from irsbench.problem.part import built_in
 from irsbench.support.devices import constant, float64_device, has_stopped, returned_to
 from irsbench.support.errors import InputError
 
@@ -24,6 +27,54 @@ HOPELESS = 1e22  # times the power that a user would need alone; float64 cannot 
 LARGEST_TARGET_DB = 150
 
 
+class MinPowerGoal(Goal["MinPower"]):
+    """The beams that meet the targets are exact, so a search moves only the surface."""
+
+    kind = "min-power"
+    column = "needed_dbm"
+    formula = "minimise the power of the beams, with every SINR_k at its target"
+    in_decibels = True
+
+    def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The score is minus the logarithm of the least power."""
+        scale = 1 / math.sqrt(linear(self.objective.noise_dbm))
+        targets = constant(self.objective.targets(H.shape[1]), H.real)
+        powers, errors, prices, feasible = least_uplink_powers(scale * H, targets)
+        roots = scale * powers.sqrt()[:, :, None]
+        total = powers.sum(1)
+        slope = 2 * roots * ((errors * (prices / total[:, None])[:, None]) @ (errors @ (roots * H)))
+        return torch.where(feasible, -total.log(), -math.inf), slope * feasible[:, None, None], variables
+
+    def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
+        return self.objective.value(H)
+
+    def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
+        """Beams that miss a target by a rounding's worth are scaled up until they meet it."""
+        H = H / math.sqrt(linear(self.objective.noise_dbm))
+        targets = constant(self.objective.targets(H.shape[1]), H.real)
+        received = squared(H @ beams)
+        surplus = (duality.diagonal(received) / targets - duality.off_diagonal(received).sum(2)).amin(1)
+        reached, user = (duality.sinr(H, beams) / targets).min(1)
+        missed = (reached < 1 - SLACK) | (surplus <= 0)
+        users = user.tolist()
+        shortfalls_db = (-10 * reached.log10()).tolist()
+        faults = [""] * len(H)
+        for at in missed.nonzero()[:, 0].tolist():
+            faults[at] = f"user {users[at]} misses its SINR target by {shortfalls_db[at]:.3g} dB"
+        return beams / torch.where(missed, 1, surplus.clamp(max=1)).sqrt()[:, None, None], faults
+
+    def built_in_constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
+        """The targets, which a search for the beams must meet beside a subclass's own constraints."""
+        reached = duality.sinr(H / math.sqrt(linear(self.objective.noise_dbm)), beams)
+        return {
+            "the SINR target of user": (reached / constant(self.objective.targets(H.shape[1]), reached)).log()
+        }
+
+    def shown(self, values: Tensor) -> Tensor:
+        return 10 * values.log10()
+
+
+@built_in
 @dataclass(frozen=True)
 class MinPower(Objective):
     """Minimise the total transmit power, in mW, while every user has its SINR target.
@@ -46,13 +97,10 @@ class MinPower(Objective):
     sinr_db: float | Sequence[float] = 10.0
     noise_dbm: float = 0.0
 
-    name = "min-power"
     quantity = "Power, dBm"
-    column = "needed_dbm"
-    formula = "minimise the power of the beams, with every SINR_k at its target"
-    in_decibels = True
     maximised = False
     smooth = True
+    _goal = MinPowerGoal
 
     def __post_init__(self) -> None:
         self._check_decibels("noise_dbm")
@@ -77,9 +125,6 @@ class MinPower(Objective):
         beams = units * powers.where(powers.isfinite(), math.nan).sqrt()[:, None]
         return beams.to(H.dtype).to(H.device)
 
-    def best_value(self, H: Tensor, beams: Tensor | None = None) -> Tensor:
-        return self.value(H)
-
     def cut(self, H: Tensor) -> Cut:
         """It says something only where the targets are high: Σ 1 / (1 + target) must be below 1."""
         errors = 1 / (1 + constant(self.targets(H.shape[2]), H.real))
@@ -87,40 +132,8 @@ class MinPower(Objective):
         scales = (errors / linear(self.noise_dbm)).sqrt()[:, None].expand(H.shape[2:])
         return Cut(harmonic_cuts(scales * H) * scales.flatten(), ceiling=lambda c: c / room)
 
-    def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The score is minus the logarithm of the least power."""
-        scale = 1 / math.sqrt(linear(self.noise_dbm))
-        targets = constant(self.targets(H.shape[1]), H.real)
-        powers, errors, prices, feasible = least_uplink_powers(scale * H, targets)
-        roots = scale * powers.sqrt()[:, :, None]
-        total = powers.sum(1)
-        slope = 2 * roots * ((errors * (prices / total[:, None])[:, None]) @ (errors @ (roots * H)))
-        return torch.where(feasible, -total.log(), -math.inf), slope * feasible[:, None, None], variables
-
-    def built_in_constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
-        """The targets, which a search for the beams must meet beside a subclass's own constraints."""
-        reached = duality.sinr(H / math.sqrt(linear(self.noise_dbm)), beams)
-        return {"the SINR target of user": (reached / constant(self.targets(H.shape[1]), reached)).log()}
-
-    def shown(self, values: Tensor) -> Tensor:
-        return 10 * values.log10()
-
     def settings(self, K: int) -> dict[str, object]:
         return super().settings(K) | {"sinr": np.array(self.targets(K))}
-
-    def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
-        H, targets = H / math.sqrt(linear(self.noise_dbm)), constant(self.targets(H.shape[1]), H.real)
-        received = squared(H @ beams)
-        surplus = (duality.diagonal(received) / targets - duality.off_diagonal(received).sum(2)).amin(1)
-        reached, user = (duality.sinr(H, beams) / targets).min(1)
-        missed = (reached < 1 - SLACK) | (surplus <= 0)
-        faults = [
-            f"user {k} misses its SINR target by {short:.3g} dB" if fault else ""
-            for fault, k, short in zip(
-                missed.tolist(), user.tolist(), (-10 * reached.log10()).tolist(), strict=True
-            )
-        ]
-        return beams / torch.where(missed, 1, surplus.clamp(max=1)).sqrt()[:, None, None], faults
 
     def _solve(self, H: Tensor) -> tuple[Tensor, Tensor]:
         """Unit beams, and powers that are differentiable in H. The beams' own change is of second order."""

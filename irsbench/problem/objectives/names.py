@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from irsbench.problem.objectives.base import Objective
 from irsbench.problem.objectives.capacity import Capacity
 from irsbench.problem.objectives.gain import Gain
 from irsbench.problem.objectives.max_min import MaxMin
 from irsbench.problem.objectives.min_power import MinPower
+from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.objectives.sum_rate import SumRate
 from irsbench.problem.objectives.wideband import Wideband
 from irsbench.problem.part import make, parameter_names

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import Any, NoReturn
 
 import torch
 from torch import Tensor
@@ -12,15 +12,15 @@ from torch import Tensor
 from irsbench.numerics.continuation import ALLOWANCE, Level, Terms, continuation
 from irsbench.numerics.derivatives import first_order_only, with_gradient
 from irsbench.numerics.softening import Softening
+from irsbench.problem.batch import LinkBatch
 from irsbench.problem.objectives import contract
 from irsbench.problem.objectives.beams import beam_search
+from irsbench.problem.objectives.goal import Goal
 from irsbench.support.devices import float64_device
 from irsbench.support.errors import InputError
 
-if TYPE_CHECKING:
-    from irsbench.problem.channels import Channels
-    from irsbench.problem.objectives.base import Objective
-
+RANDOM_STARTS = 13  # which with the three designed ones make 16
+# Each level sharpens the edges and raises the price of the constraints, and keeps a share of the starts.
 BEAM_LEVELS = (
     Level(sharpness=2, price=2, steps=20, kept=0.5),
     Level(sharpness=20, price=20, steps=40, kept=0.25),
@@ -34,47 +34,41 @@ BEAM_LEVELS = (
 class Rating:
     """For n effective channels H. The channels and the coefficients are needed only if the objective asks."""
 
-    objective: Objective
+    goal: Goal[Any]
     H: Tensor
-    channels: Channels | None = None
+    channels: LinkBatch | None = None
     coefficients: Tensor | None = None
-
-    @staticmethod
-    def of(channels: Channels, coefficients: Tensor) -> Rating:
-        """At (n, ...) coefficients, by the surface's own model."""
-        H = channels.surface.checked_effective(channels, coefficients)
-        return Rating(channels.objective, H, channels, coefficients)
 
     def value(self, beams: Tensor) -> Tensor:
         """(n,) the value with these beams, whether or not they meet the constraints."""
         H, beams = self._alike(beams)
-        return self.objective.checked_value(H, beams, **self._seen(H))
+        return self.goal.value(H, beams, **self._seen(H))
 
     def best_value(self, beams: Tensor | None = None) -> Tensor:
         """(n,) the value with `best_beams`, which may be given. It is the worst where they are NaN."""
-        objective = self.objective
-        if not objective.general:
-            return objective.best_value(self.H, beams)
+        goal = self.goal
+        if not goal.general:
+            return goal.best_value(self.H, beams)
         beams = self.best_beams() if beams is None else beams
         found = beams.isfinite().all((1, 2))
-        values = self.value(beams.where(found[:, None, None], 1)).where(found, objective.worst)
-        if objective.constrained:
+        values = self.value(beams.where(found[:, None, None], 1)).where(found, goal.worst)
+        if goal.constrained:
             return first_order_only(values, self.H, _no_gradient)
         return values if beams.requires_grad else first_order_only(values, self.H)
 
     def best_beams(self, quick: bool = False) -> Tensor:
         """The best beams found, or with `quick` any that need no search; NaN if none are feasible."""
-        objective = self.objective
-        if not objective.general:
-            return objective.quick_beams(self.H) if quick else objective.best_beams(self.H)
-        if objective.has_own_beams:
+        goal = self.goal
+        if not goal.general:
+            return goal.quick_beams(self.H) if quick else goal.best_beams(self.H)
+        if goal.declared.beams:
             beams = self._feasible(self.own_beams())
         else:
             beams = self._feasible(self._matched())
-        if quick or not objective.searches_beams:
+        if quick or not goal.searches_beams:
             return beams
         # Beams that are best without the constraints, and meet them, need no search.
-        waiting = ~beams.isfinite().all((1, 2)) | (not objective.has_own_beams)
+        waiting = ~beams.isfinite().all((1, 2)) | (not goal.declared.beams)
         if not waiting.any():
             return beams
         index = waiting.nonzero()[:, 0]
@@ -82,12 +76,12 @@ class Rating:
 
     def own_beams(self) -> Tensor:
         """What the objective's `best_beams` gives."""
-        beams = self.objective.called("best_beams", self.H, **self._seen(self.H))
-        return contract.padded(self.objective, beams, self.H)
+        beams = self.goal.called("best_beams", self.H, **self._seen(self.H))
+        return self.goal.padded(beams, self.H.shape[1])
 
     def check_beams(self, beams: Tensor) -> tuple[Tensor, list[str]]:
         """The beams, with any rounding past the power removed; and for each, what it misses, or ''."""
-        beams, faults = self.objective.check_beams(self.H, beams)
+        beams, faults = self.goal.check_beams(self.H, beams)
         for name, margins in self.margins(beams).items():
             least, places = margins.detach().nan_to_num(-math.inf).min(1)
             for instance, (margin, place) in enumerate(zip(least.tolist(), places.tolist(), strict=True)):
@@ -98,40 +92,40 @@ class Rating:
 
     def margins(self, beams: Tensor) -> dict[str, Tensor]:
         """By name, the (n, c) constraints. Each is met where it is at least −`ALLOWANCE`."""
-        if not self.objective.constrained:
+        if not self.goal.constrained:
             return {}
         H, beams = self._alike(beams)
-        stated = self.objective.called("constraints", H, beams, **self._seen(H))
-        return self.objective.built_in_constraints(H, beams) | contract.constraints(self.objective, stated, H)
+        stated = self.goal.called("constraints", H, beams, **self._seen(H))
+        return self.goal.built_in_constraints(H, beams) | contract.constraints(self.goal.name, stated, len(H))
 
     def quantities(self, beams: Tensor) -> dict[str, Tensor]:
         """By name, the (n,) further numbers that the objective reports."""
         H, beams = self._alike(beams)
-        stated = self.objective.called("quantities", H, beams, **self._seen(H))
-        return contract.quantities(self.objective, stated, H)
+        stated = self.goal.called("quantities", H, beams, **self._seen(H))
+        return contract.quantities(self.goal.name, stated, len(H))
 
     def terms(self, beams: Tensor, softening: Softening) -> Terms:
         """What a search climbs."""
         seen = self._seen(self.H)
         with softening:
-            values = contract.shaped_value(self.objective, self.H, beams, **seen)
+            values = self.goal.shaped_value(self.H, beams, **seen)
             margins = list(self.margins(beams).values())
 
         moving = [self.H, beams]
         if seen:
             moving.append(seen["coefficients"])
-        values = contract.followed(values, self._value_after_moving, self.objective, *moving)
+        values = contract.followed(self.goal.name, values, self._value_after_moving, *moving)
         if softening.margins:
-            contract.warn_of_infinity(self.objective)
+            contract.warn_of_infinity(self.goal.name)
         every = torch.cat([values.new_zeros(len(values), 0), *margins, *softening.margins], dim=1)
         # asinh keeps the signs and the slope at 0, and tames a constraint that is missed by far.
-        return Terms(contract.score(self.objective, values), every.asinh())
+        return Terms(self.goal.merit(values).log(), every.asinh())
 
     def is_rough(self) -> bool:
         """Whether the value has edges or tests that a `Softening` would act on."""
         softening = Softening()
         with with_gradient(self.H) as H, with_gradient(self._matched()) as beams, softening:
-            contract.shaped_value(self.objective, H, beams)
+            self.goal.shaped_value(H, beams)
         return bool(softening.kinks or softening.margins)
 
     def searched_beams(self) -> Tensor:
@@ -139,7 +133,7 @@ class Rating:
         with torch.inference_mode(False), torch.no_grad():
             known = self._in_double_precision()
             Nt = known.H.shape[2]
-            starts = beam_search.starting_beams(known.H, known._beam_count, self._norm, 13)
+            starts = beam_search.starting_beams(known.H, known._beam_count, self._norm, RANDOM_STARTS)
             # With no limit on the power, the variables are in units of the starts that meet the targets.
             unit = known._unit()
             repeated: dict[tuple[int, int], Rating] = {}
@@ -158,39 +152,39 @@ class Rating:
             return known._feasible(beams).to(self.H.dtype).to(self.H.device)
 
     def __getitem__(self, index: Tensor) -> Rating:
-        if not self.objective.sees_setting:
-            return Rating(self.objective, self.H[index])
+        if not self.goal.sees_setting:
+            return Rating(self.goal, self.H[index])
         assert self.channels is not None and self.coefficients is not None
-        return Rating(self.objective, self.H[index], self.channels[index], self.coefficients[index])
+        return Rating(self.goal, self.H[index], self.channels[index], self.coefficients[index])
 
     @property
     def _beam_count(self) -> int:
-        return contract.beam_count(self.objective, self.H.shape[1])
+        return self.goal.beam_count(self.H.shape[1])
 
     @property
     def _norm(self) -> float | None:
-        return self.objective.norm_limit(self.H.shape[1])
+        return self.goal.norm_limit(self.H.shape[1])
 
     def _unit(self) -> Tensor:
         """(n, 1, 1) the norm of the objective's own beams if the power has no limit, and else 1."""
         ones = torch.ones_like(self.H.real[:, :1, :1])
-        if self._norm is not None or not self.objective.has_own_beams:
+        if self._norm is not None or not self.goal.declared.beams:
             return ones
         norms: Tensor = self.own_beams().norm(dim=(1, 2), keepdim=True)
         return norms.where(norms > 0, ones)
 
     def _value_after_moving(self, H: Tensor, beams: Tensor, coefficients: Tensor | None = None) -> Tensor:
         """The objective's own beams follow H, where a search does not move them."""
-        moved = Rating(self.objective, H, self.channels, coefficients)
-        if not self.objective.searches_beams:
+        moved = Rating(self.goal, H, self.channels, coefficients)
+        if not self.goal.searches_beams:
             beams = moved.own_beams()
-        return contract.shaped_value(self.objective, H, beams, **moved._seen(H))
+        return self.goal.shaped_value(H, beams, **moved._seen(H))
 
     def _matched(self) -> Tensor:
         return beam_search.matched(self.H.detach(), self._norm, self._beam_count)
 
     def _feasible(self, beams: Tensor) -> Tensor:
-        if not self.objective.constrained:
+        if not self.goal.constrained:
             return beams
         found = beams.isfinite().all((1, 2))
         beams, faults = self.check_beams(beams.where(found[:, None, None], 1))
@@ -210,10 +204,10 @@ class Rating:
     def _in_double_precision(self) -> Rating:
         device = float64_device(self.H.device)
         H = self.H.detach().to(device).to(torch.complex128).nan_to_num(0, 0, 0)
-        if self.channels is None or self.coefficients is None or not self.objective.sees_setting:
-            return Rating(self.objective, H)
+        if self.channels is None or self.coefficients is None or not self.goal.sees_setting:
+            return Rating(self.goal, H)
         coefficients = self.coefficients.detach().to(device).to(H.dtype).clone()
-        return Rating(self.objective, H, self.channels.clone().to(device).to(dtype=H.dtype), coefficients)
+        return Rating(self.goal, H, self.channels.clone().to(device).to(dtype=H.dtype), coefficients)
 
 
 def _no_gradient(H: Tensor) -> NoReturn:

@@ -8,17 +8,62 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
+from irsbench.numerics.constants import SLACK
 from irsbench.numerics.derivatives import first_order_only, held_fixed
-from irsbench.problem.objectives.base import SLACK, Objective, linear, unit_scale
 from irsbench.problem.objectives.capacity import water_filling
 from irsbench.problem.objectives.cuts.cut import Cut
 from irsbench.problem.objectives.cuts.wideband import wideband_cut
 from irsbench.problem.objectives.gain import matched_beams
+from irsbench.problem.objectives.goal import Goal
+from irsbench.problem.objectives.objective import Objective
+from irsbench.problem.objectives.units import linear, unit_scale
+from irsbench.problem.part import built_in
 from irsbench.support.errors import InputError, truth_value, whole_number
 
 MOST_SUBCARRIERS = 2**15
 
 
+class WidebandGoal(Goal["Wideband"]):
+    """The beams and the powers have a closed form. `power_dbm` is that of one subcarrier."""
+
+    kind = "wideband"
+    formula = "maximise the mean over the subcarriers of log2(1 + p_n ||H_n||^2 / noise)"
+
+    def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """The score is the mean rate in nats."""
+        responses = self.objective.responses(unit_scale(self.objective) * H)
+        gains = squared(responses).sum(2)
+        powers = self.objective._powers(gains)
+        snr = powers * gains
+        pull = responses * (2 * unit_scale(self.objective) * powers / (1 + snr))[:, :, None]
+        if self.objective.subcarriers is None:
+            gradient = pull / H.shape[1]
+        else:
+            taps = torch.arange(H.shape[1], device=H.device) % self.objective.subcarriers
+            gradient = torch.fft.ifft(pull, dim=1)[:, taps]
+        return snr.log1p().mean(1), gradient, variables
+
+    def norm_limit(self, K: int) -> float:
+        return math.sqrt(self.beam_count(K) * linear(self.objective.power_dbm))
+
+    def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
+        if self.objective.water_filling:
+            return super().check_beams(H, beams)
+        used = squared(beams).sum(1, keepdim=True) / linear(self.objective.power_dbm)
+        faults = [
+            f"a beam exceeds the power of a subcarrier by {share - 1:.2%}" if share > 1 + SLACK else ""
+            for share in used.amax((1, 2)).tolist()
+        ]
+        return beams / used.clamp(min=1).sqrt(), faults
+
+    def built_in_constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
+        """A search of the beams knows only the total power, so it must be told of equal powers."""
+        if self.objective.water_filling:
+            return {}
+        return {"the power of subcarrier": 1 - squared(beams).sum(1) / linear(self.objective.power_dbm)}
+
+
+@built_in
 @dataclass(frozen=True)
 class Wideband(Objective):
     """Maximise one user's mean rate over N subcarriers, in bit/s/Hz. The cyclic prefix is not counted.
@@ -47,12 +92,10 @@ class Wideband(Objective):
     noise_dbm: float = 0.0
     water_filling: bool = True
 
-    name = "wideband"
     quantity = "Rate, bit/s/Hz"
-    column = "rate"
-    formula = "maximise the mean over the subcarriers of log2(1 + p_n ||H_n||^2 / noise)"
     exact_beams = True
     smooth = True
+    _goal = WidebandGoal
 
     def __post_init__(self) -> None:
         self._check_decibels("power_dbm", "noise_dbm")
@@ -98,43 +141,10 @@ class Wideband(Objective):
     def beam_count(self, K: int) -> int:
         return self.subcarriers or K
 
-    def norm_limit(self, K: int) -> float:
-        return math.sqrt(self.beam_count(K) * linear(self.power_dbm))
-
-    def check_beams(self, H: Tensor, beams: Tensor) -> tuple[Tensor, list[str]]:
-        if self.water_filling:
-            return super().check_beams(H, beams)
-        used = squared(beams).sum(1, keepdim=True) / linear(self.power_dbm)
-        faults = [
-            f"a beam exceeds the power of a subcarrier by {share - 1:.2%}" if share > 1 + SLACK else ""
-            for share in used.amax((1, 2)).tolist()
-        ]
-        return beams / used.clamp(min=1).sqrt(), faults
-
-    def built_in_constraints(self, H: Tensor, beams: Tensor) -> dict[str, Tensor]:
-        """A search of the beams knows only the total power, so it must be told of equal powers."""
-        if self.water_filling:
-            return {}
-        return {"the power of subcarrier": 1 - squared(beams).sum(1) / linear(self.power_dbm)}
-
     def cut(self, H: Tensor) -> Cut:
         gains = squared(self.responses(unit_scale(self) * H)).sum((1, 3))
         taps = None if self.subcarriers is None else H.shape[2]
         return wideband_cut(gains, taps, H.shape[3], unit_scale(self), self.water_filling)
-
-    def slope(self, H: Tensor, variables: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The score is the mean rate in nats."""
-        responses = self.responses(unit_scale(self) * H)
-        gains = squared(responses).sum(2)
-        powers = self._powers(gains)
-        snr = powers * gains
-        pull = responses * (2 * unit_scale(self) * powers / (1 + snr))[:, :, None]
-        if self.subcarriers is None:
-            gradient = pull / H.shape[1]
-        else:
-            taps = torch.arange(H.shape[1], device=H.device) % self.subcarriers
-            gradient = torch.fft.ifft(pull, dim=1)[:, taps]
-        return snr.log1p().mean(1), gradient, variables
 
     def settings(self, K: int) -> dict[str, Any]:
         return super().settings(K) | {

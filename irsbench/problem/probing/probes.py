@@ -6,8 +6,9 @@ from irsbench.problem.channels import Channels
 from irsbench.problem.knowledge.base import Measured
 from irsbench.problem.knowledge.prior import Distribution
 from irsbench.problem.limits import check_limit
-from irsbench.problem.objectives.base import linear
-from irsbench.problem.probing.hidden import HiddenChannels, Sounding
+from irsbench.problem.objectives.units import linear
+from irsbench.problem.part import built_in
+from irsbench.problem.probing.probing import Probing, Sounding
 from irsbench.support.errors import InputError, unknown, whole_number
 from irsbench.support.randomness import Draws
 
@@ -15,6 +16,7 @@ MEASURES = ("power", "channel")
 MOST_PROBES = 10**6
 
 
+@built_in
 @dataclass(frozen=True)
 class Probes(Measured):
     """A method sees no channels. It calls `channels.probe` with patterns of its choice, within a budget.
@@ -67,4 +69,4 @@ class Probes(Measured):
     def _estimate(self, channels: Channels, draws: Draws, scenario: Distribution | None) -> Channels:
         variance = linear(self._noise_dbm(channels.objective, scenario) - self.power_dbm)
         sounding = Sounding(self.budget, variance, self.measure == "power", draws.key, draws.indices)
-        return HiddenChannels(channels, self, sounding)
+        return channels.hidden(Probing.of(channels, self, sounding))

@@ -1,4 +1,4 @@
-"""What may be set on the surface: a file for each kind. Importing them here lets `Surface` make each one."""
+"""The public faces of the surfaces: a file for each. Importing them here lets `Surface` make each one."""
 
 from irsbench.problem.surfaces import connected as connected
 from irsbench.problem.surfaces import curves as curves

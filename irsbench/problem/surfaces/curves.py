@@ -1,4 +1,4 @@
-"""Elements whose coefficient is a function of their phase: β(θ) · e^{jθ}."""
+"""Surfaces whose amplitude is a function of the phase."""
 
 import dataclasses
 import math
@@ -7,15 +7,18 @@ from dataclasses import dataclass, field
 import torch
 from torch import Tensor
 
-from irsbench.circle import phasor, quantize
-from irsbench.problem.objectives.base import SLACK
-from irsbench.problem.surfaces.surface import Surface, grid, nearest_point
-from irsbench.support.devices import returned_to
+from irsbench.circle import phasor
+from irsbench.problem.elements.base import grid
+from irsbench.problem.elements.circle import Circle
+from irsbench.problem.elements.curve import MAX_BITS, OnCurve
+from irsbench.problem.part import built_in, replaces
+from irsbench.problem.physics.base import Physics
+from irsbench.problem.physics.cascade import Cascade
+from irsbench.problem.surfaces.surface import Surface
 from irsbench.support.errors import InputError, real_number, whole_number
 
-MAX_BITS = 4
 
-
+@built_in
 @dataclass(frozen=True, repr=False)
 class Curve(Surface):
     """Elements whose amplitude is a function of their phase. For your own, derive and define `amplitude`.
@@ -38,7 +41,7 @@ class Curve(Surface):
 
     def amplitude(self, phases: Tensor) -> Tensor:
         """β at phases in radians, entry by entry. It is positive and differentiable, with the period 2π."""
-        if not self.linear:  # what is new about it is its `effective`
+        if replaces(type(self), "effective"):  # what is new about it is its `effective`
             return torch.ones_like(phases)
         raise InputError(f"the surface {self.name} must define amplitude(self, phases)")
 
@@ -53,52 +56,16 @@ class Curve(Surface):
     def curve(self) -> "Curve":
         return self
 
-    @property
-    def states(self) -> Tensor | None:
-        return None if self.bits is None else self.coefficients(grid(2**self.bits))
-
-    def coefficients(self, phases: Tensor) -> Tensor:
-        return self.amplitude(phases) * phasor(phases)
-
-    def snap(self, coefficients: Tensor) -> tuple[Tensor, Tensor]:
-        if (states := self.states) is None:
-            phases = coefficients.angle()
-            return phases, self.coefficients(phases)
-        place = nearest_point(coefficients, states)
-        return returned_to(place.device, grid(len(states)))[place], returned_to(place.device, states)[place]
-
-    def mapped(self, phases: Tensor) -> Tensor:
-        return self.coefficients(quantize(phases, self.bits))
-
-    def random(self, n: int, M: int, generator: torch.Generator) -> Tensor:
-        turns = torch.rand(n, M, generator=generator, dtype=torch.float64, device="cpu")
-        return quantize(math.tau * (turns - 0.5), self.bits)
-
-    def check(self, values: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
-        if values.is_complex():
-            return super().check(values)
-        phases = values.remainder(math.tau)
-        levels = quantize(phases, self.bits)
-        count = 2 ** (self.bits or 0)
-        reason = f"a phase is off the grid of {count} levels; wrap a continuous method in `rounded`"
-        return self.coefficients(levels), {reason: (phases - levels).abs() > SLACK}
-
-    def tangents(self, phases: Tensor) -> tuple[Tensor, Tensor]:
-        coefficients = self.coefficients(phases)
-        slope = (self.amplitude(phases + 1e-5) - self.amplitude(phases - 1e-5)) / 2e-5
-        return coefficients, 1j * coefficients + slope * phasor(phases)
-
-    def answer(self, coefficients: Tensor) -> Tensor:
-        """Radians."""
-        return self.snap(coefficients)[0]
+    def _physics(self) -> Physics:
+        # An inherited cover would be that of another curve.
+        cover = self.cover if "cover" in vars(type(self)) else None
+        return Cascade(OnCurve(self.label, self.bits, self.amplitude, cover))
 
 
+@built_in
 @dataclass(frozen=True, repr=False)
 class Ideal(Curve):
     """The unit circle, which `Surface()` makes."""
-
-    ideal = True
-    lossless = True
 
     def __init__(self, states: None = None, *, bits: int | None = None) -> None:
         object.__setattr__(self, "bits", bits)
@@ -110,30 +77,13 @@ class Ideal(Curve):
         return torch.ones_like(phases)
 
     def cover(self, count: int) -> tuple[Tensor, float]:
-        """An arc of a circle lies within its sagitta of its chord."""
-        return phasor(grid(count)), (math.tau / count) ** 2 / 8
+        return Circle().cover(count)
 
-    def coefficients(self, phases: Tensor) -> Tensor:
-        return phasor(phases)
-
-    def snap(self, coefficients: Tensor) -> tuple[Tensor, Tensor]:
-        phases = quantize(coefficients.angle(), self.bits)
-        return phases, phasor(phases)
-
-    def check(self, values: Tensor) -> tuple[Tensor, dict[str, Tensor]]:
-        if not values.is_complex():
-            return super().check(values)
-        off = {"a coefficient is off the unit circle": (values.abs() - 1).abs() > SLACK}
-        return self.snap(values)[1], off | super().check(values.angle())[1]
-
-    def tangents(self, phases: Tensor) -> tuple[Tensor, Tensor]:
-        coefficients = phasor(phases)
-        return coefficients, 1j * coefficients
-
-    def are_coefficients(self, values: Tensor) -> Tensor:
-        return values.abs() == 1
+    def _physics(self) -> Physics:
+        return Cascade(Circle(self.bits))
 
 
+@built_in
 @dataclass(frozen=True, repr=False)
 class Coupled(Curve):
     """β(θ) = (1 − β_min) · ((sin(θ − φ) + 1) / 2)^α + β_min (Abeywickrama, Zhang, Wu and Yuen,
@@ -158,9 +108,9 @@ class Coupled(Curve):
 
     def amplitude(self, phases: Tensor) -> Tensor:
         lift = ((phases - self.phi).sin() + 1) / 2
-        return self._scaled(
-            torch.where(lift > 0, torch.where(lift > 0, lift, 1) ** self.alpha, 0.0**self.alpha)
-        )
+        # The power is never taken of 0, where its gradient may be infinite.
+        power = torch.where(lift > 0, lift, 1) ** self.alpha
+        return self._scaled(torch.where(lift > 0, power, 0.0**self.alpha))
 
     def cover(self, count: int) -> tuple[Tensor, float]:
         """With x the phase past the dip, the power in β is g = sin(x/2)^2α, whose logarithm is concave.

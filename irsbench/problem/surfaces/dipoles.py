@@ -9,7 +9,10 @@ import numpy.typing as npt
 import torch
 from torch import Tensor
 
-from irsbench.problem.surfaces.multiport import MOST_PORTS, Multiport, Scattering, passive, scattering_of
+from irsbench.problem.part import built_in
+from irsbench.problem.physics.base import Physics
+from irsbench.problem.physics.network import Network, Scattering, passive, scattering_of
+from irsbench.problem.surfaces.multiport import MOST_PORTS, Multiport, checked_loads
 from irsbench.support.errors import InputError, positive_number, whole_number
 
 FREE_SPACE = 377.0  # Ω
@@ -18,6 +21,7 @@ LENGTH = 0.25
 NODES = 48  # of the quadrature along each half of a dipole
 
 
+@built_in
 @dataclass(frozen=True, repr=False, eq=False)
 class Dipoles(Multiport):
     """What `Surface.dipoles` makes."""
@@ -39,14 +43,14 @@ class Dipoles(Multiport):
         ]
         return f"{self.name}({', '.join(stated)})"
 
-    def _shared_scattering(self, M: int) -> Scattering:
+    def _network(self, M: int) -> Scattering:
         return _scattering(M, self.spacing, self.columns, self.resistance)
 
-    def correlation(self, M: int) -> Tensor:
-        """(M, M) real: that of the voltages which plane waves from all directions induce.
+    def _physics(self) -> Physics:
+        return Network(checked_loads(self.loads), self._network, self._correlation)
 
-        By reciprocity it is Re(Z) without the ohmic loss, over a dipole's radiation resistance.
-        """
+    def _correlation(self, M: int) -> Tensor:
+        """By reciprocity it is Re(Z) without the ohmic loss, over a dipole's radiation resistance."""
         radiation = impedances(M, self.spacing, self.columns, resistance=None).real
         return radiation / radiation[0, 0]
 

@@ -7,17 +7,17 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import phasor, squared
-from irsbench.problem.surfaces.parametrisations import LinearParametrisation, Pullback
-from irsbench.problem.surfaces.surface import Surface
+from irsbench.problem.elements.parametrisation import FastParametrisation, Pullback
+from irsbench.problem.elements.split import Split, from_two_phases
 from irsbench.support.randomness import Draws
 
 
-class BySides(LinearParametrisation):
+class BySides(FastParametrisation):
     """The variables are V angles for each element."""
 
-    def __init__(self, surface: Surface, sided: Tensor, direct: Tensor) -> None:
-        """The rows are as from `Star.sided_rows`."""
-        self._surface = surface
+    def __init__(self, elements: Split, sided: Tensor, direct: Tensor) -> None:
+        """The rows are as from `TwoSided.sided_rows`."""
+        self._elements = elements
         self._M = sided.shape[1]
         self._reflected = sided.flatten(3).flatten(1, 2)
         self._direct = direct
@@ -40,16 +40,11 @@ class BySides(LinearParametrisation):
         return self._tangents(variables.split(self._M, dim=2))[0]
 
     def coefficients(self, variables: Tensor) -> Tensor:
-        return self._surface.snap(self.smooth(variables))[1]
+        return self._elements.snap(self.smooth(variables))[1]
 
 
 class ByTwoPhases(BySides):
     """Coupled phases: t = (a + b) / 2 and r = (a − b) / 2, where a and b have the modulus 1."""
-
-    @staticmethod
-    def joined(a: Tensor, b: Tensor) -> Tensor:
-        """(..., 2) t and r."""
-        return torch.stack([a + b, a - b], dim=-1) / 2
 
     def random(self, draws: Draws, count: int) -> Tensor:
         return math.tau * draws.uniform("phases", count, 2 * self._M)[0]
@@ -61,7 +56,7 @@ class ByTwoPhases(BySides):
     def _tangents(self, angles: tuple[Tensor, ...]) -> tuple[Tensor, list[Tensor]]:
         a, b = map(phasor, angles)
         none = torch.zeros_like(a)
-        return self.joined(a, b), [self.joined(1j * a, none), self.joined(none, 1j * b)]
+        return from_two_phases(a, b), [from_two_phases(1j * a, none), from_two_phases(none, 1j * b)]
 
 
 class BySplits(BySides):
@@ -116,4 +111,4 @@ class ByHalves(BySwitches):
     relaxed = False
 
     def random(self, draws: Draws, count: int) -> Tensor:
-        return self.variables(self._surface.mapped(math.tau * draws.uniform("phases", count, self._M)))[0]
+        return self.variables(self._elements.mapped(math.tau * draws.uniform("phases", count, self._M)))[0]

@@ -1,0 +1,278 @@
+"""How each kind of landscape is searched: a race of random starts, and then a finish for the survivors."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from irsbench.local.beams import best_point
+from irsbench.local.flips import flip_states
+from irsbench.local.landscape import Landscape, Subsets
+from irsbench.local.newton import newton_climb, suits_newton
+from irsbench.local.restarts import OF_RESONANCES, OF_SIDES, partly_restarted
+from irsbench.numerics.ascent import TOLERANCE, Climbed, climb
+from irsbench.numerics.continuation import Level, continuation
+from irsbench.numerics.race import Climb, Stage, race
+from irsbench.problem.channels import Channels
+from irsbench.problem.surfaces.related import easier
+from irsbench.support.devices import batch_factor
+from irsbench.support.randomness import Draws
+
+FINALISTS = 6
+# Each level sharpens the edges and raises the price of the constraints, and keeps a share of the starts.
+LEVELS = (
+    Level(sharpness=0.5, price=1, steps=30, kept=1),
+    Level(sharpness=3, price=3, steps=50, kept=0.7, joining=0.6),
+    Level(sharpness=10, price=10, steps=70, kept=0.2),
+    Level(sharpness=100, price=50, steps=80, kept=0),
+    Level(sharpness=1000, price=200, steps=100, kept=0),
+)
+SOFT_LEVELS = LEVELS[:3]  # which are enough before a rounding
+SHARP_LEVELS = LEVELS[2:]  # which stay near a point that is good already
+DISCRETE_POPULATION = 32  # rounding reorders the population, so more of it is kept
+ENTRIES_AT_ONCE = 400_000  # of all the starts' variables and matrices, so that they fit the processor's cache
+
+
+class Effort(NamedTuple):
+    """What a search may spend."""
+
+    iterations: int
+    tolerance: float
+    stop: Callable[[], bool]
+    starts: int = 1
+    seed: int = 0
+    finalists: int = 1
+
+
+class Survivors(NamedTuple):
+    """(n, F, ...) allowed coefficients, and the (n, F, d) points of the landscape that go with them."""
+
+    coefficients: Tensor
+    population: Tensor
+
+
+class Finished(NamedTuple):
+    """(n, F, ...) allowed coefficients, the likely best first; and whether each instance has converged."""
+
+    coefficients: Tensor
+    converged: Tensor
+
+
+class Strategy(NamedTuple):
+    """One row of `strategy_for`."""
+
+    race: Callable[[Landscape, Effort], Survivors]
+    finish: Callable[[Landscape, Survivors, Effort], Finished]
+    independent: bool = True
+    """Whether each finalist comes from a start of its own."""
+    in_true_order: bool = True
+    """Whether the finish ranks by true values, and not by scores that stand in for them."""
+
+
+def strategy_for(landscape: Landscape) -> Strategy:
+    """The one place that looks at the kind of a landscape."""
+    channels = landscape.channels
+    discrete = landscape.parametrisation.choices is not None
+    relaxed = landscape.parametrisation.relaxed
+    if landscape.staged:
+        if discrete:
+            return Strategy(_in_pieces(_softened_states), _flip, independent=False, in_true_order=False)
+        if relaxed:
+            return Strategy(_in_pieces(_softened), _round_and_sharpen, independent=False, in_true_order=False)
+        return Strategy(_in_pieces(_softened), _leave)
+    if channels.goal.grows_with_gain and channels.elements.diagonal and landscape.linear:
+        if discrete:
+            return Strategy(_race_beams, _flip, independent=False)
+        return Strategy(_race_beams, _converge)
+    if discrete:
+        return Strategy(_in_pieces(_smooth_states), _flip, independent=False)
+    if relaxed:
+        return Strategy(_in_pieces(_switched), _round_and_converge, independent=False, in_true_order=False)
+    if easier(channels.surface, channels.M):
+        return Strategy(_in_pieces(_resonant), _converge)
+    return Strategy(_in_pieces(_smooth), _converge)
+
+
+def instances_at_once(channels: Channels, starts: int) -> int:
+    """How many instances to race side by side."""
+    M = channels.M
+    K = channels.K
+    Nt = channels.Nt
+    block = math.prod(min(size, K + Nt) for size in channels.elements.shape(M)[2:])
+    extra_beams = channels.goal.beam_count(K) - K
+    entries = starts * (M * block**2 + K * (K + Nt) + extra_beams * Nt)
+    # These are touched once a step, and not several times, so they weigh less on the cache.
+    entries += starts * channels.physics.entries_per_setting(M, K, Nt) // 4
+    return max(1, ENTRIES_AT_ONCE * batch_factor(channels.device) // entries)
+
+
+def continued(
+    landscape: Landscape,
+    population: Tensor,
+    levels: Sequence[Level],
+    stop: Callable[[], bool],
+    count: int = FINALISTS,
+) -> Tensor:
+    """The `count` survivors of a `continuation` through those levels."""
+    some = Subsets(landscape)
+    return continuation(
+        lambda instances, points, softening: some[instances].terms(points, softening),
+        population,
+        levels,
+        count,
+        stop,
+    )
+
+
+# The races. Most bad starts fall behind within a dozen steps, so the stages are short and drop many.
+
+
+def _pieces(channels: Channels, starts: int) -> list[slice]:
+    size = instances_at_once(channels, starts)
+    return [slice(first, first + size) for first in range(0, len(channels), size)]
+
+
+def _in_pieces(
+    from_starts: Callable[[Landscape, Tensor, Effort], Tensor],
+) -> Callable[[Landscape, Effort], Survivors]:
+    def whole_race(landscape: Landscape, effort: Effort) -> Survivors:
+        survivors = []
+        for piece in _pieces(landscape.channels, effort.starts):
+            some = landscape[piece]
+            survivors.append(from_starts(some, some.random(effort.starts, effort.seed), effort))
+        population = torch.cat(survivors)
+        return Survivors(landscape.coefficients(population), population)
+
+    return whole_race
+
+
+def _race_beams(landscape: Landscape, effort: Effort) -> Survivors:
+    """For one user's gain a race between beams is enough."""
+    channels = landscape.channels
+    starts = effort.starts
+    beams = Draws((effort.seed,), [0], channels.device).normal("beams", starts, channels.Nt)
+    stages = [Stage(12, max(1, starts // 3)), Stage(15, max(1, starts // 9)), Stage(30, 1)]
+    winners = []
+    for piece in _pieces(channels, starts):
+        some = channels[piece]
+        u = best_point(some.cascaded(), some.surface, beams.expand(len(some), -1, -1), stages)
+        # u holds the conjugates of the coefficients, up to a common turn that its last entry shows.
+        winners.append(u[:, :-1].conj() * u[:, -1:])
+    coefficients = torch.cat(winners)[:, None]
+    return Survivors(coefficients, landscape.at(coefficients))
+
+
+def _smooth(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+    starts = effort.starts
+    fewest = effort.finalists
+    stages = [Stage(12, max(fewest, starts // 4)), Stage(20, max(fewest, starts // 16)), Stage(40, fewest)]
+    return race(random, _steps_on(landscape, effort), stages)[0]
+
+
+def _smooth_states(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+    population = _smooth(landscape, random, effort._replace(finalists=DISCRETE_POPULATION))
+    return _shaken(landscape, population, random)
+
+
+def _switched(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+    """An element never changes sides in a climb, so some start again."""
+    population = _smooth(landscape, random, effort._replace(finalists=max(effort.finalists, FINALISTS)))
+    climbs = [_steps_on(landscape, effort)]
+    return partly_restarted(landscape, population, climbs, OF_SIDES, effort.starts, effort.seed)
+
+
+def _resonant(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+    """Follow the optima from a network with much loss to the true one."""
+    channels = landscape.channels
+    starts = effort.starts
+    surfaces = easier(channels.surface, channels.M)
+    lossy = [_steps_on(Landscape(channels.posed(surface=surface)), effort) for surface in surfaces]
+    true = _steps_on(landscape, effort)
+    population = race(random, lossy[0], [Stage(20, max(1, starts // 3))])[0]
+    for steps in lossy:  # which start is best shows only late, so many of them stay
+        population = race(population, steps, [Stage(100, max(effort.finalists, starts // 6))])[0]
+    population = race(population, true, [Stage(200, max(effort.finalists, 3))])[0]
+    climbs = [*lossy[-2:], true]
+    population = partly_restarted(landscape, population, climbs, OF_RESONANCES, starts, effort.seed)
+    return population[:, :1]  # the survivors of the restarts are akin, so only one counts as a finalist
+
+
+def _softened(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+    return continued(landscape, random, LEVELS, effort.stop)
+
+
+def _softened_states(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+    # `_shaken` doubles the population here.
+    population = continued(landscape, random, SOFT_LEVELS, effort.stop, DISCRETE_POPULATION // 2)
+    return _shaken(landscape, population, random)
+
+
+def _shaken(landscape: Landscape, population: Tensor, random: Tensor) -> Tensor:
+    """Many starts end at one point, and would round alike. So the later ones are shaken more and more."""
+    count = population.shape[1]
+    strengths = torch.linspace(0, 1, count, dtype=population.dtype, device=population.device)[:, None] ** 2
+    offsets = strengths * (landscape.split(random[:, :count])[0] - landscape.parametrisation.centre)
+    shaken = population + torch.nn.functional.pad(offsets, (0, population.shape[2] - offsets.shape[2]))
+    if landscape.linear:
+        return shaken
+    # Between the states, other physics or a constraint may mislead the race. So fresh starts go on too.
+    return torch.cat([shaken, random[:, :count]], dim=1)
+
+
+# The finishes.
+
+
+def _leave(landscape: Landscape, survivors: Survivors, effort: Effort) -> Finished:
+    """A `continuation` has ended at the true score already."""
+    return Finished(survivors.coefficients, _all(landscape))
+
+
+def _converge(landscape: Landscape, survivors: Survivors, effort: Effort) -> Finished:
+    climbed = _climb(landscape, survivors.population, effort.iterations, effort.tolerance, effort.stop)
+    return Finished(landscape.coefficients(climbed.population), climbed.converged)
+
+
+def _flip(landscape: Landscape, survivors: Survivors, effort: Effort) -> Finished:
+    variables = landscape.split(survivors.population)[1]
+    coefficients, scores = flip_states(landscape, survivors.coefficients, variables, effort.stop)
+    order = scores.nan_to_num(-math.inf).argsort(dim=1, descending=True, stable=True)
+    instances = torch.arange(len(scores), device=scores.device)[:, None]
+    return Finished(coefficients[instances, order], _all(landscape))
+
+
+def _round_and_converge(landscape: Landscape, survivors: Survivors, effort: Effort) -> Finished:
+    return _converge(landscape, survivors._replace(population=_rounded(landscape, survivors)), effort)
+
+
+def _round_and_sharpen(landscape: Landscape, survivors: Survivors, effort: Effort) -> Finished:
+    population = continued(landscape, _rounded(landscape, survivors), SHARP_LEVELS, effort.stop)
+    return Finished(landscape.coefficients(population), _all(landscape))
+
+
+def _rounded(landscape: Landscape, survivors: Survivors) -> Tensor:
+    """The points at the allowed settings, so that the rest can be fitted to the rounded part."""
+    settings = landscape.parametrisation.variables(survivors.coefficients)
+    return torch.cat([settings, survivors.population[:, :, settings.shape[2] :]], dim=2)
+
+
+def _all(landscape: Landscape) -> Tensor:
+    return torch.ones(len(landscape), dtype=torch.bool, device=landscape.channels.device)
+
+
+def _steps_on(landscape: Landscape, effort: Effort) -> Climb:
+    return lambda population, steps: _climb(landscape, population, steps, TOLERANCE, effort.stop)[:2]
+
+
+def _climb(
+    landscape: Landscape, population: Tensor, steps: int, tolerance: float, stop: Callable[[], bool]
+) -> Climbed:
+    if suits_newton(landscape):
+        return newton_climb(landscape, population, steps, tolerance, stop)
+    some = Subsets(landscape)
+
+    def slope(instances: Tensor, population: Tensor) -> tuple[Tensor, Tensor]:
+        return some[instances].slope(population)
+
+    return climb(slope, population, steps, tolerance, kinks=not landscape.smooth, stop=stop)

@@ -1,0 +1,1 @@
+"""What may be set on a surface: a file for each kind of element."""
