@@ -23,8 +23,9 @@ USUAL_ARGUMENTS = {
 
 
 def last(steps: Iterable[Any]) -> Any:
-    """The last thing that a generator yields."""
-    return deque(steps, maxlen=1)[0]
+    """The last thing that a generator yields, or what that makes if it is a function."""
+    answer = deque(steps, maxlen=1)[0]
+    return answer() if callable(answer) else answer
 
 
 def solves(

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import nearest, squared
+from irsbench.counting.tally import is_counting
 from irsbench.problem.elements.base import Elements
 
 from .real_surfaces import to_state
@@ -24,7 +25,7 @@ def element_pass(
     """The new u (n, M+1) and channel (n, width), for columns (n, width, M+1)."""
     if not elements.ideal:
         return _trial_pass(elements, columns, u, channel, sign)
-    if columns.device.type != "cpu" or columns.requires_grad or u.requires_grad:
+    if columns.device.type != "cpu" or columns.requires_grad or u.requires_grad or is_counting():
         return _closed_form_pass(elements.bits, columns, u, channel, sign)
     from .element_kernel import update_elements
 

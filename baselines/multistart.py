@@ -1,10 +1,15 @@
 """irsbench's own fast heuristic: the race of random starts that also finds its best known values."""
 
+from collections.abc import Callable
+from functools import partial
+
+from torch import Tensor
+
 from irsbench import Channels, Outcome
-from irsbench.local import search
+from irsbench.local.starts import searching
 
 from .declaration import solves
-from .iteration import ITERATIONS, TOLERANCE
+from .iteration import ITERATIONS, TOLERANCE, Iterates
 
 
 @solves(surfaces="any", wrappers=("rotated", "rounded", "diagonal", "unaware", "uncoupled"), general=True)
@@ -15,7 +20,7 @@ def multistart(
     iterations: int = ITERATIONS,
     tolerance: float = TOLERANCE,
     seed: int = 0,
-) -> Outcome:
+) -> Iterates:
     """A race between random starts, whose winner runs to convergence (irsbench's own).
 
     Args:
@@ -24,5 +29,10 @@ def multistart(
     Returns:
         (n, M) radians; or the coefficients of a list of states, or unitary blocks.
     """
-    coefficients, converged = search(channels, starts, seed, iterations=iterations, tolerance=tolerance)
-    return Outcome(channels.elements.answer(coefficients), converged)
+
+    def outcome(result: Callable[[], tuple[Tensor, Tensor]]) -> Outcome:
+        coefficients, converged = result()
+        return Outcome(channels.elements.answer(coefficients), converged)
+
+    for result in searching(channels, starts, seed, iterations, tolerance):
+        yield partial(outcome, result)

@@ -11,6 +11,7 @@ from .fitting.powers import fit_channels as fit_channels
 from .leaderboard.benchmark import benchmark as benchmark
 from .leaderboard.benchmark import score as score
 from .leaderboard.board import Leaderboard as Leaderboard
+from .leaderboard.costs import count_flops as count_flops
 from .leaderboard.merging import merge as merge
 from .learning.batches import training_batches as training_batches
 from .learning.environment import environment as environment

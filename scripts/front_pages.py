@@ -14,6 +14,7 @@ import pandas as pd
 from speed_pages import link_to, read_table
 
 from irsbench.exact.bounds_table import SURFACES, TABLE
+from irsbench.leaderboard.report.expected import FIELDS
 from irsbench.leaderboard.report.tables import percent
 from irsbench.methods.lookup import Spec, registered
 from irsbench.problem.objectives.names import OBJECTIVES
@@ -169,14 +170,24 @@ def bounds() -> str:
     return table(["Objective", *(kind[0].upper() + kind[1:] for kind in SURFACES)], *rows)
 
 
+def expected_baselines() -> str:
+    """The manual's table of the suites and the baselines for each kind of paper."""
+    rows = [
+        [each.words, each.suites, ", ".join(f"`{name}`" for name in each.baselines.split())]
+        for each in FIELDS
+    ]
+    return table(["Your paper optimises", "Suite", "Baselines to show"], *rows)
+
+
 def renewed_pages() -> dict[Path, str]:
     """The pages as they should be."""
     parts = {"results": results, "proof times": proof_times, "room": room, "bounds": bounds}
+    parts["expected baselines"] = expected_baselines
 
     def renewed(found: re.Match[str]) -> str:
         return f"<!-- {found[1]} -->\n\n{parts[found[1]]()}\n\n<!-- end -->"
 
-    pages = ROOT / "README.md", BOARDS / "README.md", ROOT / "docs/problems.md"
+    pages = ROOT / "README.md", BOARDS / "README.md", ROOT / "docs/problems.md", ROOT / "docs/choosing.md"
     return {
         page: re.sub(r"(?s)<!-- ([a-z ]+) -->.*?<!-- end -->", renewed, page.read_text("utf-8"))
         for page in pages

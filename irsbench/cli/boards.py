@@ -5,12 +5,15 @@ import sys
 import warnings
 from argparse import Namespace
 from pathlib import Path
+from typing import Any
 
 from irsbench.cli.inputs import given, suite_from
 from irsbench.leaderboard.benchmark import compete
 from irsbench.leaderboard.board import Leaderboard
 from irsbench.leaderboard.merging import merge
+from irsbench.leaderboard.report.choices import Choices
 from irsbench.leaderboard.results_folder import default_folder
+from irsbench.leaderboard.targets import TARGET
 from irsbench.running.answer_files import Where
 from irsbench.running.shards import RunOptions
 from irsbench.running.submitted_files import score_files
@@ -30,8 +33,8 @@ def score(options: Namespace) -> None:
     if not given(options, "suite", "channels", "M", "Nt", "K"):
         raise InputError("say what the phases answer: --suite NAME, or --channels FILE")
     names = options.name or [path.stem for path in options.files]
-    if options.budget is not None:
-        raise InputError("--budget needs times that are measured here, and a file of phases has none")
+    for limit in given(options, "budget", "deadline"):
+        raise InputError(f"--{limit} needs times that are measured here, and a file of phases has none")
     if not len(set(names)) == len(names) == len(options.files):
         raise InputError("each file of phases needs a --name of its own")
     suite = suite_from(options)
@@ -51,19 +54,15 @@ def report(options: Namespace) -> None:
         if not options.out:  # this very command mends the report
             warnings.filterwarnings("ignore", ".* made with pandas 2")
         board = merge(*options.directories)
-    comparison = options.compare and board.compare(*options.compare)
-    labels = dict(options.label or ())
-    board.save(
-        out,
-        methods=options.methods,
-        labels=labels,
-        x=options.x,
-        quantity=options.quantity,
-        columns=options.columns,
-    )
-    _show(board, out)
-    if comparison:
-        print(f"\n{comparison}")
+    shown = {
+        "methods": options.methods,
+        "x": options.x,
+        "quantity": options.quantity,
+        "columns": options.columns,
+    }
+    comparisons = _comparisons(board, options)
+    board.save(out, **_presentation(options), **shown)
+    _show(board, out, options, comparisons)
 
 
 def paper(options: Namespace) -> None:
@@ -86,13 +85,41 @@ def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]
         options.budget,
         options.repeats,
         options.keep_answers,
+        options.cost,
+        options.deadline,
+        TARGET if options.target is None else options.target,
     )
     with contextlib.redirect_stdout(sys.stderr):  # what a method prints
-        board = compete(suite, options.method, submitted, not options.no_baselines, out, running)
-    _show(board, out)
+        board = compete(
+            suite, options.method, submitted, not options.no_baselines, out, running, _presentation(options)
+        )
+    _show(board, out, options, _comparisons(board, options))
     if options.strict and (board.results[["status", "stopped"]] == "failed").any(axis=None):
         raise SystemExit(1)
 
 
-def _show(board: Leaderboard, out: Path) -> None:
-    print(f"{board}\n\nReport: {out / 'report.html'}")
+def _presentation(options: Namespace) -> dict[str, Any]:
+    return {"labels": dict(options.label or ()), "target": options.target, "at": dict(options.at or ())}
+
+
+def _comparisons(board: Leaderboard, options: Namespace) -> list[str]:
+    """In the gap, and in each cost that both methods have."""
+    if not options.compare:
+        return []
+    first, second = options.compare
+    labels = dict(options.label or ())
+    means = board.results.groupby("method")[["flops", "latency"]].mean().reindex(options.compare)
+    sentences = []
+    for quantity in ("gap", *means.dropna(axis=1)):
+        found = board.compare(first, second, quantity, target=options.target, **dict(options.at or ()))
+        sentences.append(
+            str(found._replace(first=labels.get(first, first), second=labels.get(second, second)))
+        )
+    return sentences
+
+
+def _show(board: Leaderboard, out: Path, options: Namespace, comparisons: list[str]) -> None:
+    text = board._view(Choices(target=options.target, at=dict(options.at or ()))).as_text()
+    print(f"{text}\n\nReport: {out / 'report.html'}")
+    for sentence in comparisons:
+        print(f"\n{sentence}")

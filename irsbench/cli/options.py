@@ -30,6 +30,29 @@ def _sweep(text: str) -> tuple[str, list[float]]:
     return name.strip().replace("-", "_"), [int(x) if x.is_integer() else x for x in _numbers(values)]
 
 
+def _label(text: str) -> tuple[str, str]:
+    """A method's own options may hold an equals sign, so the label begins after any brackets."""
+    at = text.find("=", text.find(")") if "(" in text.partition("=")[0] else 0)
+    if at < 1:
+        raise argparse.ArgumentTypeError(f"write {text!r} as METHOD=LABEL")
+    return text[:at], text[at + 1 :]
+
+
+def _target(text: str) -> float:
+    (number,) = _numbers(text.removesuffix("%").replace(",", " "))
+    return number / 100 if text.endswith("%") else number
+
+
+def _setting(text: str) -> tuple[str, float | str]:
+    name, _, value = text.partition("=")
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"write {text!r} as NAME=VALUE, as in M=64")
+    try:
+        return name.replace("-", "_"), float(value)
+    except ValueError:
+        return name, value
+
+
 INTEGERS: dict[str, Any] = {"type": _integers, "nargs": "+", "action": "extend", "metavar": "N"}
 NUMBERS: dict[str, Any] = {"type": _numbers, "nargs": "+", "action": "extend"}
 
@@ -170,6 +193,22 @@ def add_channels(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_presentation(parser: argparse.ArgumentParser) -> Any:
+    """What a report shows. Returns the group."""
+    group = parser.add_argument_group("figures and tables")
+    add = group.add_argument
+    add(
+        "--target",
+        type=_target,
+        metavar="GAP",
+        help="the gap that counts as reached: 1%% or 0.01 (default 0.1%%)",
+    )
+    add("--compare", nargs=2, metavar=("X", "Y"), help="print the paired comparison of two methods")
+    add("--at", type=_setting, nargs="+", metavar="NAME=VALUE", help="keep the figures to these points: M=64")
+    add("--label", type=_label, action="append", metavar="METHOD=LABEL", help="another name for a method")
+    return group
+
+
 def add_board(parser: argparse.ArgumentParser) -> None:
     """All that `run` and `score` share."""
     add = parser.add_argument_group("methods").add_argument
@@ -184,6 +223,17 @@ def add_board(parser: argparse.ArgumentParser) -> None:
     add("--no-baselines", action="store_true", help="leave out the standard methods")
     add("--repeats", type=int, default=1, metavar="N", help="run each of your methods under N random seeds")
     add("--budget", type=float, metavar="MS", help="rank what each method has after that many ms an instance")
+    add("--deadline", type=float, metavar="MS", help="the same, on each instance by itself: a coherence time")
+    add(
+        "--cost",
+        type=int,
+        nargs="?",
+        const=True,
+        default=False,
+        metavar="N",
+        help="count the operations and measure the latency, on N instances at each point (default 10)",
+    )
+    add_presentation(parser)
     add_instances(parser)
     add_problem(parser)
     add_channels(parser)

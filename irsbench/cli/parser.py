@@ -6,7 +6,15 @@ from pathlib import Path
 from typing import Any
 
 from irsbench import __version__
-from irsbench.cli.options import add_board, add_channels, add_device, add_files, add_instances, add_problem
+from irsbench.cli.options import (
+    add_board,
+    add_channels,
+    add_device,
+    add_files,
+    add_instances,
+    add_presentation,
+    add_problem,
+)
 
 RESUME = "Finished shards are saved; give the same command again to resume."
 ABOUT = """\
@@ -46,14 +54,6 @@ def _examples(*commands: str) -> str:
     return "\n  irsbench ".join(["examples:", *commands])
 
 
-def _label(text: str) -> tuple[str, str]:
-    """A method's own options may hold an equals sign, so the label begins after any brackets."""
-    at = text.find("=", text.find(")") if "(" in text.partition("=")[0] else 0)
-    if at < 1:
-        raise argparse.ArgumentTypeError(f"write {text!r} as METHOD=LABEL")
-    return text[:at], text[at + 1 :]
-
-
 def _run(commands: Any) -> None:
     parser = _command(
         commands,
@@ -62,6 +62,7 @@ def _run(commands: Any) -> None:
         "Run Python methods, rank them beside the baselines, and write a report.",
         "For answers that another program has computed, use `score`.",
         "--suite standard --method my.py:solve",
+        "--method my.py:solve --cost --target 1% --compare solve manifold-cg",
         "--scenario rician --M 16 64 --Nt 4 --count 50 --sweep power_dbm=0,10,20",
     )
     parser.usage = "irsbench run [--method METHOD] [--suite NAME] [options]"
@@ -124,14 +125,14 @@ def _report(commands: Any) -> None:
         "directories", nargs="+", type=Path, metavar="DIR", help="the results of `run` or `score`"
     )
     parser.add_argument("--out", type=Path, metavar="DIR", help="for the report (default: the only DIR)")
-    parser.add_argument(
-        "--compare", nargs=2, metavar=("X", "Y"), help="print the paired difference of two methods"
-    )
-    add = parser.add_argument_group("figures and tables").add_argument
+    add = add_presentation(parser).add_argument
     add("--methods", nargs="+", metavar="NAME", help="show only these, in this order")
-    add("--label", type=_label, action="append", metavar="METHOD=LABEL", help="another name for a method")
-    add("--x", metavar="NAME", help="draw only against this size or parameter, or iteration, time or probes")
-    add("--quantity", metavar="NAME", help="value, gap, time or one of the objective's own: what is drawn")
+    add(
+        "--x",
+        metavar="NAME",
+        help="draw only against this size or parameter; or flops, latency, time, iteration, probes or cdf",
+    )
+    add("--quantity", metavar="NAME", help="value, gap, flops, latency, time or one of the objective's own")
     add(
         "--columns",
         nargs="+",

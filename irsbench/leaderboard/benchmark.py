@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -11,10 +12,12 @@ import torch
 
 from irsbench.leaderboard import results_folder
 from irsbench.leaderboard.board import Leaderboard
+from irsbench.leaderboard.costs import collect_costs, with_costs
 from irsbench.leaderboard.diagnoses import diagnoses
 from irsbench.leaderboard.kept_answers import collect_answers
 from irsbench.leaderboard.records import find_records
 from irsbench.leaderboard.results import check_quantities, tabulate
+from irsbench.leaderboard.targets import TARGET, checked_target
 from irsbench.leaderboard.traces import collect_traces
 from irsbench.problem.noise import warn_of_default_noise
 from irsbench.running.answer_files import Where
@@ -47,6 +50,9 @@ def benchmark(
     budget_ms: float | None = None,
     repeats: int = 1,
     keep_answers: bool = False,
+    cost: bool | int = False,
+    target: float = TARGET,
+    deadline_ms: float | None = None,
     sweep: Mapping[str, Iterable[float]] | None = None,
     **changes: Any,
 ) -> Leaderboard:
@@ -71,6 +77,10 @@ def benchmark(
         budget_ms: rank what each method has after that many milliseconds an instance.
         repeats: run each of your methods under this many seeds. Their mean counts as one draw.
         keep_answers: keep every method's coefficients and beams, for `Leaderboard.answers`.
+        cost: count the operations and measure the latency of each method, on the first 10 instances of each
+            point, or on as many as you give.
+        target: the gap that counts as reached, as a share.
+        deadline_ms: rank what each method has within that time, on each instance by itself.
         sweep: values for parameters of the scenario or the objective, as in {"power_dbm": [0, 10, 20]}.
         changes: keys of a suite's file, such as `M=[16, 64]`, `Nt`, `K`, `count`, `scenario`, `objective`,
             `surface`, `bits` and `csi`. A scenario may be a function, and the other parts objects.
@@ -98,6 +108,9 @@ def benchmark(
         budget_ms,
         repeats,
         keep_answers,
+        cost,
+        deadline_ms,
+        target,
     )
     return compete(choose_suite(suite, changes, sweep), methods, {}, baselines, out, options)
 
@@ -114,6 +127,8 @@ def score(
     grid: str | None = None,
     methods: Methods = None,
     baselines: bool = True,
+    cost: bool | int = False,
+    target: float = TARGET,
     out: str | os.PathLike[str] | None = None,
     progress: bool = True,
     sweep: Mapping[str, Iterable[float]] | None = None,
@@ -133,7 +148,7 @@ def score(
         grid: `rows` or `columns`, for answers that are grids: the order in which the channels number the
             elements.
         methods: further methods to run beside the files.
-        baselines, out, progress: as in `benchmark`.
+        baselines, cost, target, out, progress: as in `benchmark`.
 
     Returns:
         A `Leaderboard`. An instance that a file does not answer counts as a failure.
@@ -147,7 +162,7 @@ def score(
         ['flat']
     """
     chosen = choose_suite(suite, changes, sweep)
-    options = RunOptions(Workers(progress=progress), "auto")
+    options = RunOptions(Workers(progress=progress), "auto", cost=cost, target=target)
     submitted = score_files(files, chosen, Where(phases, beams, degrees, estimate, states, grid))
     return compete(chosen, methods, submitted, baselines, out, options)
 
@@ -159,8 +174,9 @@ def compete(
     baselines: bool,
     out: str | os.PathLike[str] | None,
     options: RunOptions,
+    presentation: Mapping[str, Any] | None = None,
 ) -> Leaderboard:
-    """`benchmark`, together with scores of phases that were computed elsewhere."""
+    """`benchmark`, with scores of phases that were computed elsewhere, and with options for `save`."""
     participants = own_participants(methods)
     workers = options.workers
     if clash := set(submitted) & {participant.name for participant in participants}:
@@ -171,7 +187,10 @@ def compete(
     asked_device = options.device
     if not workers.remote:  # a cluster's GPUs need not be on this machine
         options = dataclasses.replace(options, device=str(resolve_device(options.device)))
-    description = results_folder.describe(suite, options.device, workers) | {"budget_ms": options.budget_ms}
+    description = results_folder.describe(suite, options.device, workers)
+    description["budget_ms"] = options.budget_ms
+    description["deadline_ms"] = options.deadline_ms
+    description["target"] = checked_target(options.target)
     description["quantities"] = check_quantities(suite)
     folder = None if out is None else Path(out)
     warn_of_default_noise(suite.points[0].select(0, 16).channels())
@@ -192,11 +211,18 @@ def compete(
         habits = {method.name: method.runner.traits.habits for method in loaded}
         description |= diagnoses(suite, scores, habits, options.device)
         results = tabulate(suite, found, scores, description["options"])
-        board = Leaderboard(results, description, collect_traces(suite, scores))
+        costs = collect_costs(suite, {method.name: method.costs for method in loaded}, submitted)
+        description["uncounted"] = _uncounted(loaded)
+        board = Leaderboard(with_costs(results, costs), description, collect_traces(suite, scores))
+        board.costs = costs
         board.records = find_records(suite, results, scores)
         board.kept = collect_answers(suite, scores) if options.keep_answers else {}
         if folder:
-            board.save(folder)
+            try:
+                board.save(folder, **presentation or {})
+            except InputError:  # a mistaken label or setting must not lose the run
+                board.save(folder)
+                raise
             for earlier in folder.parent.glob(f"*/{results_folder.DESCRIPTION}"):
                 results_folder.warn_of_wrong_statistics(earlier.parent)
     return board
@@ -213,6 +239,17 @@ def _options(loaded: list[LoadedMethod]) -> dict[str, str]:
         for method in loaded
         if (options := method.runner.traits.options) is not None
     }
+
+
+def _uncounted(loaded: list[LoadedMethod]) -> dict[str, str]:
+    """For each method that has no count at some point, the first reason. The user's own get a warning."""
+    reasons = {}
+    for method in loaded:
+        if reason := next((costs.uncounted for costs in method.costs if costs.uncounted), ""):
+            reasons[method.name] = reason
+            if method.runner.traits.options is None:
+                warnings.warn(f"the operations of {method.name} are not counted: {reason}", stacklevel=4)
+    return reasons
 
 
 def _learning(scores: Mapping[str, list[Scores]]) -> dict[str, float]:

@@ -14,24 +14,20 @@ from torch import Tensor
 
 from irsbench.files.storage import FORMAT, FORMAT_KEY, NumpyArray, load_arrays, save_arrays
 from irsbench.leaderboard import results_folder
-from irsbench.leaderboard.comparison import Comparison, compare
+from irsbench.leaderboard.comparison import Comparison, CostRatio
+from irsbench.leaderboard.costs import load_costs, no_costs, save_costs
 from irsbench.leaderboard.kept_answers import ANSWERS, answer_of
 from irsbench.leaderboard.measure import FACTS, LATER_FACTS, Measure, facts_of
 from irsbench.leaderboard.records import RECORDS
 from irsbench.leaderboard.report.choices import Choices
-from irsbench.leaderboard.report.markup import as_text
-from irsbench.leaderboard.report.remarks import remarks
-from irsbench.leaderboard.report.tables import ranking
+from irsbench.leaderboard.report.view import View
 from irsbench.leaderboard.results import read_csv, write_csv
-from irsbench.leaderboard.statistics import summarise, summarise_points
-from irsbench.leaderboard.traces import load_traces, no_traces, save_traces, timelines, with_seconds_to_target
+from irsbench.leaderboard.traces import load_traces, no_traces, save_traces
 from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.support.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-    from irsbench.leaderboard.report.view import View
 
 
 class Leaderboard:
@@ -40,6 +36,7 @@ class Leaderboard:
     Attributes:
         results: a pandas table with a row for each method and instance.
         traces: the iteration, the seconds and the value of the answers that were yielded.
+        costs: the operations and the latency until each answer, if the run had `cost`.
         record: the suite, the objective, the versions and the machine.
 
     Example:
@@ -52,6 +49,7 @@ class Leaderboard:
         self, results: pd.DataFrame, record: dict[str, Any], traces: pd.DataFrame | None = None
     ) -> None:
         self.traces = no_traces() if traces is None else traces
+        self.costs = no_costs()
         self.results = results
         self.record = record
         self.records: dict[str, NumpyArray] = {}
@@ -88,6 +86,7 @@ class Leaderboard:
         board = cls(
             read_csv(folder / "results.csv", **description["results"]), description, load_traces(folder)
         )
+        board.costs = load_costs(folder)
         board.records = load_arrays(folder / RECORDS) or {}
         board.kept = (load_arrays(folder / ANSWERS) if description.get("answers") else None) or {}
         return board
@@ -107,28 +106,36 @@ class Leaderboard:
         coefficients, beams = map(torch.tensor, answer_of(self.kept, method, point, repeat))
         return coefficients, beams
 
-    def summary(self, by_point: bool = False) -> pd.DataFrame:
+    def summary(self, by_point: bool = False, target: float | None = None) -> pd.DataFrame:
         """The ranking as a pandas table, with a row for each method. Gaps are shares, and not percentages.
 
         Args:
             by_point: give such a ranking for each point.
+            target: the gap that counts as reached, if it is not that of the run.
         """
-        results = with_seconds_to_target(self.results, timelines(self.results, self.traces, self.measure))
-        return (summarise_points if by_point else summarise)(results, self.measure)
+        view = self._view(Choices(target=target))
+        return view.points if by_point else view.summary
 
-    def compare(self, first: str, second: str) -> Comparison:
+    def compare(
+        self, first: str, second: str, quantity: str = "gap", *, target: float | None = None, **at: Any
+    ) -> Comparison | CostRatio:
         """Compare two methods on the same channels.
 
         Args:
             first, second: their names.
+            quantity: `gap`; or `flops` or `latency`, for the expected cost of reaching the target.
+            target: the gap that counts as reached, if it is not that of the run.
+            at: settings such as `M=64`. By default all the points count.
 
         Returns:
-            The difference of their mean gaps with its 95% interval, a p-value, and the wins, ties and losses.
+            For the gap, the difference of the means with its 95% interval, a p-value, and the wins, ties and
+            losses. For a cost, the `ratio` of the first's to the second's, with `ci_low` and `ci_high`.
+            Printing either gives a sentence.
 
         Raises:
-            InputError: if the board does not have both methods.
+            InputError: if the board does not have both methods, or that cost of them.
         """
-        return compare(self.results, self.measure.tol, first, second)
+        return self._view(Choices(target=target, at=at)).compare(first, second, quantity)
 
     def plot(
         self,
@@ -143,14 +150,17 @@ class Leaderboard:
         """Draw one figure with seaborn.
 
         Args:
-            x: a size or a parameter that was swept, such as `M` or `power_dbm`; or `iteration`, `time` or
-                `probes`, for the convergence of the gap. By default it is the one with the most values.
-            quantity: `value` (the default), beside the references; `gap`; `time`, in ms an instance;
-                `estimate_nmse_db`; or one of the objective's `quantities`.
+            x: a size or a parameter that was swept, such as `M` or `power_dbm`. By default it is the one with
+                the most values. At one point it may also be `flops`, `latency`, `time`, `iteration` or
+                `probes`, for the convergence; or `cdf`, for the distribution.
+            quantity: `value`, beside the references; `gap`; `flops`; `latency`; `time`, in ms an instance;
+                `estimate_nmse_db`; or one of the objective's `quantities`. The default is the gap for the
+                convergence, and else the value.
             methods: those to draw, in the legend's order. By default there are at most eight.
             labels: other names for the methods, as {name: label}.
             ax: your own Matplotlib axes; by default the current ones.
-            at: the other settings, such as `Nt=4`, if the board has several runs along `x`.
+            at: the other settings, such as `Nt=4`. By default a figure takes the longest run along `x`, or
+                the largest point.
 
         Returns:
             The axes.
@@ -165,13 +175,14 @@ class Leaderboard:
             'Rate, bit/s/Hz'
         """
         from irsbench.leaderboard.report.drawing import own_axes
+        from irsbench.leaderboard.report.plots import Plots
 
-        view = self._view(Choices(methods, labels, x, quantity))
+        view = self._view(Choices(methods, labels, x, quantity, at=at))
         if ax is None:
             import matplotlib.pyplot as plt
 
             ax = plt.gca()
-        view.plots(lambda _, *names: own_axes(ax, *names)).draw_one(view.lines, x, quantity, at)
+        Plots(lambda _, *names: own_axes(ax, *names), view).draw_one(x, quantity)
         return ax
 
     def save(
@@ -183,6 +194,8 @@ class Leaderboard:
         x: str | None = None,
         quantity: str | None = None,
         columns: Sequence[str] | None = None,
+        target: float | None = None,
+        at: Mapping[str, Any] | None = None,
     ) -> None:
         """Write the results, and the report in HTML, Markdown and LaTeX with its figures.
 
@@ -190,14 +203,15 @@ class Leaderboard:
             path: a directory.
             methods, labels, x, quantity: what the report shows, as in `plot`. The results are saved whole.
             columns: those of `table.tex`: methods, and any of `optimum`, `bound`, `ideal` and `no-irs`.
+            target: the gap that counts as reached, if it is not that of the run.
+            at: settings such as {"M": 64}, to which the figures keep.
 
         Raises:
             InputError: if the directory holds another suite, or another run is using it.
         """
         from irsbench.leaderboard.report.pages import write_report
 
-        choices = Choices(methods, labels, x, quantity, columns)
-        choices.check(self.results, self.measure.quantities)
+        view = self._view(Choices(methods, labels, x, quantity, columns, target, at))
         out = Path(path)
         description = self.record | {
             FORMAT_KEY: FORMAT,
@@ -212,20 +226,16 @@ class Leaderboard:
                 warnings.warn(f"{out} no longer shows {dropped}; name them again to keep them", stacklevel=2)
             write_csv(self.results, out / "results.csv")
             save_traces(out, self.traces)
+            save_costs(out, self.costs)
             if self.records:
                 save_arrays(out / RECORDS, self.records)
             if self.kept:
                 save_arrays(out / ANSWERS, self.kept)
             results_folder.write_description(out, description)
-            write_report(out, self._view(choices), description)
+            write_report(out, view, description)
 
     def _view(self, choices: Choices) -> View:
-        from irsbench.leaderboard.report.view import View
-
-        return View(self.results, self.traces, self.measure, self.record, choices)
+        return View(self.results, self.traces, self.costs, self.measure, self.record, choices)
 
     def __repr__(self) -> str:
-        table = as_text(ranking(self.summary(), self.results, self.measure, brief=True))
-        tracebacks = [f"\n{name}: {text}" for name, text in self.record.get("tracebacks", {}).items()]
-        sentences = [remark.text for remark in remarks(self.results, self.record)]
-        return "\n".join([table, *sentences, *tracebacks])
+        return self._view(Choices()).as_text()

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from irsbench.leaderboard.board import Leaderboard
+from irsbench.leaderboard.costs import with_costs
 from irsbench.leaderboard.results import PLACE, with_gaps
 from irsbench.leaderboard.traces import KEYS
 from irsbench.support.errors import InputError
@@ -49,7 +50,7 @@ def merge(*boards: Leaderboard | str | os.PathLike[str]) -> Leaderboard:
         if ours["suite"]["key"] != theirs["suite"]["key"] and ours.get("series", 0) != theirs.get("series"):
             suites = f"{title} ({ours['suite']['name']}) and {name} ({theirs['suite']['name']})"
             raise InputError(f"{suites} hold different instances, so they cannot be merged")
-        if ours.get("budget_ms") != theirs.get("budget_ms"):
+        if any(ours.get(limit) != theirs.get(limit) for limit in ("budget_ms", "deadline_ms")):
             raise InputError(f"{title} and {name} were run under different budgets, so they cannot be merged")
         merged = _joined(merged, board, name)
     places = merged.results.drop_duplicates(["method", *PLACE]).groupby("method", sort=False).size()
@@ -79,7 +80,13 @@ def _joined(first: Leaderboard, second: Leaderboard, title: str) -> Leaderboard:
     new = ~pd.MultiIndex.from_frame(renamed(second.traces)[KEYS]).isin(ours.index.droplevel("repeat"))
     traces = pd.concat([first.traces, renamed(second.traces)[new]], ignore_index=True)
     results = results.drop(columns="order").astype({"method": str}).reset_index(drop=True)
-    board = Leaderboard(results, _joined_description(first.record, second.record, names), traces)
+    # A method keeps the costs of the first run that has any at an instance.
+    theirs_costs = renamed(second.costs)
+    known = pd.MultiIndex.from_frame(theirs_costs[KEYS]).isin(pd.MultiIndex.from_frame(first.costs[KEYS]))
+    costs = pd.concat([first.costs.astype({"method": object}), theirs_costs[~known]], ignore_index=True)
+    description = _joined_description(first.record, second.record, names)
+    board = Leaderboard(with_costs(results, costs), description, traces)
+    board.costs = costs
     board.records = _best_records(first, second)
     return board
 
@@ -93,7 +100,7 @@ def _joined_description(
     for key in ("machine", "device", "references"):
         parts = (part for each in (first, second) for part in each.get(key, "").split("; ") if part)
         description[key] = "; ".join(dict.fromkeys(parts))
-    for key in ("hints", "tracebacks", "options", "learning"):
+    for key in ("hints", "tracebacks", "options", "learning", "uncounted"):
         description[key] = first.get(key, {}) | {
             names[n]: text for n, text in second.get(key, {}).items() if n in names
         }

@@ -30,10 +30,12 @@ RELEASED = (  # the columns of format 1, which stay first
 )
 ADDED = ("stopped", "record", "csi", "repeat", "timing")  # by format 3
 NEWEST = {"agreeing": UNCOUNTED, NMSE: np.nan, "probes": 0}  # added by format 4, with their blanks
-KINDS = ("physics", "counterpart", "knowledge")  # added by format 5
+KINDS = ("physics", "counterpart", "knowledge")  # added by format 5, as are the costs
+COSTS = {"flops": np.nan, "latency": np.nan}
 RESERVED = (  # the other names that a column of the results has, in a file or on the way to a report
     *("value", "bound", "counted", "widest", "optimal", "best", "failed", "limit", "time", "row", "order"),
-    *("board", "gains", "width", "iteration"),
+    *("board", "gains", "width", "iteration", "missed"),
+    *(f"{cost}_{part}" for cost in ("seconds", *COSTS) for part in ("spent", "reached")),
 )
 PLACE = ["point", "instance"]
 TEXT = (
@@ -84,7 +86,7 @@ def tabulate(
     table["record"] = np.where(~before["certified"] & (gain > RECORD_MARGIN), gain, 0.0)
     table = with_gaps(table, measure)
     table["gain"] = table["value"] if measure.grows_with_gain else np.nan
-    last = [*ADDED, *NEWEST, *KINDS, *suite.points[0].quantities]
+    last = [*ADDED, *NEWEST, *KINDS, *COSTS, *suite.points[0].quantities]
     later = [name for name in table if name not in (*RELEASED, *last)]
     return table.reindex(columns=[*RELEASED, *later, *last])
 
@@ -96,7 +98,17 @@ def check_quantities(suite: Suite) -> list[str]:
         raise InputError(f"{suite.objective.name} must report the same quantities at every point")
     column = suite.goal.column
     own = [column, *(f"{column}_{suffix}" for suffix in ("optimum", "no_irs", "bound", "continuous"))]
-    if taken := set(names) & {*RELEASED, *ADDED, *NEWEST, *TEXT, *WHOLE, *RESERVED, *STATISTICS, *own}:
+    if taken := set(names) & {
+        *RELEASED,
+        *ADDED,
+        *NEWEST,
+        *COSTS,
+        *TEXT,
+        *WHOLE,
+        *RESERVED,
+        *STATISTICS,
+        *own,
+    }:
         raise InputError(f"the results have a column {min(taken)} already; give the quantity another name")
     return list(names)
 
@@ -215,7 +227,7 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
         table = _from_format_1(table)
     if "record" not in table:  # format 2 showed a record as a negative gap
         table = table.assign(stopped="", record=(-table["gap"]).clip(lower=0).fillna(0.0) + 0.0)
-    blanks = {"csi": "", "repeat": 0, "timing": ""} | NEWEST
+    blanks = {"csi": "", "repeat": 0, "timing": ""} | NEWEST | COSTS
     table = table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
     if "physics" not in table:
         table = _with_kinds(table)

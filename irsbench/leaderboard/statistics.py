@@ -1,21 +1,29 @@
 """From rows to a ranking."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from irsbench.files.storage import NumpyArray
 from irsbench.leaderboard.measure import Measure
+from irsbench.running.trial import MISSED
 
 RESAMPLES = 1000
 LEVELS = (0.025, 0.975)
 POINT_KEYS = ["point", "scenario", "M", "Nt", "bits"]
 LATER_KEYS = ["K", "surface", "parameters"]
 ADDED = ["limit_share", "csi"]  # by format 3
+OF_COSTS = (  # by format 5
+    *("flops", "flops_to_target", "latency", "latency_to_target"),
+    *("reached_share", "timed_share", "missed_share"),
+)
 NMSE = "estimate_nmse_db"
 STATISTICS = (  # the columns of a summary, beside those that are means of a column of the results
     *("rank", "mean_gap", "ci_low", "ci_high", "p95_gap", "worst_gap", "tied_with", "failures", "instances"),
     *("mean_gap_upper", "p95_gap_upper", "worst_gap_upper", "loss_db", "loss_rate", "seconds_to_target"),
     *("optimal_share", "best_known_share", "limit_share"),
+    *OF_COSTS,
 )
 UNSOLVED = ("infeasible", "none found")  # the status where that is proved, and where it is not
 
@@ -48,6 +56,7 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     rows["optimal"] = rows["widest"] == 0
     rows["best"] = rows["counted"] <= 0
     rows["failed"] = rows["status"] != "ok"
+    rows["missed"] = rows["reason"] == MISSED
     rows["limit"] = (rows["stopped"] == "limit").astype(float).where(rows["stopped"] != "")
     rows[NMSE] = 10 ** (rows[NMSE] / 10)  # papers average the NMSE itself, and not its decibels
     if rows["repeat"].any():
@@ -69,8 +78,8 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
         "seconds": methods["seconds"].mean(),
     }
     later = {"best_known_share": methods["best"].mean(), measure.column: methods[measure.column].mean()}
-    if "seconds_to_target" in rows:
-        later["seconds_to_target"] = methods["seconds_to_target"].quantile(0.5, interpolation="lower")
+    if "seconds_spent" in rows:
+        later["seconds_to_target"] = _expected(methods, "seconds")
     later["limit_share"] = methods["limit"].mean()
     later |= {name: methods[name].mean() for name in measure.quantities}
     if rows[NMSE].notna().any():
@@ -78,6 +87,10 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
             later[NMSE] = 10 * np.log10(methods[NMSE].mean())
     if rows["probes"].any():
         later["probes"] = methods["probes"].mean()
+    if "seconds_spent" in rows:
+        later |= _costs(methods)
+    if rows["missed"].any():
+        later["missed_share"] = methods["missed"].mean()
     table = pd.DataFrame(columns | later, index=pd.Index(names, name="method"))
     table = table.sort_values(["mean_gap", "failures"], kind="stable")
     # These would be means over fewer instances than the others' are.
@@ -98,6 +111,29 @@ def summarise(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
     return table
 
 
+def _expected(methods: Any, cost: str) -> pd.Series:
+    """As `targets` defines it: infinity if no run reached the target, and NaN if none has that cost."""
+    spent = methods[f"{cost}_spent"].sum(min_count=1)
+    reached = methods[f"{cost}_reached"].sum()
+    return (spent / reached).mask(spent.notna() & (reached == 0), np.inf)
+
+
+def _costs(methods: Any) -> dict[str, pd.Series]:
+    """The share that reached the target is that of the sample which has costs, if there is one."""
+    columns = {}
+    for cost in ("flops", "latency"):
+        columns[cost] = methods[cost].mean()
+        columns[f"{cost}_to_target"] = _expected(methods, cost)
+        if cost == "flops":  # a mean over some of the points would not compare with the others'
+            partly = methods["flops"].count() < methods["latency"].count()
+            columns = {name: column.mask(partly) for name, column in columns.items()}
+    shares = [methods[f"{cost}_reached"].mean() for cost in ("latency", "flops", "seconds")]
+    return columns | {
+        "reached_share": shares[0].fillna(shares[1]).fillna(shares[2]),
+        "timed_share": shares[2],
+    }
+
+
 def _over_repeats(rows: pd.DataFrame) -> pd.DataFrame:
     """A method's means on each instance, which has failed if any repeat has."""
     groups = rows.groupby(["method", "draws", "point", "instance"], sort=False)
@@ -112,8 +148,9 @@ def summarise_points(results: pd.DataFrame, measure: Measure) -> pd.DataFrame:
         for key, rows in results.groupby(keys)
     ]
     table = pd.concat(tables, ignore_index=True)
-    middle = [name for name in table.columns if name not in (*POINT_KEYS, *ADDED)]
-    return table[[*POINT_KEYS, *middle, *ADDED]]
+    last = [*ADDED, *(name for name in table.columns if name in OF_COSTS)]
+    middle = [name for name in table.columns if name not in (*POINT_KEYS, *last)]
+    return table[[*POINT_KEYS, *middle, *last]]
 
 
 def by_draw(rows: pd.DataFrame, column: str, methods: list[str]) -> tuple[NumpyArray, NumpyArray]:

@@ -3,14 +3,15 @@
 Given a beam, each element's best coefficient is known, and given the coefficients, so is the best beam.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 import torch
 from torch import Tensor
 
 from irsbench.circle import normalize
 from irsbench.numerics.alternation import ascend, project
-from irsbench.numerics.race import Climb, Stage, race
+from irsbench.numerics.race import Climb, Stage, standings
 from irsbench.problem.surfaces.accepts import CONTINUOUS_IDEAL
 from irsbench.problem.surfaces.related import phased
 from irsbench.problem.surfaces.surface import Surface
@@ -20,6 +21,14 @@ MOMENTUM = 0.7
 
 def best_point(rows: Tensor, surface: Surface, beams: Tensor, stages: Sequence[Stage]) -> Tensor:
     """The best u (n, M+1) that a race finds on rows (n, M+1, r), from beams (n, S, r)."""
+    *_, winner = leaders(rows, surface, beams, stages)
+    return winner()
+
+
+def leaders(
+    rows: Tensor, surface: Surface, beams: Tensor, stages: Sequence[Stage]
+) -> Iterator[Callable[[], Tensor]]:
+    """As `best_point`, at the start and after each stage. Each u is made only on request."""
     rows = normalize(rows.flatten(1)).view(rows.shape)
     respond = phased(surface).best_response
 
@@ -29,8 +38,13 @@ def best_point(rows: Tensor, surface: Surface, beams: Tensor, stages: Sequence[S
         return population[:, :, 0], amplitudes
 
     steps = _quick_climb(rows) if surface in CONTINUOUS_IDEAL else climb
-    winner = race(beams, steps, stages)[0][:, :1]
-    return respond(project(rows, winner.to(rows.dtype))[:, 0])
+
+    def first_of(population: Tensor) -> Tensor:
+        return respond(project(rows, population[:, :1].to(rows.dtype))[:, 0])
+
+    yield partial(first_of, beams)
+    for population, _ in standings(beams, steps, stages):
+        yield partial(first_of, population)
 
 
 def _quick_climb(rows: Tensor) -> Climb:

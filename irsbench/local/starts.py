@@ -1,6 +1,7 @@
 """The race of random starts, and the climb from one given point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import torch
 from torch import Tensor
@@ -48,6 +49,20 @@ def search(
         >>> converged.tolist()
         [True, True, True]
     """
+    *_, last = searching(channels, starts, seed, iterations, tolerance, stop)
+    return last()
+
+
+@torch.no_grad()
+def searching(
+    channels: Channels,
+    starts: int,
+    seed: int,
+    iterations: int,
+    tolerance: float,
+    stop: Callable[[], bool] = _never,
+) -> Iterator[Callable[[], tuple[Tensor, Tensor]]]:
+    """As `search`, with a function that makes the present result after each stage of the race."""
     starts = whole_number("starts", starts)
     seed = whole_number("seed", seed, least=0)
     iterations = whole_number("iterations", iterations, least=0)
@@ -55,8 +70,16 @@ def search(
     landscape = Landscape(channels)
     strategy = strategy_for(landscape)
     effort = Effort(iterations, tolerance, stop, starts, seed)
-    found, converged = strategy.finish(landscape, strategy.race(landscape, effort), effort)
-    return _best(landscape, strategy, found), converged
+
+    @torch.no_grad()
+    def leader(survivors: Callable[[], Survivors]) -> tuple[Tensor, Tensor]:
+        return survivors().coefficients[:, 0], torch.zeros_like(channels.h.flatten(1)[:, 0], dtype=torch.bool)
+
+    for survivors in strategy.race(landscape, effort):
+        yield partial(leader, survivors)
+    found, converged = strategy.finish(landscape, survivors(), effort)
+    best = _best(landscape, strategy, found)
+    yield lambda: (best, converged)
 
 
 @torch.no_grad()
@@ -68,7 +91,8 @@ def finalists(channels: Channels, starts: int, seed: int, stop: Callable[[], boo
     landscape = Landscape(channels)
     strategy = strategy_for(landscape)
     effort = Effort(ITERATIONS, TOLERANCE, stop, starts, seed, FINALISTS)
-    found = strategy.finish(landscape, strategy.race(landscape, effort), effort).coefficients
+    *_, survivors = strategy.race(landscape, effort)
+    found = strategy.finish(landscape, survivors(), effort).coefficients
     if strategy.independent:
         return found
     return _best(landscape, strategy, found)[:, None]

@@ -1,20 +1,21 @@
 """How each kind of landscape is searched: a race of random starts, and then a finish for the survivors."""
 
 import math
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from typing import NamedTuple, TypeAlias
 
 import torch
 from torch import Tensor
 
-from irsbench.local.beams import best_point
+from irsbench.local.beams import leaders
 from irsbench.local.flips import flip_states
 from irsbench.local.landscape import Landscape, Subsets
 from irsbench.local.newton import newton_climb, suits_newton
 from irsbench.local.restarts import OF_RESONANCES, OF_SIDES, partly_restarted
 from irsbench.numerics.ascent import TOLERANCE, Climbed, climb
 from irsbench.numerics.continuation import Level, continuation
-from irsbench.numerics.race import Climb, Stage, race
+from irsbench.numerics.race import Climb, Stage, race, standings
 from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.related import easier
 from irsbench.support.devices import batch_factor
@@ -53,6 +54,10 @@ class Survivors(NamedTuple):
     population: Tensor
 
 
+Leaders: TypeAlias = Iterator[Callable[[], Survivors]]
+"""A race as it goes: at its start and after each stage, a function that makes the present survivors."""
+
+
 class Finished(NamedTuple):
     """(n, F, ...) allowed coefficients, the likely best first; and whether each instance has converged."""
 
@@ -63,7 +68,7 @@ class Finished(NamedTuple):
 class Strategy(NamedTuple):
     """One row of `strategy_for`."""
 
-    race: Callable[[Landscape, Effort], Survivors]
+    race: Callable[[Landscape, Effort], Leaders]
     finish: Callable[[Landscape, Survivors, Effort], Finished]
     independent: bool = True
     """Whether each finalist comes from a start of its own."""
@@ -135,55 +140,69 @@ def _pieces(channels: Channels, starts: int) -> list[slice]:
 
 
 def _in_pieces(
-    from_starts: Callable[[Landscape, Tensor, Effort], Tensor],
-) -> Callable[[Landscape, Effort], Survivors]:
-    def whole_race(landscape: Landscape, effort: Effort) -> Survivors:
-        survivors = []
-        for piece in _pieces(landscape.channels, effort.starts):
-            some = landscape[piece]
-            survivors.append(from_starts(some, some.random(effort.starts, effort.seed), effort))
-        population = torch.cat(survivors)
-        return Survivors(landscape.coefficients(population), population)
+    from_starts: Callable[[Landscape, Tensor, Effort], Iterator[Tensor]],
+) -> Callable[[Landscape, Effort], Leaders]:
+    """The pieces of a batch take each stage in turn."""
+
+    def whole_race(landscape: Landscape, effort: Effort) -> Leaders:
+        def joined(populations: Sequence[Tensor]) -> Survivors:
+            population = torch.cat(list(populations))
+            return Survivors(landscape.coefficients(population), population)
+
+        pieces = [landscape[piece] for piece in _pieces(landscape.channels, effort.starts)]
+        starts = [some.random(effort.starts, effort.seed) for some in pieces]
+        yield partial(joined, [random[:, :1] for random in starts])
+        races = [from_starts(some, random, effort) for some, random in zip(pieces, starts, strict=True)]
+        for populations in zip(*races, strict=True):
+            yield partial(joined, populations)
 
     return whole_race
 
 
-def _race_beams(landscape: Landscape, effort: Effort) -> Survivors:
+def _race_beams(landscape: Landscape, effort: Effort) -> Leaders:
     """For one user's gain a race between beams is enough."""
     channels = landscape.channels
     starts = effort.starts
     beams = Draws((effort.seed,), [0], channels.device).normal("beams", starts, channels.Nt)
     stages = [Stage(12, max(1, starts // 3)), Stage(15, max(1, starts // 9)), Stage(30, 1)]
-    winners = []
-    for piece in _pieces(channels, starts):
-        some = channels[piece]
-        u = best_point(some.cascaded(), some.surface, beams.expand(len(some), -1, -1), stages)
+
+    def joined(points: Sequence[Callable[[], Tensor]]) -> Survivors:
+        u = torch.cat([point() for point in points])
         # u holds the conjugates of the coefficients, up to a common turn that its last entry shows.
-        winners.append(u[:, :-1].conj() * u[:, -1:])
-    coefficients = torch.cat(winners)[:, None]
-    return Survivors(coefficients, landscape.at(coefficients))
+        coefficients = (u[:, :-1].conj() * u[:, -1:])[:, None]
+        return Survivors(coefficients, landscape.at(coefficients))
+
+    pieces = [channels[piece] for piece in _pieces(channels, starts)]
+    races = [
+        leaders(some.cascaded(), some.surface, beams.expand(len(some), -1, -1), stages) for some in pieces
+    ]
+    for points in zip(*races, strict=True):
+        yield partial(joined, points)
 
 
-def _smooth(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+def _smooth(landscape: Landscape, random: Tensor, effort: Effort) -> Iterator[Tensor]:
     starts = effort.starts
     fewest = effort.finalists
     stages = [Stage(12, max(fewest, starts // 4)), Stage(20, max(fewest, starts // 16)), Stage(40, fewest)]
-    return race(random, _steps_on(landscape, effort), stages)[0]
+    for population, _ in standings(random, _steps_on(landscape, effort), stages):
+        yield population
 
 
-def _smooth_states(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
-    population = _smooth(landscape, random, effort._replace(finalists=DISCRETE_POPULATION))
-    return _shaken(landscape, population, random)
+def _smooth_states(landscape: Landscape, random: Tensor, effort: Effort) -> Iterator[Tensor]:
+    for population in _smooth(landscape, random, effort._replace(finalists=DISCRETE_POPULATION)):
+        yield population
+    yield _shaken(landscape, population, random)
 
 
-def _switched(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+def _switched(landscape: Landscape, random: Tensor, effort: Effort) -> Iterator[Tensor]:
     """An element never changes sides in a climb, so some start again."""
-    population = _smooth(landscape, random, effort._replace(finalists=max(effort.finalists, FINALISTS)))
+    for population in _smooth(landscape, random, effort._replace(finalists=max(effort.finalists, FINALISTS))):
+        yield population
     climbs = [_steps_on(landscape, effort)]
-    return partly_restarted(landscape, population, climbs, OF_SIDES, effort.starts, effort.seed)
+    yield partly_restarted(landscape, population, climbs, OF_SIDES, effort.starts, effort.seed)
 
 
-def _resonant(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+def _resonant(landscape: Landscape, random: Tensor, effort: Effort) -> Iterator[Tensor]:
     """Follow the optima from a network with much loss to the true one."""
     channels = landscape.channels
     starts = effort.starts
@@ -192,21 +211,23 @@ def _resonant(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
     true = _steps_on(landscape, effort)
     population = race(random, lossy[0], [Stage(20, max(1, starts // 3))])[0]
     for steps in lossy:  # which start is best shows only late, so many of them stay
+        yield population
         population = race(population, steps, [Stage(100, max(effort.finalists, starts // 6))])[0]
     population = race(population, true, [Stage(200, max(effort.finalists, 3))])[0]
+    yield population
     climbs = [*lossy[-2:], true]
     population = partly_restarted(landscape, population, climbs, OF_RESONANCES, starts, effort.seed)
-    return population[:, :1]  # the survivors of the restarts are akin, so only one counts as a finalist
+    yield population[:, :1]  # the survivors of the restarts are akin, so only one counts as a finalist
 
 
-def _softened(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
-    return continued(landscape, random, LEVELS, effort.stop)
+def _softened(landscape: Landscape, random: Tensor, effort: Effort) -> Iterator[Tensor]:
+    yield continued(landscape, random, LEVELS, effort.stop)
 
 
-def _softened_states(landscape: Landscape, random: Tensor, effort: Effort) -> Tensor:
+def _softened_states(landscape: Landscape, random: Tensor, effort: Effort) -> Iterator[Tensor]:
     # `_shaken` doubles the population here.
     population = continued(landscape, random, SOFT_LEVELS, effort.stop, DISCRETE_POPULATION // 2)
-    return _shaken(landscape, population, random)
+    yield _shaken(landscape, population, random)
 
 
 def _shaken(landscape: Landscape, population: Tensor, random: Tensor) -> Tensor:

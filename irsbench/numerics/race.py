@@ -1,7 +1,7 @@
 """The one race of starts: climb a little from each, drop the worse ones, and climb further."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 from torch import Tensor
@@ -19,9 +19,14 @@ class Stage(NamedTuple):
 
 def race(population: Tensor, climb: Climb, stages: Iterable[Stage]) -> tuple[Tensor, Tensor]:
     """The starts that are left after the last stage, the best first, and their scores."""
+    *_, last = standings(population, climb, stages)
+    return last
+
+
+def standings(population: Tensor, climb: Climb, stages: Iterable[Stage]) -> Iterator[tuple[Tensor, Tensor]]:
+    """As `race`, after each stage."""
     for steps, kept in stages:
         population, scores = climb(population, steps)
         scores, order = scores.nan_to_num(-math.inf, math.inf, -math.inf).sort(descending=True, stable=True)
         population = population.take_along_dim(order[:, :kept, None], dim=1)
-        scores = scores[:, :kept]
-    return population, scores
+        yield population, scores[:, :kept]

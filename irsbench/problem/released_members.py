@@ -6,14 +6,14 @@ from typing import Any
 from irsbench.problem.part import Forwarded, is_built_in
 
 
-def forward(kind: type, names: str, to: Callable[[Any], Any], to_class: Callable[[Any], type]) -> None:
+def forward(kind: type, names: str, to: Callable[[Any], Any], to_class: Callable[[Any], Any]) -> None:
     """Give the instances of a class those members of `to(instance)`."""
     for name in names.split():
         setattr(kind, name, _Member(name, to, to_class))
 
 
 class _Member(Forwarded):
-    def __init__(self, name: str, to: Callable[[Any], Any], to_class: Callable[[Any], type]) -> None:
+    def __init__(self, name: str, to: Callable[[Any], Any], to_class: Callable[[Any], Any]) -> None:
         self._name = name
         self._to = to
         self._to_class = to_class

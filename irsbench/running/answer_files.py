@@ -24,6 +24,10 @@ from irsbench.support.terminal import say
 PHASE_NAMES = ("coefficients", "phase", "theta", "thetas", "phi", "v")
 SOLVED_NAMES = ("coefficients", "phases")
 BEAM_NAMES = ("w", "w_all", "w_opt", "wopt", "beam", "precoder", "precoders")
+COSTS = {  # what each variable holds, and how it is announced
+    "seconds": ("times", "times that were measured elsewhere"),
+    "flops": ("counts", "counts of operations, which the report marks as stated"),
+}
 
 
 class Where(NamedTuple):
@@ -52,7 +56,7 @@ def _estimate_shape(sizes: Sizes) -> Shape:
 
 
 class AnswerFile:
-    """`phases`, `beams`, `estimates` and `seconds` each have the `Rows` of every point.
+    """`phases`, `beams`, `estimates`, `seconds` and `flops` each have the `Rows` of every point.
 
     `name` names the phases. A file of estimates need not have any, and its estimates then stand in `phases`.
     """
@@ -74,7 +78,8 @@ class AnswerFile:
             self.name = f"{path.name}: {estimate.name}"
             self.phases = self.estimates = self._by_point(AnswerVariable(path, estimate), _estimate_shape)
             self._check_ids()
-            self.seconds = self._find_seconds()
+            self.seconds = self._find_costs("seconds")
+            self.flops = self._find_costs("flops")
             return
         if where.phases:
             found = parse_variable("--phases", where.phases, "musc", self._variables)
@@ -95,7 +100,8 @@ class AnswerFile:
         self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))
         self._check_ids()
         self.beams = self._find_beams(where.beams)
-        self.seconds = self._find_seconds()
+        self.seconds = self._find_costs("seconds")
+        self.flops = self._find_costs("flops")
         if estimate is not None:
             self.estimates = self._complete(estimate, "estimates", _estimate_shape)
 
@@ -111,7 +117,7 @@ class AnswerFile:
     def _find_phases(self, exported: bool) -> NamedVariable:
         """The variable `coefficients` or `phases`; or the only one with a usual name; or the only array."""
         variables = {
-            name: v for name, v in self._variables.items() if not v.part_of and name not in (IDS, "seconds")
+            name: v for name, v in self._variables.items() if not v.part_of and name not in (IDS, *COSTS)
         }
         fields = {name: name.rpartition(".")[2].lower() for name in variables}
         names = (
@@ -176,18 +182,19 @@ class AnswerFile:
             say(f"{self._path.name}: {found.name} read as the beams, in sqrt(mW)")
         return rows
 
-    def _find_seconds(self) -> list[Rows] | None:
-        if "seconds" not in self._variables:
+    def _find_costs(self, name: str) -> list[Rows] | None:
+        if name not in self._variables:
             return None
+        what, meaning = COSTS[name]
         try:
-            rows = self._complete(NamedVariable("seconds", self._variables["seconds"]), "times", lambda _: ())
+            rows = self._complete(NamedVariable(name, self._variables[name]), what, lambda _: ())
             given = np.concatenate([row for point in rows for row in point if row is not None])
             if np.iscomplexobj(given) or (given < 0).any() or np.isinf(given).any():
-                raise InputError(f"{self._path.name}: seconds must be real, finite and not negative")
+                raise InputError(f"{self._path.name}: {name} must be real, finite and not negative")
         except InputError as error:
-            warnings.warn(f"{error}; the times are left out", stacklevel=2)
+            warnings.warn(f"{error}; the {what} are left out", stacklevel=2)
             return None
-        say(f"{self._path.name}: seconds read as times that were measured elsewhere")
+        say(f"{self._path.name}: {name} read as {meaning}")
         return rows
 
     def _complete(self, found: NamedVariable, what: str, shape: Callable[[Sizes], Shape]) -> list[Rows]:

@@ -1,4 +1,4 @@
-"""One timed call of a method, in whichever process holds it."""
+"""One measured call of a method, in whichever process holds it."""
 
 import bdb
 import contextlib
@@ -7,21 +7,24 @@ import inspect
 import itertools
 import math
 import random
-import time
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import torch
 
+from irsbench.counting.tally import Uncountable, refunded
+from irsbench.files.storage import NumpyArray
 from irsbench.methods.answers import Given, arrange
 from irsbench.methods.forms import FORMS, Method, options_of, prepared
 from irsbench.methods.iterates import answers, made
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams
 from irsbench.problem.knowledge.prior import learning_clock
+from irsbench.running.meters import FLOPS, THROUGHPUT, Meter, meter_for
 from irsbench.support import user_code
-from irsbench.support.devices import gpus_in_use, synchronize
+from irsbench.support.devices import gpus_in_use
 from irsbench.support.errors import InputError
 
 OVER_BUDGET = "no answer within the budget"
@@ -36,15 +39,23 @@ class Request(NamedTuple):
     """Seconds for each instance. What comes later does not count."""
     repeat: int = 0
     """The `seed` option of a baseline that has one."""
+    meter: str = THROUGHPUT
+    growth: float = GROWTH
 
 
 class Step(NamedTuple):
-    """An answer, its number among those yielded or else 0, and the method's seconds and probes until then."""
+    """An answer, its number among those yielded or else 0, and the method's cost and probes until then."""
 
     given: Given
     number: int
-    seconds: float
+    cost: NumpyArray
+    """As from a `Meter`."""
     probes: Sequence[int]
+
+    @property
+    def seconds(self) -> float:
+        """The cost, for a meter of time."""
+        return float(self.cost.sum())
 
 
 class Reply(NamedTuple):
@@ -57,6 +68,10 @@ class Reply(NamedTuple):
     """The seconds that it took to fit the models which the method got from `channels.learn`."""
     faults: Sequence[str] = ()
     """For each instance, how it broke the rules of probing, or ''."""
+    late: bool = False
+    """Whether the budget ended before the method did."""
+    uncounted: str = ""
+    """Why its operations could not be counted. It then has no steps."""
 
 
 def call(method: Method, channels: Channels, request: Request) -> Reply:
@@ -68,23 +83,24 @@ def call(method: Method, channels: Channels, request: Request) -> Reply:
 
 
 def _call(method: Method, channels: Channels, own: Channels, request: Request) -> Reply:
-    budget = request.budget * len(channels)
-    charge = _BeamCharge(channels)
     steps: list[Step] = []
     if request.repeat and (options_of(method) or {}).get("seed") == 0:
         method = functools.partial(method, seed=request.repeat)
     try:
-        with _seeded(request.seed):
-            output, seconds = _timed(prepared(method, own))
+        with _seeded(request.seed), meter_for(request.meter, method) as meter:
+            if request.meter == FLOPS:  # its arguments are then made as arrays that count
+                output, cost = meter(lambda: _prepared_freely(method, own)())
+            else:
+                output, cost = meter(prepared(method, own))
+            follower = _Follower(channels, own, request, meter, steps)
             if inspect.isgenerator(output):
                 with contextlib.closing(output):
-                    _follow(answers(output), own, charge, seconds, budget, steps)
+                    follower.follow(answers(output), cost)
             else:
-                given = arrange(output, channels)
-                seconds += charge.seconds(given)
-                if seconds <= budget:
-                    steps.append(Step(given, 0, seconds, own.spending()[0]))
-        return Reply(steps, "" if steps else OVER_BUDGET)
+                follower.take(output, cost)
+        return Reply(steps, "" if steps else OVER_BUDGET, late=follower.late)
+    except Uncountable as refusal:
+        return Reply(uncounted=str(refusal))
     except bdb.BdbQuit:
         raise KeyboardInterrupt from None
     except (Exception, SystemExit) as error:
@@ -96,83 +112,92 @@ def _call(method: Method, channels: Channels, own: Channels, request: Request) -
         return Reply(steps, reason, user_code.trace(error))
 
 
-def _timed(work: Callable[[], Any]) -> tuple[Any, float]:
-    synchronize()
-    began = time.perf_counter()
-    with learning_clock() as clock:
-        output = work()
-    synchronize()
-    return output, time.perf_counter() - began - clock.spent
+def _prepared_freely(method: Method, channels: Channels) -> Callable[[], Any]:
+    """Making the arguments is not the method's work, as it is not in its time."""
+    with refunded():
+        return prepared(method, channels)
 
 
-class _BeamCharge:
-    """Phases alone are scored with the best beams, so the time for finding those counts as the method's."""
+class _Follower:
+    """It fills in the `steps` of one call."""
 
-    def __init__(self, channels: Channels) -> None:
-        self.channels = channels
-        self._seconds: float | None = 0.0 if channels.goal.grows_with_gain or channels.csi.blind else None
+    def __init__(
+        self, channels: Channels, own: Channels, request: Request, meter: Meter, steps: list[Step]
+    ) -> None:
+        self._channels = channels
+        self._own = own
+        self._request = request
+        self._budget = request.budget * len(channels)
+        self._meter = meter
+        self._steps = steps
+        self._beam_cost: NumpyArray | None = None
+        self.late = False
 
-    def seconds(self, given: Given) -> float:
-        """It is measured once, on the first answer that needs it."""
-        if given.beams is not None:
-            return 0.0
-        if self._seconds is None:
-            channels = self.channels
-            coefficients = channels.elements.read(given.phases, channels.M)[0].nan_to_num(1, 1, 1)
-            self._seconds = _timed(lambda: best_beams(channels, coefficients))[1]
-        return self._seconds
+    def take(self, output: Any, cost: NumpyArray) -> None:
+        """What a function has returned."""
+        given = arrange(output, self._channels)
+        cost = cost + self._for_beams(given)
+        self.late = bool(cost.sum() > self._budget)
+        if not self.late:
+            self._steps.append(Step(given, 0, cost, self._probes()))
 
-
-def _follow(
-    yielded: Iterator[Any],
-    own: Channels,
-    charge: _BeamCharge,
-    seconds: float,
-    budget: float,
-    steps: list[Step],
-) -> None:
-    """Fill in the `steps`, even if the generator ends in an error. The clock runs only inside it.
-
-    Answers are copied, since it may go on to change them.
-    """
-    channels = charge.channels
-    end = object()
-
-    def copied(answer: Any) -> Given:
-        return arrange(made(answer), channels).clone()
-
-    kept: list[Step] = []
-    last: Step | None = None
-    extra = 0.0
-
-    def finish() -> None:
-        if last is not None:
-            final = last._replace(given=copied(last.given)) if callable(last.given) else last
-            steps.extend([*(step for step in kept if step.number < final.number), final])
-
-    for number in itertools.count(1):
+    def follow(self, yielded: Iterator[Any], cost: NumpyArray) -> None:
+        """What a generator yields, even if it ends in an error. The meter runs only inside it."""
+        end = object()
+        kept: list[Step] = []
+        last: Step | None = None
+        extra: Any = 0.0  # for the latest answer alone
         try:
-            answer, spent = _timed(lambda: next(yielded, end))
-        except (Exception, SystemExit):
-            finish()
-            raise
-        seconds += spent
-        if answer is end:
-            if last is None:
-                raise InputError("the method yielded no answer")
-            if seconds + extra <= budget:  # work after the last answer counts too
-                last = last._replace(seconds=seconds + extra, probes=own.spending()[0])
-            break
-        due = not kept or number >= GROWTH * kept[-1].number
-        if due or budget < math.inf or not callable(answer):
-            answer = copied(answer)
-            extra = charge.seconds(answer)
-        if seconds + extra > budget:
-            break
-        last = Step(answer, number, seconds + extra, own.spending()[0])
-        if due:
-            kept.append(last)
-    finish()
+            for number in itertools.count(1):
+                answer, spent = self._meter(lambda: next(yielded, end))
+                cost = cost + spent
+                if answer is end:
+                    if last is None:
+                        raise InputError("the method yielded no answer")
+                    if callable(last.given):
+                        given, extra = self._copied(last.given)
+                        last = last._replace(given=given)
+                    if (cost + extra).sum() <= self._budget:  # work after the last answer counts too
+                        last = last._replace(cost=cost + extra, probes=self._probes())
+                    break
+                due = not kept or number >= self._request.growth * kept[-1].number
+                if due or self._budget < math.inf or not callable(answer):
+                    answer, extra = self._copied(answer)
+                if (cost + extra).sum() > self._budget:
+                    self.late = True
+                    break
+                last = Step(answer, number, cost + extra, self._probes())
+                if due:
+                    kept.append(last)
+        finally:
+            if last is not None and not isinstance(sys.exception(), Uncountable | KeyboardInterrupt):
+                if callable(last.given):
+                    last = last._replace(given=self._copied(last.given)[0])
+                self._steps.extend([*(step for step in kept if step.number < last.number), last])
+
+    def _copied(self, answer: Any) -> tuple[Given, Any]:
+        """A copy, since the method may go on to change its answer; and what it cost to complete it."""
+        cost: Any = 0.0
+        if callable(answer) and self._request.meter != THROUGHPUT:
+            answer, cost = self._meter(answer)
+        given = arrange(made(answer), self._channels).clone()
+        return given, cost + self._for_beams(given)
+
+    def _for_beams(self, given: Given) -> Any:
+        """Phases alone are scored with the best beams, so the search for those counts as the method's.
+
+        It is measured once, on the first answer that needs it.
+        """
+        channels = self._channels
+        if given.beams is not None or channels.goal.grows_with_gain or channels.csi.blind:
+            return 0.0
+        if self._beam_cost is None:
+            coefficients = channels.elements.read(given.phases, channels.M)[0].nan_to_num(1, 1, 1)
+            self._beam_cost = self._meter(lambda: best_beams(channels, coefficients))[1]
+        return self._beam_cost
+
+    def _probes(self) -> list[int]:
+        return self._own.spending()[0]
 
 
 @contextlib.contextmanager

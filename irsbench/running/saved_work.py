@@ -5,6 +5,7 @@ again on two instances. The last check stands in for what cannot be seen, such a
 """
 
 import json
+import platform
 import shutil
 import sys
 from functools import cache
@@ -15,6 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from irsbench.files.storage import FORMAT, FORMAT_KEY, load_arrays, save_arrays, write_text
+from irsbench.running.costs import Costs
 from irsbench.running.file_watch import Stamps, changed
 from irsbench.running.runners import merge_stamps
 from irsbench.running.trial import Scores, Trial
@@ -45,6 +47,24 @@ class SavedWork:
         return blank._replace(**arrays) if arrays and fits else None
 
     def save(self, trial: Trial, scores: Scores, files: Stamps) -> None:
+        """`files` are those that the method was seen to read."""
+        self._note(files)
+        numbers = {name: array for name, array in scores._asdict().items() if array.dtype != object}
+        save_arrays(self._path(trial), numbers)
+
+    def load_costs(self, trial: Trial) -> Costs | None:
+        """Those of a sample, if they were measured on a machine of this name."""
+        arrays = load_arrays(self._costs_path(trial)) or {}
+        if arrays.keys() != set(Costs._fields):
+            return None
+        return Costs(arrays["table"], str(arrays["uncounted"]))
+
+    def save_costs(self, trial: Trial, costs: Costs, files: Stamps) -> None:
+        """As `save`."""
+        self._note(files)
+        save_arrays(self._costs_path(trial), costs._asdict())
+
+    def _note(self, files: Stamps) -> None:
         """The list of files goes first, so that no shard is ever on disk without it."""
         known = dict(self._files)
         merge_stamps(self._files, files)
@@ -56,8 +76,9 @@ class SavedWork:
                 "files": self._files,
             }
             write_text(self._folder / MANIFEST, json.dumps(manifest))
-        numbers = {name: array for name, array in scores._asdict().items() if array.dtype != object}
-        save_arrays(self._path(trial), numbers)
+
+    def _costs_path(self, trial: Trial) -> Path:
+        return self._path(trial).with_suffix(f".costs-{digest(platform.node())[:6]}.npz")
 
     def _path(self, trial: Trial) -> Path:
         shard = trial.shard

@@ -13,6 +13,7 @@ import numpy as np
 
 from irsbench.methods import slips
 from irsbench.methods.lookup import Spec
+from irsbench.running.costs import Costs, measure
 from irsbench.running.file_watch import Stamps
 from irsbench.running.participants import Participant
 from irsbench.running.remote import Parcel, pickled, release_worker, run_on_worker
@@ -24,11 +25,12 @@ from irsbench.support.devices import batch_factor, resolve_device
 from irsbench.support.errors import InputError, positive_number, whole_number
 from irsbench.support.fingerprint import digest
 from irsbench.support.memory import room_on
-from irsbench.support.terminal import say
+from irsbench.support.terminal import Progress, say
 from irsbench.support.workers import Workers
 
 TRIAL_ENTRIES = 2**18  # of G in one call of a method
 ENTRY_BYTES = 512  # that a method may need for each of them
+COST_SAMPLE = 10  # instances at each point
 KEPT_LOADED = 3  # methods' processes that wait for their turn, instead of being started twice
 
 Place: TypeAlias = tuple[int, int]
@@ -47,6 +49,9 @@ class RunOptions:
     budget_ms: float | None = None
     repeats: int = 1
     keep_answers: bool = False
+    cost: bool | int = False
+    deadline_ms: float | None = None
+    target: float = 1e-3
 
     def __post_init__(self) -> None:
         whole_number("repeats", self.repeats)
@@ -54,8 +59,22 @@ class RunOptions:
             object.__setattr__(self, "timeout", positive_number("method_timeout", self.timeout))
         if self.budget_ms is not None:
             object.__setattr__(self, "budget_ms", positive_number("the budget", self.budget_ms))
+        if self.deadline_ms is not None:
+            object.__setattr__(self, "deadline_ms", positive_number("the deadline", self.deadline_ms))
+        if self.cost is True:
+            object.__setattr__(self, "cost", COST_SAMPLE)
+        whole_number("cost", self.cost or 0, least=0)
+        if self.budget_ms and self.deadline_ms:
+            raise InputError("give a budget, which a batch shares, or a deadline for each instance; not both")
+        if self.cost and self.limit_ms:
+            raise InputError("cost measures whole runs, and a budget or a deadline cuts them short; give one")
         if self.in_process and (self.timeout is not None or not self.workers.local):
             raise InputError("a method that runs in this process can have neither a timeout nor workers")
+
+    @property
+    def limit_ms(self) -> float | None:
+        """The budget or the deadline."""
+        return self.budget_ms or self.deadline_ms
 
 
 class LoadedMethod:
@@ -67,6 +86,8 @@ class LoadedMethod:
 
     def __init__(self, participant: Participant, options: RunOptions) -> None:
         self.name = participant.name
+        self.costs: list[Costs] = []
+        """Those at each point, once it has been `run` with the option `cost`."""
         method = participant.method
         self._options = options
         self._participant = participant
@@ -91,10 +112,32 @@ class LoadedMethod:
         Answers are kept on `open_points`, where one could be a record.
         """
         store = self._prepare(suite.points[0].select(0, 2), out)
-        repeats = range(1 if self._participant.baseline else self._options.repeats)
-        return [
-            scores for k in repeats for scores in self._run(suite, self._trials(suite, open_points, k), store)
-        ]
+        scores = []
+        for repeat in range(1 if self._participant.baseline else self._options.repeats):
+            scores += self._run(suite, self._trials(suite, open_points, repeat), store)
+        if self._options.cost:
+            self.costs = self._measure_costs(suite, store)
+        return scores
+
+    def _measure_costs(self, suite: Suite, store: SavedWork | None) -> list[Costs]:
+        """They are measured on this machine, one after another, so that all the latencies compare."""
+        options = self._options
+        device = "cpu" if options.workers.remote else options.device
+        found = []
+        shown = options.workers.shows_progress
+        with contextlib.closing(Progress(f"{self.name}, costs", len(suite.points), shown)) as progress:
+            for point in suite.points:
+                trial = Trial(point.select(0, options.cost), device)
+                costs = store.load_costs(trial) if store else None
+                if costs is None:
+                    costs = measure(trial, self.runner)
+                    if store and set(costs.table[:, 0]) == set(
+                        trial.shard.indices
+                    ):  # a failure is tried again
+                        store.save_costs(trial, costs, self.runner.files)
+                found.append(costs)
+                progress.update(len(found))
+        return found
 
     def _run(self, suite: Suite, trials: dict[Place, Trial], store: SavedWork | None) -> list[Scores]:
         saved = {key: store.load(trial) if store else None for key, trial in trials.items()}
@@ -128,7 +171,7 @@ class LoadedMethod:
         return [Scores.join([done[key] for key in trials if key[0] == n]) for n in range(len(suite.points))]
 
     def _trials(self, suite: Suite, open_points: Container[int], repeat: int) -> dict[Place, Trial]:
-        budget = self._options.budget_ms or math.inf
+        budget = self._options.limit_ms or math.inf
         own = self.runner.traits.options is None and not repeat
         return {
             (number, position): Trial(
@@ -139,6 +182,7 @@ class LoadedMethod:
                 keep_beams=self._options.keep_answers,
                 budget=budget / 1000,
                 repeat=repeat,
+                alone=bool(self._options.deadline_ms),
             )
             for number, point in enumerate(suite.points)
             for position, shard in enumerate(point.shards(TRIAL_ENTRIES))
@@ -146,7 +190,7 @@ class LoadedMethod:
 
     def _shards_at_once(self, trial: Trial) -> int:
         """A GPU takes many, unless the method's answer depends on its seed or on the rest of its batch."""
-        if self._options.workers.remote or self.runner.traits.loops_over_instances or self._options.budget_ms:
+        if self._options.workers.remote or self.runner.traits.loops_over_instances or self._options.limit_ms:
             return 1
         device = resolve_device(trial.device)
         if batch_factor(device) == 1 or len(trial.shard) < 2:
@@ -169,7 +213,7 @@ class LoadedMethod:
         options = self._options
         sample = None
         trial = Trial(first, "cpu" if options.workers.remote else options.device)
-        if options.budget_ms:  # the answers then depend on the clock, and cannot be checked
+        if options.limit_ms:  # the answers then depend on the clock, and cannot be checked
             return None
         if self._in_child and (out or not options.workers.local or not isinstance(method, Spec)):
             sample = trial.run(self.runner)

@@ -5,7 +5,7 @@ import os
 import warnings
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -26,6 +26,13 @@ from irsbench.running.trial import NO_SEARCH, Scores, Trial
 from irsbench.suites.definition import Suite
 from irsbench.support.errors import InputError
 from irsbench.support.terminal import say
+
+
+class Stated(NamedTuple):
+    """The costs that a file gives for its answers."""
+
+    seconds: Rows | None
+    flops: Rows | None
 
 
 def score_files(files: Any, suite: Suite, where: Where) -> dict[str, list[Scores]]:
@@ -50,18 +57,19 @@ def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
         start = 0
         for shard in point.shards(TRIAL_ENTRIES):
             place = slice(start, start + len(shard))
-            phases, beams, seconds, estimates = (
+            phases, beams, seconds, flops, estimates = (
                 rows[number][place] if rows else None
-                for rows in (file.phases, file.beams, file.seconds, file.estimates)
+                for rows in (file.phases, file.beams, file.seconds, file.flops, file.estimates)
             )
+            stated = Stated(seconds, flops)
             trial = Trial(shard, "cpu", slip_search(suite, start), keep=True, keep_beams=True)
             if not file.has_phases:
-                parts.append(_score_estimates(trial, estimates or [], seconds))
+                parts.append(_score_estimates(trial, estimates or [], stated))
             else:
                 radians = [
                     np.deg2rad(row) if where.degrees and row is not None else row for row in phases or []
                 ]
-                parts.append(_score(trial, radians, beams, seconds, estimates))
+                parts.append(_score(trial, radians, beams, stated, estimates))
             start += len(shard)
         points.append(Scores.join(parts))
     return points
@@ -109,13 +117,13 @@ def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
         warnings.warn(f"{file.name}: the values look like degrees; add --degrees if they are", stacklevel=2)
 
 
-def _score_estimates(trial: Trial, estimates: Rows, seconds: Rows | None) -> Scores:
+def _score_estimates(trial: Trial, estimates: Rows, stated: Stated) -> Scores:
     """As `from_estimator` ranks a function."""
     instances = trial.instances()
     outcome = outcome_of_estimate(_last_estimates(estimates, instances.truth), instances.shown)
     scores = trial._replace(slip_search=NO_SEARCH).score(arrange(outcome, instances.truth), instances)
     scores.reasons[[row is None for row in estimates]] = "the file has no estimate for this instance"
-    _add_times(scores, seconds, np.ones(len(estimates), dtype=int))
+    _add_costs(scores, stated, np.ones(len(estimates), dtype=int))
     return scores
 
 
@@ -124,15 +132,15 @@ def _last_estimates(estimates: Rows, truth: Channels) -> Tensor:
     return arrange_estimate(_at(estimates, last, (truth.K, truth.M + 1, truth.Nt)), truth)
 
 
-def _add_times(scores: Scores, seconds: Rows | None, steps: NumpyArray) -> None:
-    if seconds is not None:
-        scores.seconds[:] = _at(seconds, steps, ())
+def _add_costs(scores: Scores, stated: Stated, steps: NumpyArray) -> None:
+    if stated.seconds is not None:
+        scores.seconds[:] = _at(stated.seconds, steps, ())
         scores.elsewhere[:] = True
+    if stated.flops is not None:
+        scores.flops[:] = _at(stated.flops, steps, ())
 
 
-def _score(
-    trial: Trial, phases: Rows, beams: Rows | None, seconds: Rows | None, estimates: Rows | None
-) -> Scores:
+def _score(trial: Trial, phases: Rows, beams: Rows | None, stated: Stated, estimates: Rows | None) -> Scores:
     """An instance's last iterate is its answer. Iterates of NaN at the end only fill the array up."""
     instances = trial.instances()
     shard = trial.shard
@@ -146,7 +154,7 @@ def _score(
 
     scores = scored(lengths, beams, trial)
     scores.reasons[[row is None for row in phases]] = "the file has no phases for this instance"
-    _add_times(scores, seconds, lengths)
+    _add_costs(scores, stated, lengths)
     if estimates is not None:
         scores.nmse_db[:] = estimate_error_db(_last_estimates(estimates, instances.truth), instances.truth)
     if lengths.max() == 1:
@@ -156,11 +164,11 @@ def _score(
     while number < lengths.max():
         values = scored(np.minimum(number, lengths), _if_stepwise(beams), Trial(shard, "cpu")).values
         steps = np.full(len(shard), number)
-        times = _if_stepwise(seconds)
-        step = np.stack([steps, _at(times or [None] * len(shard), steps, ()), values, scores.probes], axis=1)
+        seconds, flops = (_at(_if_stepwise(rows) or [None] * len(shard), steps, ()) for rows in stated)
+        step = np.stack([steps, seconds, values, scores.probes, flops], axis=1)
         traces.append(np.where((number < lengths)[:, None], step, math.nan))
         number = max(number + 1, math.ceil(GROWTH * number))
-    traces.append(np.stack([lengths, scores.seconds, scores.values, scores.probes], axis=1))
+    traces.append(np.stack([lengths, scores.seconds, scores.values, scores.probes, scores.flops], axis=1))
     return scores._replace(traces=np.stack(traces, axis=1))
 
 

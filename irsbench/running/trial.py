@@ -5,6 +5,7 @@ No score is computed in the method's process.
 
 import itertools
 import math
+import time
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from irsbench.methods import slips
 from irsbench.methods.answers import Given, estimate_error_db, read_answer
 from irsbench.problem.channels import Channels
 from irsbench.running.calls import OVER_BUDGET, Reply, Request, Step
+from irsbench.running.meters import LATENCY
 from irsbench.running.runners import Runner
 from irsbench.suites.definition import SHARD_INSTANCES, Point
 from irsbench.support.devices import resolve_device
@@ -25,6 +27,8 @@ CONVERGED = 1
 LIMIT = 0
 FAILED = -1
 TRACED_ENTRIES = 2**16  # of G, in one evaluation of several steps
+REPEATS = 5  # of a call on one instance, whose least time counts
+MISSED = "no answer within the deadline"
 SLOW_SECONDS = 5.0  # past which a call is not repeated for the sake of its timing
 
 
@@ -48,7 +52,7 @@ class Scores(NamedTuple):
     converged: NumpyArray
     """Why the method stopped: CONVERGED, LIMIT, or FAILED after it had yielded. NaN if it did not say."""
     traces: NumpyArray
-    """(n, steps, 4) the number, seconds, value and probes of some answers that were yielded, and then NaN."""
+    """(n, steps, 5) the number, seconds, value, probes and `flops` of some yielded answers, and then NaN."""
     elsewhere: NumpyArray
     """Whether the seconds were measured by another program."""
     learning: NumpyArray
@@ -61,6 +65,8 @@ class Scores(NamedTuple):
     """The error of the method's estimate; NaN if it gave none."""
     probes: NumpyArray
     """The number that it used."""
+    flops: NumpyArray
+    """The operations that a file states; NaN for any other method."""
 
     @staticmethod
     def failed(
@@ -77,13 +83,14 @@ class Scores(NamedTuple):
             coefficients=np.full((count, kept), math.nan, dtype=complex),
             batch=np.zeros(count, dtype=int),
             converged=np.full(count, math.nan),
-            traces=np.empty((count, 0, 4)),
+            traces=np.empty((count, 0, 5)),
             elsewhere=np.zeros(count, dtype=bool),
             learning=np.zeros(count),
             quantities=np.full((count, quantities), math.nan),
             beams=np.full((count, beams), math.nan, dtype=complex),
             nmse_db=np.full(count, math.nan),
             probes=np.zeros(count, dtype=int),
+            flops=np.full(count, math.nan),
         )
 
     @staticmethod
@@ -138,6 +145,8 @@ class Trial(NamedTuple):
     repeat: int = 0
     """Each repeat of a method gets other seeds."""
     keep_beams: bool = False
+    alone: bool = False
+    """Whether the budget is a deadline, which each instance must meet by itself."""
 
     def failed(self, reason: str, traceback: str = "", count: int | None = None) -> Scores:
         """The scores of a failure, on the whole shard unless `count` says otherwise."""
@@ -145,6 +154,10 @@ class Trial(NamedTuple):
         kept = shard.coefficient_count if self.keep else 0
         beams = shard.Nt * shard.beam_count if self.keep_beams else 0
         return Scores.failed(count or len(shard), reason, traceback, kept, len(shard.quantities), beams)
+
+    def seed(self, place: int) -> int:
+        """For the call that begins at that instance of the shard."""
+        return (int(self.shard.key[:8], 16) + place + SHARD_INSTANCES * self.repeat) % 2**32
 
     def instances(self) -> Instances:
         """The shard's true channels, and what a method is shown of them."""
@@ -181,16 +194,16 @@ class Trial(NamedTuple):
         shard = self.shard
         instances = self.instances()
         parts = []
-        size = 1 if runner.traits.loops_over_instances else len(shard)
+        size = 1 if runner.traits.loops_over_instances or self.alone else len(shard)
         for start in range(0, len(shard), size):
             place = slice(start, start + size)
             if saved and not np.isnan(saved.values[place]).any():
                 parts.append(saved.select(place))
                 continue
-            seed = (int(shard.key[:8], 16) + start + SHARD_INSTANCES * self.repeat) % 2**32
-            request = Request(seed, self.budget, self.repeat)
+            request = Request(self.seed(start), self.budget, self.repeat)
             some = instances.at(place)
-            parts.append(self._read(_warmed_call(runner, some.shown, request), some, start))
+            call = _by_deadline if self.alone else _warmed_call
+            parts.append(self._read(call(runner, some.shown, request), some, start))
         return Scores.join(parts)
 
     def _read(self, reply: Reply, instances: Instances, start: int) -> Scores:
@@ -206,9 +219,9 @@ class Trial(NamedTuple):
             scores.tracebacks[:] = reply.traceback or reply.reason
         scores.probes[:] = last.probes
         if last.number:
-            values = [*_values(earlier, instances), scores.values]
+            values = [*values_of(earlier, instances), scores.values]
             columns = [
-                np.broadcast_arrays(step.number, step.seconds / count, reached, step.probes)
+                np.broadcast_arrays(step.number, step.seconds / count, reached, step.probes, math.nan)
                 for step, reached in zip(reply.steps, values, strict=True)
             ]
             scores = scores._replace(traces=np.array(columns).transpose(2, 0, 1))
@@ -218,7 +231,7 @@ class Trial(NamedTuple):
         return scores
 
 
-def _values(steps: list[Step], instances: Instances) -> Iterator[NumpyArray]:
+def values_of(steps: Sequence[Step], instances: Instances) -> Iterator[NumpyArray]:
     """Each step's values. Like steps of a small batch are evaluated together, which is far quicker."""
     channels = instances.truth
     size = max(1, TRACED_ENTRIES // (len(channels) * channels.M * channels.Nt))
@@ -244,3 +257,16 @@ def _warmed_call(runner: Runner, channels: Channels, request: Request) -> Reply:
         if len(channels) <= 2 and final:
             return first
     return runner.call(channels, request)
+
+
+def _by_deadline(runner: Runner, one: Channels, request: Request) -> Reply:
+    """The best of several tries, so that neither loading nor a hiccup of the machine fails anyone."""
+    replies = []
+    for attempt in range(1, REPEATS + 1):
+        began = time.monotonic()
+        replies.append(reply := runner.call(one, request._replace(meter=LATENCY)))
+        hopeless = attempt > 1 and time.monotonic() - began > max(0.05, 10 * request.budget)
+        if not reply.late or hopeless:
+            break
+    best = max(replies, key=lambda each: (not each.late, each.steps[-1].number if each.steps else -1))
+    return best._replace(reason=MISSED) if best.reason == OVER_BUDGET else best

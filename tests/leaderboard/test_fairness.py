@@ -8,7 +8,7 @@ import torch
 from support import user_links
 
 import irsbench as ib
-from irsbench.leaderboard.report import time_plots
+from irsbench.leaderboard.report import point_plots
 
 SMALL = {"scenario": "rayleigh(power_dbm=20)", "M": 6, "Nt": 2, "K": 2, "count": 3, "time_limit": 0}
 
@@ -19,14 +19,14 @@ def nothing(channels):
 
 @pytest.mark.slow
 def test_a_report_states_the_options_and_the_share_at_a_limit(monkeypatch):
-    drawn, line = {}, time_plots.line
+    drawn, line = {}, point_plots.line
 
     def watched(axes, name, x, y, **look):
         if np.ndim(x) or "stopped" in name:
             drawn.setdefault(name, x)
         line(axes, name, x, y, **look)
 
-    monkeypatch.setattr(time_plots, "line", watched)
+    monkeypatch.setattr(point_plots, "line", watched)
     methods = {"cut": ib.get_method("fp(iterations=7, start=random)"), "whole": "zf", "mine": nothing}
     board = ib.benchmark(methods, baselines=False, out="out", **SMALL)
     assert board.results.groupby("method")["stopped"].first().to_dict() == {

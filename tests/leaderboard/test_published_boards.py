@@ -35,12 +35,12 @@ def test_a_board_has_every_baseline_that_applies(name):
     expected = set(filter(takes_the_objective, registered())) - {"mm"} - FOR_PROBES
     if suite.points[0].csi.perfect:
         expected -= FOR_ESTIMATES
-    family = suite.points[-1].surface.family
+    physics = suite.points[-1].physics.kind
     if all(point.surface.states is None for point in suite.points):
         expected -= {"genetic"}
-    if family == "star":
+    if physics == "two-sided":
         expected &= FOR_STAR | FOR_ANY
-    elif family == "multiport":  # `unaware:multistart` stands for all that ignore the coupling
+    elif physics == "network":  # `unaware:multistart` stands for all that ignore the coupling
         expected &= FOR_COUPLING | FOR_ANY | {"genetic"}
     elif all(point.physics.elements.diagonal for point in suite.points):
         expected -= FOR_BLOCKS | FOR_STAR | FOR_COUPLING

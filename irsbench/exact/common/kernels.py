@@ -20,6 +20,7 @@ import numpy.typing as npt
 import torch
 from torch import Tensor
 
+from irsbench.counting.tally import is_counting
 from irsbench.exact.common.kernel_cache import PACKAGE, cache_folder, is_cached
 
 COMPILE_SECONDS = 30.0  # a shorter time limit is not spent on compiling
@@ -62,7 +63,7 @@ def load(module: str, function: str, device: torch.device, seconds: float) -> Ke
     switched_off = (
         os.environ.get("IRSBENCH_KERNELS") == "0" or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
     )
-    if device.type != "cpu" or switched_off:
+    if device.type != "cpu" or switched_off or is_counting():
         return None
     name = f"{PACKAGE.name}.{module}"
     source = PACKAGE / f"{module.replace('.', '/')}.py"

@@ -1,7 +1,7 @@
 """What the reader of a board wants to see of it."""
 
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from irsbench.leaderboard.statistics import NMSE
 from irsbench.running.participants import check_name
 from irsbench.support.errors import InputError, unknown
 
-QUANTITIES = ("value", "gap", "time")
+QUANTITIES = ("value", "gap", "time", "flops", "latency")
 
 
 class Choices(NamedTuple):
@@ -21,6 +21,8 @@ class Choices(NamedTuple):
     x: str | None = None
     quantity: str | None = None
     columns: Sequence[str] | None = None
+    target: float | None = None
+    at: Mapping[str, Any] | None = None
 
     def check(self, results: pd.DataFrame, quantities: Sequence[str]) -> None:
         """Refuse a choice that this board cannot meet."""
@@ -33,7 +35,11 @@ class Choices(NamedTuple):
         shown = [check_name(self.label(name)) for name in self.methods or known]
         if len(set(shown)) < len(shown):
             raise InputError("two of the methods would have one label")
-        quantities = [*quantities, *[NMSE] * bool(results[NMSE].notna().any())]
+        if results[NMSE].notna().any():
+            quantities = [*quantities, NMSE]
+        for cost in {"flops", "latency"} & {self.x, self.quantity}:
+            if results[cost].isna().all():
+                raise InputError(f"this board has no {cost}; run it with --cost")
         if self.quantity not in (None, *QUANTITIES, *quantities):
             raise unknown("quantity", self.quantity, [*QUANTITIES, *quantities])
 
@@ -49,14 +55,14 @@ class Choices(NamedTuple):
         return rows.assign(method=rows["method"].astype(str).map(self.label)).reset_index(drop=True)
 
 
-def some_of(ranked: Sequence[str], own: Sequence[str], most: int, curves: pd.DataFrame | None) -> list[str]:
-    """At most so many of the ranked methods: the user's `own` first, and then the best of the others.
+def some_of(ranked: Sequence[str], first: Sequence[str], most: int, curves: pd.DataFrame | None) -> list[str]:
+    """At most so many of the ranked methods: those that come `first`, and then the best of the others.
 
     With `curves`, which has a column for each method, the rest are those whose curves differ most from all
     that are chosen. Without, they are the next in rank.
     """
-    kept = [name for name in ranked if name in own][:most]
-    others = [name for name in ranked if name not in own]
+    kept = [name for name in first if name in ranked][:most]
+    others = [name for name in ranked if name not in first]
     best = others[:1]
     while others and len(kept) < most:
         chosen = others[0]

@@ -16,10 +16,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import findfont, get_font
 from matplotlib.lines import Line2D
-from matplotlib.ticker import LogLocator, NullLocator
+from matplotlib.ticker import EngFormatter, LogLocator, NullLocator
 
 from irsbench.files.storage import atomically
-from irsbench.leaderboard.report.labels import numbered_apart, shorten, spelled
+from irsbench.leaderboard.report.labels import is_mathematical, numbered_apart, shorten, spelled
 
 # Sizes in inches.
 WIDTH = 3.5
@@ -157,6 +157,7 @@ def _legend(owner: Axes | Figure, lines: list[Line2D], labels: list[str], **layo
     legend = owner.legend(lines, [""] * len(lines), **layout)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
+        text.set_parse_math(is_mathematical(label))
 
 
 @contextlib.contextmanager
@@ -202,12 +203,12 @@ def line(axes: Axes, name: str, x: Any, y: Any, **look: Any) -> None:
     axes.plot(x, y, gid=name, **look)
 
 
-def log_axis(axes: Axes, which: str, ticks: Iterable[float] | None = None, unit: str = "") -> None:
-    """A logarithmic axis with plain numbers."""
+def log_axis(axes: Axes, which: str, ticks: Iterable[float] | None = None, prefixes: bool = False) -> None:
+    """A logarithmic axis with plain numbers, or with `prefixes` such as k and M."""
     axes.set(**{f"{which}scale": "log"})
     axis = axes.xaxis if which == "x" else axes.yaxis
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(lambda value, _: f"{value:g}{unit}")
+    axis.set_major_formatter(EngFormatter(sep="") if prefixes else "{x:g}")
     if ticks is not None:
         axis.set_ticks(sorted(set(ticks)))
     elif which == "x":
@@ -217,6 +218,11 @@ def log_axis(axes: Axes, which: str, ticks: Iterable[float] | None = None, unit:
 def distinct_labels(texts: Iterable[str], length: int) -> list[str]:
     """Labels of about that length at most, in characters that the font has."""
     font = get_font(findfont(_SETTINGS["font.family"]))
-    return numbered_apart(
-        shorten(spelled(text, lambda c: bool(font.get_char_index(ord(c)))), length) for text in texts
-    )
+
+    def fitted(text: str) -> str:
+        drawable = spelled(text, lambda c: bool(font.get_char_index(ord(c))))
+        if is_mathematical(drawable):  # a cut would break it
+            return drawable
+        return shorten(drawable, length)
+
+    return numbered_apart(map(fitted, texts))

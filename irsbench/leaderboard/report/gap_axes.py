@@ -1,17 +1,16 @@
 """What the report's figures share: the methods' looks, and an axis of gaps."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from typing import Any, TypeAlias
 
 import numpy as np
-import pandas as pd
 from matplotlib.axes import Axes
 
-from irsbench.leaderboard.measure import Measure
 from irsbench.leaderboard.report.drawing import log_axis, styles
-from irsbench.leaderboard.report.tables import all_proved, under_a_ceiling
+from irsbench.leaderboard.report.tables import all_proved, timed_alike, under_a_ceiling
+from irsbench.leaderboard.report.view import MOST_CURVES, View
 from irsbench.leaderboard.statistics import counted
 
 Canvas: TypeAlias = Callable[[str, str, str, str], AbstractContextManager[Axes]]
@@ -19,23 +18,17 @@ Canvas: TypeAlias = Callable[[str, str, str, str], AbstractContextManager[Axes]]
 
 
 class GapAxes:
-    """Draws the `methods` on a canvas. `captions` then holds each figure's file stem and what it shows."""
+    """Draws a view on a canvas. `captions` then holds each figure's file stem and what it shows."""
 
-    def __init__(
-        self,
-        canvas: Canvas,
-        results: pd.DataFrame,
-        summary: pd.DataFrame,
-        points: pd.DataFrame,
-        measure: Measure,
-        methods: Sequence[str],
-    ) -> None:
+    def __init__(self, canvas: Canvas, view: View) -> None:
+        results = view.results
+        methods = view.methods(MOST_CURVES, spread=True)
         self._canvas = canvas
-        self._tol = measure.tol
+        self._view = view
+        self._tol = view.measure.tol
         self._results = counted(results)
-        self._points = points
-        self._summary = summary[summary["method"].isin(methods)]
-        self._measure = measure
+        self._points = view.points
+        self._measure = view.measure
         self._ceiling = under_a_ceiling(results)
         self._proved = all_proved(results) and not self._ceiling
         self._gap = "optimality gap" if self._proved else "gap to the best known"
@@ -44,6 +37,11 @@ class GapAxes:
         looks = styles(name for name in results["method"].unique() if name in methods)
         self._styles = {name: looks[name] for name in methods}
         self.captions: dict[str, str] = {}
+
+    def _timed_alike(self) -> list[str]:
+        """The methods whose times compare with those of the user's own, or else of the best."""
+        own = [name for name in self._view.own if name in self._styles]
+        return timed_alike(self._results, [*own, *(name for name in self._styles if name not in own)])
 
     def _figure(self, stem: str, caption: str, title: str, xlabel: str, ylabel: str) -> Any:
         self.captions[stem] = caption

@@ -3,10 +3,11 @@
 import re
 import textwrap
 import unicodedata
+from collections.abc import Sequence
 
 import pandas as pd
 
-from irsbench.leaderboard.report.labels import numbered_apart, spelled
+from irsbench.leaderboard.report.labels import MATHEMATICS, is_mathematical, numbered_apart, spelled
 
 WORDS = ("Method", "Point", "Options")  # the columns that hold text
 _GREEK = ("alpha", "beta", "epsilon", "zeta", "eta", "iota", "kappa", "mu", "nu", "rho", "tau", "chi")
@@ -60,24 +61,30 @@ def as_markdown(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (rows[0], rule, *rows[1:]))
 
 
-def as_latex(table: pd.DataFrame, width: int = 80, span: tuple[str, int] | None = None) -> str:
+def as_latex(table: pd.DataFrame, width: int = 80, spans: Sequence[tuple[str, int]] = ()) -> str:
     """A `tabular` for the booktabs package, in characters that pdfLaTeX has.
 
-    Headings are broken into lines of about `width` characters. `span` is a title over the columns from some
-    place on.
+    Headings are broken into lines of about `width` characters. Each of the `spans` is a title over the
+    columns from some place on, for an equal share of the rows.
     """
     table = table.map(_in_latin)
     table = table.assign(Method=numbered_apart(table["Method"])) if "Method" in table else table
     headings = [
-        textwrap.wrap(text, width, break_long_words=False)
+        [text] if is_mathematical(text) else textwrap.wrap(text, width, break_long_words=False)
         for text in numbered_apart(map(_in_latin, table.columns))
     ]
     stacked = (r"\\".join(map(_escaped, lines)) for lines in headings)
     top = [" & ".join(rf"\shortstack[r]{{{text}}}" if r"\\" in text else text for text in stacked) + r" \\"]
-    if span and (count := len(headings) - span[1]):
-        title = rf"\multicolumn{{{count}}}{{c}}{{{_escaped(_in_latin(span[0]))}}} \\"
-        top = ["& " * span[1] + title, rf"\cmidrule(l){{{span[1] + 1}-{len(headings)}}}", *top]
     rows = [" & ".join(map(_escaped, row)) + r" \\" for row in table.to_numpy()]
+    size = len(rows) // max(1, len(spans))
+    for number, (words, first) in reversed(list(enumerate(spans))):
+        if count := len(headings) - first:
+            title = rf"\multicolumn{{{count}}}{{c}}{{{_escaped(_in_latin(words))}}} \\"
+            lines = ["& " * first + title, rf"\cmidrule(l){{{first + 1}-{len(headings)}}}"]
+            if number:
+                rows[number * size : number * size] = [r"\midrule", *lines]
+            else:
+                top = [*lines, *top]
     layout = "".join("l" if name in (*WORDS, "Scenario", "Surface") else "r" for name in table.columns)
     body = [r"\toprule", *top, r"\midrule", *rows, r"\bottomrule"]
     return "\n".join([rf"\begin{{tabular}}{{{layout}}}", *body, r"\end{tabular}", ""])
@@ -88,4 +95,6 @@ def _in_latin(text: str) -> str:
 
 
 def _escaped(text: str) -> str:
+    if is_mathematical(text):  # the split puts the mathematics at the odd places
+        return "".join(part if k % 2 else _escaped(part) for k, part in enumerate(MATHEMATICS.split(text)))
     return re.sub(r"^-(?=\d)", "$-$", "".join(_LATEX.get(c, c) for c in text))

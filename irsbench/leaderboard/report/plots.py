@@ -1,6 +1,6 @@
 """The report's figures."""
 
-from collections.abc import Mapping
+import warnings
 from typing import Any
 
 import numpy as np
@@ -15,113 +15,124 @@ from irsbench.leaderboard.report.drawing import (
     log_axis,
     styles,
 )
-from irsbench.leaderboard.report.sweeps import CATEGORIES, Sweep, find_sweeps, runs_along, settings_of
+from irsbench.leaderboard.report.point_plots import COSTS, PROGRESS, PointPlots, mean_gaps
+from irsbench.leaderboard.report.sweeps import CATEGORIES, Sweep, find_sweeps, runs_along
 from irsbench.leaderboard.report.tables import one_method, reference_names
-from irsbench.leaderboard.report.time_plots import TimePlots, mean_gaps
 from irsbench.leaderboard.report.words import axis_name, scenario_name
 from irsbench.leaderboard.statistics import NMSE, counted_gaps
 from irsbench.support.errors import InputError, unknown
 
-PROGRESS = ("iteration", "time")
+CDF = "cdf"
 MOST_PROBE_FIGURES = 4
 PROBES = "probes"
 STEMS = {"rate": "rate", "needed_dbm": "power"}  # of the figures' files, by the column that they draw
 
 
-class Plots(TimePlots):
+class Plots(PointPlots):
     """All of them."""
 
-    def draw(self, timelines: pd.DataFrame, x: str | None = None, quantity: str | None = None) -> None:
+    def draw(self, x: str | None = None, quantity: str | None = None) -> None:
         """Every figure that the suite has the points for; or only those against `x`, or of one quantity."""
         if self._results.empty or not self._styles:
             return
-        if x in PROGRESS:
-            self._against_progress(timelines, x)
+        if x in (*PROGRESS, CDF):
+            self._at_one_point(x, quantity)
             return
-        if x in (None, PROBES) and quantity in (None, "gap"):
-            for number, point in enumerate(self._probed_points({})[:MOST_PROBE_FIGURES], 1):
-                self._loss_against_probes(timelines, point, f"-{number}" if number > 1 else "")
+        with_gaps = quantity in (None, "gap")
+        if x is None and with_gaps:
+            self._against_progress("flops")
+        if x in (None, PROBES) and with_gaps:
+            for point in self._probed_points()[:MOST_PROBE_FIGURES]:
+                self._loss_against_probes(point)
             if x and self.captions:
                 return
         sweeps = self.sweeps(x)
-        if quantity in (None, "gap"):
+        if with_gaps:
             for sweep in sweeps:
                 self._gap_against(sweep)
-        if x is None and quantity in (None, "gap"):
+        if x is None and with_gaps:
             self._distribution()
-            self._draw_times(timelines)
+            self._draw_progress()
         for sweep in sweeps:
             usual = sweep.name != "scenario" and (sweep.name != "Nt" or self._measure.several_users)
             if quantity == "value" or (quantity is None and (usual or x)):
                 self._level_against(sweep)
-            if quantity == "time":
-                self._time_against(sweep)
+            if quantity in ("time", *COSTS):
+                self._cost_against(sweep, quantity)
+            if quantity is None and sweep.name in ("M", "Nt") and self._results["flops"].notna().any():
+                self._cost_against(sweep, "flops")
             for name in self._quantities:
                 if quantity in (None, name):
                     self._quantity_against(sweep, name)
+        if x or quantity:
+            return
+        if self._view.costs.exist:  # such a run is for a paper
+            self._against_progress("iteration", "value")
+            self._cdf("value")
         on_levels = self._results["bits"].any() and (self._results["surface"] == "ideal").all()
-        if on_levels and self._measure.grows_with_gain and not (x or quantity):
+        if on_levels and self._measure.grows_with_gain:
             self._loss_against_bits()
 
-    def draw_one(
-        self, timelines: pd.DataFrame, x: str | None, quantity: str | None, at: Mapping[str, Any]
-    ) -> None:
-        """The figure of the longest run along `x`, among the points that have the settings `at`."""
-        if x in PROGRESS:
-            if quantity not in (None, "gap") or at:
-                raise InputError(f"against the {x}, a figure shows the mean gap over all the points")
-            self._against_progress(timelines, x)
-        elif x == PROBES and (points := self._probed_points(at)):
-            self._loss_against_probes(timelines, points[0], "")
-        elif sweeps := self.sweeps(x, at) or self.sweeps("M", at):
+    def draw_one(self, x: str | None, quantity: str | None) -> None:
+        """The figure at one point, or that of the longest run along `x`."""
+        if x in (*PROGRESS, CDF):
+            self._at_one_point(x, quantity)
+        elif x == PROBES and (points := self._probed_points()):
+            self._loss_against_probes(points[0])
+        elif sweeps := self.sweeps(x) or self.sweeps("M"):
             longest = max(sweeps, key=lambda sweep: len(sweep.places))
-            usual = {"gap": self._gap_against, "time": self._time_against}
             if quantity in self._quantities:
                 self._quantity_against(longest, quantity)
+            elif quantity in ("time", *COSTS):
+                self._cost_against(longest, quantity)
+            elif quantity == "gap":
+                self._gap_against(longest)
             else:
-                usual.get(quantity or "", self._level_against)(longest)
+                self._level_against(longest)
         if not self.captions:
             raise InputError(f"this board has nothing to draw against {x or 'a parameter'}")
+        for caption in self.captions.values():
+            if (left_out := caption.partition("It leaves out")[2]) != "":
+                warnings.warn(f"the figure leaves out{left_out} Use cost=True to compare them", stacklevel=3)
 
-    def sweeps(self, x: str | None, at: Mapping[str, Any] | None = None) -> list[Sweep]:
+    def sweeps(self, x: str | None) -> list[Sweep]:
         """The runs along `x`, or along anything."""
-        table = self._settings(at or {})
-        sweeps = list(find_sweeps(table, x))
+        sweeps = list(find_sweeps(self._view.settings, x))
         if x is not None and x not in (names := {sweep.name: 0 for sweep in sweeps}):
-            raise unknown("axis of this board", x, [*names, *PROGRESS])
+            raise unknown("axis of this board", x, [*names, *PROGRESS, CDF])
         return [sweep for sweep in sweeps if x in (None, sweep.name)]
+
+    def _at_one_point(self, x: str, quantity: str | None) -> None:
+        if quantity not in (None, "gap", "value"):
+            raise InputError(f"with x={x}, a figure shows the gap or the value, and not {quantity}")
+        if x == CDF:
+            self._cdf(quantity)
+        else:
+            self._against_progress(x, quantity)
 
     @property
     def _quantities(self) -> list[str]:
-        return [*self._measure.quantities, *[NMSE] * (NMSE in self._points)]
+        if NMSE in self._points:
+            return [*self._measure.quantities, NMSE]
+        return list(self._measure.quantities)
 
-    def _settings(self, at: Mapping[str, Any]) -> pd.DataFrame:
-        """`settings_of` the points that have the settings `at`."""
-        table = settings_of(self._points, self._measure.row_symbol)
-        for name, value in at.items():
-            if name not in table:
-                raise unknown("setting of this board", name, list(table))
-            if value not in list(table[name]):
-                raise unknown(f"value of {name}", value, map(str, table[name].unique()))
-            table = table[table[name] == value]
-        return table
-
-    def _probed_points(self, at: Mapping[str, Any]) -> list[Sweep]:
+    def _probed_points(self) -> list[Sweep]:
         """Of the points that differ only in their budgets, those with the largest; long runs come first."""
-        table = self._settings(at)
+        table = self._view.settings
         if not self._results["probes"].any() or "budget" not in table:
             return []
         return [run._replace(places=run.places.iloc[-1:]) for run in runs_along(table, "budget")]
 
-    def _loss_against_probes(self, timelines: pd.DataFrame, point: Sweep, suffix: str) -> None:
+    def _loss_against_probes(self, point: Sweep) -> None:
         """A method that only returns has one mark."""
         rows = self._results[
             (self._results["point"] == point.places.index[0]) & (self._results["repeat"] == 0)
         ]
+        timelines = self._view.lines
         lines = timelines[timelines["row"].isin(rows.index) & (timelines["probes"] > 0)]
         caption = f"Mean loss of the latest answer against the probes used so far ({point.title})."
         with self._figure(
-            f"loss-vs-probes{suffix}", caption, point.title, "Probes used", "Mean loss"
+            f"loss-vs-probes{point.suffix}", caption, point.title, "Probes used", "Mean loss"
         ) as axes:
             for name, look in self._styles.items():
                 own = lines[lines["method"] == name]
@@ -190,21 +201,21 @@ class Plots(TimePlots):
         looks = styles(dict.fromkeys([*self._styles, *names])) | self._styles
         return {name: looks[name] for name in names}
 
-    def _time_against(self, sweep: Sweep) -> None:
-        caption = f"Mean time per instance against {_in_words(sweep)}."
-        stem = f"time-vs-{sweep.name}{sweep.suffix}"
-        with self._figure(stem, caption, sweep.title, axis_name(sweep.name), "Time per instance, ms") as axes:
+    def _cost_against(self, sweep: Sweep, quantity: str) -> None:
+        axis = PROGRESS[quantity]
+        words = {"flops": "operations", "latency": "latency", "time": "time"}[quantity]
+        caption = f"Mean {words} per instance against {_in_words(sweep)}."
+        names = list(self._styles)
+        if quantity == "time":
+            names = self._timed_alike()
+            caption += self._left_out()
+        stem = f"{quantity}-vs-{sweep.name}{sweep.suffix}"
+        with self._figure(stem, caption, sweep.title, axis_name(sweep.name), axis.label) as axes:
             at = self._sweep_axis(axes, sweep)
-            for name, look in self._styles.items():
-                curve(
-                    axes,
-                    name,
-                    at,
-                    1000 * self._along(sweep, name)["seconds"],
-                    linestyle=_joined(sweep),
-                    **look,
-                )
-            log_axis(axes, "y")
+            for name in (name for name in self._styles if name in names):
+                costs = axis.unit * self._along(sweep, name)[axis.column]
+                curve(axes, name, at, costs.where(costs > 0), linestyle=_joined(sweep), **self._styles[name])
+            log_axis(axes, "y", prefixes=quantity == "flops")
 
     def _along(self, sweep: Sweep, name: str) -> pd.DataFrame:
         return self._points[self._points["method"] == name].set_index("point").loc[sweep.places.index]

@@ -49,6 +49,11 @@ def remarks(results: pd.DataFrame, description: dict[str, Any]) -> list[Remark]:
         )
     if budget := description.get("budget_ms"):
         facts.append(f"Each method is ranked on what it had after {budget:g} ms an instance.")
+    if deadline := description.get("deadline_ms"):
+        facts.append(
+            f"Each method is ranked on what it had within {deadline:g} ms, on each instance by itself. "
+            "An instance with no answer by then is missed, and counts as a gap of 100%."
+        )
     facts += [*_timing(results), *description.get("notes", [])]
     warnings = [
         *_doubt(results),
@@ -222,7 +227,7 @@ def _timing(results: pd.DataFrame) -> list[str]:
         *lines,
         f"{', '.join(sizes.index[sizes == 1])}: timed one instance at a time. The others share each call "
         f"among up to {sizes.max()} instances, so their times are throughput, not latency, and do not "
-        "compare with that.",
+        "compare with that. Only --cost gives figures that compare.",
     ]
 
 

@@ -2,12 +2,13 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from irsbench.leaderboard.report.words import scenario_name, setting
+from irsbench.support.errors import unknown
 
 CATEGORIES = ["scenario", "surface", "csi"]
 MOST_SWEEPS = 3
@@ -57,11 +58,49 @@ def runs_along(table: pd.DataFrame, name: str) -> list[Sweep]:
     return list(_as_sweeps(name, _runs(table, name, [], least=1)))
 
 
+def narrowed(table: pd.DataFrame, at: Mapping[str, Any]) -> pd.DataFrame:
+    """The `settings_of` the points that have the settings `at`."""
+    for name, value in at.items():
+        if name not in table:
+            raise unknown("setting of this board", name, list(table))
+        if value not in list(table[name]):
+            raise unknown(f"value of {name}", value, map(str, table[name].unique()))
+        table = table[table[name] == value]
+    return table
+
+
+def largest_point(table: pd.DataFrame) -> int:
+    """Of those that lie on runs along the most sizes, the one with the most elements, antennas and rows."""
+    sizes = list(table.columns[:3])
+    runs = 0
+    for size in sizes:
+        others = [table[name].astype(str) for name in table.columns if name != size]
+        runs += (table.groupby(others)[size].transform("nunique") > 1).astype(int)
+    ranked = table.assign(runs=runs).sort_values(["runs", *sizes], ascending=False, kind="stable")
+    return int(ranked.index[0])
+
+
 def _as_sweeps(name: str, runs: list[tuple[dict[str, Any], pd.DataFrame]]) -> Iterator[Sweep]:
-    for number, (fixed, run) in enumerate(runs, 1):
+    """The files of the later runs are named by the settings in which they differ from the first."""
+    suffixes: list[str] = []
+    for fixed, run in runs:
         places = run[name].drop_duplicates()
-        suffix = f"-{number}" if number > 1 else ""
-        yield Sweep(name, suffix, _title(fixed), places if name in CATEGORIES else places.sort_values())
+        if name not in CATEGORIES:
+            places = places.sort_values()
+        differing = {key: value for key, value in fixed.items() if str(value) != str(runs[0][0].get(key))}
+        suffix = "".join(
+            f"-{_in_file_name(key, value)}" for key, value in differing.items() if value == value
+        )
+        suffix = suffix[:60]
+        if suffix in suffixes:
+            suffix += f"-run{len(suffixes) + 1}"
+        suffixes.append(suffix)
+        yield Sweep(name, suffix, title_of(fixed), places)
+
+
+def _in_file_name(key: str, value: Any) -> str:
+    text = str(value) if key in CATEGORIES else f"{key}={value:g}"
+    return re.sub(r"[^A-Za-z0-9=.-]+", "_", text).strip("_") or "default"
 
 
 def _runs(
@@ -78,7 +117,8 @@ def _runs(
     return sorted(runs, key=lambda pair: -pair[1][name].nunique())
 
 
-def _title(fixed: dict[str, Any]) -> str:
+def title_of(fixed: Mapping[str, Any]) -> str:
+    """Some settings in words."""
     parts = [
         scenario_name(fixed.get("scenario", "")),
         re.sub(r"^ideal(, |$)", "", fixed.get("surface", "")),

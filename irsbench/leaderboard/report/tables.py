@@ -1,6 +1,7 @@
 """Numbers as a reader should see them, and the tables and remarks that are made of them."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
@@ -110,7 +111,7 @@ def reference_names(results: pd.DataFrame) -> dict[str, str]:
 
 
 def ranking(
-    summary: pd.DataFrame, results: pd.DataFrame, measure: Measure, brief: bool = False
+    summary: pd.DataFrame, results: pd.DataFrame, measure: Measure, target: float, brief: bool = False
 ) -> pd.DataFrame:
     """The ranked table, and under it the references. `brief` fits a terminal."""
     tol = measure.tol
@@ -118,6 +119,7 @@ def ranking(
     bounded = has_bounds(results)
     ceiling = under_a_ceiling(results)
     zero = no_gap(proved, ceiling)
+    to_target = f"ms to {100 * target:g}%"
     answered = results[results["status"] == "ok"]
     beams = answered.groupby("method")["beams"].agg(lambda kinds: ", ".join(sorted(set(kinds))))
     if ceiling:
@@ -140,10 +142,9 @@ def ranking(
             "Beams": beams.get(row.method, "") if measure.several_users or (beams != "best").any() else "",
             "At its limit": share(row.limit_share) if summary["limit_share"].max() > 0 else "",
             "Failed": str(row.failures),
+            "Missed": share(getattr(row, "missed_share", math.nan)),
             "ms each": milliseconds(row.seconds),
-            "ms to 0.1%": "never"
-            if row.seconds_to_target == math.inf
-            else milliseconds(row.seconds_to_target),
+            to_target: _time_to_target(row),
             "Tied with": ", ".join(map(str, row.tied_with)),
         }
         for row in summary.itertuples()
@@ -155,15 +156,17 @@ def ranking(
         level = _level(levels.mean(), measure)
         rows.append({"Method": f"({name})", "Loss, bit/s/Hz": loss, measure.quantity: level})
     table = pd.DataFrame(rows).fillna("")
-    optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams", "At its limit", "ms to 0.1%"]
-    optional += ["NMSE, dB", "Probes"]
+    optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams", "At its limit", to_target]
+    optional += ["NMSE, dB", "Probes", "Missed"]
     elsewhere = table["Method"].isin(results.loc[results["timing"] == "elsewhere", "method"])
     table.loc[elsewhere & (table["ms each"] != ""), "ms each"] += " (elsewhere)"
     dropped = [name for name in optional if not table[name].any()]
     if brief:
         dropped += ["95th pct", "Loss, dB", "Loss, bit/s/Hz"]
+    if results["latency"].notna().any():  # whose own table says it better
+        dropped.append(to_target)
     if ceiling:
-        dropped += ["Optimal", "At best known", "ms to 0.1%"]
+        dropped += ["Optimal", "At best known", to_target]
         table = table.rename(columns={"Mean gap": "Mean loss"})
     return table.drop(columns=dropped, errors="ignore")
 
@@ -210,6 +213,42 @@ def share(part: float) -> str:
 def milliseconds(seconds: float) -> str:
     """A time, or nothing for NaN."""
     return _digits(1000 * seconds, ".3f" if seconds < 0.01 else ".0f")
+
+
+def three_digits(number: float) -> str:
+    """Without an exponent; nothing for NaN."""
+    if math.isnan(number) or number == 0:
+        return "0" if number == 0 else ""
+    rounded = float(f"{number:.3g}")
+    return f"{rounded:,.{max(0, 2 - math.floor(math.log10(abs(rounded))))}f}"
+
+
+def expected_cost(cost: float) -> str:
+    """It is infinite only if no instance reached the target."""
+    return "never" if cost == math.inf else three_digits(cost)
+
+
+def _time_to_target(row: Any) -> str:
+    """With the share of the instances that got there, unless all did."""
+    if row.seconds_to_target == math.inf:
+        return "never"
+    if row.timed_share < 1:
+        return f"{milliseconds(row.seconds_to_target)} ({share(row.timed_share)})"
+    return milliseconds(row.seconds_to_target)
+
+
+def timed_alike(results: pd.DataFrame, methods: Sequence[str]) -> list[str]:
+    """Those that were timed as the first was: in batches, one instance at a time, or elsewhere."""
+    timed = results[results["seconds"].notna()]
+    forms = timed.groupby("method")["batch"].max().clip(upper=2)
+    present = [name for name in methods if name in forms.index]
+    return [name for name in present if forms[name] == forms[present[0]]]
+
+
+def reference_in_words(results: pd.DataFrame) -> str:
+    """What a gap is measured against."""
+    words = "the optimum" if all_proved(results) else "the best known value"
+    return f"{words} with perfect CSI" if under_a_ceiling(results) else words
 
 
 def _level(value: float, measure: Measure) -> str:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol
 
 import torch
 
+from irsbench.counting.tally import uncounted
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.observation import Model
@@ -144,6 +145,7 @@ class Prior:
         for start in itertools.count(first * size, every * size):
             yield self.draw(range(start, start + size), seed, device, dtype)
 
+    @uncounted()
     def learn(self, fit: Callable[..., Model], options: dict[str, Any]) -> Model:
         """As `Channels.learn`."""
         key = fit, fingerprint((self, options))

@@ -194,9 +194,9 @@ def _asked_for(kind: type, method: str) -> tuple[str, ...]:
     return tuple(name for name in inspect.signature(getattr(kind, method)).parameters if name in SETTING)
 
 
-forward(
-    Objective,
-    "check_beams column formula in_decibels merit rate_key seconds shown tol",
-    goal_of,
-    lambda kind: kind._goal or Goal,
-)
+def _usual_goal(kind: Any) -> Any:
+    return goal_of(kind()) if kind._goal else Goal
+
+
+forward(Objective, "check_beams rate_key shown", goal_of, lambda kind: kind._goal or Goal)
+forward(Objective, "column formula in_decibels merit seconds tol", goal_of, _usual_goal)

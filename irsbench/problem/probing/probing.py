@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
+from irsbench.counting.tally import uncounted
 from irsbench.problem.batch import Change
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.objective import Objective
@@ -67,6 +68,7 @@ class Probing(Observation):
             return own
         return dataclasses.replace(own, ledger=Ledger.blank(self.ledger.count, scored=True))
 
+    @uncounted()
     def probe(self, coefficients: Array) -> Tensor:
         given = self._arranged(coefficients)
         count = given.shape[1]
@@ -91,6 +93,7 @@ class Probing(Observation):
     def probe_noise(self) -> float:
         return self.sounding.variance
 
+    @uncounted()
     def spending(self, count: int) -> tuple[list[int], list[str]]:
         with self.ledger.opened() as accounts:
             used = [accounts.used[place] for place in self.places]

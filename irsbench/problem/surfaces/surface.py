@@ -345,7 +345,7 @@ def kind_named(name: str) -> Any:
 
 forward(
     Surface,
-    "are_coefficients check coefficients hull mapped snap",
+    "are_coefficients check coefficients hull mapped random snap",
     lambda surface: parts_of(surface).elements,
     lambda _: Elements,
 )

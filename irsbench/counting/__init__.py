@@ -1,0 +1,1 @@
+"""Counting the real operations of unchanged NumPy and PyTorch code."""

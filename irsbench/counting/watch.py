@@ -1,0 +1,184 @@
+"""Following the Python code of a method, so that no work leaves the count unnoticed."""
+
+import builtins
+import contextlib
+import dis
+import functools
+import sys
+import tracemalloc
+import types
+from collections import Counter
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from irsbench.counting.costs import ENTRYWISE
+from irsbench.counting.numpy_arrays import OPAQUE_METHODS, Counted, require_seen
+from irsbench.counting.stand_ins import TRANSPARENT, is_standard, package_of, stand_in
+from irsbench.counting.tally import Tally
+
+_OWN = ("irsbench", "irsbench_baselines")
+_STARTERS = ("system", "popen", "fork", "posix_spawn", "start_new_thread")
+_ARRAY_METHODS = (*OPAQUE_METHODS, "sum", "prod", "mean", "var", "std", "max", "min", "trace", "cumsum")
+
+
+class Watch:
+    """The method's code is that of its own `package`, and any that is not an installed library."""
+
+    def __init__(self, tally: Tally, package: str) -> None:
+        self._tally = tally
+        self._package = package
+        self._is_methods: dict[types.CodeType, bool] = {}
+        self._adopted: dict[int, tuple[dict[str, Any], dict[str, tuple[Any, Any]]]] = {}
+        self._line_operations = 0
+        self._calls_before_line = 0
+
+    @contextlib.contextmanager
+    def following(self) -> Iterator[None]:
+        """All is as it was after the block, so a generator can be followed one step at a time."""
+        profile = sys.getprofile()
+        trace = sys.gettrace()
+        importer = builtins.__import__
+        builtins.__import__ = functools.partial(self._import, importer)
+        sys.settrace(self._on_frame)
+        try:
+            yield
+        finally:
+            sys.settrace(trace)
+            sys.setprofile(profile)
+            builtins.__import__ = importer
+            self._end_line()
+            self._give_back()
+
+    def _belongs(self, frame: types.FrameType | None) -> bool:
+        if frame is None:
+            return False
+        if frame.f_code not in self._is_methods:
+            self._is_methods[frame.f_code] = self._is_own_module(frame.f_globals)
+        return self._is_methods[frame.f_code]
+
+    def _is_own_module(self, names: dict[str, Any]) -> bool:
+        package = package_of(names.get("__name__"))
+        path = str(names.get("__file__") or "")
+        if package in _OWN:
+            return False
+        if package in (self._package, "__main__", ""):
+            return True
+        installed = "site-packages" in path or "dist-packages" in path
+        return not installed and package not in (*sys.stdlib_module_names, *TRANSPARENT, "numpy")
+
+    # Calls that leave for other libraries or programs.
+
+    def _on_frame(self, frame: types.FrameType, event: str, argument: Any) -> Any:
+        """Every call in Python comes here. The costly watches begin only with the method's own code."""
+        if self._tally.paused:
+            return None
+        if self._belongs(frame):
+            tracemalloc.start()
+            sys.setprofile(self._on_builtin)
+            self._adopt(frame.f_globals)
+            return self._on_line
+        package = package_of(frame.f_globals.get("__name__"))
+        if package not in TRANSPARENT and (caller := frame.f_back) is not None:
+            from_irsbench = package_of(caller.f_globals.get("__name__")) in _OWN
+            if self._belongs(caller) or (from_irsbench and package not in sys.stdlib_module_names):
+                self._check_package(package)
+        return None
+
+    def _on_builtin(self, frame: types.FrameType, event: str, argument: Any) -> None:
+        if event == "c_call" and not self._tally.paused and self._belongs(frame):
+            self._check_builtin(argument)
+
+    def _check_package(self, package: str) -> None:
+        generated = package.startswith("namedtuple_")
+        if not (generated or package in ("", "numpy", *TRANSPARENT) or is_standard(package)):
+            self._tally.refuse(f"some of the work is done by {package}")
+
+    def _check_builtin(self, function: Any) -> None:
+        name = function.__name__
+        package = package_of(getattr(function, "__module__", None))
+        owner = getattr(function, "__self__", None)
+        if package in ("math", "cmath"):
+            self._add_python(1)
+        elif name in _STARTERS:
+            self._tally.refuse(f"{name} starts other work")
+        elif isinstance(owner, np.ndarray):
+            if name in _ARRAY_METHODS and not isinstance(owner, Counted) and owner.dtype.kind in "fc":
+                self._tally.refuse(f"the counter cannot follow .{name} of a stored array; write np.{name}(…)")
+        else:
+            self._check_package(package)
+
+    # The stand-ins among the method's globals.
+
+    def _adopt(self, names: dict[str, Any]) -> None:
+        if id(names) in self._adopted:
+            return
+        swapped: dict[str, tuple[Any, Any]] = {}
+        self._adopted[id(names)] = names, swapped
+        for name, value in list(names.items()):
+            self._adopt_module(value)
+            if (other := stand_in(value)) is not value:
+                swapped[name] = value, other
+                names[name] = other
+
+    def _adopt_module(self, value: Any) -> None:
+        """A compiled function in another of the user's files has no frame that would bring it here."""
+        if (
+            isinstance(value, types.ModuleType)
+            and "__file__" in vars(value)
+            and self._is_own_module(vars(value))
+        ):
+            self._adopt(vars(value))
+
+    def _give_back(self) -> None:
+        for names, swapped in self._adopted.values():
+            for name, (value, other) in swapped.items():
+                if names.get(name) is other:
+                    names[name] = value
+        self._adopted.clear()
+
+    def _import(self, importer: Any, *args: Any, **options: Any) -> Any:
+        """An import inside one of the method's functions gets a stand-in too."""
+        caller = sys._getframe(1)
+        was_paused = self._tally.paused
+        self._tally.paused = True
+        try:
+            module = importer(*args, **options)
+        finally:
+            self._tally.paused = was_paused
+        if was_paused or not self._belongs(caller):
+            return module
+        self._adopt_module(module)
+        return stand_in(module)
+
+    # Arithmetic on Python's own numbers. Each operator on a line that calls no array counts as a flop.
+
+    def _on_line(self, frame: types.FrameType, event: str, argument: Any) -> Any:
+        if event == "return" and not self._tally.paused:
+            require_seen(argument, self._tally.refuse)
+        if event == "line" and self._tally.python_weight and not self._tally.paused:
+            self._end_line()
+            self._line_operations = _operators_by_line(frame.f_code)[frame.f_lineno]
+            self._calls_before_line = self._tally.calls
+        return self._on_line
+
+    def _end_line(self) -> None:
+        if self._tally.calls == self._calls_before_line:
+            self._add_python(self._line_operations)
+        self._line_operations = 0
+
+    def _add_python(self, operations: int) -> None:
+        flops = operations * self._tally.python_weight
+        self._tally.python_flops += flops
+        self._tally.flops[ENTRYWISE] += flops
+
+
+@functools.lru_cache(maxsize=1024)
+def _operators_by_line(code: types.CodeType) -> Counter[int | None]:
+    arithmetic = ("+", "-", "*", "/", "**", "%")
+    return Counter(
+        step.positions.lineno
+        for step in dis.get_instructions(code)
+        if step.positions and step.opname == "BINARY_OP" and step.argrepr.rstrip("=") in arithmetic
+    )

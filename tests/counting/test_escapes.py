@@ -1,0 +1,149 @@
+"""Work that the counter cannot see gives no count, and a warning that names it."""
+
+import cmath
+import math
+import subprocess
+import sys
+import threading
+from types import SimpleNamespace
+
+import numba
+import numpy as np
+import pytest
+import scipy.optimize
+import torch
+from scipy.linalg import sqrtm
+
+import irsbench as ib
+from irsbench.counting import tally
+
+M = 8
+CHANNELS = ib.get_scenario("rayleigh").sample(M, 2, 1).to(dtype=torch.complex128)
+STORED = SimpleNamespace(weights=np.ones((M, M)), numpy=np)
+
+
+@numba.njit
+def compiled_sum(values):
+    return values.sum()
+
+
+def optimiser(G, h_r, h):
+    return scipy.optimize.minimize(lambda x: (x**2).sum(), np.ones(M)).x
+
+
+def imported_by_name(G, h_r, h):
+    return np.angle(sqrtm(G @ G.conj().T + np.eye(M))[0])
+
+
+def compiled(G, h_r, h):
+    return np.angle(h_r * compiled_sum(G))
+
+
+def convex(G, h_r, h):
+    import cvxpy
+
+    return np.zeros(cvxpy.Variable(M).size)
+
+
+def another_program(G, h_r, h):
+    subprocess.run([sys.executable, "-c", ""], check=True)
+    return np.zeros(M)
+
+
+def another_thread(G, h_r, h):
+    thread = threading.Thread(target=lambda: G @ h)
+    thread.start()
+    thread.join()
+    return np.zeros(M)
+
+
+def lists(G, h_r, h):
+    rows = G.tolist()
+    beam = h.tolist()
+    return [cmath.phase(sum(a * b for a, b in zip(row, beam, strict=True))) for row in rows]
+
+
+def floats(G, h_r, h):
+    x = float(G[0, 0].real)
+    for _ in range(100):
+        x = math.cos(x) * x + 1
+    return np.full(M, x)
+
+
+def on_stored_arrays(G, h_r, h):
+    return (STORED.weights @ STORED.weights) @ h_r.real
+
+
+def a_stored_array_s_method(G, h_r, h):
+    return STORED.weights.dot(h_r.real)
+
+
+def out_of_sight(G, h_r, h):
+    return STORED.numpy.cos(STORED.numpy.asarray(h_r).real)
+
+
+def no_formula(G, h_r, h):
+    return np.polyval(h_r.real, h_r.imag)
+
+
+def no_formula_in_torch(channels):
+    return torch.special.airy_ai(channels.h_r.real)
+
+
+def sparse(channels):
+    return torch.sparse.mm(torch.eye(M).double().to_sparse(), channels.h_r.real.T).T
+
+
+def swallows_errors(G, h_r, h):
+    try:
+        return np.polyval(h_r.real, h_r.imag)
+    except BaseException:
+        return np.zeros(M)
+
+
+def looks_at_the_type(G, h_r, h):
+    return np.angle(h_r) if type(G) is np.ndarray else np.zeros(M)
+
+
+REASONS = {
+    optimiser: "minimize",
+    imported_by_name: "sqrtm",
+    compiled: "numba",
+    convex: "cvxpy",
+    another_program: "subprocess",
+    another_thread: "threading",
+    lists: "Python's own numbers",
+    floats: "Python's own numbers",
+    on_stored_arrays: "test_escapes.py, line",
+    a_stored_array_s_method: "dot of a stored array",
+    out_of_sight: "cannot follow",
+    no_formula: "polyval",
+    no_formula_in_torch: "airy_ai",
+    sparse: "has no formula",
+    swallows_errors: "polyval",
+    looks_at_the_type: "answer changes",
+}
+
+
+@pytest.mark.parametrize("method", REASONS, ids=lambda method: method.__name__)
+def test_there_is_no_count_but_a_reason(method):
+    with pytest.warns(UserWarning, match=REASONS[method]):
+        assert ib.count_flops(method, CHANNELS).isnan().all()
+
+
+def test_a_test_for_convergence_on_a_float_is_charged_and_allowed():
+    def method(G, h_r, h):
+        before = 0.0
+        for _ in range(3):
+            gain = float(np.linalg.norm(G @ G.conj().T))
+            if abs(gain - before) / gain < 0:
+                break
+        return np.zeros(M)
+
+    assert ib.count_flops(method, CHANNELS).item() == 3 * (8 * M * M * 2 + 4 * M * M + 2)
+
+
+def test_a_very_long_call_is_stopped(monkeypatch):
+    monkeypatch.setattr(tally, "MOST_CALLS", 10)
+    with pytest.warns(UserWarning, match="more than 10 calls"):
+        assert ib.count_flops("manifold-cg", CHANNELS).isnan().all()
