@@ -9,6 +9,7 @@ from torch import Tensor
 
 from irsbench import Channels
 
+from .compiled import iterate_quickly
 from .declaration import solves
 from .iteration import (
     ITERATIONS,
@@ -17,7 +18,6 @@ from .iteration import (
     State,
     Stopping,
     effective,
-    iterate,
     on_surface,
     power,
     responses,
@@ -52,4 +52,12 @@ def alternating(
     columns = unit_columns(channels)
     u = starting_point(channels, start, seed)
     state = u, effective(columns, u)
-    yield from iterate(step, columns, state, Stopping(iterations, tolerance), on_surface(channels.elements))
+    yield from iterate_quickly(
+        "alternating",
+        channels,
+        step,
+        columns,
+        state,
+        Stopping(iterations, tolerance),
+        on_surface(channels.elements),
+    )

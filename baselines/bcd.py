@@ -10,13 +10,13 @@ from torch import Tensor
 
 from irsbench import Channels
 
+from .compiled import iterate_quickly
 from .declaration import solves
 from .element_pass import element_pass
 from .iteration import (
     Iterates,
     State,
     effective,
-    iterate,
     on_surface,
     patient_stopping,
     power,
@@ -52,4 +52,6 @@ def bcd(
     columns = unit_columns(channels)
     u = starting_point(channels, start, seed)
     stopping = patient_stopping(channels.M, iterations, tolerance)
-    yield from iterate(step, columns, (u, effective(columns, u)), stopping, on_surface(channels.elements))
+    yield from iterate_quickly(
+        "bcd", channels, step, columns, (u, effective(columns, u)), stopping, on_surface(channels.elements)
+    )

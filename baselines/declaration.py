@@ -2,12 +2,14 @@
 
 import functools
 import inspect
+import math
 from collections import deque
 from collections.abc import Callable, Iterable
 from typing import Any, Concatenate, ParamSpec
 
 from irsbench import Channels, InputError, Outcome
 from irsbench.methods.designs import DESIGNS, FURTHER, Standing
+from irsbench.methods.iterates import keeping, made
 from irsbench.problem.surfaces.related import unwired
 
 Options = ParamSpec("Options")
@@ -24,8 +26,8 @@ USUAL_ARGUMENTS = {
 
 def last(steps: Iterable[Any]) -> Any:
     """The last thing that a generator yields, or what that makes if it is a function."""
-    answer = deque(steps, maxlen=1)[0]
-    return answer() if callable(answer) else answer
+    with keeping(math.inf):
+        return made(deque(steps, maxlen=1)[0])
 
 
 def solves(

@@ -1,16 +1,17 @@
 """`element_pass` on the CPU, compiled by Numba. In PyTorch its M tiny steps are all overhead."""
 
 import math
-from typing import Any
 
-import numba
 import numpy as np
 import numpy.typing as npt
+
+from irsbench.support.compiling import compiled
 
 Complexes = npt.NDArray[np.complex128]
 
 
-def _update_elements(columns: Complexes, u: Complexes, channel: Complexes, levels: int, sign: int) -> None:
+@compiled
+def update_elements(columns: Complexes, u: Complexes, channel: Complexes, levels: int, sign: int) -> None:
     """Update `u` (n, M+1) and `channel` (n, Nt) in place. `levels` is 0 for continuous phases."""
     count, antennas, size = columns.shape
     for n in range(count):
@@ -28,17 +29,3 @@ def _update_elements(columns: Complexes, u: Complexes, channel: Complexes, level
             for t in range(antennas):
                 channel[n, t] += new * columns[n, t, element]
             u[n, element] = new.conjugate()
-
-
-try:
-    _kernel = numba.njit(cache=True)(_update_elements)
-except RuntimeError:  # there is nowhere to write the cache
-    _kernel = numba.njit(cache=False)(_update_elements)
-
-
-def update_elements(*arguments: Any) -> None:
-    """The compiled `_update_elements`."""
-    try:
-        _kernel(*arguments)
-    except OSError:  # a full disk: the code has been compiled, and could only not be saved
-        _kernel(*arguments)

@@ -13,6 +13,7 @@ from torch import Tensor
 from irsbench.circle import nearest, squared
 from irsbench.counting.tally import is_counting
 from irsbench.problem.elements.base import Elements
+from irsbench.support.compiling import kernels_are_on
 
 from .real_surfaces import to_state
 
@@ -25,7 +26,8 @@ def element_pass(
     """The new u (n, M+1) and channel (n, width), for columns (n, width, M+1)."""
     if not elements.ideal:
         return _trial_pass(elements, columns, u, channel, sign)
-    if columns.device.type != "cpu" or columns.requires_grad or u.requires_grad or is_counting():
+    needs_gradient = columns.requires_grad or u.requires_grad
+    if columns.device.type != "cpu" or needs_gradient or is_counting() or not kernels_are_on():
         return _closed_form_pass(elements.bits, columns, u, channel, sign)
     from .element_kernel import update_elements
 

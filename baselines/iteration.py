@@ -9,6 +9,7 @@ from torch import Tensor
 
 from irsbench import Channels, Gain, InputError, Outcome, Surface
 from irsbench.circle import normalize, squared, to_phases
+from irsbench.counting.tally import SameWork
 from irsbench.problem.elements.base import Elements
 from irsbench.problem.elements.circle import Circle
 
@@ -40,6 +41,15 @@ class Stopping(NamedTuple):
     iterations: int
     tolerance: float
     window: int = 1
+
+    def checked(self) -> "Stopping":
+        """Refuse options that make no sense."""
+        iterations, tolerance, _ = self
+        if not isinstance(iterations, int) or iterations < 0 or not tolerance >= 0:
+            raise InputError(
+                f"iterations must be a whole number and tolerance ≥ 0, not {iterations} and {tolerance}"
+            )
+        return self
 
 
 def patient_stopping(M: int, iterations: int | None, tolerance: float | None) -> Stopping:
@@ -117,18 +127,22 @@ def on_surface(elements: Elements) -> Callable[[Tensor], Tensor]:
 
 
 def iterate(
-    step: Step, data: Any, state: State, stopping: Stopping, answer: Callable[..., Any], parts: int = 1
+    step: Step,
+    data: Any,
+    state: State,
+    stopping: Stopping,
+    answer: Callable[..., Any],
+    parts: int = 1,
+    same_work: bool = False,
 ) -> Iterates:
     """Run `step` on the instances' `data`. The `answer` is made of the first `parts` of a state.
 
     An instance's answer is taken when it has converged, whatever else is in the batch. It then leaves the
-    batch, so that it costs no more time.
+    batch, so that it costs no more time. With `same_work`, every step takes the same operations, whatever
+    the numbers, which makes counting them quick.
     """
-    iterations, tolerance, window = stopping
-    if not isinstance(iterations, int) or iterations < 0 or not tolerance >= 0:
-        raise InputError(
-            f"iterations must be a whole number and tolerance ≥ 0, not {iterations} and {tolerance}"
-        )
+    iterations, tolerance, window = stopping.checked()
+    counted_once = SameWork()
     results = kept = [part.clone() for part in state[:parts]]
     index = torch.arange(len(data), device=state[0].device)
     running = torch.ones_like(index, dtype=torch.bool)
@@ -147,7 +161,10 @@ def iterate(
     for number in range(1, iterations + 1):
         if number > 1:
             yield lambda: answer(*whole())
-        state, progress = step(data, state)
+        if same_work:
+            state, progress = counted_once(partial(step, data, state))
+        else:
+            state, progress = step(data, state)
         if tolerance == 0:
             continue
         recent.append(progress)

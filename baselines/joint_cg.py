@@ -49,7 +49,10 @@ def joint_cg(
     own_steps = iterations if landscape.smooth else min(iterations, STEPS_AMONG_EDGES)
     if landscape.staged:  # its search begins with a softer problem than the one that CG would climb
         own_steps = 0
-    for outcome in iterate(step, landscape, state, Stopping(own_steps, tolerance, WINDOW), answer):
+    stopping = Stopping(own_steps, tolerance, WINDOW)
+    # The slope of some other objectives has a loop that ends when it has converged.
+    same_work = channels.physics.linear and channels.goal.problem in ("gain", "sum-rate")
+    for outcome in iterate(step, landscape, state, stopping, answer, same_work=same_work):
         yield outcome
     if own_steps < iterations:
         stalled = elements.setting(outcome.answer)

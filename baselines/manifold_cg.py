@@ -9,6 +9,7 @@ from torch import Tensor
 
 from irsbench import Channels
 
+from .compiled import iterate_quickly
 from .declaration import solves
 from .iteration import (
     ITERATIONS,
@@ -18,7 +19,6 @@ from .iteration import (
     Stopping,
     as_phases,
     effective,
-    iterate,
     power,
     responses,
     starting_point,
@@ -52,7 +52,9 @@ def manifold_cg(
     channel = effective(columns, u)
     gradient, bend = _derivatives(columns, u, channel)
     state = u, channel, gradient, bend, gradient, torch.ones_like(bend[:, 0])
-    yield from iterate(_step, columns, state, Stopping(iterations, tolerance), as_phases())
+    yield from iterate_quickly(
+        "manifold-cg", channels, _step, columns, state, Stopping(iterations, tolerance), as_phases()
+    )
 
 
 def _derivatives(columns: Tensor, u: Tensor, channel: Tensor) -> tuple[Tensor, Tensor]:

@@ -10,6 +10,7 @@ from torch import Tensor
 from irsbench import Channels
 from irsbench.circle import phasor
 
+from .compiled import iterate_quickly
 from .declaration import solves
 from .iteration import (
     WINDOW,
@@ -17,7 +18,6 @@ from .iteration import (
     State,
     as_phases,
     effective,
-    iterate,
     patient_stopping,
     power,
     responses,
@@ -49,7 +49,7 @@ def sca(
     u = starting_point(channels, start, seed)
     state = u, effective(columns, u), torch.ones_like(u[:, :1].real)
     stopping = patient_stopping(channels.M, iterations, tolerance)._replace(window=WINDOW)
-    yield from iterate(_step, columns, state, stopping, as_phases())
+    yield from iterate_quickly("sca", channels, _step, columns, state, stopping, as_phases())
 
 
 def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:

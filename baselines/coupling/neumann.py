@@ -57,4 +57,4 @@ def neumann(channels: Channels, *, iterations: int = 5000, tolerance: float = 1e
     start = ignoring_the_coupling(lossless)
     gains = gain(lossless, start)
     state = start.angle(), gains, torch.full_like(gains, 0.1), normalize(start)[:, :, None]
-    yield from iterate(step, lossless, state, Stopping(iterations, tolerance, WINDOW), answer)
+    yield from iterate(step, lossless, state, Stopping(iterations, tolerance, WINDOW), answer, same_work=True)

@@ -73,7 +73,9 @@ def projected_gradient(
     found = evaluate(link.rows, phases, covariance)
     size = 1 / (ratio * found[1].abs().amax(1) + found[2].abs().amax((1, 2)) + 1e-100)
     state = phases, covariance, *found, size
-    yield from iterate(step, link.rows, state, stopping(iterations, tolerance), lambda phases: phases)
+    yield from iterate(
+        step, link.rows, state, stopping(iterations, tolerance), lambda phases: phases, same_work=True
+    )
 
 
 def _onto_covariances(matrices: Tensor) -> Tensor:

@@ -57,7 +57,9 @@ def elementwise(
     coefficients = channels.elements.mapped(link.start(start, seed))
     beams = link.first_beams(link.combine(link.rows, coefficients), warm_up)
     state = coefficients, beams, link.numbers.new_zeros(len(channels))
-    yield from iterate(step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2)
+    yield from iterate(
+        step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2, same_work=True
+    )
 
 
 def _lower_errors(link: Downlink, rows: Tensor, coefficients: Tensor, beams: Tensor) -> State:

@@ -68,7 +68,9 @@ def fractional(
     ones = torch.ones_like(phases[:, :1])
     beams = link.first_beams(H, warm_up)
     state = phases, beams, beams, H, ones, ones / 2
-    yield from iterate(step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2)
+    yield from iterate(
+        step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2, same_work=True
+    )
 
 
 def _prox_linear(link: Downlink, H: Tensor, beams: Tensor, ahead: Tensor) -> Tensor:

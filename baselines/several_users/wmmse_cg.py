@@ -52,4 +52,6 @@ def wmmse_cg(
     beams = link.first_beams(link.effective(link.rows, phases), warm_up)
     zeros = torch.zeros_like(phases[:, 0])
     state = phases, beams, zeros, zeros[:, None] + FIRST_REACH
-    yield from iterate(step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2)
+    yield from iterate(
+        step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2, same_work=True
+    )

@@ -97,4 +97,6 @@ def penalty(
     zeros = torch.zeros_like(start[:, 0, 0].real)
     beams = link.first_beams(effective(link.rows, start), 0)
     state = start, beams, start, torch.zeros_like(start), zeros + rho, zeros, zeros, zeros + 1
-    yield from iterate(step, link.rows, state, Stopping(iterations, 0.5), link.answer, parts=2)
+    yield from iterate(
+        step, link.rows, state, Stopping(iterations, 0.5), link.answer, parts=2, same_work=True
+    )

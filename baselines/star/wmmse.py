@@ -54,4 +54,6 @@ def star_wmmse(
     beams = link.first_beams(scale * landscape.effective(even)[:, 0], 0)
     zeros = torch.zeros_like(beams[:, 0, 0].real)
     state = landscape.parametrisation.variables(even)[:, 0], beams, zeros, zeros[:, None] + FIRST_REACH
-    yield from iterate(step, landscape, state, stopping(iterations, tolerance), answer, parts=2)
+    yield from iterate(
+        step, landscape, state, stopping(iterations, tolerance), answer, parts=2, same_work=True
+    )

@@ -12,7 +12,7 @@ from torch import Tensor
 from irsbench.counting import numpy_functions
 from irsbench.counting.costs import ENTRYWISE, Cost
 from irsbench.counting.numpy_functions import Call, NoFormula
-from irsbench.counting.tally import running
+from irsbench.counting.tally import running, uncounted, untraced
 
 Formula = Callable[[Call], list[Cost]]
 
@@ -122,8 +122,7 @@ def run(function: Any, name: str, formula: Formula, args: Any, options: Any) -> 
     tally = running()
     if tally is None:
         return function(*plain(tuple(args)), **{key: plain(each) for key, each in options.items()})
-    tally.paused = True
-    try:
+    with untraced(), uncounted():
         require_seen((*args, *options.values()), tally.refuse)
         plain_args = plain(tuple(args))
         plain_options = {key: plain(each) for key, each in options.items()}
@@ -133,8 +132,6 @@ def run(function: Any, name: str, formula: Formula, args: Any, options: Any) -> 
         except NoFormula:
             tally.refuse(f"the function {name} has no formula")
         return counted(result)
-    finally:
-        tally.paused = bool(tally.refusal)
 
 
 def note_list(entries: int) -> None:

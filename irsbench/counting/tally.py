@@ -1,12 +1,18 @@
 """The running count of one call, and the reason why it may not be trusted."""
 
 import contextlib
-from collections.abc import Iterator
+import sys
+from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from typing import TypeVar
+
+from torch.utils._python_dispatch import _disable_current_modes
 
 from irsbench.counting.costs import KINDS, Cost
 
-MOST_CALLS = 500_000  # of operators, in one counted call of a method; that many take about half a minute
+MOST_CALLS = 300_000  # of operators, in one counted call of a method; so many take up to a minute
+
+Result = TypeVar("Result")
 
 
 class Uncountable(BaseException):
@@ -94,3 +100,59 @@ def refunded() -> Iterator[None]:
     before = dict(tally.flops)
     yield
     tally.flops = before
+
+
+class untraced:
+    """A block in which Python's hooks are off. It is a class, since a generator would itself be traced."""
+
+    def __enter__(self) -> None:
+        self._trace = sys.gettrace()
+        self._profile = sys.getprofile()
+        sys.settrace(None)
+        sys.setprofile(None)
+
+    def __exit__(self, *_: object) -> None:
+        sys.settrace(self._trace)
+        sys.setprofile(self._profile)
+
+
+@contextlib.contextmanager
+def unwatched() -> Iterator[None]:
+    """As `uncounted`, and at full speed, since nothing looks at the work."""
+    if not is_counting():
+        yield
+        return
+    with untraced(), uncounted(), _disable_current_modes():
+        yield
+
+
+class SameWork:
+    """For a step whose operations depend only on its shapes. It is counted once, and then runs unwatched."""
+
+    def __init__(self) -> None:
+        self._flops: dict[str, float] | None = None
+
+    def __call__(self, step: Callable[[], Result]) -> Result:
+        tally = running()
+        if tally is None:
+            return step()
+        if self._flops is None:
+            before = dict(tally.flops)
+            result = step()
+            self._flops = {kind: tally.flops[kind] - before[kind] for kind in KINDS}
+            return result
+        self.repeat(1)
+        with unwatched():
+            return step()
+
+    def rehearse(self, step: Callable[[], object]) -> None:
+        """Learn what the step costs, if there is a count. Compiled code then does the real steps."""
+        if is_counting():
+            with refunded():
+                self(step)
+
+    def repeat(self, times: int) -> None:
+        """Charge so many steps."""
+        if (tally := running()) and self._flops is not None:
+            for kind in KINDS:
+                tally.flops[kind] += times * self._flops[kind]

@@ -11,7 +11,7 @@ from torch.utils._python_dispatch import TorchDispatchMode
 
 from irsbench.counting import costs
 from irsbench.counting.costs import Cost, Operand
-from irsbench.counting.tally import running
+from irsbench.counting.tally import running, untraced
 
 _FREE = """
     alias all any arange as_strided as_strided_scatter assert_async bernoulli broadcast_tensors cat clone
@@ -53,7 +53,11 @@ class TorchCounter(TorchDispatchMode):
         return False
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
-        kwargs = kwargs or {}
+        # The `Watch` has nothing to see in here, and would make each operator several times slower.
+        with untraced():
+            return self._counted(func, args, kwargs or {})
+
+    def _counted(self, func: Any, args: Any, kwargs: Any) -> Any:
         tally = running()
         if tally is None:
             return func(*args, **kwargs)

@@ -1,14 +1,40 @@
 """A method may yield better and better answers. Its last one counts."""
 
+import contextlib
 import copy
 import functools
 import inspect
+import math
 from collections.abc import Callable, Generator, Iterator
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 from torch import Tensor
 
 from irsbench.problem.outcome import Outcome
+
+growth: ContextVar[float] = ContextVar("growth", default=1.0)
+"""The caller keeps an answer only once the iterations have grown by this factor since the last it kept."""
+
+
+class Numbered(NamedTuple):
+    """A function that makes an answer, from a generator that skips the iterations which nobody keeps."""
+
+    number: int
+    make: Callable[[], Any]
+
+    def __call__(self) -> Any:
+        return self.make()
+
+
+@contextlib.contextmanager
+def keeping(factor: float) -> Iterator[None]:
+    """Set the `growth` for a block. With infinity, only the last answer is wanted."""
+    token = growth.set(factor)
+    try:
+        yield
+    finally:
+        growth.reset(token)
 
 
 def answers(generator: Generator[Any, Any, Any]) -> Iterator[Any]:
@@ -27,8 +53,9 @@ def last_answer(output: Any) -> Any:
     if not inspect.isgenerator(output):
         return output
     last = None
-    for answer in answers(output):
-        last = answer if callable(answer) else copy.deepcopy(_detached(answer))
+    with keeping(math.inf):
+        for answer in answers(output):
+            last = answer if callable(answer) else copy.deepcopy(_detached(answer))
     return made(last)
 
 

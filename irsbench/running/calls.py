@@ -4,7 +4,6 @@ import bdb
 import contextlib
 import functools
 import inspect
-import itertools
 import math
 import random
 import sys
@@ -18,7 +17,7 @@ from irsbench.counting.tally import Uncountable, refunded
 from irsbench.files.storage import NumpyArray
 from irsbench.methods.answers import Given, arrange
 from irsbench.methods.forms import FORMS, Method, options_of, prepared
-from irsbench.methods.iterates import answers, made
+from irsbench.methods.iterates import Numbered, answers, keeping, made
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams
 from irsbench.problem.knowledge.prior import learning_clock
@@ -94,7 +93,7 @@ def _call(method: Method, channels: Channels, own: Channels, request: Request) -
                 output, cost = meter(prepared(method, own))
             follower = _Follower(channels, own, request, meter, steps)
             if inspect.isgenerator(output):
-                with contextlib.closing(output):
+                with contextlib.closing(output), keeping(request.growth):
                     follower.follow(answers(output), cost)
             else:
                 follower.take(output, cost)
@@ -144,11 +143,12 @@ class _Follower:
     def follow(self, yielded: Iterator[Any], cost: NumpyArray) -> None:
         """What a generator yields, even if it ends in an error. The meter runs only inside it."""
         end = object()
+        number = 0
         kept: list[Step] = []
         last: Step | None = None
         extra: Any = 0.0  # for the latest answer alone
         try:
-            for number in itertools.count(1):
+            while True:
                 answer, spent = self._meter(lambda: next(yielded, end))
                 cost = cost + spent
                 if answer is end:
@@ -160,6 +160,7 @@ class _Follower:
                     if (cost + extra).sum() <= self._budget:  # work after the last answer counts too
                         last = last._replace(cost=cost + extra, probes=self._probes())
                     break
+                number = answer.number if isinstance(answer, Numbered) else number + 1
                 due = not kept or number >= self._request.growth * kept[-1].number
                 if due or self._budget < math.inf or not callable(answer):
                     answer, extra = self._copied(answer)

@@ -10,13 +10,14 @@ import pytest
 import torch
 from support import ROOT
 
-from irsbench.exact.common import kernel_cache, kernels
+from irsbench.exact.common import kernels
+from irsbench.support import compiling
 
 FILES = {
     "level.py": "LEVEL = 1\n",
-    "inner.py": "from irsbench.exact.common.kernels import compiled\nfrom irsbench.level import LEVEL\n"
+    "inner.py": "from irsbench.support.compiling import compiled\nfrom irsbench.level import LEVEL\n"
     "@compiled\ndef inner(): return LEVEL + 10\n",
-    "outer.py": "from irsbench.exact.common.kernels import compiled\nfrom irsbench.inner import inner\n"
+    "outer.py": "from irsbench.support.compiling import compiled\nfrom irsbench.inner import inner\n"
     "@compiled\ndef outer(): return inner()\n",
 }
 CALL = "from irsbench.outer import outer; print(outer(), sum(outer.stats.cache_hits.values()))"
@@ -68,13 +69,13 @@ def test_without_the_compiler_pytorch_does_the_work():
 
 
 def test_another_processors_cache_does_not_count(monkeypatch, tmp_path):
-    source = kernel_cache.PACKAGE / f"{ARC.replace('.', '/')}.py"
+    source = compiling.PACKAGE / f"{ARC.replace('.', '/')}.py"
     monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
-    monkeypatch.setattr(kernel_cache, "cache_folder", kernel_cache.cache_folder.__wrapped__)
+    monkeypatch.setattr(compiling, "cache_folder", compiling.cache_folder.__wrapped__)
     monkeypatch.delitem(sys.modules, f"irsbench.{ARC}", raising=False)
-    (folder := kernel_cache.cache_folder(source) / "any").mkdir()
+    (folder := compiling.cache_folder(source) / "any").mkdir()
     (folder / "ascent_kernel.solve_cells-1.py311.1.nbc").touch()
-    assert kernel_cache.is_cached(source, "solve_cells")
+    assert compiling.is_cached(source, "solve_cells")
     assert kernels.load(ARC, "solve_cells", torch.device("cpu"), 1.0) is None  # too short even to load
     monkeypatch.setattr("llvmlite.binding.get_host_cpu_name", lambda: "another")
     assert kernels.load(ARC, "solve_cells", torch.device("cpu"), 20.0) is None

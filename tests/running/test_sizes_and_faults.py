@@ -9,10 +9,10 @@ import torch
 from matplotlib.figure import Figure
 
 import irsbench as ib
-from irsbench.exact.common.kernels import compiled
 from irsbench.leaderboard.report.drawing import own_axes
 from irsbench.problem.objectives.objective import goal_of
 from irsbench.running import runners
+from irsbench.support.compiling import compiled
 
 
 @pytest.mark.parametrize(

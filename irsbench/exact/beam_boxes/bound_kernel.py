@@ -17,8 +17,9 @@ from irsbench.exact.beam_boxes.majorants import LEAST_REACH
 from irsbench.exact.beam_boxes.settings import (
     WIDEST_SINE,
 )
-from irsbench.exact.common.kernels import Indices, Reals, compiled
+from irsbench.exact.common.kernels import Indices, Reals
 from irsbench.numerics.constants import TINY
+from irsbench.support.compiling import compiled
 
 
 @compiled

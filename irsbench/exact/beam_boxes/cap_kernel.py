@@ -4,8 +4,9 @@ import math
 
 from irsbench.exact.beam_boxes.settings import HOPELESS_CUBE, HOPELESS_RADIUS, RIM_SHARE, RIM_SLOPE
 from irsbench.exact.common.ball_kernel import ball_maximum
-from irsbench.exact.common.kernels import Reals, compiled
+from irsbench.exact.common.kernels import Reals
 from irsbench.numerics.constants import TINY
+from irsbench.support.compiling import compiled
 
 TRIALS = 5
 CANCELLATION = 1 + 1e-13  # keeps ‖b‖² − |z|² above its true value

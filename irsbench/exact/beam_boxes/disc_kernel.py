@@ -17,8 +17,9 @@ from irsbench.exact.beam_boxes.majorants import LEAST_REACH
 from irsbench.exact.beam_boxes.settings import (
     WIDEST_SINE,
 )
-from irsbench.exact.common.kernels import Indices, Reals, compiled
+from irsbench.exact.common.kernels import Indices, Reals
 from irsbench.numerics.constants import TINY
+from irsbench.support.compiling import compiled
 
 ARCTAN_ERROR = 2e-5  # radians; the polynomial is within 1.2e-5 (Abramowitz and Stegun, 4.4.49)
 

@@ -2,7 +2,8 @@
 
 import math
 
-from irsbench.exact.common.kernels import Reals, compiled
+from irsbench.exact.common.kernels import Reals
+from irsbench.support.compiling import compiled
 
 
 @compiled

@@ -4,16 +4,14 @@ A kernel proves the same inequality as its engine's PyTorch code, which is the p
 choose their multipliers by different algorithms, so their bounds differ. Each is tested by itself.
 """
 
-import contextlib
 import importlib
 import itertools
 import os
 import sys
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
-from pathlib import Path
-from typing import Any, TypeAlias, TypeVar, cast
+from functools import cache
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 import numpy.typing as npt
@@ -21,49 +19,20 @@ import torch
 from torch import Tensor
 
 from irsbench.counting.tally import is_counting
-from irsbench.exact.common.kernel_cache import PACKAGE, cache_folder, is_cached
+from irsbench.support.compiling import PACKAGE, is_cached, kernels_are_on
 
 COMPILE_SECONDS = 30.0  # a shorter time limit is not spent on compiling
 LOAD_SECONDS = 3.0  # nor a shorter one than this on starting Numba
 PIECE = 16
 
-Function = TypeVar("Function", bound=Callable[..., Any])
 Kernel: TypeAlias = Callable[..., None]
 Reals: TypeAlias = npt.NDArray[np.float64]
 Indices: TypeAlias = npt.NDArray[np.int64]
 
 
-def compiled(function: Function) -> Function:
-    """Compile a function. Sums may be reordered and fused, but NaN and infinity keep their meaning."""
-    import numba
-
-    settings: Any = numba.config
-    folder = cache_folder(Path(function.__code__.co_filename))
-    usual = settings.CACHE_DIR
-    settings.CACHE_DIR = str(folder)  # Numba reads it once, as the function is decorated
-    try:
-        flags = {"reassoc", "contract", "nsz"}
-        decorate = numba.njit(cache=folder is not None, nogil=True, fastmath=flags, error_model="numpy")
-        kernel = decorate(function)
-    finally:
-        settings.CACHE_DIR = usual
-    # On a full disk Numba would raise after it has compiled, only because it cannot save the code.
-    if cache := getattr(kernel, "_cache", None):
-        cache.save_overload = partial(_if_there_is_room, cache.save_overload)
-    return cast(Function, kernel)
-
-
-def _if_there_is_room(save: Callable[..., None], *compiled: Any) -> None:
-    with contextlib.suppress(OSError):
-        save(*compiled)
-
-
 def load(module: str, function: str, device: torch.device, seconds: float) -> Kernel | None:
     """A kernel, unless the PyTorch path is the better use of that much time, or the only one."""
-    switched_off = (
-        os.environ.get("IRSBENCH_KERNELS") == "0" or os.environ.get("NUMBA_DISABLE_JIT", "0") != "0"
-    )
-    if device.type != "cpu" or switched_off or is_counting():
+    if device.type != "cpu" or not kernels_are_on() or is_counting():
         return None
     name = f"{PACKAGE.name}.{module}"
     source = PACKAGE / f"{module.replace('.', '/')}.py"

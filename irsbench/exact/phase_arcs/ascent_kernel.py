@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from irsbench.exact.common.kernels import Indices, Reals, compiled
+from irsbench.exact.common.kernels import Indices, Reals
 from irsbench.exact.phase_arcs.ascent_settings import COLUMNS, MAX_STEPS, RIM_STEPS
 from irsbench.exact.phase_arcs.bound_kernel import CellArcs, CellMultipliers, arc_bound, read_arcs
 from irsbench.numerics.constants import MOMENTUM, TINY
+from irsbench.support.compiling import compiled
 
 MIN_STEPS = 8
 CHECK_EVERY = 4

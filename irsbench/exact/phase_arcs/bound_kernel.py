@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from irsbench.exact.common.ball_kernel import ball_maximum
-from irsbench.exact.common.kernels import Indices, Reals, compiled
+from irsbench.exact.common.kernels import Indices, Reals
 from irsbench.numerics.constants import TINY
+from irsbench.support.compiling import compiled
 
 TRIALS = 4
 

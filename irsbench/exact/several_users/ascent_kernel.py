@@ -6,12 +6,13 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 import numpy.typing as npt
 
-from irsbench.exact.common.kernels import Indices, Reals, compiled
+from irsbench.exact.common.kernels import Indices, Reals
 from irsbench.exact.criteria.settings import POWER_STEP
 from irsbench.exact.phase_arcs.ascent_kernel import answer, gather, normalise, project
 from irsbench.exact.phase_arcs.ascent_settings import COLUMNS
 from irsbench.exact.phase_arcs.bound_kernel import CellMultipliers, read_arcs
 from irsbench.exact.several_users.settings import CAUTION, DAMPING, INERTIA, MAX_STEPS, MIN_STEPS, Problems
+from irsbench.support.compiling import compiled
 
 Complexes: TypeAlias = npt.NDArray[np.complex128]
 

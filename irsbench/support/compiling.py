@@ -5,17 +5,51 @@ outlive a fix to a function or a constant that it uses.
 """
 
 import ast
+import contextlib
 import hashlib
 import os
 import sys
 import tempfile
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import platformdirs
 
-PACKAGE = Path(__file__).parents[2]
+PACKAGE = Path(__file__).parents[1]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def kernels_are_on() -> bool:
+    """The environment can switch them off, and the PyTorch code then runs in their place."""
+    return os.environ.get("IRSBENCH_KERNELS") != "0" and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function. Sums may be reordered and fused, but NaN and infinity keep their meaning."""
+    import numba
+
+    settings: Any = numba.config
+    folder = cache_folder(Path(function.__code__.co_filename))
+    usual = settings.CACHE_DIR
+    settings.CACHE_DIR = str(folder)  # Numba reads it once, as the function is decorated
+    try:
+        flags = {"reassoc", "contract", "nsz"}
+        decorate = numba.njit(cache=folder is not None, nogil=True, fastmath=flags, error_model="numpy")
+        kernel = decorate(function)
+    finally:
+        settings.CACHE_DIR = usual
+    # On a full disk Numba would raise after it has compiled, only because it cannot save the code.
+    if cache := getattr(kernel, "_cache", None):
+        cache.save_overload = partial(_if_there_is_room, cache.save_overload)
+    return cast(Function, kernel)
+
+
+def _if_there_is_room(save: Callable[..., None], *compiled: Any) -> None:
+    with contextlib.suppress(OSError):
+        save(*compiled)
 
 
 @cache

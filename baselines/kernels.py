@@ -1,0 +1,238 @@
+"""The steps of one user's local methods on the CPU, compiled by Numba. Their PyTorch code is the definition.
+
+An instance's numbers are real and imaginary planes, so that the loops over the elements use vector
+instructions. `columns` is (2, Nt, M+1). `long` has the state's vectors of M+1 entries as rows, u first, and
+`short` has those of Nt entries, the effective channel first. `scalar` has any single number of the state.
+"""
+
+import math
+
+import numpy as np
+import numpy.typing as npt
+
+from irsbench.support.compiling import compiled
+
+Reals = npt.NDArray[np.float64]
+
+STEPS = ("alternating", "bcd", "manifold-cg", "momentum", "sca")
+# As in the definitions. They are repeated here, since the compiled code is cached by this file's text.
+ARMIJO = 1e-4
+BACKTRACK = 0.3
+FLOOR = 1e-18
+MOMENTUM = 0.7
+TINY = 2.3e-308
+
+
+@compiled
+def _power(channel: Reals) -> float:
+    total = 1e-15
+    for t in range(channel.shape[1]):
+        total += channel[0, t] ** 2 + channel[1, t] ** 2
+    return total
+
+
+@compiled
+def _effective(columns: Reals, u: Reals, channel: Reals) -> float:
+    """Writes the channel of u, and returns its power."""
+    for t in range(columns.shape[1]):
+        real = 0.0
+        imag = 0.0
+        for m in range(columns.shape[2]):
+            real += u[0, m] * columns[0, t, m] + u[1, m] * columns[1, t, m]
+            imag += u[0, m] * columns[1, t, m] - u[1, m] * columns[0, t, m]
+        channel[0, t] = real
+        channel[1, t] = imag
+    return _power(channel)
+
+
+@compiled
+def _responses(columns: Reals, channel: Reals, z: Reals) -> None:
+    for m in range(columns.shape[2]):
+        z[0, m] = 0.0
+        z[1, m] = 0.0
+    for t in range(columns.shape[1]):
+        real = channel[0, t]
+        imag = channel[1, t]
+        for m in range(columns.shape[2]):
+            z[0, m] += real * columns[0, t, m] + imag * columns[1, t, m]
+            z[1, m] += real * columns[1, t, m] - imag * columns[0, t, m]
+
+
+@compiled
+def _aligned(columns: Reals, channel: Reals, u: Reals) -> None:
+    _responses(columns, channel, u)
+    for m in range(u.shape[1]):
+        size = u[0, m] ** 2 + u[1, m] ** 2
+        scale = 0.0 if size < TINY else 1 / math.sqrt(size)
+        u[0, m] = 1.0 if size < TINY else u[0, m] * scale
+        u[1, m] *= scale
+
+
+@compiled
+def _take(kept: Reals, trial: Reals) -> None:
+    for part in range(2):
+        for place in range(kept.shape[1]):
+            kept[part, place] = trial[part, place]
+
+
+@compiled
+def _alternating(columns: Reals, long: Reals, short: Reals) -> float:
+    before = _power(short)
+    _aligned(columns, short, long)
+    return 1 - before / _effective(columns, long, short)
+
+
+@compiled
+def _momentum(columns: Reals, long: Reals, short: Reals, trial: Reals, trial_channel: Reals) -> float:
+    before = _power(short)
+    _aligned(columns, short[2:], trial)
+    after = _effective(columns, trial, trial_channel)
+    if after >= before:
+        for part in range(2):
+            for t in range(short.shape[1]):
+                new = trial_channel[part, t]
+                short[2 + part, t] = new + MOMENTUM * (new - short[part, t])
+        _take(long, trial)
+        _take(short, trial_channel)
+    else:
+        _take(short[2:], short)
+    return abs(1 - before / after)
+
+
+@compiled
+def _bcd(columns: Reals, u: Reals, channel: Reals) -> float:
+    before = _power(channel)
+    for m in range(columns.shape[2] - 1):
+        real = 0.0
+        imag = 0.0
+        for t in range(columns.shape[1]):
+            channel[0, t] -= u[0, m] * columns[0, t, m] + u[1, m] * columns[1, t, m]
+            channel[1, t] -= u[0, m] * columns[1, t, m] - u[1, m] * columns[0, t, m]
+            real += channel[0, t] * columns[0, t, m] + channel[1, t] * columns[1, t, m]
+            imag += channel[0, t] * columns[1, t, m] - channel[1, t] * columns[0, t, m]
+        size = real**2 + imag**2
+        scale = 0.0 if size < TINY else 1 / math.sqrt(size)
+        u[0, m] = 1.0 if size < TINY else real * scale
+        u[1, m] = imag * scale
+        for t in range(columns.shape[1]):
+            channel[0, t] += u[0, m] * columns[0, t, m] + u[1, m] * columns[1, t, m]
+            channel[1, t] += u[0, m] * columns[1, t, m] - u[1, m] * columns[0, t, m]
+    return 1 - before / _power(channel)
+
+
+@compiled
+def _sca(
+    columns: Reals, u: Reals, channel: Reals, scalar: Reals, trial: Reals, trial_channel: Reals
+) -> float:
+    kappa = scalar[0]
+    last = u.shape[1] - 1
+    _responses(columns, channel, trial)
+    promised = 0.0
+    for m in range(last + 1):
+        gradient = 2 * (u[0, m] * trial[1, m] - u[1, m] * trial[0, m]) if m < last else 0.0
+        promised += gradient**2 / (2 * kappa)
+        cosine = math.cos(gradient / kappa)
+        sine = math.sin(gradient / kappa)
+        trial[0, m] = u[0, m] * cosine - u[1, m] * sine
+        trial[1, m] = u[0, m] * sine + u[1, m] * cosine
+    if _effective(columns, trial, trial_channel) - _power(channel) >= promised:
+        _take(u, trial)
+        _take(channel, trial_channel)
+        scalar[0] = max(kappa / 1.5, 1e-6)
+    else:
+        scalar[0] = min(3 * kappa, 1e6)
+    return promised / _power(channel)
+
+
+@compiled
+def _manifold_cg(
+    columns: Reals, long: Reals, channel: Reals, scalar: Reals, trial: Reals, trial_channel: Reals
+) -> float:
+    gradient = long[2]
+    bend = long[3]
+    direction = long[4]
+    shrink = trial[2]
+    size = len(gradient)
+    slope = 0.0
+    curvature = 1e-15
+    squares = 0.0
+    earlier = FLOOR
+    for m in range(size):
+        slope += gradient[m] * direction[m]
+        curvature += bend[m] * direction[m] ** 2
+        squares += direction[m] ** 2
+        earlier += gradient[m] ** 2
+        trial[0, m] = -long[1, m] * direction[m]
+        trial[1, m] = long[0, m] * direction[m]
+    curvature -= _effective(columns, trial, trial_channel)
+    length = scalar[0] * slope / max(curvature, slope * math.sqrt(squares / size + FLOOR**2), FLOOR)
+
+    for m in range(size):
+        shrink[m] = 1 / math.sqrt(1 + (length * direction[m]) ** 2)
+        trial[0, m] = (long[0, m] + length * trial[0, m]) * shrink[m]
+        trial[1, m] = (long[1, m] + length * trial[1, m]) * shrink[m]
+    before = _power(channel)
+    along = 0.0
+    if _effective(columns, trial, trial_channel) - before >= 2 * ARMIJO * length * slope:
+        _take(long, trial)
+        _take(channel, trial_channel)
+        scalar[0] = 1.0
+        _responses(columns, channel, trial)
+        beta = 0.0
+        for m in range(size):
+            fresh = long[0, m] * trial[1, m] - long[1, m] * trial[0, m]
+            beta += fresh * (fresh - shrink[m] * gradient[m])
+            gradient[m] = fresh
+            bend[m] = long[0, m] * trial[0, m] + long[1, m] * trial[1, m]
+        beta = max(beta / earlier, 0.0)
+        for m in range(size):
+            direction[m] = gradient[m] + beta * shrink[m] * direction[m]
+            along += gradient[m] * direction[m]
+    else:
+        scalar[0] *= BACKTRACK
+    if along <= 0:
+        for m in range(size):
+            direction[m] = gradient[m]
+    return float(length * slope / before)
+
+
+@compiled
+def advance(
+    kind: int,
+    columns: Reals,
+    long: Reals,
+    short: Reals,
+    status: Reals,
+    work: Reals,
+    short_work: Reals,
+    steps: int,
+    tolerance: float,
+    window: int,
+) -> int:
+    """Take each instance on to so many steps in all, with the method at that place of `STEPS`.
+
+    A row of `status` has the state's scalar, the steps so far, whether the present window has made progress,
+    and whether the instance has converged. Returns the number of instances that have not.
+    """
+    running = 0
+    for n in range(len(columns)):
+        own = status[n]
+        while own[1] < steps and not own[3]:
+            if kind == 0:
+                progress = _alternating(columns[n], long[n], short[n])
+            elif kind == 1:
+                progress = _bcd(columns[n], long[n], short[n])
+            elif kind == 2:
+                progress = _manifold_cg(columns[n], long[n], short[n], own, work, short_work)
+            elif kind == 3:
+                progress = _momentum(columns[n], long[n], short[n], work, short_work)
+            else:
+                progress = _sca(columns[n], long[n], short[n], own, work, short_work)
+            own[1] += 1
+            if progress >= tolerance or tolerance == 0:
+                own[2] = 1
+            if int(own[1]) % window == 0:
+                own[3] = 1 - own[2]
+                own[2] = 0
+        running += not own[3]
+    return running

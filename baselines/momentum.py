@@ -1,0 +1,65 @@
+"""The alternating method with a better start and with momentum. It is irsbench's own, and its cheapest."""
+
+import torch
+from torch import Tensor
+
+from irsbench import Channels
+from irsbench.circle import normalize, squared, unit
+from irsbench.support.errors import whole_number
+
+from .compiled import iterate_quickly
+from .declaration import solves
+from .iteration import (
+    ITERATIONS,
+    TOLERANCE,
+    Iterates,
+    State,
+    Stopping,
+    as_phases,
+    effective,
+    power,
+    responses,
+    unit_columns,
+)
+
+MOMENTUM = 0.7
+
+
+@solves("gain")
+def momentum(
+    channels: Channels, *, power_steps: int = 3, iterations: int = ITERATIONS, tolerance: float = TOLERANCE
+) -> Iterates:
+    """MRT and phase alignment in turn, from a spectral start and with momentum on the beam (irsbench's own).
+
+    A step that loses is taken back, and the momentum starts again.
+
+    Args:
+        power_steps: of the power method, for the start. They begin at the strongest of the cascaded rows.
+
+    Returns:
+        (n, M) phase shifts in radians.
+    """
+    columns = unit_columns(channels)
+    strongest = squared(columns).sum(1, keepdim=True).argmax(2, keepdim=True)
+    channel = columns.take_along_dim(strongest, dim=2)[:, :, 0]
+    for _ in range(whole_number("power_steps", power_steps, least=0)):
+        channel = normalize(effective(columns, responses(columns, channel)))
+    u = unit(responses(columns, channel))
+    channel = effective(columns, u)
+    stopping = Stopping(iterations, tolerance)
+    yield from iterate_quickly(
+        "momentum", channels, _step, columns, (u, channel, channel), stopping, as_phases()
+    )
+
+
+def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:
+    u, channel, ahead = state
+    trial = unit(responses(columns, ahead))
+    trial_channel = effective(columns, trial)
+    before = power(channel)
+    after = power(trial_channel)
+    accepted = (after >= before)[:, None]
+    ahead = torch.where(accepted, trial_channel + MOMENTUM * (trial_channel - channel), channel)
+    return (trial.where(accepted, u), trial_channel.where(accepted, channel), ahead), (
+        1 - before / after
+    ).abs()
