@@ -60,10 +60,12 @@ def _compiled(
         scratch = np.empty((3, planes.shape[3])), np.empty((2, planes.shape[2]))
         run = partial(advance, STEPS.index(name), np.ascontiguousarray(planes), long, short, status, *scratch)
 
+    answering = SameWork()
+
     def latest() -> Tensor:
         with unwatched():
             u = torch.from_numpy(long[:, 0] + 1j * long[:, 1])
-        return answer(u)
+        return answering(partial(answer, u))
 
     number = 0
     factor = growth.get()

@@ -44,9 +44,8 @@ def solves(
 
     Args:
         objectives: their names. With none, it takes any objective.
-        surfaces: those that it is made for, as a key of `DESIGNS`: `ideal`, `diagonal`, `discrete`, `probed`,
-            `connected`, `star`, `multiport` or `any`. One for `ideal` surfaces takes part on other diagonal
-            ones as `rounded:NAME`. On a connected surface, the first four kinds set only the diagonal.
+        surfaces: those that it is made for, as a key of `DESIGNS`. One for `ideal` surfaces takes part on
+            other diagonal ones as `rounded:NAME`, and one for `continuous` surfaces does not.
         wrappers: further ways in which it takes part, as keys of `FURTHER`.
         csi: the kinds of channel knowledge that it is made for. With none, it takes part wherever it is shown
             channels or an estimate of them.

@@ -19,7 +19,7 @@ STEPS = ("alternating", "bcd", "manifold-cg", "momentum", "sca")
 ARMIJO = 1e-4
 BACKTRACK = 0.3
 FLOOR = 1e-18
-MOMENTUM = 0.7
+MOMENTUM = 0.85
 TINY = 2.3e-308
 
 

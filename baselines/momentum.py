@@ -22,12 +22,12 @@ from .iteration import (
     unit_columns,
 )
 
-MOMENTUM = 0.7
+MOMENTUM = 0.85
 
 
-@solves("gain")
+@solves("gain", surfaces="continuous")
 def momentum(
-    channels: Channels, *, power_steps: int = 3, iterations: int = ITERATIONS, tolerance: float = TOLERANCE
+    channels: Channels, *, power_steps: int = 1, iterations: int = ITERATIONS, tolerance: float = TOLERANCE
 ) -> Iterates:
     """MRT and phase alignment in turn, from a spectral start and with momentum on the beam (irsbench's own).
 

@@ -20,7 +20,7 @@ from irsbench.suites.catalogue import PUBLISHED
 KEPT = ("report.md", "summary.csv", "rates.csv")
 COLOURS = 48  # a palette makes a figure a third of the size
 # The boards stay within 6 MB. So they show one sweep of each parameter, but every curve against the probes.
-LEFT_OUT = r"(?!.*probes)[\w.-]+-[23]|within-1-percent"
+LEFT_OUT = r"(?!.*probes)[a-z_-]+-vs-[\w.]+-[\w.=-]+"
 
 
 def keep(source: Path, destination: Path) -> None:

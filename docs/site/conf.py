@@ -32,7 +32,7 @@ html_show_copyright = html_copy_source = False
 CONTENTS = {
     "Start": "docs/choosing docs/recipes docs/glossary",
     "Manual": "docs/problems docs/surfaces docs/wideband docs/channel-knowledge docs/probes "
-    "docs/own-problems docs/methods docs/leaderboard "
+    "docs/own-problems docs/methods docs/leaderboard docs/cost "
     "docs/suites docs/tracing docs/files docs/devices docs/site/reference",
     "Results": "leaderboards/README",
     "Proofs": "docs/certificates docs/bounds docs/proofs docs/paper",

@@ -231,7 +231,7 @@ def add_board(parser: argparse.ArgumentParser) -> None:
         const=True,
         default=False,
         metavar="N",
-        help="count the operations and measure the latency, on N instances at each point (default 10)",
+        help="count the operations and measure the latency, on N instances at each point (default 5)",
     )
     add_presentation(parser)
     add_instances(parser)

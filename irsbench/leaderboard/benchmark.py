@@ -77,7 +77,7 @@ def benchmark(
         budget_ms: rank what each method has after that many milliseconds an instance.
         repeats: run each of your methods under this many seeds. Their mean counts as one draw.
         keep_answers: keep every method's coefficients and beams, for `Leaderboard.answers`.
-        cost: count the operations and measure the latency of each method, on the first 10 instances of each
+        cost: count the operations and measure the latency of each method, on the first 5 instances of each
             point, or on as many as you give.
         target: the gap that counts as reached, as a share.
         deadline_ms: rank what each method has within that time, on each instance by itself.

@@ -68,6 +68,9 @@ DESIGNS = {
         sets_only_diagonal=True,
         knows_states=False,
     ),
+    "continuous": Design(
+        (Entry("", CONTINUOUS_IDEAL),), _REFLECTING, sets_only_diagonal=True, knows_states=False
+    ),
     "diagonal": Design((Entry("", USUAL), _PROJECTED, _UNAWARE), _REFLECTING, sets_only_diagonal=True),
     "discrete": Design((Entry("", PHASED, DISCRETE),), _REFLECTING, sets_only_diagonal=True),
     # No wrapper helps here, since a probe always meets the true surface.

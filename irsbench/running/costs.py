@@ -14,8 +14,9 @@ from irsbench.running.meters import FLOPS, LATENCY
 from irsbench.running.runners import Runner
 from irsbench.running.trial import REPEATS, Instances, Trial, values_of
 
-GROWTH = 1.02  # so that every answer up to the 50th is kept, and a later cost is at most 2% too high
-TIMING_SECONDS = 0.25  # past which an instance is timed only twice
+GROWTH = 1.05  # so that every answer up to the 20th is kept, and a later cost is at most 5% too high
+TIMING_SECONDS = 0.05  # of repeats on one instance, past which the third is the last
+FEWEST_REPEATS = 3
 LONG_SECONDS = 5.0  # past which it is timed once
 SAME_VALUE = 1e-6
 CHANGED = "its answer changes when it is counted"
@@ -82,7 +83,7 @@ def _repeated(runner: Runner, one: Instances, request: Request) -> list[Reply]:
         latest = replies[-1].steps[-1].seconds
         if len(replies) > 1:  # the first may have been slow for once
             seconds += latest
-        if latest > LONG_SECONDS or seconds > TIMING_SECONDS:
+        if latest > LONG_SECONDS or (seconds > TIMING_SECONDS and len(replies) >= FEWEST_REPEATS):
             break
         replies.append(runner.call(one.shown, request))
     return replies

@@ -30,7 +30,7 @@ from irsbench.support.workers import Workers
 
 TRIAL_ENTRIES = 2**18  # of G in one call of a method
 ENTRY_BYTES = 512  # that a method may need for each of them
-COST_SAMPLE = 10  # instances at each point
+COST_SAMPLE = 5  # instances at each point
 KEPT_LOADED = 3  # methods' processes that wait for their turn, instead of being started twice
 
 Place: TypeAlias = tuple[int, int]

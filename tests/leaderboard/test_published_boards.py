@@ -38,6 +38,8 @@ def test_a_board_has_every_baseline_that_applies(name):
     physics = suite.points[-1].physics.kind
     if all(point.surface.states is None for point in suite.points):
         expected -= {"genetic"}
+    if any(point.surface != ib.Surface() for point in suite.points):
+        expected -= {"momentum"}
     if physics == "two-sided":
         expected &= FOR_STAR | FOR_ANY
     elif physics == "network":  # `unaware:multistart` stands for all that ignore the coupling

@@ -227,7 +227,7 @@ def _timing(results: pd.DataFrame) -> list[str]:
         *lines,
         f"{', '.join(sizes.index[sizes == 1])}: timed one instance at a time. The others share each call "
         f"among up to {sizes.max()} instances, so their times are throughput, not latency, and do not "
-        "compare with that. Only --cost gives figures that compare.",
+        "compare with that. The costs that --cost measures do compare.",
     ]
 
 
