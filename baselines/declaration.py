@@ -61,7 +61,7 @@ def solves(
         def iterates(channels: Channels, *arguments: Any, **options: Any) -> Any:
             if refusal := standing.refusal(channels.surface):
                 raise InputError(refusal)
-            if standing.design.sets_only_diagonal:
+            if standing.design.sets_only_diagonal and not channels.elements.diagonal:
                 channels = channels.posed(surface=unwired(channels.surface))
             return function(channels, *arguments, **options)
 

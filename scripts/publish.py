@@ -18,9 +18,10 @@ from PIL import Image
 from irsbench.suites.catalogue import PUBLISHED
 
 KEPT = ("report.md", "summary.csv", "rates.csv")
+COSTS = {"standard": 10}  # the boards that have costs, and on how many instances a point
 COLOURS = 48  # a palette makes a figure a third of the size
 # The boards stay within 6 MB. So they show one sweep of each parameter, but every curve against the probes.
-LEFT_OUT = r"(?!.*probes)[a-z_-]+-vs-[\w.]+-[\w.=-]+"
+LEFT_OUT = r"(?!.*probes)[a-z_-]+-vs-[\w.]+-[\w.=-]+|within-.*|value-by-iteration|value-cdf"
 
 
 def keep(source: Path, destination: Path) -> None:
@@ -44,14 +45,12 @@ def run(name: str, out: Path) -> None:
     """The board of `pilots` also shows the example network, which is trained first."""
     if name == "pilots":
         command = [str(Path(__file__).parents[1] / "examples/train_pilots.py"), "1000", str(out)]
+    elif name == "paper":
+        command = ["-m", "irsbench", "paper", "--out", str(out)]
     else:
-        command = [
-            "-m",
-            "irsbench",
-            *(["paper"] if name == "paper" else ["run", "--suite", name]),
-            "--out",
-            str(out),
-        ]
+        command = ["-m", "irsbench", "run", "--suite", name, "--out", str(out)]
+        if name in COSTS:
+            command += ["--cost", str(COSTS[name]), "--target", "1%"]
     subprocess.run([sys.executable, *command], check=True)
 
 

@@ -9,6 +9,7 @@ from irsbench.leaderboard.statistics import LEVELS, by_draw, counted, counted_ga
 from irsbench.support.errors import InputError, unknown
 
 FLIPS = 9999
+ENOUGH = 20  # instances, below which a bootstrap interval is too narrow
 
 
 class Comparison(NamedTuple):
@@ -79,10 +80,13 @@ class CostRatio(NamedTuple):
             return f"{self.first} and {self.second} came {goal} on {shares}{where}, so they have no ratio."
         what = "as many real operations as" if self.quantity == "flops" else "the latency of"
         interval = "one draw" if np.isnan(self.ci_low) else f"95% CI {self.ci_low:.3g} to {self.ci_high:.3g}"
-        return (
+        sentence = (
             f"To come {goal}{where}, {self.first} needs {self.ratio:.3g} times {what} {self.second} "
             f"in expectation ({interval}); they got there on {shares}."
         )
+        if self.instances < ENOUGH:
+            sentence += f" For a paper, measure {ENOUGH} or more."
+        return sentence
 
 
 def compare_costs(results: pd.DataFrame, first: str, second: str, quantity: str, target: float) -> CostRatio:

@@ -53,7 +53,7 @@ _BASELINE_LOOKS = {  # a place in the palette, and a marker
     "bcd": (1, "^"),
     "alternating": (4, "v"),
     "sca": (9, "D"),
-    "momentum": (8, "p"),
+    "momentum": (9, "p"),
     "sdr": (5, "P"),
     "eigen": (3, "X"),
     "random": (7, "h"),

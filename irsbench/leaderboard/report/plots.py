@@ -15,7 +15,7 @@ from irsbench.leaderboard.report.drawing import (
     log_axis,
     styles,
 )
-from irsbench.leaderboard.report.point_plots import COSTS, PROGRESS, PointPlots, mean_gaps
+from irsbench.leaderboard.report.point_plots import COSTS, PROGRESS, TRIVIAL, PointPlots, mean_gaps
 from irsbench.leaderboard.report.sweeps import CATEGORIES, Sweep, find_sweeps, runs_along
 from irsbench.leaderboard.report.tables import one_method, reference_names
 from irsbench.leaderboard.report.words import axis_name, scenario_name
@@ -205,7 +205,7 @@ class Plots(PointPlots):
         axis = PROGRESS[quantity]
         words = {"flops": "operations", "latency": "latency", "time": "time"}[quantity]
         caption = f"Mean {words} per instance against {_in_words(sweep)}."
-        names = list(self._styles)
+        names = [name for name in self._styles if name != TRIVIAL or self._view.choices.methods]
         if quantity == "time":
             names = self._timed_alike()
             caption += self._left_out()

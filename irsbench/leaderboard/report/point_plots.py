@@ -33,6 +33,7 @@ PROGRESS = {
     "iteration": Progress("iteration", "Iteration", 1, "the iteration"),
 }
 COSTS = ("flops", "latency")
+TRIVIAL = "random"  # which costs so little that it would stretch an axis of costs over empty decades
 
 
 class PointPlots(GapAxes):
@@ -58,8 +59,19 @@ class PointPlots(GapAxes):
         lines = self._view.cost_lines if x in COSTS else self._view.lines
         lines = lines[lines["row"].isin(self._rows.index) & (lines[PROGRESS[x].column] > 0)]
         if x == "time":
-            return lines[lines["method"].isin(self._timed_alike())]
-        return lines
+            names = self._timed_alike()
+        elif x in COSTS and not self._view.choices.methods:
+            names = [name for name in self._view.answering() if name != TRIVIAL]
+        else:
+            names = list(self._styles)
+        return lines[lines["method"].isin(names)]
+
+    def _title(self, x: str, lines: pd.DataFrame) -> str:
+        """The costs are those of a sample, whose mean gap is not that of the whole point."""
+        if x not in COSTS:
+            return self._view.costs.title
+        count = self._results.loc[lines["row"].unique(), "instance"].nunique()
+        return f"{self._view.costs.title}, {count} instances"
 
     def _instances(self, name: str, x: str) -> pd.DataFrame:
         """The rows that a method's line stands for, failures among them."""
@@ -87,7 +99,7 @@ class PointPlots(GapAxes):
             looks = styles(shown) if len(shown) > len(self._styles) else looks
 
         stem, caption, label = self._progress_words(x, quantity, has_front)
-        with self._figure(stem, caption, self._view.costs.title, axis.label, label) as axes:
+        with self._figure(stem, caption, self._title(x, lines), axis.label, label) as axes:
             for name in (name for name in looks if name in curves):
                 own = lines[lines["method"] == name]
                 self._until_its_end(axes, own, axis, grid, curves[name], looks[name])
@@ -158,7 +170,7 @@ class PointPlots(GapAxes):
         if not (lines["gap"] <= target).any():
             return
         size = f"{100 * target:g}%"
-        title = self._view.costs.title
+        title = self._title(x, lines)
         caption = f"The share of instances within {size} of the reference, against {axis.words} ({title})."
         costs = first_within(self._results, lines, axis.column, target)
         grid = np.geomspace(costs.min() / 2, lines[axis.column].max() * 1.05, PLACES)

@@ -144,6 +144,8 @@ class View:
             quantities = ["value"]
         for most in range(MOST_COLUMNS, 0, -1):
             usual = self.methods(most, spread=False)
+            if not self.choices.methods:
+                usual.sort(key=lambda name: name not in self.own)
             if quantity == "value":
                 usual.append("optimum")
             table = paper_table(self.results, self.points, self.measure, chosen or usual, quantities)
