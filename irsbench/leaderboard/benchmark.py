@@ -181,7 +181,8 @@ def compete(
     workers = options.workers
     if clash := set(submitted) & {participant.name for participant in participants}:
         raise InputError(f"two methods have the name {clash.pop()}")
-    participants += baseline_participants(suite, participants, submitted) if baselines else []
+    if baselines:
+        participants += baseline_participants(suite, participants, submitted)
     if not participants and not submitted:
         raise InputError("there is nothing to run: give a method, or keep the baselines")
     asked_device = options.device
@@ -232,7 +233,9 @@ def _options(loaded: list[LoadedMethod]) -> dict[str, str]:
     """For each of irsbench's own methods, the options that it ran with."""
 
     def shown(value: object) -> object:
-        return "by M" if value is None else "given" if hasattr(value, "shape") else value
+        if value is None:
+            return "by M"
+        return "given" if hasattr(value, "shape") else value
 
     return {
         method.name: ", ".join(f"{name}={shown(value)}" for name, value in options.items())

@@ -117,4 +117,6 @@ def _best_records(*boards: Leaderboard) -> dict[str, Any]:
     rows = rows[rows["record"] > 0].sort_values("value", ascending=boards[0].measure.maximised)
     places = {f"{row.point}_{row.instance}": boards[row.board].records for row in rows.itertuples()}
     found = {key: records[key] for key, records in places.items() if key in records}
-    return found and boards[0].records | boards[1].records | found
+    if not found:
+        return {}
+    return boards[0].records | boards[1].records | found

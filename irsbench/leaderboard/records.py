@@ -27,7 +27,9 @@ def find_records(
         ]
         for method, point, instance, repeat in rows[["method", "point", "instance", "repeat"]].to_numpy()
     }
-    return records and records | {"suite": np.array(suite.key)}
+    if records:
+        records["suite"] = np.array(suite.key)
+    return records
 
 
 def merge_records(path: Path, suite: Suite, found: dict[str, References]) -> int:

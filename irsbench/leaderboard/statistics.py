@@ -175,7 +175,7 @@ def resampled_means(rows: pd.DataFrame, column: str, methods: list[str]) -> Nump
     """
     if rows.empty:
         return np.full((1, len(methods)), np.nan)
-    (sums, sizes) = by_draw(rows, column, methods)
+    sums, sizes = by_draw(rows, column, methods)
     generator = np.random.default_rng(0)
     if len(sizes) == 1:  # one draw says nothing about the spread
         return np.full((1, len(methods)), np.nan)

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from irsbench.leaderboard.costs import QUANTITIES
-from irsbench.leaderboard.statistics import UNSOLVED
 from irsbench.support.errors import InputError, real_number
 
 TARGET = 1e-3
@@ -26,24 +25,26 @@ def with_targets(
     results: pd.DataFrame, lines: pd.DataFrame, cost_lines: pd.DataFrame, target: float
 ) -> pd.DataFrame:
     """For the seconds and the `QUANTITIES`: what each row has `spent`, and whether it `reached`."""
+    # The sample is the first few instances of each point, up to the last that any method has a cost on.
+    has_cost = results[list(QUANTITIES)].notna().any(axis=1)
+    sampled = results["instance"] <= results["instance"].where(has_cost).groupby(results["point"]).transform(
+        "max"
+    )
     columns = {}
     for quantity in ("seconds", *QUANTITIES):
         answers = (lines if quantity == "seconds" else cost_lines).dropna(subset=quantity)
-        first = answers[answers["gap"] <= target].groupby("row")[quantity].min().reindex(results.index)
-        spent = first.fillna(answers.groupby("row")[quantity].max())
+        first = first_within(results, answers, quantity, target)
+        reached = first < np.inf
+        spent = first.where(reached, answers.groupby("row")[quantity].max())
 
-        # An instance on which a method failed has no answer, and counts as a miss.
-        sample = results.loc[answers["row"].unique(), ["method", "point", "instance"]]
-        places = pd.MultiIndex.from_frame(sample[["point", "instance"]])
+        # An instance on which a method failed has no answer. It counts as a miss, if it was in the sample.
+        failed = (results["status"] == "failed") & (results["repeat"] == 0) & spent.isna()
+        failed &= results["method"].isin(answers["method"].unique())
         if quantity != "seconds":
-            measured = results.loc[cost_lines.dropna(subset="latency")["row"].unique(), ["point", "instance"]]
-            places = pd.MultiIndex.from_frame(measured)
-        sampled = pd.MultiIndex.from_frame(results[["point", "instance"]]).isin(places)
-        missed = (results["status"] == "failed") & (sampled | (quantity == "seconds"))
-        missed &= results["method"].isin(sample["method"]) & (results["repeat"] == 0)
-        spent = spent.mask(missed & spent.isna(), 0.0).mask(results["status"].isin(UNSOLVED))
+            failed &= sampled
+        spent = spent.mask(failed, 0.0)
         columns[f"{quantity}_spent"] = spent
-        columns[f"{quantity}_reached"] = first.notna().astype(float).where(spent.notna())
+        columns[f"{quantity}_reached"] = reached.astype(float).where(spent.notna())
     return results.assign(**columns)
 
 

@@ -320,7 +320,9 @@ def options_of(method: Method) -> dict[str, object] | None:
     if stepwise(function) is function or not function.__module__.startswith("irsbench_baselines."):
         return None
     usual = {p.name: p.default for p in _parameters(function) if p.kind == p.KEYWORD_ONLY}
-    return usual and usual | _stated_options(layers)
+    if not usual:
+        return {}
+    return usual | _stated_options(layers)
 
 
 class Habits(NamedTuple):

@@ -79,7 +79,10 @@ def _check_shapes(links: NamedLinks, several_users: bool) -> None:
             f"G is empty, with shape {shape}: at least one instance, element and antenna are needed"
         )
     has_users = links["h_r"].ndim == len(shape)
-    front = shape[:-2] + ((max(1, links["h_r"].shape[-2]) if has_users else 1,) if several_users else ())
+    front = shape[:-2]
+    if several_users:
+        K = max(1, links["h_r"].shape[-2]) if has_users else 1
+        front = (*front, K)
     for name, expected in (("h_r", (*front, shape[-2])), ("h", (*front, shape[-1]))):
         if name in links and tuple(links[name].shape) != expected:
             advice = ""

@@ -171,7 +171,7 @@ class Point:
     def select(self, start: int, stop: int) -> Point:
         """The instances at those positions."""
         source = self.source[start:stop].clone() if isinstance(self.source, Channels) else self.source
-        shown = self.shown and self.shown[start:stop].clone()
+        shown = None if self.shown is None else self.shown[start:stop].clone()
         return dataclasses.replace(self, source=source, shown=shown, indices=self.indices[start:stop])
 
     def shards(self, entries: int) -> Iterator[Point]:

@@ -175,7 +175,7 @@ def prove_again(
     An open one gets the suite's time. With `proof`, each is written there and must pass the checker.
     """
     stored = references_of(point, suite, find_references(replace(suite, points=(point,)), device, Workers()))
-    (lower, upper) = stored.interval()
+    lower, upper = stored.interval()
     certified = stored.certified(suite.tol)
     for at in positions:
         fresh = prove(

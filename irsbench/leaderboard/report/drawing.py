@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 import re
 import textwrap
 import warnings
@@ -25,6 +26,7 @@ from irsbench.leaderboard.report.labels import is_mathematical, numbered_apart, 
 WIDTH = 3.5
 HEIGHT = 2.5
 LEGEND_ROW = 0.125
+LEGEND_COLUMNS = ((3, 13), (2, 24), (1, math.inf))  # and the longest label that fits each
 LONGEST_LABEL = 52
 LONGEST_TITLE = 92
 REFERENCE_LOOKS: dict[str, dict[str, Any]] = {
@@ -130,7 +132,7 @@ def figure(path: Path, title: str, xlabel: str, ylabel: str) -> Iterator[Axes]:
         yield axes
         lines, labels = _labelled(axes, title, xlabel, ylabel)
         longest = max(map(len, labels), default=0)
-        columns = 3 if longest <= 13 else 2 if longest <= 24 else 1
+        columns = next(count for count, characters in LEGEND_COLUMNS if longest <= characters)
         rows = -(-len(lines) // columns) + axes.get_title().count("\n")
         canvas.set_size_inches(WIDTH, HEIGHT + LEGEND_ROW * rows)
         if lines:

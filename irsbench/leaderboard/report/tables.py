@@ -253,9 +253,9 @@ def reference_in_words(results: pd.DataFrame) -> str:
 
 def _level(value: float, measure: Measure) -> str:
     """A rate or a power in dBm gets three decimals. The size of a user's quantity is not known beforehand."""
-    return (
-        "none found" if math.isinf(value) else _digits(value, ".5g" if measure.column == "level" else ".3f")
-    )
+    if math.isinf(value):
+        return "none found"
+    return _digits(value, ".5g" if measure.column == "level" else ".3f")
 
 
 def _interval(low: float, high: float, tol: float) -> str:
