@@ -1,11 +1,14 @@
 import active_surface
+import letter
 import mimo_users
+import numpy as np
 import place_surface
 import pytest
 import sensing
 import train_pilots
 import train_sum_rate
 import train_unrolled
+import two_surfaces
 
 import irsbench as ib
 
@@ -56,3 +59,15 @@ def test_one_user_with_several_antennas_has_the_capacity_and_more_streams_help()
     assert ib.value(channels, [0.0] * 4).tolist() == pytest.approx(capacity.tolist(), rel=1e-5)
     one, two = mimo_users.main(count=1).results.groupby("point")["optimum"].first()
     assert two > one
+
+
+def test_two_surfaces_in_series_have_the_three_paths_and_the_direct_link():
+    links = {"G": [[2.0], [3.0]], "h_r": [5.0, 7.0], "h": [1.0]}
+    channels = ib.Channels(**links, surface=two_surfaces.TwoInSeries(0.5))
+    assert ib.gain(channels, [0.0, np.pi]).item() == pytest.approx((2 * 5 - 3 * 7 - 2 * 0.5 * 7 + 1) ** 2)
+
+
+def test_the_letter_s_heuristic_is_near_the_optimum_and_has_a_count():
+    board = ib.benchmark(letter.proposed, M=16, count=20, baselines=False, cost=1, progress=False)
+    assert board.summary()["mean_gap"][0] < 0.02
+    assert 10_000 < board.summary()["flops"][0] < 30_000

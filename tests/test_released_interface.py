@@ -163,6 +163,8 @@ def test_stored_boards_open_whole_and_give_their_summaries(version, name):
         stored = pd.read_csv(folder / file)
         assert list(today.columns[: stored.shape[1]]) == RELEASES[version - 1][f"{name} {file}"]
         numbers = [column for column in stored if today[column].dtype.kind in "if"]
+        if "seconds_to_target" in numbers:  # it was a median, and is now the expected time
+            numbers.remove("seconds_to_target")
         assert np.allclose(today[numbers], stored[numbers], rtol=1e-12, equal_nan=True)
 
 

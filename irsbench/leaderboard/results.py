@@ -227,10 +227,10 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
         table = _from_format_1(table)
     if "record" not in table:  # format 2 showed a record as a negative gap
         table = table.assign(stopped="", record=(-table["gap"]).clip(lower=0).fillna(0.0) + 0.0)
-    blanks = {"csi": "", "repeat": 0, "timing": ""} | NEWEST | COSTS
+    blanks = {"csi": "", "repeat": 0, "timing": ""} | NEWEST
     table = table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
     if "physics" not in table:
-        table = _with_kinds(table)
+        table = _with_kinds(table).assign(**COSTS)
     return table
 
 

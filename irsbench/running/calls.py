@@ -6,7 +6,6 @@ import functools
 import inspect
 import math
 import random
-import sys
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -147,34 +146,42 @@ class _Follower:
         kept: list[Step] = []
         last: Step | None = None
         extra: Any = 0.0  # for the latest answer alone
-        try:
-            while True:
+        while True:
+            try:
                 answer, spent = self._meter(lambda: next(yielded, end))
-                cost = cost + spent
-                if answer is end:
-                    if last is None:
-                        raise InputError("the method yielded no answer")
-                    if callable(last.given):
-                        given, extra = self._copied(last.given)
-                        last = last._replace(given=given)
-                    if (cost + extra).sum() <= self._budget:  # work after the last answer counts too
-                        last = last._replace(cost=cost + extra, probes=self._probes())
-                    break
-                number = answer.number if isinstance(answer, Numbered) else number + 1
-                due = not kept or number >= self._request.growth * kept[-1].number
-                if due or self._budget < math.inf or not callable(answer):
-                    answer, extra = self._copied(answer)
-                if (cost + extra).sum() > self._budget:
-                    self.late = True
-                    break
-                last = Step(answer, number, cost + extra, self._probes())
-                if due:
-                    kept.append(last)
-        finally:
-            if last is not None and not isinstance(sys.exception(), Uncountable | KeyboardInterrupt):
-                if callable(last.given):
-                    last = last._replace(given=self._copied(last.given)[0])
-                self._steps.extend([*(step for step in kept if step.number < last.number), last])
+            except (Exception, SystemExit):
+                self._finish(kept, last)
+                raise
+            cost = cost + spent
+            if answer is end:
+                break
+            number = answer.number if isinstance(answer, Numbered) else number + 1
+            due = not kept or number >= self._request.growth * kept[-1].number
+            if due or self._budget < math.inf or not callable(answer):
+                answer, extra = self._copied(answer)
+            if (cost + extra).sum() > self._budget:
+                self.late = True
+                self._finish(kept, last)
+                return
+            last = Step(answer, number, cost + extra, self._probes())
+            if due:
+                kept.append(last)
+
+        if last is None:
+            raise InputError("the method yielded no answer")
+        if callable(last.given):
+            given, extra = self._copied(last.given)
+            last = last._replace(given=given)
+        if (cost + extra).sum() <= self._budget:  # work after the last answer counts too
+            last = last._replace(cost=cost + extra, probes=self._probes())
+        self._finish(kept, last)
+
+    def _finish(self, kept: list[Step], last: Step | None) -> None:
+        if last is None:
+            return
+        if callable(last.given):
+            last = last._replace(given=self._copied(last.given)[0])
+        self._steps.extend([*(step for step in kept if step.number < last.number), last])
 
     def _copied(self, answer: Any) -> tuple[Given, Any]:
         """A copy, since the method may go on to change its answer; and what it cost to complete it."""

@@ -119,7 +119,7 @@ def test_it_reaches_the_published_network_of_jiang_et_al():
 def test_a_model_is_fitted_once_a_point_on_other_draws_and_off_the_clock(monkeypatch):
     now, fitted = [0.0], []
     clock = type("Clock", (), {"perf_counter": lambda: now[0]})
-    for module in ("running.calls", "problem.knowledge.prior"):
+    for module in ("running.meters", "problem.knowledge.prior"):
         monkeypatch.setattr(f"irsbench.{module}.time", clock)
 
     def fit(batches):

@@ -70,7 +70,7 @@ class TestWithoutFigures:
             return nothing(channels), torch.ones(len(channels), 2, 2)
 
         monkeypatch.setattr(
-            "irsbench.running.calls.time", type("Clock", (), {"perf_counter": lambda: now[0]})
+            "irsbench.running.meters.time", type("Clock", (), {"perf_counter": lambda: now[0]})
         )
         monkeypatch.setattr("irsbench.running.calls.best_beams", slow_beams)
         methods = [nothing, yielding, own_beams]

@@ -20,6 +20,7 @@ def summary(**gaps):
         table.assign(
             estimate_nmse_db=np.nan,
             probes=np.nan,
+            reason="",
             repeat=0,
             point=0,
             status=np.where(table["gap"].isna(), "failed", "ok"),

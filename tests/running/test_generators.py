@@ -17,7 +17,7 @@ CHANNELS = sample(8, 2, 5)
 @pytest.fixture
 def clock(monkeypatch):
     now = [0.0]
-    monkeypatch.setattr("irsbench.running.calls.time", type("Clock", (), {"perf_counter": lambda: now[0]}))
+    monkeypatch.setattr("irsbench.running.meters.time", type("Clock", (), {"perf_counter": lambda: now[0]}))
     return now
 
 
@@ -96,7 +96,8 @@ def test_a_budget_ranks_what_each_method_has_by_then(clock):
     assert "after 7.5 ms an instance" in repr(board)
     gaps = 1 - np.stack([after(count) for count in range(1, 8)]) / ib.certify(CHANNELS).value.numpy()
     needed = np.where((gaps <= 1e-3).any(0), 0.001 * (1 + (gaps <= 1e-3).argmax(0)), math.inf)
-    assert board.summary()["seconds_to_target"][0] == pytest.approx(np.sort(needed)[2])
+    expected = np.minimum(needed, 0.007).sum() / np.isfinite(needed).sum()
+    assert board.summary()["seconds_to_target"][0] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(
