@@ -55,6 +55,12 @@ def test_every_form_of_method():
     assert np.allclose(there["value"], here["value"])
 
 
+def test_a_count_is_that_of_the_cpu():
+    channels = ib.get_scenario("rayleigh").sample(8, 2, 1)
+    counts = [ib.count_flops("eigen", each) for each in (channels, channels.to(DEVICE))]
+    assert counts[0].equal(counts[1])
+
+
 def test_training_data_is_drawn_there():
     for csi in (ib.NoisyCSI(), ib.Pilots(4), ib.Pilots(10, patterns="dft")):
         here, there = (

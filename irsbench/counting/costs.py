@@ -71,6 +71,8 @@ _ENTRYWISE_NAMES = {
     "remainder mod fmod floor_divide frexp ldexp nextafter",
 }
 _ROW_OF = {name: row for row, names in _ENTRYWISE_NAMES.items() for name in names.split()}
+ARITHMETIC = ("add", "sub", "subtract", "mul", "multiply", "sum")
+"""These count on integers too, which may be quantised numbers. Other work on indices and masks is free."""
 _DIVISIONS = ("div", "divide", "true_divide", "reciprocal")
 
 

@@ -10,11 +10,12 @@ import numpy as np
 from torch import Tensor
 
 from irsbench.counting import numpy_functions
-from irsbench.counting.costs import ENTRYWISE, Cost
+from irsbench.counting.costs import Cost
 from irsbench.counting.numpy_functions import Call, NoFormula
 from irsbench.counting.tally import running, uncounted, untraced
 
 Formula = Callable[[Call], list[Cost]]
+_view: Any = np.ndarray.view
 
 
 class Counted(np.ndarray[Any, Any]):
@@ -27,7 +28,7 @@ class Counted(np.ndarray[Any, Any]):
         return run(func, func.__name__, numpy_functions.of_function, args, kwargs)
 
     def __getitem__(self, index: Any) -> Any:
-        return counted(self.view(np.ndarray)[plain(index)])
+        return counted(_view(self, np.ndarray)[plain(index)])
 
     def __float__(self) -> float:
         return float(self._leaving())
@@ -47,6 +48,10 @@ class Counted(np.ndarray[Any, Any]):
     def __str__(self) -> str:
         return str(plain(self)[()])
 
+    def view(self, *args: Any, **options: Any) -> Any:
+        plain_view = _view(self, *args, **options)
+        return counted(plain_view) if running() else plain_view
+
     def item(self, *place: Any) -> Any:
         return self._leaving().item(*place)
 
@@ -61,7 +66,7 @@ class Counted(np.ndarray[Any, Any]):
     def _leaving(self) -> Any:
         if (tally := running()) and self.dtype.kind in "fc":
             tally.leak(self.dtype.kind == "c")
-        return self.view(np.ndarray)
+        return _view(self, np.ndarray)
 
 
 def _counted_method(name: str) -> Callable[..., Any]:
@@ -92,9 +97,9 @@ for _name in ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow"):
 def counted(given: Any) -> Any:
     """The same, with `Counted` arrays. Single integers and truth values stay as they are."""
     if type(given) is np.ndarray and given.dtype.kind in "biufc":
-        return given.view(Counted)
+        return _view(given, Counted)
     if isinstance(given, np.inexact):
-        return np.asarray(given).view(Counted)
+        return _view(np.asarray(given), Counted)
     if isinstance(given, tuple) and hasattr(given, "_fields"):
         return type(given)(*map(counted, given))
     if type(given) in (tuple, list):
@@ -105,7 +110,7 @@ def counted(given: Any) -> Any:
 def plain(given: Any) -> Any:
     """The inverse of `counted`."""
     if isinstance(given, Counted):
-        return given.view(np.ndarray)
+        return _view(given, np.ndarray)
     if type(given) in (tuple, list):
         return type(given)(map(plain, given))
     return given
@@ -137,8 +142,7 @@ def run(function: Any, name: str, formula: Formula, args: Any, options: Any) -> 
 def note_list(entries: int) -> None:
     """Numbers in a list can go into `sum` or `max`, which no line of code shows."""
     if tally := running():
-        tally.python_flops += entries
-        tally.add(Cost(ENTRYWISE, entries))
+        tally.add_python(entries)
 
 
 def require_seen(given: Any, refuse: Callable[[str], None]) -> None:
@@ -149,11 +153,22 @@ def require_seen(given: Any, refuse: Callable[[str], None]) -> None:
     if type(given) in (tuple, list):
         for each in given:
             require_seen(each, refuse)
-    elif isinstance(given, np.ndarray) and not isinstance(given, Counted) and given.dtype.kind in "fc":
-        owner = given
-        while isinstance(owner.base, np.ndarray):
-            owner = owner.base
-        origin = tracemalloc.get_object_traceback(owner)
-        if origin is not None and not isinstance(owner.base, Tensor):
-            place = f"{os.path.basename(origin[-1].filename)}, line {origin[-1].lineno}"
-            refuse(f"an array is computed where the counter cannot follow ({place})")
+    elif is_plain(given) and (origin := _origin(given)) is not None:
+        place = f"{os.path.basename(origin[-1].filename)}, line {origin[-1].lineno}"
+        refuse(f"an array is computed where the counter cannot follow ({place})")
+
+
+def is_plain(given: Any) -> bool:
+    """Whether it is an array of real or complex numbers that reports nothing."""
+    return isinstance(given, np.ndarray) and not isinstance(given, Counted) and given.dtype.kind in "fc"
+
+
+def is_new(array: Any) -> bool:
+    """Whether its numbers were made during the call."""
+    return _origin(array) is not None
+
+
+def _origin(array: Any) -> tracemalloc.Traceback | None:
+    while isinstance(array.base, np.ndarray):
+        array = array.base
+    return None if isinstance(array.base, Tensor) else tracemalloc.get_object_traceback(array)

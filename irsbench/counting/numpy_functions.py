@@ -66,8 +66,9 @@ def of_ufunc(call: Call, method: str) -> list[Cost]:
         return []
     if name in ("matmul", "vecdot", "matvec", "vecmat"):
         return _dot(call)
-    if all(np.asarray(each).dtype.kind in "biu" for each in (*call.args, call.result)):
-        return []  # the work is on indices and masks
+    kinds = {np.asarray(each).dtype.kind for each in (*call.args, call.result)}
+    if kinds <= set("biu") and ("b" in kinds or name not in costs.ARITHMETIC):
+        return []
     if not costs.is_entrywise(name):
         raise NoFormula
     if method in ("reduce", "accumulate", "reduceat"):

@@ -12,7 +12,16 @@ from irsbench.counting.tally import running
 
 WITH_FORMULAS = ("numpy", "scipy")
 # Libraries whose work is all seen as operators, or which do no arithmetic.
-TRANSPARENT = ("torch", "irsbench", "irsbench_baselines", "einops", "opt_einsum", "tqdm", "typing_extensions")
+TRANSPARENT = (
+    "torch",
+    "irsbench",
+    "irsbench_baselines",
+    "einops",
+    "opt_einsum",
+    "tqdm",
+    "typing_extensions",
+    "lazy_loader",
+)
 ELSEWHERE = ("subprocess", "multiprocessing", "concurrent", "threading", "ctypes", "socket", "asyncio")
 _GENERATORS = (np.random.Generator, np.random.RandomState)
 
@@ -39,6 +48,8 @@ def stand_in(value: Any) -> Any:
         return _Ufunc(value)
     if value is np.random.RandomState:
         return _function(value, free=True)
+    if isinstance(value, type) and _is_opaque(value):
+        return _refused(value.__name__, "a class whose work the counter cannot follow")
     if isinstance(value, type) or not callable(value):
         return value
 
@@ -50,7 +61,7 @@ def stand_in(value: Any) -> Any:
     if compiler in ("numba", "ctypes", "jax", "jaxlib") or type(value).__name__.startswith(
         ("cython", "fortran")
     ):
-        return _refused(getattr(value, "__name__", compiler), compiler)
+        return _refused(getattr(value, "__name__", compiler), f"compiled code ({compiler})")
     return value
 
 
@@ -92,9 +103,17 @@ def _function(function: Any, free: bool) -> Any:
     return counting
 
 
-def _refused(name: str, compiler: str) -> Any:
+def _is_opaque(kind: type) -> bool:
+    """Such as `np.matrix`. The others are types of numbers, or hold no numbers."""
+    harmless = (np.generic, np.dtype, Exception, np.random.BitGenerator, np.random.Generator)
+    if package_of(kind.__module__) not in WITH_FORMULAS or issubclass(kind, harmless):
+        return False
+    return kind not in (np.ndarray, np.errstate, np.finfo, np.iinfo, np.ndindex, np.random.SeedSequence)
+
+
+def _refused(name: str, what: str) -> Any:
     def refuse(*args: Any, **options: Any) -> None:
         if tally := running():
-            tally.refuse(f"{name} is compiled code ({compiler})")
+            tally.refuse(f"{name} is {what}")
 
     return refuse

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from torch.utils._python_dispatch import _disable_current_modes
 
-from irsbench.counting.costs import KINDS, Cost
+from irsbench.counting.costs import ENTRYWISE, KINDS, Cost
 
 MOST_CALLS = 300_000  # of operators, in one counted call of a method; so many take up to a minute
 
@@ -40,6 +40,11 @@ class Tally:
             self.refuse(f"one instance takes more than {MOST_CALLS:,} calls of operators")
         for kind, flops in costs:
             self.flops[kind] += flops
+
+    def add_python(self, flops: float) -> None:
+        """An estimate for some arithmetic on Python's own numbers."""
+        self.python_flops += flops
+        self.flops[ENTRYWISE] += flops
 
     def refuse(self, reason: str) -> None:
         """There is no use in going on."""

@@ -70,7 +70,10 @@ class TorchCounter(TorchDispatchMode):
                 tally.leak(args[0].is_complex())
             return func(*args, **kwargs)
 
-        if rule is not _product and not _is_inexact(args):
+        is_arithmetic = rule is _product or (
+            name in costs.ARITHMETIC and getattr(args[0], "dtype", None) != torch.bool
+        )
+        if not is_arithmetic and not _is_inexact(args):
             result = func(*args, **kwargs)
             if not _is_inexact(result):  # the work is on indices and masks
                 return result

@@ -2,22 +2,22 @@
 
 import builtins
 import contextlib
-import dis
 import functools
 import sys
 import tracemalloc
 import types
-from collections import Counter
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from irsbench.counting.costs import ENTRYWISE
-from irsbench.counting.numpy_arrays import OPAQUE_METHODS, Counted, require_seen
+from irsbench.counting.numpy_arrays import OPAQUE_METHODS, is_new, is_plain, require_seen
+from irsbench.counting.python_numbers import COMPLEX_FLOPS, PythonNumbers
 from irsbench.counting.stand_ins import TRANSPARENT, is_standard, package_of, stand_in
-from irsbench.counting.tally import Tally
+from irsbench.counting.tally import Tally, untraced
 
+DEPTH = 4  # of containers within containers, in which stored arrays are found
+LARGEST_CONTAINER = 1000
 _OWN = ("irsbench", "irsbench_baselines")
 _STARTERS = ("system", "popen", "fork", "posix_spawn", "start_new_thread")
 _ARRAY_METHODS = (*OPAQUE_METHODS, "sum", "prod", "mean", "var", "std", "max", "min", "trace", "cumsum")
@@ -30,9 +30,8 @@ class Watch:
         self._tally = tally
         self._package = package
         self._is_methods: dict[types.CodeType, bool] = {}
-        self._adopted: dict[int, tuple[dict[str, Any], dict[str, tuple[Any, Any]]]] = {}
-        self._line_operations = 0
-        self._calls_before_line = 0
+        self._adopted: dict[int, tuple[Any, dict[Any, tuple[Any, Any]]]] = {}
+        self._numbers = PythonNumbers(tally)
 
     @contextlib.contextmanager
     def following(self) -> Iterator[None]:
@@ -48,7 +47,6 @@ class Watch:
             sys.settrace(trace)
             sys.setprofile(profile)
             builtins.__import__ = importer
-            self._end_line()
             self._give_back()
 
     def _belongs(self, frame: types.FrameType | None) -> bool:
@@ -63,8 +61,10 @@ class Watch:
         path = str(names.get("__file__") or "")
         if package in _OWN:
             return False
-        if package in (self._package, "__main__", ""):
+        if package in (self._package, "__main__"):
             return True
+        if not package:  # code that a library has generated
+            return False
         installed = "site-packages" in path or "dist-packages" in path
         return not installed and package not in (*sys.stdlib_module_names, *TRANSPARENT, "numpy")
 
@@ -78,6 +78,8 @@ class Watch:
             tracemalloc.start()
             sys.setprofile(self._on_builtin)
             self._adopt(frame.f_globals)
+            for given in frame.f_locals.values():  # such as `self`
+                self._adopt_inside(given)
             return self._on_line
         package = package_of(frame.f_globals.get("__name__"))
         if package not in TRANSPARENT and (caller := frame.f_back) is not None:
@@ -100,42 +102,56 @@ class Watch:
         package = package_of(getattr(function, "__module__", None))
         owner = getattr(function, "__self__", None)
         if package in ("math", "cmath"):
-            self._add_python(1)
+            self._tally.add_python(COMPLEX_FLOPS if package == "cmath" else 1)
         elif name in _STARTERS:
             self._tally.refuse(f"{name} starts other work")
         elif isinstance(owner, np.ndarray):
-            if name in _ARRAY_METHODS and not isinstance(owner, Counted) and owner.dtype.kind in "fc":
+            if name in _ARRAY_METHODS and is_plain(owner):
                 self._tally.refuse(f"the counter cannot follow .{name} of a stored array; write np.{name}(…)")
         else:
             self._check_package(package)
 
     # The stand-ins among the method's globals.
 
-    def _adopt(self, names: dict[str, Any]) -> None:
+    def _adopt(self, names: Any, depth: int = DEPTH) -> None:
+        """For a dict or a list: swap its entries, and those of what it holds."""
         if id(names) in self._adopted:
             return
-        swapped: dict[str, tuple[Any, Any]] = {}
+        swapped: dict[Any, tuple[Any, Any]] = {}
         self._adopted[id(names)] = names, swapped
-        for name, value in list(names.items()):
-            self._adopt_module(value)
+        for name, value in list(names.items() if isinstance(names, dict) else enumerate(names)):
+            if type(value) is np.ndarray and is_new(value):
+                continue  # it was made during the call, and must still be noticed
             if (other := stand_in(value)) is not value:
                 swapped[name] = value, other
                 names[name] = other
+            elif not str(name).startswith("_"):
+                self._adopt_inside(value, depth - 1)
 
-    def _adopt_module(self, value: Any) -> None:
-        """A compiled function in another of the user's files has no frame that would bring it here."""
-        if (
-            isinstance(value, types.ModuleType)
-            and "__file__" in vars(value)
-            and self._is_own_module(vars(value))
-        ):
-            self._adopt(vars(value))
+    def _adopt_inside(self, value: Any, depth: int = DEPTH) -> None:
+        """Stored weights live in such things, and so may a compiled function, which has no frame."""
+        kind = type(value)
+        if not depth:
+            return
+        if kind in (dict, list):
+            if len(value) <= LARGEST_CONTAINER:
+                self._adopt(value, depth)
+        elif kind is types.ModuleType:
+            if "__file__" in vars(value) and self._is_own_module(vars(value)):
+                self._adopt(vars(value), depth)
+        elif kind is types.SimpleNamespace or self._is_own_class(kind):
+            self._adopt(getattr(value, "__dict__", {}), depth)
+
+    def _is_own_class(self, kind: type) -> bool:
+        module = sys.modules.get(kind.__module__)
+        return module is None or self._is_own_module(vars(module))
 
     def _give_back(self) -> None:
         for names, swapped in self._adopted.values():
             for name, (value, other) in swapped.items():
-                if names.get(name) is other:
-                    names[name] = value
+                with contextlib.suppress(LookupError):  # the method may have removed it
+                    if names[name] is other:
+                        names[name] = value
         self._adopted.clear()
 
     def _import(self, importer: Any, *args: Any, **options: Any) -> Any:
@@ -149,36 +165,15 @@ class Watch:
             self._tally.paused = was_paused
         if was_paused or not self._belongs(caller):
             return module
-        self._adopt_module(module)
+        with untraced():
+            self._adopt_inside(module)
         return stand_in(module)
 
-    # Arithmetic on Python's own numbers. Each operator on a line that calls no array counts as a flop.
-
     def _on_line(self, frame: types.FrameType, event: str, argument: Any) -> Any:
-        if event == "return" and not self._tally.paused:
-            require_seen(argument, self._tally.refuse)
-        if event == "line" and self._tally.python_weight and not self._tally.paused:
-            self._end_line()
-            self._line_operations = _operators_by_line(frame.f_code)[frame.f_lineno]
-            self._calls_before_line = self._tally.calls
+        if not self._tally.paused:
+            if event == "line":
+                self._numbers.begin_line(frame)
+            elif event == "return":
+                self._numbers.end_line()
+                require_seen(argument, self._tally.refuse)
         return self._on_line
-
-    def _end_line(self) -> None:
-        if self._tally.calls == self._calls_before_line:
-            self._add_python(self._line_operations)
-        self._line_operations = 0
-
-    def _add_python(self, operations: int) -> None:
-        flops = operations * self._tally.python_weight
-        self._tally.python_flops += flops
-        self._tally.flops[ENTRYWISE] += flops
-
-
-@functools.lru_cache(maxsize=1024)
-def _operators_by_line(code: types.CodeType) -> Counter[int | None]:
-    arithmetic = ("+", "-", "*", "/", "**", "%")
-    return Counter(
-        step.positions.lineno
-        for step in dis.get_instructions(code)
-        if step.positions and step.opname == "BINARY_OP" and step.argrepr.rstrip("=") in arithmetic
-    )

@@ -77,6 +77,28 @@ def with_a_stored_codebook(G, h_r, h):
     return np.angle(DFT[np.argmax(np.abs(DFT.conj() @ G).sum(axis=1))])
 
 
+class NetworkInNumpy:
+    def __init__(self):
+        self.layers = [{"weights": np.ones((M, M))}, {"weights": np.eye(M)}]
+
+    def __call__(self, G, h_r, h):
+        first, second = (layer["weights"] for layer in self.layers)
+        return np.tanh((first @ second).dot(h_r.view(np.ndarray).real))
+
+
+def with_integers(G, h_r, h):
+    levels = (100 * h_r.real).astype(int)
+    return (np.ones((M, M), dtype=int) * levels).sum(1) * 1.0
+
+
+def with_an_optimiser(channels):
+    theta = torch.zeros(1, 1000, requires_grad=True)
+    optimiser = torch.optim.SGD([theta], lr=0.1)
+    theta.sum().backward()
+    optimiser.step()
+    return theta.detach()[:, :M]
+
+
 def with_random_draws(G, h_r, h):
     import numpy
 
@@ -146,6 +168,9 @@ BY_HAND = {
     with_fft: 6 * M + 5 * 256 * math.log2(256) + 5 * 256 + M,
     with_a_stored_codebook: GRAM + 5 * M * NT,
     with_random_draws: 100 * (7 * M + 8 * M * NT + 4 * NT),
+    NetworkInNumpy(): 2 * M**3 + 2 * M * M + M,
+    with_integers: 2 * M * M + 2 * M,
+    with_an_optimiser: 3 * 1000,
     with_autograd: 2 * (2 * 500 * M) + 500,
     Convolutions(): M * NT * 16 * (2 * 2 * 9 + 1 + 4 + 1 + 2),
     # The embedding, four projections, the MLP; then the scores, their use, and their softmax.
@@ -164,6 +189,11 @@ def test_a_count_is_within_5_percent_of_that_by_hand(method):
 
 def test_one_algorithm_has_one_count_in_both_libraries():
     assert ib.count_flops(with_diag, CHANNELS).equal(ib.count_flops(with_diag_in_torch, CHANNELS))
+
+
+def test_irsbench_s_own_functions_are_counted():
+    flops = ib.count_flops(lambda channels: ib.align(channels, channels.h), CHANNELS).item()
+    assert 14 * M * NT < flops < 2 * 14 * M * NT
 
 
 def test_inference_mode_hides_nothing():

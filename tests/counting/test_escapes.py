@@ -5,7 +5,6 @@ import math
 import subprocess
 import sys
 import threading
-from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -19,7 +18,7 @@ from irsbench.counting import tally
 
 M = 8
 CHANNELS = ib.get_scenario("rayleigh").sample(M, 2, 1).to(dtype=torch.complex128)
-STORED = SimpleNamespace(weights=np.ones((M, M)), numpy=np)
+HIDDEN = (np.ones((M, M)), np)  # nothing in a tuple can be swapped
 
 
 @numba.njit
@@ -71,15 +70,40 @@ def floats(G, h_r, h):
 
 
 def on_stored_arrays(G, h_r, h):
-    return (STORED.weights @ STORED.weights) @ h_r.real
+    return (HIDDEN[0] @ HIDDEN[0]) @ h_r.real
 
 
 def a_stored_array_s_method(G, h_r, h):
-    return STORED.weights.dot(h_r.real)
+    return HIDDEN[0].dot(h_r.real)
 
 
 def out_of_sight(G, h_r, h):
-    return STORED.numpy.cos(STORED.numpy.asarray(h_r).real)
+    return HIDDEN[1].cos(HIDDEN[1].asarray(h_r).real)
+
+
+def in_place_on_a_stored_array(G, h_r, h):
+    stored = HIDDEN[0]
+    stored *= 1.0
+    return h_r.real
+
+
+def with_matrices(G, h_r, h):
+    return np.angle(np.asarray(np.matrix(G) * np.matrix(G).H)[0])
+
+
+def with_numpy_s_scalars(G, h_r, h):
+    x = np.complex128(G[0, 0])
+    for _ in range(100):
+        x = x * x / 9
+    return np.full(M, x.real)
+
+
+def beside_an_array(G, h_r, h):
+    x = float(h[0].real)
+    phases = np.zeros(M)
+    for m in range(M):
+        phases[m] += x * x * x * x * x + x
+    return phases
 
 
 def no_formula(G, h_r, h):
@@ -117,6 +141,10 @@ REASONS = {
     on_stored_arrays: "test_escapes.py, line",
     a_stored_array_s_method: "dot of a stored array",
     out_of_sight: "cannot follow",
+    in_place_on_a_stored_array: "cannot follow",
+    with_matrices: "matrix is a class",
+    with_numpy_s_scalars: "Python's own numbers",
+    beside_an_array: "Python's own numbers",
     no_formula: "polyval",
     no_formula_in_torch: "airy_ai",
     sparse: "has no formula",
