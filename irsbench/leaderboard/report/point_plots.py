@@ -62,6 +62,9 @@ class PointPlots(GapAxes):
             names = self._timed_alike()
         elif x in COSTS and not self._view.choices.methods:
             names = [name for name in self._view.answering() if name != TRIVIAL]
+        elif x == "iteration" and not self._view.choices.methods:
+            # What `multistart` yields are the stages of a race, which are no iterations.
+            names = [name for name in self._styles if name != "multistart"]
         else:
             names = list(self._styles)
         return lines[lines["method"].isin(names)]
