@@ -7,6 +7,7 @@ from typing import Any
 
 import torch
 from torch import Tensor
+from torch._C import DispatchKey
 from torch.utils._python_dispatch import TorchDispatchMode
 
 from irsbench.counting import costs
@@ -54,7 +55,8 @@ class TorchCounter(TorchDispatchMode):
 
     def __torch_dispatch__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
         # The `Watch` has nothing to see in here, and would make each operator several times slower.
-        with untraced():
+        # PyTorch switches lazy conjugation off in here, and an operator such as `pinv` relies on it inside.
+        with untraced(), _included(DispatchKey.Conjugate), _included(DispatchKey.Negative):
             return self._counted(func, args, kwargs or {})
 
     def _counted(self, func: Any, args: Any, kwargs: Any) -> Any:
@@ -104,13 +106,17 @@ class TorchCounter(TorchDispatchMode):
         return func(*args, **kwargs)
 
 
+def _included(key: DispatchKey) -> Any:
+    return torch._C._SetExcludeDispatchKeyGuard(key, False)
+
+
 @functools.cache
 def _described(func: Any) -> tuple[str, Rule | None, list[str]]:
     """One name for an operator and its variants, such as that in place; its rule and its parameters."""
     name: str = func.overloadpacket.__name__.strip("_").removeprefix("special_")
     if func.namespace not in ("aten", "profiler", "prim", "prims"):
         name = f"{func.namespace}::{name}"
-    if func.is_view and not func.has_kernel_for_dispatch_key(torch._C.DispatchKey.CompositeImplicitAutograd):
+    if func.is_view and not func.has_kernel_for_dispatch_key(DispatchKey.CompositeImplicitAutograd):
         name = "view"
     return name, _rule_for(name), [argument.name for argument in func._schema.arguments]
 

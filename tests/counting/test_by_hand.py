@@ -196,6 +196,14 @@ def test_irsbench_s_own_functions_are_counted():
     assert 14 * M * NT < flops < 2 * 14 * M * NT
 
 
+def test_a_pseudoinverse_has_one_count_in_both_libraries():
+    in_numpy = ib.count_flops(lambda G, h_r, h: np.angle(h @ np.linalg.pinv(G)), CHANNELS)
+    in_torch = ib.count_flops(
+        lambda channels: (channels.h @ torch.linalg.pinv(channels.G[0])).angle(), CHANNELS
+    )
+    assert in_numpy.equal(in_torch)
+
+
 def test_inference_mode_hides_nothing():
     assert ib.count_flops(torch.inference_mode()(with_diag_in_torch), CHANNELS).item() == WITH_DIAG
 
