@@ -48,9 +48,10 @@ def _setting(text: str) -> tuple[str, float | str]:
     if not (name and value):
         raise argparse.ArgumentTypeError(f"write {text!r} as NAME=VALUE, as in M=64")
     try:
-        return name.replace("-", "_"), float(value)
+        number = float(value)
     except ValueError:
         return name, value
+    return name.replace("-", "_"), int(number) if number.is_integer() else number
 
 
 INTEGERS: dict[str, Any] = {"type": _integers, "nargs": "+", "action": "extend", "metavar": "N"}

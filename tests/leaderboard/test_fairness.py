@@ -22,7 +22,7 @@ def test_a_report_states_the_options_and_the_share_at_a_limit(monkeypatch):
     drawn, line = {}, point_plots.line
 
     def watched(axes, name, x, y, **look):
-        if np.ndim(x) or "stopped" in name:
+        if look.get("drawstyle") == "steps-post":
             drawn.setdefault(name, x)
         line(axes, name, x, y, **look)
 
@@ -41,7 +41,7 @@ def test_a_report_states_the_options_and_the_share_at_a_limit(monkeypatch):
         assert "iterations=7, tolerance=1e-07, start=random, seed=0" in text
         assert "iterations=10000, tolerance=1e-07, start=zeros, seed=0" in text
         assert "power_dbm = 20; noise_dbm = 0" in text
-    assert "cut (stopped)" in drawn and 7 <= drawn["cut"][-1] < 7.5 < drawn["whole"][-1]
+    assert 7 <= drawn["cut"][-1] < 7.5 < drawn["whole"][-1]
 
 
 @pytest.mark.usefixtures("no_report")

@@ -16,8 +16,8 @@ from irsbench.leaderboard.report.drawing import styles
 from irsbench.suites.catalogue import make_suite
 
 NAMES = ["<b>a_b|c</b>", "=1+1", "../../escape", "_$x^{\\$", "'quoted", "NA"]
-FIGURES = ["gap-vs-M", "gap-vs-Nt", "gap-distribution", "gap-vs-time", "rate-vs-M"]
-FIGURES += ["convergence-by-iteration", "convergence-by-time", "within-1-percent", "within-0_1-percent"]
+FIGURES = ["gap-vs-M", "gap-vs-Nt", "gap-distribution", "rate-vs-M"]
+FIGURES += ["convergence-by-iteration", "convergence-by-time", "within-0_1-percent"]
 
 
 @pytest.fixture(scope="module")

@@ -45,7 +45,8 @@ class PointPlots(GapAxes):
             return
         self._against_progress("iteration")
         timed = "latency" if self._results["latency"].notna().any() else "time"
-        if timed == "latency" or len(self._timed_alike()) > 1:
+        stands_alone = len(self._timed_alike()) == 1 and self._left_out()  # and so compares with nothing
+        if timed == "latency" or not stands_alone:
             self._against_progress(timed)
             if not self._ceiling:
                 self._share_within("flops" if self._results["flops"].notna().any() else timed)
