@@ -68,8 +68,9 @@ class Goal(ABC, Generic[Kind]):
         self.maximised: bool = objective.maximised
         self.rows: str = objective.rows
         self.quantity: str = objective.quantity
-        self.smooth: bool = objective.smooth
-        self.exact_beams: bool = objective.exact_beams
+        # A user's method that happens to have such a name promises nothing.
+        self.smooth: bool = objective.smooth is True
+        self.exact_beams: bool = objective.exact_beams is True
         self.worst = -math.inf if self.maximised else math.inf
         """The value of a point that is infeasible."""
 
