@@ -10,7 +10,7 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from irsbench.support.compiling import compiled
+from irsbench.support.compiling import compiled, inlined
 
 Reals = npt.NDArray[np.float64]
 
@@ -23,7 +23,7 @@ MOMENTUM = 0.85
 TINY = 2.3e-308
 
 
-@compiled
+@inlined
 def _power(channel: Reals) -> float:
     total = 1e-15
     for t in range(channel.shape[1]):
@@ -31,7 +31,7 @@ def _power(channel: Reals) -> float:
     return total
 
 
-@compiled
+@inlined
 def _effective(columns: Reals, u: Reals, channel: Reals) -> float:
     """Writes the channel of u, and returns its power."""
     for t in range(columns.shape[1]):
@@ -45,7 +45,7 @@ def _effective(columns: Reals, u: Reals, channel: Reals) -> float:
     return _power(channel)
 
 
-@compiled
+@inlined
 def _responses(columns: Reals, channel: Reals, z: Reals) -> None:
     for m in range(columns.shape[2]):
         z[0, m] = 0.0
@@ -58,7 +58,7 @@ def _responses(columns: Reals, channel: Reals, z: Reals) -> None:
             z[1, m] += real * columns[1, t, m] - imag * columns[0, t, m]
 
 
-@compiled
+@inlined
 def _aligned(columns: Reals, channel: Reals, u: Reals) -> None:
     _responses(columns, channel, u)
     for m in range(u.shape[1]):
@@ -68,21 +68,21 @@ def _aligned(columns: Reals, channel: Reals, u: Reals) -> None:
         u[1, m] *= scale
 
 
-@compiled
+@inlined
 def _take(kept: Reals, trial: Reals) -> None:
     for part in range(2):
         for place in range(kept.shape[1]):
             kept[part, place] = trial[part, place]
 
 
-@compiled
+@inlined
 def _alternating(columns: Reals, long: Reals, short: Reals) -> float:
     before = _power(short)
     _aligned(columns, short, long)
     return 1 - before / _effective(columns, long, short)
 
 
-@compiled
+@inlined
 def _momentum(columns: Reals, long: Reals, short: Reals, trial: Reals, trial_channel: Reals) -> float:
     before = _power(short)
     _aligned(columns, short[2:], trial)
@@ -99,7 +99,7 @@ def _momentum(columns: Reals, long: Reals, short: Reals, trial: Reals, trial_cha
     return abs(1 - before / after)
 
 
-@compiled
+@inlined
 def _bcd(columns: Reals, u: Reals, channel: Reals) -> float:
     before = _power(channel)
     for m in range(columns.shape[2] - 1):
@@ -120,7 +120,7 @@ def _bcd(columns: Reals, u: Reals, channel: Reals) -> float:
     return 1 - before / _power(channel)
 
 
-@compiled
+@inlined
 def _sca(
     columns: Reals, u: Reals, channel: Reals, scalar: Reals, trial: Reals, trial_channel: Reals
 ) -> float:
@@ -144,7 +144,7 @@ def _sca(
     return promised / _power(channel)
 
 
-@compiled
+@inlined
 def _manifold_cg(
     columns: Reals, long: Reals, channel: Reals, scalar: Reals, trial: Reals, trial_channel: Reals
 ) -> float:

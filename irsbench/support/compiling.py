@@ -27,7 +27,7 @@ def kernels_are_on() -> bool:
     return os.environ.get("IRSBENCH_KERNELS") != "0" and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
 
 
-def compiled(function: Function) -> Function:
+def compiled(function: Function, inline: bool = False) -> Function:
     """Compile a function. Sums may be reordered and fused, but NaN and infinity keep their meaning."""
     import numba
 
@@ -37,7 +37,9 @@ def compiled(function: Function) -> Function:
     settings.CACHE_DIR = str(folder)  # Numba reads it once, as the function is decorated
     try:
         flags = {"reassoc", "contract", "nsz"}
-        decorate = numba.njit(cache=folder is not None, nogil=True, fastmath=flags, error_model="numpy")
+        decorate = numba.njit(
+            cache=folder is not None, nogil=True, fastmath=flags, error_model="numpy", forceinline=inline
+        )
         kernel = decorate(function)
     finally:
         settings.CACHE_DIR = usual
@@ -45,6 +47,11 @@ def compiled(function: Function) -> Function:
     if cache := getattr(kernel, "_cache", None):
         cache.save_overload = partial(_if_there_is_room, cache.save_overload)
     return cast(Function, kernel)
+
+
+def inlined(function: Function) -> Function:
+    """As `compiled`, for a part of a kernel. Its caller then rounds alike, whether it is fresh or cached."""
+    return compiled(function, inline=True)
 
 
 def _if_there_is_room(save: Callable[..., None], *compiled: Any) -> None:
