@@ -52,7 +52,7 @@ def _compiled(
     # A count is that of the definition, with its test for convergence.
     work.rehearse(lambda: step(columns, state)[1] >= tolerance if tolerance else step(columns, state))
     with unwatched():
-        from .kernels import STEPS, advance
+        from .kernels import CONVERGED, STEPS, STEPS_TAKEN, advance
 
         long, short, status = _packed(state)
         planes = columns.numpy(force=True)
@@ -72,17 +72,18 @@ def _compiled(
     while number < iterations:
         if number:
             yield Numbered(number, latest)
-        goal = (
-            iterations if factor == math.inf else min(iterations, max(number + 1, math.ceil(factor * number)))
-        )
+        goal = iterations
+        if factor < math.inf:
+            next_kept = max(number + 1, math.ceil(factor * number))
+            goal = min(iterations, next_kept)
         with unwatched():
             running = run(goal, float(tolerance), window)
-        reached = goal if running else int(status[:, 1].max())
+        reached = goal if running else int(status[:, STEPS_TAKEN].max())
         work.repeat(reached - number)
         number = reached
         if not running:
             break
-    yield Numbered(max(number, 1), partial(Outcome, latest(), torch.from_numpy(status[:, 3] > 0)))
+    yield Numbered(max(number, 1), partial(Outcome, latest(), torch.from_numpy(status[:, CONVERGED] > 0)))
 
 
 def _packed(state: State) -> tuple[Any, Any, Any]:

@@ -20,7 +20,12 @@ ARMIJO = 1e-4
 BACKTRACK = 0.3
 FLOOR = 1e-18
 MOMENTUM = 0.85
-TINY = 2.3e-308
+TINY = 2.3e-308  # a squared modulus below it counts as 0, as in `unit`
+# The columns of `status`.
+SCALAR = 0
+STEPS_TAKEN = 1
+HAS_PROGRESSED = 2  # in the present window
+CONVERGED = 3
 
 
 @inlined
@@ -124,7 +129,7 @@ def _bcd(columns: Reals, u: Reals, channel: Reals) -> float:
 def _sca(
     columns: Reals, u: Reals, channel: Reals, scalar: Reals, trial: Reals, trial_channel: Reals
 ) -> float:
-    kappa = scalar[0]
+    kappa = scalar[SCALAR]
     last = u.shape[1] - 1
     _responses(columns, channel, trial)
     promised = 0.0
@@ -138,9 +143,9 @@ def _sca(
     if _effective(columns, trial, trial_channel) - _power(channel) >= promised:
         _take(u, trial)
         _take(channel, trial_channel)
-        scalar[0] = max(kappa / 1.5, 1e-6)
+        scalar[SCALAR] = max(kappa / 1.5, 1e-6)
     else:
-        scalar[0] = min(3 * kappa, 1e6)
+        scalar[SCALAR] = min(3 * kappa, 1e6)
     return promised / _power(channel)
 
 
@@ -165,7 +170,7 @@ def _manifold_cg(
         trial[0, m] = -long[1, m] * direction[m]
         trial[1, m] = long[0, m] * direction[m]
     curvature -= _effective(columns, trial, trial_channel)
-    length = scalar[0] * slope / max(curvature, slope * math.sqrt(squares / size + FLOOR**2), FLOOR)
+    length = scalar[SCALAR] * slope / max(curvature, slope * math.sqrt(squares / size + FLOOR**2), FLOOR)
 
     for m in range(size):
         shrink[m] = 1 / math.sqrt(1 + (length * direction[m]) ** 2)
@@ -176,7 +181,7 @@ def _manifold_cg(
     if _effective(columns, trial, trial_channel) - before >= 2 * ARMIJO * length * slope:
         _take(long, trial)
         _take(channel, trial_channel)
-        scalar[0] = 1.0
+        scalar[SCALAR] = 1.0
         _responses(columns, channel, trial)
         beta = 0.0
         for m in range(size):
@@ -189,7 +194,7 @@ def _manifold_cg(
             direction[m] = gradient[m] + beta * shrink[m] * direction[m]
             along += gradient[m] * direction[m]
     else:
-        scalar[0] *= BACKTRACK
+        scalar[SCALAR] *= BACKTRACK
     if along <= 0:
         for m in range(size):
             direction[m] = gradient[m]
@@ -211,13 +216,12 @@ def advance(
 ) -> int:
     """Take each instance on to so many steps in all, with the method at that place of `STEPS`.
 
-    A row of `status` has the state's scalar, the steps so far, whether the present window has made progress,
-    and whether the instance has converged. Returns the number of instances that have not.
+    Returns the number of instances that have not converged.
     """
     running = 0
     for n in range(len(columns)):
         own = status[n]
-        while own[1] < steps and not own[3]:
+        while own[STEPS_TAKEN] < steps and not own[CONVERGED]:
             if kind == 0:
                 progress = _alternating(columns[n], long[n], short[n])
             elif kind == 1:
@@ -228,11 +232,11 @@ def advance(
                 progress = _momentum(columns[n], long[n], short[n], work, short_work)
             else:
                 progress = _sca(columns[n], long[n], short[n], own, work, short_work)
-            own[1] += 1
+            own[STEPS_TAKEN] += 1
             if progress >= tolerance or tolerance == 0:
-                own[2] = 1
-            if int(own[1]) % window == 0:
-                own[3] = 1 - own[2]
-                own[2] = 0
-        running += not own[3]
+                own[HAS_PROGRESSED] = 1
+            if int(own[STEPS_TAKEN]) % window == 0:
+                own[CONVERGED] = 1 - own[HAS_PROGRESSED]
+                own[HAS_PROGRESSED] = 0
+        running += not own[CONVERGED]
     return running

@@ -60,6 +60,8 @@ def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:
     after = power(trial_channel)
     accepted = (after >= before)[:, None]
     ahead = torch.where(accepted, trial_channel + MOMENTUM * (trial_channel - channel), channel)
-    return (trial.where(accepted, u), trial_channel.where(accepted, channel), ahead), (
-        1 - before / after
-    ).abs()
+    u = torch.where(accepted, trial, u)
+    channel = torch.where(accepted, trial_channel, channel)
+    # A step that loses counts as progress too, since the plain step after it may still gain.
+    progress = (1 - before / after).abs()
+    return (u, channel, ahead), progress

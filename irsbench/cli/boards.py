@@ -33,8 +33,8 @@ def score(options: Namespace) -> None:
     if not given(options, "suite", "channels", "M", "Nt", "K"):
         raise InputError("say what the phases answer: --suite NAME, or --channels FILE")
     names = options.name or [path.stem for path in options.files]
-    for limit in given(options, "budget", "deadline"):
-        raise InputError(f"--{limit} needs times that are measured here, and a file of phases has none")
+    if limits := list(given(options, "budget", "deadline")):
+        raise InputError(f"--{limits[0]} needs times that are measured here, and a file of phases has none")
     if not len(set(names)) == len(names) == len(options.files):
         raise InputError("each file of phases needs a --name of its own")
     suite = suite_from(options)

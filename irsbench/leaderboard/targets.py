@@ -27,9 +27,8 @@ def with_targets(
     """For the seconds and the `QUANTITIES`: what each row has `spent`, and whether it `reached`."""
     # The sample is the first few instances of each point, up to the last that any method has a cost on.
     has_cost = results[list(QUANTITIES)].notna().any(axis=1)
-    sampled = results["instance"] <= results["instance"].where(has_cost).groupby(results["point"]).transform(
-        "max"
-    )
+    last_sampled = results["instance"].where(has_cost).groupby(results["point"]).transform("max")
+    sampled = results["instance"] <= last_sampled
     columns = {}
     for quantity in ("seconds", *QUANTITIES):
         answers = (lines if quantity == "seconds" else cost_lines).dropna(subset=quantity)
