@@ -21,7 +21,7 @@ from irsbench.leaderboard.measure import FACTS, LATER_FACTS, Measure, facts_of
 from irsbench.leaderboard.records import RECORDS
 from irsbench.leaderboard.report.choices import Choices
 from irsbench.leaderboard.report.view import View
-from irsbench.leaderboard.results import read_csv, write_csv
+from irsbench.leaderboard.results import column_of, read_csv, write_csv
 from irsbench.leaderboard.traces import load_traces, no_traces, save_traces
 from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.support.errors import InputError
@@ -65,7 +65,7 @@ class Leaderboard:
         return Measure(
             **{name: facts[name] for name in (*FACTS, *LATER_FACTS) if name in facts},
             tol=self.record["suite"]["tol"],
-            quantities=tuple(self.record.get("quantities", ())),
+            quantities=tuple(map(column_of, self.record.get("quantities", ()))),
         )
 
     @classmethod

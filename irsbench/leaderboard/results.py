@@ -91,6 +91,11 @@ def tabulate(
     return table.reindex(columns=[*RELEASED, *later, *last])
 
 
+def column_of(quantity: str) -> str:
+    """Up to format 4, a stored board may have an objective's own `latency` or `flops`."""
+    return f"own_{quantity}" if quantity in COSTS else quantity
+
+
 def check_quantities(suite: Suite) -> list[str]:
     """The names of the objective's further numbers, which must be the same at all points, and free."""
     names = suite.points[0].quantities
@@ -98,17 +103,8 @@ def check_quantities(suite: Suite) -> list[str]:
         raise InputError(f"{suite.objective.name} must report the same quantities at every point")
     column = suite.goal.column
     own = [column, *(f"{column}_{suffix}" for suffix in ("optimum", "no_irs", "bound", "continuous"))]
-    if taken := set(names) & {
-        *RELEASED,
-        *ADDED,
-        *NEWEST,
-        *COSTS,
-        *TEXT,
-        *WHOLE,
-        *RESERVED,
-        *STATISTICS,
-        *own,
-    }:
+    used = {*RELEASED, *ADDED, *NEWEST, *COSTS, *TEXT, *WHOLE, *RESERVED, *STATISTICS, *own}
+    if taken := set(names) & used:
         raise InputError(f"the results have a column {min(taken)} already; give the quantity another name")
     return list(names)
 
@@ -230,7 +226,7 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
     blanks = {"csi": "", "repeat": 0, "timing": ""} | NEWEST
     table = table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
     if "physics" not in table:
-        table = _with_kinds(table).assign(**COSTS)
+        table = _with_kinds(table.rename(columns=column_of)).assign(**COSTS)
     return table
 
 

@@ -122,16 +122,18 @@ def _costs(methods: Any) -> dict[str, pd.Series]:
     """The share that reached the target is that of the sample which has costs, if there is one."""
     columns = {}
     for cost in ("flops", "latency"):
-        columns[cost] = methods[cost].mean()
+        # A failed instance has no cost, so the mean would be over fewer instances than the others' are.
+        has_failures = methods[cost].count() < methods[f"{cost}_spent"].count()
+        columns[cost] = methods[cost].mean().mask(has_failures)
         columns[f"{cost}_to_target"] = _expected(methods, cost)
-        if cost == "flops":  # a mean over some of the points would not compare with the others'
-            partly = methods["flops"].count() < methods["latency"].count()
-            columns = {name: column.mask(partly) for name, column in columns.items()}
-    shares = [methods[f"{cost}_reached"].mean() for cost in ("latency", "flops", "seconds")]
-    return columns | {
-        "reached_share": shares[0].fillna(shares[1]).fillna(shares[2]),
-        "timed_share": shares[2],
-    }
+    partly_counted = methods["flops"].count() < methods["latency"].count()
+    for name in ("flops", "flops_to_target"):
+        columns[name] = columns[name].mask(partly_counted)
+
+    measured = methods["latency_reached"].mean()
+    stated = methods["flops_reached"].mean()
+    timed = methods["seconds_reached"].mean()
+    return columns | {"reached_share": measured.fillna(stated).fillna(timed), "timed_share": timed}
 
 
 def _over_repeats(rows: pd.DataFrame) -> pd.DataFrame:

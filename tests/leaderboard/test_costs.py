@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 import irsbench as ib
 from irsbench.leaderboard.report.labels import is_mathematical
 from irsbench.leaderboard.report.markup import as_latex
+from irsbench.leaderboard.results import upgrade
 
 SMALL = {"scenario": "rayleigh", "Nt": 2, "count": 6, "baselines": False, "progress": False}
 ONE = SMALL | {"M": 4, "Nt": 1}
@@ -202,3 +203,20 @@ def test_simple_mathematics_stays_mathematics(label):
 )
 def test_any_other_label_stays_text(label):
     assert not is_mathematical(label)
+
+
+def test_a_method_that_fails_in_the_sample_has_no_mean_cost():
+    def fragile(G, h_r, h):
+        return optimal(G, h_r, h) if h[0].real > 0 else None
+
+    board = ib.benchmark(fragile, **ONE, cost=6)
+    assert 0 < board.results["flops"].count() < 6
+    assert board.summary()[["flops", "latency"]].isna().all(axis=None)
+    assert "(stated)" not in str(board)
+
+
+def test_a_board_of_format_4_keeps_a_quantity_that_is_called_latency(board):
+    newer = ["physics", "counterpart", "knowledge", "flops", "latency"]
+    stored = board.results.drop(columns=newer).assign(latency=7.0)
+    opened = ib.Leaderboard(upgrade(stored), board.record | {"quantities": ["latency"]})
+    assert opened.summary()["own_latency"].tolist() == [7] * 4

@@ -51,9 +51,10 @@ class CostTables:
     def at_point(self) -> pd.DataFrame:
         """A row for each method. The gap is that of all the point's instances, and not only of the sample."""
         goal = f"{100 * self._target:g}%"
+        measured = set(self._here.dropna(subset="latency")["method"])
         rows = []
         for row in self._summary.itertuples():
-            stated = " (stated)" if math.isnan(row.latency) else ""
+            stated = "" if row.method in measured else " (stated)"
             cells = {
                 "Method": row.method,
                 "Mean gap": percent(row.mean_gap, self._measure.tol, "0%"),
@@ -103,7 +104,7 @@ class CostTables:
         timed = self._last.dropna(subset="latency")
         if len(timed):
             count = timed.groupby(["method", "point"]).size().max()
-            text = f"The costs are those of {count} instances at each point, each by itself on one thread."
+            text = f"The costs are those of {count} instances at each point, each by itself."
             found.append(Remark(text, False))
         if stated := sorted(set(self._last["method"]) - set(timed["method"])):
             found.append(
