@@ -9,7 +9,7 @@ from torch import Tensor
 
 from irsbench import Channels
 
-from .compiled import iterate_quickly
+from .compiled import Definition, iterate_quickly
 from .declaration import solves
 from .iteration import (
     ITERATIONS,
@@ -18,11 +18,10 @@ from .iteration import (
     State,
     Stopping,
     effective,
-    on_surface,
     power,
     responses,
     starting_point,
-    unit_columns,
+    with_channel,
 )
 from .real_surfaces import best_state
 
@@ -49,15 +48,6 @@ def alternating(
         channel = effective(columns, u)
         return (u, channel), 1 - power(state[1]) / power(channel)
 
-    columns = unit_columns(channels)
+    method = Definition("alternating", with_channel, step)
     u = starting_point(channels, start, seed)
-    state = u, effective(columns, u)
-    yield from iterate_quickly(
-        "alternating",
-        channels,
-        step,
-        columns,
-        state,
-        Stopping(iterations, tolerance),
-        on_surface(channels.elements),
-    )
+    yield from iterate_quickly(method, channels, u, Stopping(iterations, tolerance))

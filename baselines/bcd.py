@@ -10,18 +10,16 @@ from torch import Tensor
 
 from irsbench import Channels
 
-from .compiled import iterate_quickly
+from .compiled import Definition, iterate_quickly
 from .declaration import solves
 from .element_pass import element_pass
 from .iteration import (
     Iterates,
     State,
-    effective,
-    on_surface,
     patient_stopping,
     power,
     starting_point,
-    unit_columns,
+    with_channel,
 )
 
 
@@ -49,9 +47,6 @@ def bcd(
         after = element_pass(channels.elements, columns, state[0], state[1])
         return after, 1 - power(state[1]) / power(after[1])
 
-    columns = unit_columns(channels)
+    method = Definition("bcd", with_channel, step)
     u = starting_point(channels, start, seed)
-    stopping = patient_stopping(channels.M, iterations, tolerance)
-    yield from iterate_quickly(
-        "bcd", channels, step, columns, (u, effective(columns, u)), stopping, on_surface(channels.elements)
-    )
+    yield from iterate_quickly(method, channels, u, patient_stopping(channels.M, iterations, tolerance))

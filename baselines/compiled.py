@@ -1,71 +1,78 @@
-"""The one driver of the compiled steps. It takes over a method's state, and stands in for `iterate`."""
+"""The one driver of the compiled steps. It runs a method's kernel where it can, and else its definition."""
 
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from irsbench import Channels, Outcome
-from irsbench.counting.tally import SameWork, unwatched
+from irsbench.counting.tally import SameWork, is_counting, unwatched
 from irsbench.methods.iterates import Numbered, growth
+from irsbench.numerics.race import Climb
 from irsbench.support.compiling import kernels_are_on
 
-from .iteration import Iterates, State, Step, Stopping, iterate
+from .iteration import Iterates, State, Step, Stopping, iterate, on_surface, unit_columns
+
+
+class Definition(NamedTuple):
+    """A method in PyTorch, and the name of its kernel."""
+
+    name: str
+    begin: Callable[[Tensor, Tensor], State]
+    """From the `unit_columns` and u to the first state."""
+    step: Step
+
+
+def has_kernels(channels: Channels) -> bool:
+    """The kernels know continuous ideal elements, in double precision on the CPU, and have no gradient."""
+    needs_gradient = any(link.requires_grad for link in channels.links().values())
+    on_cpu = channels.device.type == "cpu" and channels.dtype == torch.complex128
+    ideal = channels.elements.ideal and channels.bits is None
+    return on_cpu and ideal and not needs_gradient and kernels_are_on()
 
 
 def iterate_quickly(
-    name: str,
-    channels: Channels,
-    step: Step,
-    columns: Tensor,
-    state: State,
-    stopping: Stopping,
-    answer: Callable[[Tensor], Tensor],
+    method: Definition, channels: Channels, u: Tensor, stopping: Stopping, columns: Tensor | None = None
 ) -> Iterates:
-    """As `iterate`, with the kernel of that name where one applies.
+    """As `iterate`, from u. A method that has needed the `unit_columns` for its start hands them on."""
+    if not has_kernels(channels) or u.requires_grad:
+        columns = unit_columns(channels) if columns is None else columns
+        state = method.begin(columns, u)
+        return iterate(method.step, columns, state, stopping, on_surface(channels.elements), same_work=True)
 
-    The kernels know continuous ideal elements, in double precision on the CPU, and have no gradient.
-    """
-    needs_gradient = columns.requires_grad or state[0].requires_grad
-    on_cpu = columns.device.type == "cpu" and columns.dtype == torch.complex128
-    ideal = channels.elements.ideal and channels.bits is None
-    if on_cpu and ideal and kernels_are_on() and not needs_gradient:
-        return _compiled(name, step, columns, state, stopping.checked(), answer)
-    return iterate(step, columns, state, stopping, answer, same_work=True)
+    work = SameWork()
+    if is_counting():  # a count is that of the definition, with its test for convergence
+        defined = unit_columns(channels) if columns is None else columns
+        step = partial(method.step, defined, method.begin(defined, u))
+        work.rehearse(lambda: step()[1] >= stopping.tolerance if stopping.tolerance else step())
+    with unwatched():
+        rows = channels.cascaded() if columns is None else columns.mT
+    return _compiled(method.name, rows, u, stopping.checked(), on_surface(channels.elements), work)
 
 
 def _compiled(
-    name: str,
-    step: Step,
-    columns: Tensor,
-    state: State,
-    stopping: Stopping,
-    answer: Callable[[Tensor], Tensor],
+    name: str, rows: Tensor, u: Tensor, stopping: Stopping, answer: Callable[[Tensor], Tensor], work: SameWork
 ) -> Iterates:
     """It returns to Python only at the iterations whose answers are kept."""
     iterations, tolerance, window = stopping
-    work = SameWork()
-    # A count is that of the definition, with its test for convergence.
-    work.rehearse(lambda: step(columns, state)[1] >= tolerance if tolerance else step(columns, state))
     with unwatched():
-        from .kernels import CONVERGED, STEPS, STEPS_TAKEN, advance
+        from . import kernels
 
-        long, short, status = _packed(state)
-        planes = columns.numpy(force=True)
-        planes = np.stack([planes.real, planes.imag], axis=1)
-        scratch = np.empty((3, planes.shape[3])), np.empty((2, planes.shape[2]))
-        run = partial(advance, STEPS.index(name), np.ascontiguousarray(planes), long, short, status, *scratch)
+        columns = kernels.planes_of(rows.numpy(force=True))
+        long, short, status = kernels.first_state(columns, u.numpy(force=True))
+        scratch = np.empty((3, columns.shape[3])), np.empty((2, columns.shape[2]))
+        run = partial(kernels.advance, kernels.STEPS.index(name), columns, long, short, status, *scratch)
 
     answering = SameWork()
 
     def latest() -> Tensor:
         with unwatched():
-            u = torch.from_numpy(long[:, 0] + 1j * long[:, 1])
-        return answering(partial(answer, u))
+            reached = torch.from_numpy(long[:, 0] + 1j * long[:, 1])
+        return answering(partial(answer, reached))
 
     number = 0
     factor = growth.get()
@@ -78,25 +85,28 @@ def _compiled(
             goal = min(iterations, next_kept)
         with unwatched():
             running = run(goal, float(tolerance), window)
-        reached = goal if running else int(status[:, STEPS_TAKEN].max())
+        reached = goal if running else int(status[:, kernels.STEPS_TAKEN].max())
         work.repeat(reached - number)
         number = reached
         if not running:
             break
-    yield Numbered(max(number, 1), partial(Outcome, latest(), torch.from_numpy(status[:, CONVERGED] > 0)))
+    converged = torch.from_numpy(status[:, kernels.CONVERGED] > 0)
+    yield Numbered(max(number, 1), partial(Outcome, latest(), converged))
 
 
-def _packed(state: State) -> tuple[Any, Any, Any]:
-    """The `long`, `short` and `status` of the kernels."""
-    u, *others = (part.numpy(force=True) for part in state)
-    long = [u.real, u.imag]
-    short = []
-    status = np.zeros((len(u), 4))
-    for part in others:
-        if part.dtype.kind == "c":
-            short += [part.real, part.imag]
-        elif part.shape == u.shape:
-            long.append(part)
-        else:
-            status[:, 0] = part.ravel()
-    return np.ascontiguousarray(np.stack(long, axis=1)), np.ascontiguousarray(np.stack(short, axis=1)), status
+def compiled_climb(definition: Callable[[Tensor], Climb], rows: Tensor) -> Climb:
+    """The steps of a race between beams, for rows (n, M+1, Nt) of which `has_kernels` holds."""
+    defined = definition(rows) if is_counting() else None
+    with unwatched():
+        from . import kernels
+
+        columns = kernels.planes_of(rows.numpy(force=True))
+
+    def climb(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
+        if defined:  # a count is that of the definition
+            defined(population, steps)
+        with unwatched():
+            beams, amplitudes = kernels.climbed_beams(columns, population.numpy(force=True), steps)
+            return torch.from_numpy(beams), torch.from_numpy(amplitudes)
+
+    return climb

@@ -91,6 +91,8 @@ def starting_point(channels: Channels, start: str | Tensor, seed: int) -> Tensor
     """(n, M+1) coefficients for `starting_phases`, or for (n, M) complex coefficients of the surface."""
     if isinstance(start, Tensor) and start.is_complex():
         return to_state(start.to(channels.h)).resolve_conj()
+    if isinstance(start, str) and start == "zeros" and channels.elements.ideal:
+        return torch.ones(len(channels), channels.M + 1, dtype=channels.dtype, device=channels.device)
     return (
         to_state(channels.elements.mapped(starting_phases(channels, start, seed)))
         .to(channels.dtype)
@@ -114,6 +116,11 @@ def starting_phases(channels: Channels, start: str | Tensor, seed: int) -> Tenso
     else:
         raise InputError(f"unknown start {start!r}; choose zeros, random or eigen, or give phases")
     return phases
+
+
+def with_channel(columns: Tensor, u: Tensor) -> State:
+    """The first state of a method that carries only u and its effective channel."""
+    return u, effective(columns, u)
 
 
 def as_phases(bits: int | None = None) -> Callable[[Tensor], Tensor]:

@@ -13,6 +13,7 @@ import numpy.typing as npt
 from irsbench.support.compiling import compiled, inlined
 
 Reals = npt.NDArray[np.float64]
+Complexes = npt.NDArray[np.complex128]
 
 STEPS = ("alternating", "bcd", "manifold-cg", "momentum", "sca")
 # As in the definitions. They are repeated here, since the compiled code is cached by this file's text.
@@ -20,12 +21,58 @@ ARMIJO = 1e-4
 BACKTRACK = 0.3
 FLOOR = 1e-18
 MOMENTUM = 0.85
+RACE_MOMENTUM = 0.7
 TINY = 2.3e-308  # a squared modulus below it counts as 0, as in `unit`
 # The columns of `status`.
 SCALAR = 0
 STEPS_TAKEN = 1
 HAS_PROGRESSED = 2  # in the present window
 CONVERGED = 3
+# The most rows that a method has in `long` and in `short`.
+LONG_ROWS = 5
+SHORT_ROWS = 4
+
+
+def planes_of(rows: Complexes) -> Reals:
+    """The `columns` of n instances, each of unit norm, from their rows (n, M+1, Nt)."""
+    count, size, antennas = rows.shape
+    columns = np.empty((count, 2, antennas, size))
+    _load(np.ascontiguousarray(rows).view(np.float64), columns)
+    return columns
+
+
+def first_state(columns: Reals, u: Complexes) -> tuple[Reals, Reals, Reals]:
+    """`long`, `short` and `status`. The first call of `advance` fills in all but u."""
+    count, _, antennas, size = columns.shape
+    long = np.empty((count, LONG_ROWS, size))
+    long[:, 0] = u.real
+    long[:, 1] = u.imag
+    return long, np.empty((count, SHORT_ROWS, antennas)), np.zeros((count, 4))
+
+
+def climbed_beams(columns: Reals, beams: Complexes, steps: int) -> tuple[Complexes, Reals]:
+    """Beams (n, S, Nt) after so many steps of the race, and their amplitudes (n, S)."""
+    # An effective channel is the conjugate of its beam.
+    channels = np.ascontiguousarray(np.stack([beams.real, -beams.imag], axis=2), dtype=np.float64)
+    amplitudes = np.empty(beams.shape[:2])
+    scratch = np.empty((2, columns.shape[3])), np.empty((2, columns.shape[2]))
+    _climb(columns, channels, amplitudes, *scratch, steps)
+    return channels[:, :, 0] - 1j * channels[:, :, 1], amplitudes
+
+
+@compiled
+def _load(rows: Reals, columns: Reals) -> None:
+    """In `rows`, each real part is followed by its imaginary part."""
+    for n in range(len(rows)):
+        total = 0.0
+        for m in range(rows.shape[1]):
+            for place in range(rows.shape[2]):
+                total += rows[n, m, place] * rows[n, m, place]
+        scale = 1 / math.sqrt(total) if total > 0 else 1.0
+        for t in range(columns.shape[2]):
+            for m in range(rows.shape[1]):
+                columns[n, 0, t, m] = scale * rows[n, m, 2 * t]
+                columns[n, 1, t, m] = scale * rows[n, m, 2 * t + 1]
 
 
 @inlined
@@ -78,6 +125,19 @@ def _take(kept: Reals, trial: Reals) -> None:
     for part in range(2):
         for place in range(kept.shape[1]):
             kept[part, place] = trial[part, place]
+
+
+@inlined
+def _begin(columns: Reals, long: Reals, short: Reals, scalar: Reals, z: Reals) -> None:
+    """One first state serves all the methods, each of which reads only its own part."""
+    _effective(columns, long, short)
+    _take(short[2:], short)
+    _responses(columns, short, z)
+    for m in range(long.shape[1]):
+        long[2, m] = long[0, m] * z[1, m] - long[1, m] * z[0, m]
+        long[3, m] = long[0, m] * z[0, m] + long[1, m] * z[1, m]
+        long[4, m] = long[2, m]
+    scalar[SCALAR] = 1.0
 
 
 @inlined
@@ -221,6 +281,8 @@ def advance(
     running = 0
     for n in range(len(columns)):
         own = status[n]
+        if own[STEPS_TAKEN] == 0:
+            _begin(columns[n], long[n], short[n], own, work)
         while own[STEPS_TAKEN] < steps and not own[CONVERGED]:
             if kind == 0:
                 progress = _alternating(columns[n], long[n], short[n])
@@ -240,3 +302,21 @@ def advance(
                 own[HAS_PROGRESSED] = 0
         running += not own[CONVERGED]
     return running
+
+
+@compiled
+def _climb(columns: Reals, channels: Reals, amplitudes: Reals, u: Reals, ahead: Reals, steps: int) -> None:
+    """Each of the `channels` (n, S, 2, Nt) stays of unit length."""
+    for n in range(len(columns)):
+        for start in range(channels.shape[1]):
+            channel = channels[n, start]
+            _take(ahead, channel)
+            for step in range(steps):
+                _aligned(columns[n], ahead, u)
+                amplitudes[n, start] = math.sqrt(_effective(columns[n], u, ahead))
+                momentum = RACE_MOMENTUM if step else 0.0
+                for part in range(2):
+                    for t in range(ahead.shape[1]):
+                        new = ahead[part, t] / amplitudes[n, start]
+                        ahead[part, t] = new + momentum * (new - channel[part, t])
+                        channel[part, t] = new

@@ -9,7 +9,7 @@ from torch import Tensor
 
 from irsbench import Channels
 
-from .compiled import iterate_quickly
+from .compiled import Definition, iterate_quickly
 from .declaration import solves
 from .iteration import (
     ITERATIONS,
@@ -17,12 +17,10 @@ from .iteration import (
     Iterates,
     State,
     Stopping,
-    as_phases,
     effective,
     power,
     responses,
     starting_point,
-    unit_columns,
 )
 
 ARMIJO = 1e-4
@@ -47,14 +45,14 @@ def manifold_cg(
     Returns:
         (n, M) phase shifts in radians.
     """
-    columns = unit_columns(channels)
     u = starting_point(channels, start, seed)
+    yield from iterate_quickly(MANIFOLD_CG, channels, u, Stopping(iterations, tolerance))
+
+
+def _begin(columns: Tensor, u: Tensor) -> State:
     channel = effective(columns, u)
     gradient, bend = _derivatives(columns, u, channel)
-    state = u, channel, gradient, bend, gradient, torch.ones_like(bend[:, 0])
-    yield from iterate_quickly(
-        "manifold-cg", channels, _step, columns, state, Stopping(iterations, tolerance), as_phases()
-    )
+    return u, channel, gradient, bend, gradient, torch.ones_like(bend[:, 0])
 
 
 def _derivatives(columns: Tensor, u: Tensor, channel: Tensor) -> tuple[Tensor, Tensor]:
@@ -86,3 +84,6 @@ def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:
     direction = fresh + (accepted * beta.clamp(min=0)[:, None]) * shrink * direction
     direction = torch.where((fresh * direction).sum(1, keepdim=True) > 0, direction, fresh)
     return (u, channel, fresh, bend, direction, torch.where(accepted[:, 0], 1, BACKTRACK * caution)), progress
+
+
+MANIFOLD_CG = Definition("manifold-cg", _begin, _step)

@@ -7,7 +7,7 @@ from irsbench import Channels
 from irsbench.circle import normalize, squared, unit
 from irsbench.support.errors import whole_number
 
-from .compiled import iterate_quickly
+from .compiled import Definition, iterate_quickly
 from .declaration import solves
 from .iteration import (
     ITERATIONS,
@@ -15,7 +15,6 @@ from .iteration import (
     Iterates,
     State,
     Stopping,
-    as_phases,
     effective,
     power,
     responses,
@@ -45,11 +44,13 @@ def momentum(
     for _ in range(whole_number("power_steps", power_steps, least=0)):
         channel = normalize(effective(columns, responses(columns, channel)))
     u = unit(responses(columns, channel))
+    method = Definition("momentum", _begin, _step)
+    yield from iterate_quickly(method, channels, u, Stopping(iterations, tolerance), columns)
+
+
+def _begin(columns: Tensor, u: Tensor) -> State:
     channel = effective(columns, u)
-    stopping = Stopping(iterations, tolerance)
-    yield from iterate_quickly(
-        "momentum", channels, _step, columns, (u, channel, channel), stopping, as_phases()
-    )
+    return u, channel, channel
 
 
 def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:

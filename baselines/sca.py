@@ -10,19 +10,17 @@ from torch import Tensor
 from irsbench import Channels
 from irsbench.circle import phasor
 
-from .compiled import iterate_quickly
+from .compiled import Definition, iterate_quickly
 from .declaration import solves
 from .iteration import (
     WINDOW,
     Iterates,
     State,
-    as_phases,
     effective,
     patient_stopping,
     power,
     responses,
     starting_point,
-    unit_columns,
 )
 
 
@@ -45,11 +43,13 @@ def sca(
     Returns:
         (n, M) phase shifts in radians.
     """
-    columns = unit_columns(channels)
     u = starting_point(channels, start, seed)
-    state = u, effective(columns, u), torch.ones_like(u[:, :1].real)
     stopping = patient_stopping(channels.M, iterations, tolerance)._replace(window=WINDOW)
-    yield from iterate_quickly("sca", channels, _step, columns, state, stopping, as_phases())
+    yield from iterate_quickly(Definition("sca", _begin, _step), channels, u, stopping)
+
+
+def _begin(columns: Tensor, u: Tensor) -> State:
+    return u, effective(columns, u), torch.ones_like(u[:, :1].real)
 
 
 def _step(columns: Tensor, state: State) -> tuple[State, Tensor]:

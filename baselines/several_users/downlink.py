@@ -129,6 +129,15 @@ class Downlink:
             directions = torch.linalg.solve_ex(self._smaller.baddbmm(weighted, H), adjoint)[0]
         return directions
 
+    def dual_beams(self, H: Tensor, uplink: Tensor) -> Tensor:
+        """The beams that give every user the SINR that it has in the uplink, with (n, K) powers."""
+        directions = normalize(self.mmse(H, H.mH, uplink).mT).mT
+        gains = squared(H.bmm(directions))
+        leaks = gains * self._others
+        shares = uplink / (1 + (uplink[:, :, None] * leaks).sum(1))  # each SINR over the user's own gain
+        powers = torch.linalg.solve_ex(self.identity - shares[:, :, None] * leaks, shares)[0]
+        return at_full_power(directions * powers.clamp(min=0).sqrt()[:, None])
+
     def first_beams(self, H: Tensor, warm_up: int) -> Tensor:
         """Regularised zero forcing with equal powers, and then `warm_up` steps of WMMSE.
 

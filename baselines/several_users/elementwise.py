@@ -12,14 +12,14 @@ import torch
 from torch import Tensor
 
 from irsbench import Channels
-from irsbench.circle import normalize, squared
+from irsbench.circle import normalize
 
 from ..conjugate_gradient import FLOOR
 from ..declaration import solves
 from ..element_pass import element_pass
 from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State, iterate
 from ..real_surfaces import to_state
-from .downlink import Downlink, at_full_power, progress, stopping
+from .downlink import Downlink, progress, stopping
 
 BEAM_STEPS = 2
 
@@ -90,14 +90,4 @@ def _refine_states(link: Downlink, rows: Tensor, coefficients: Tensor, beams: Te
         best = (errors.log() @ link.numbers).nan_to_num(nan=torch.inf).argmin(1)
         H = trials[every, best]
         coefficients[:, element] = states[best]
-    return coefficients, _dual_beams(link, H, roots**2)
-
-
-def _dual_beams(link: Downlink, H: Tensor, uplink: Tensor) -> Tensor:
-    """The beams that give every user the SINR that it has in the uplink, with (n, K) powers."""
-    directions = normalize(link.mmse(H, H.mH, uplink).mT).mT
-    gains = squared(H.bmm(directions))
-    leaks = gains * (1 - link.identity)
-    shares = uplink / (1 + (uplink[:, :, None] * leaks).sum(1))  # each SINR over the user's own gain
-    powers = torch.linalg.solve_ex(link.identity - shares[:, :, None] * leaks, shares)[0]
-    return at_full_power(directions * powers.clamp(min=0).sqrt()[:, None])
+    return coefficients, link.dual_beams(H, roots**2)

@@ -1,14 +1,17 @@
 """The command line. A command's module, and with it PyTorch, is imported only when the command runs."""
 
+import contextlib
 import importlib
 import os
 import re
 import sys
 import warnings
+from argparse import Namespace
 from collections.abc import Sequence
 
 from irsbench.cli.parser import build_parser
 from irsbench.support.errors import CertificateError, InputError
+from irsbench.support.launching import spare_process
 from irsbench.support.terminal import escaped_output
 
 USER_MISTAKE = 2
@@ -21,7 +24,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = build_parser().parse_args(arguments)
     module, function = options.handler.split(":")
     try:
-        with warnings.catch_warnings(), escaped_output():
+        with warnings.catch_warnings(), escaped_output(), contextlib.ExitStack() as exits:
+            if _needs_a_child(options):
+                exits.enter_context(spare_process())
             warnings.showwarning = lambda message, *_, **__: warn(str(message))
             getattr(importlib.import_module(f"{__name__}.{module}"), function)(options)
     except InputError as error:
@@ -41,6 +46,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:  # as in `irsbench solve … | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     return 0
+
+
+def _needs_a_child(options: Namespace) -> bool:
+    """Whether a method is named by its file, and so gets a process of its own."""
+    from_files = any(".py" in name for name in getattr(options, "method", None) or ())
+    return from_files and not getattr(options, "in_process", True)
 
 
 def warn(message: str) -> None:

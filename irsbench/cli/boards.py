@@ -4,8 +4,9 @@ import contextlib
 import sys
 import warnings
 from argparse import Namespace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from irsbench.cli.inputs import given, suite_from
 from irsbench.leaderboard.benchmark import compete
@@ -60,9 +61,9 @@ def report(options: Namespace) -> None:
         "quantity": options.quantity,
         "columns": options.columns,
     }
-    comparisons = _comparisons(board, options)
     board.save(out, **_presentation(options), **shown)
-    _show(board, out, options, comparisons)
+    _show_ranking(options, sys.stdout, board)
+    _show_rest(board, out, options)
 
 
 def paper(options: Namespace) -> None:
@@ -89,11 +90,13 @@ def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]
         options.deadline,
         TARGET if options.target is None else options.target,
     )
+    show = partial(_show_ranking, options, sys.stdout)
+    baselines = False if options.no_baselines else options.baselines
     with contextlib.redirect_stdout(sys.stderr):  # what a method prints
         board = compete(
-            suite, options.method, submitted, not options.no_baselines, out, running, _presentation(options)
+            suite, options.method, submitted, baselines, out, running, _presentation(options), show
         )
-    _show(board, out, options, _comparisons(board, options))
+    _show_rest(board, out, options)
     if options.strict and (board.results[["status", "stopped"]] == "failed").any(axis=None):
         raise SystemExit(1)
 
@@ -118,8 +121,12 @@ def _comparisons(board: Leaderboard, options: Namespace) -> list[str]:
     return sentences
 
 
-def _show(board: Leaderboard, out: Path, options: Namespace, comparisons: list[str]) -> None:
-    text = board._view(Choices(target=options.target, at=dict(options.at or ()))).as_text()
-    print(f"{text}\n\nReport: {out / 'report.html'}")
-    for sentence in comparisons:
+def _show_ranking(options: Namespace, stream: TextIO, board: Leaderboard) -> None:
+    view = board._view(Choices(target=options.target, at=dict(options.at or ())))
+    print(view.as_text(), file=stream, flush=True)
+
+
+def _show_rest(board: Leaderboard, out: Path, options: Namespace) -> None:
+    print(f"\nReport: {out / 'report.html'}")
+    for sentence in _comparisons(board, options):
         print(f"\n{sentence}")

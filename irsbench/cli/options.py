@@ -222,6 +222,12 @@ def add_board(parser: argparse.ArgumentParser) -> None:
         "or estimator: in front of a function that returns a channel estimate",
     )
     add("--no-baselines", action="store_true", help="leave out the standard methods")
+    add(
+        "--baselines",
+        choices=("run", "stored"),
+        default="run",
+        help="`stored` takes the published results of the standard methods, so that only yours run",
+    )
     add("--repeats", type=int, default=1, metavar="N", help="run each of your methods under N random seeds")
     add("--budget", type=float, metavar="MS", help="rank what each method has after that many ms an instance")
     add("--deadline", type=float, metavar="MS", help="the same, on each instance by itself: a coherence time")

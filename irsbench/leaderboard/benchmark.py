@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import os
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -175,8 +175,12 @@ def compete(
     out: str | os.PathLike[str] | None,
     options: RunOptions,
     presentation: Mapping[str, Any] | None = None,
+    show: Callable[[Leaderboard], None] = lambda _: None,
 ) -> Leaderboard:
-    """`benchmark`, with scores of phases that were computed elsewhere, and with options for `save`."""
+    """`benchmark`, with scores of phases that were computed elsewhere, and with options for `save`.
+
+    `show` gets the board before its report is drawn, which takes seconds.
+    """
     participants = own_participants(methods)
     workers = options.workers
     if clash := set(submitted) & {participant.name for participant in participants}:
@@ -218,15 +222,22 @@ def compete(
         board.costs = costs
         board.records = find_records(suite, results, scores)
         board.kept = collect_answers(suite, scores) if options.keep_answers else {}
-        if folder:
-            try:
-                board.save(folder, **presentation or {})
-            except InputError:  # a mistaken label or setting must not lose the run
-                board.save(folder)
-                raise
-            for earlier in folder.parent.glob(f"*/{results_folder.DESCRIPTION}"):
-                results_folder.warn_of_wrong_statistics(earlier.parent)
+        try:
+            show(board)
+        finally:
+            if folder:
+                _save(board, folder, presentation or {})
     return board
+
+
+def _save(board: Leaderboard, folder: Path, presentation: Mapping[str, Any]) -> None:
+    try:
+        board.save(folder, **presentation)
+    except InputError:  # a mistaken label or setting must not lose the run
+        board.save(folder)
+        raise
+    for earlier in folder.parent.glob(f"*/{results_folder.DESCRIPTION}"):
+        results_folder.warn_of_wrong_statistics(earlier.parent)
 
 
 def _options(loaded: list[LoadedMethod]) -> dict[str, str]:

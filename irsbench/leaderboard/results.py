@@ -13,7 +13,7 @@ import torch
 from irsbench.exact.certificate import SAME, UNCOUNTED
 from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.measure import Measure, facts_of
-from irsbench.leaderboard.statistics import NMSE, STATISTICS, UNSOLVED, is_own_counterpart
+from irsbench.leaderboard.statistics import NMSE, OF_COSTS, STATISTICS, UNSOLVED, is_own_counterpart
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.goal import Goal
 from irsbench.problem.objectives.rating import Rating
@@ -34,6 +34,10 @@ KINDS = ("physics", "counterpart", "knowledge")  # added by format 5, as are the
 COSTS = {"flops": np.nan, "latency": np.nan}
 RESERVED = (  # the other names that a column of the results has, in a file or on the way to a report
     *("value", "bound", "counted", "widest", "optimal", "best", "failed", "limit", "time", "row", "order"),
+)
+CLAIMED = (  # names that an objective's own quantity could have up to format 4
+    *KINDS,
+    *OF_COSTS,
     *("board", "gains", "width", "iteration", "missed"),
     *(f"{cost}_{part}" for cost in ("seconds", *COSTS) for part in ("spent", "reached")),
 )
@@ -86,14 +90,14 @@ def tabulate(
     table["record"] = np.where(~before["certified"] & (gain > RECORD_MARGIN), gain, 0.0)
     table = with_gaps(table, measure)
     table["gain"] = table["value"] if measure.grows_with_gain else np.nan
-    last = [*ADDED, *NEWEST, *KINDS, *COSTS, *suite.points[0].quantities]
+    last = [*ADDED, *NEWEST, *KINDS, *COSTS, *map(column_of, suite.points[0].quantities)]
     later = [name for name in table if name not in (*RELEASED, *last)]
     return table.reindex(columns=[*RELEASED, *later, *last])
 
 
 def column_of(quantity: str) -> str:
-    """Up to format 4, a stored board may have an objective's own `latency` or `flops`."""
-    return f"own_{quantity}" if quantity in COSTS else quantity
+    """The column of an objective's own quantity, which gives way to one that irsbench has added since."""
+    return f"own_{quantity}" if quantity in CLAIMED else quantity
 
 
 def check_quantities(suite: Suite) -> list[str]:
@@ -103,8 +107,9 @@ def check_quantities(suite: Suite) -> list[str]:
         raise InputError(f"{suite.objective.name} must report the same quantities at every point")
     column = suite.goal.column
     own = [column, *(f"{column}_{suffix}" for suffix in ("optimum", "no_irs", "bound", "continuous"))]
-    used = {*RELEASED, *ADDED, *NEWEST, *COSTS, *TEXT, *WHOLE, *RESERVED, *STATISTICS, *own}
-    if taken := set(names) & used:
+    used = {*RELEASED, *ADDED, *NEWEST, *TEXT, *WHOLE, *RESERVED, *STATISTICS, *own}
+    columns = [column_of(name) for name in names]
+    if taken := [column for column in columns if column in used or columns.count(column) > 1]:
         raise InputError(f"the results have a column {min(taken)} already; give the quantity another name")
     return list(names)
 
@@ -213,7 +218,7 @@ def _score_columns(
         "timing": np.where(scores.elsewhere, "elsewhere", ""),
         NMSE: np.where(np.isnan(values), np.nan, scores.nmse_db),
         "probes": scores.probes,
-        **dict(zip(point.quantities, scores.quantities.T, strict=True)),
+        **dict(zip(map(column_of, point.quantities), scores.quantities.T, strict=True)),
     } | _shown(point.goal, own=values)
 
 
@@ -226,7 +231,7 @@ def upgrade(table: pd.DataFrame) -> pd.DataFrame:
     blanks = {"csi": "", "repeat": 0, "timing": ""} | NEWEST
     table = table.assign(**{name: blank for name, blank in blanks.items() if name not in table})
     if "physics" not in table:
-        table = _with_kinds(table.rename(columns=column_of)).assign(**COSTS)
+        table = _with_kinds(table).assign(**COSTS)
     return table
 
 
@@ -283,7 +288,9 @@ def read_csv(path: Path, columns: list[str], rows: int) -> pd.DataFrame:
         table = pd.read_csv(path, dtype=str, keep_default_na=False)
         if list(table.columns) != columns or len(table) != rows:
             raise ValueError(f"it had {rows} rows of {', '.join(columns)}")
-        table = pd.DataFrame({name: _parsed(name, table[name]) for name in columns})
+        if not {*KINDS, *COSTS} <= set(columns):  # before format 5, such a name is an objective's own
+            table = table.rename(columns=column_of)
+        table = pd.DataFrame({name: _parsed(name, table[name]) for name in table})
         return upgrade(table)
     except (OSError, ValueError) as error:
         raise InputError(f"{path} is not as irsbench wrote it: {error}") from None

@@ -26,9 +26,16 @@ def best_point(rows: Tensor, surface: Surface, beams: Tensor, stages: Sequence[S
 
 
 def leaders(
-    rows: Tensor, surface: Surface, beams: Tensor, stages: Sequence[Stage]
+    rows: Tensor,
+    surface: Surface,
+    beams: Tensor,
+    stages: Sequence[Stage],
+    ideal_climb: Callable[[Tensor], Climb] | None = None,
 ) -> Iterator[Callable[[], Tensor]]:
-    """As `best_point`, at the start and after each stage. Each u is made only on request."""
+    """As `best_point`, at the start and after each stage. Each u is made only on request.
+
+    An `ideal_climb` takes the place of `quick_climb`.
+    """
     rows = normalize(rows.flatten(1)).view(rows.shape)
     respond = phased(surface).best_response
 
@@ -37,7 +44,7 @@ def leaders(
         population, amplitudes = ascend(rows, population[:, :, None], respond, steps, momentum)
         return population[:, :, 0], amplitudes
 
-    steps = _quick_climb(rows) if surface in CONTINUOUS_IDEAL else climb
+    steps = (ideal_climb or quick_climb)(rows) if surface in CONTINUOUS_IDEAL else climb
 
     def first_of(population: Tensor) -> Tensor:
         return respond(project(rows, population[:, :1].to(rows.dtype))[:, 0])
@@ -47,7 +54,7 @@ def leaders(
         yield partial(first_of, population)
 
 
-def _quick_climb(rows: Tensor) -> Climb:
+def quick_climb(rows: Tensor) -> Climb:
     """The same steps for continuous ideal elements, as real products in single precision."""
     real = rows.real.mT.float()
     imag = rows.imag.mT.float()

@@ -159,25 +159,36 @@ def _in_pieces(
     return whole_race
 
 
-def _race_beams(landscape: Landscape, effort: Effort) -> Leaders:
-    """For one user's gain a race between beams is enough."""
-    channels = landscape.channels
-    starts = effort.starts
-    beams = Draws((effort.seed,), [0], channels.device).normal("beams", starts, channels.Nt)
+def race_of_beams(
+    channels: Channels, starts: int, seed: int, ideal_climb: Callable[[Tensor], Climb] | None = None
+) -> Iterator[Callable[[], Tensor]]:
+    """At its start and after each stage, a function that makes the leaders' (n, M) coefficients."""
+    beams = Draws((seed,), [0], channels.device).normal("beams", starts, channels.Nt)
     stages = [Stage(12, max(1, starts // 3)), Stage(15, max(1, starts // 9)), Stage(30, 1)]
 
-    def joined(points: Sequence[Callable[[], Tensor]]) -> Survivors:
+    def joined(points: Sequence[Callable[[], Tensor]]) -> Tensor:
         u = torch.cat([point() for point in points])
         # u holds the conjugates of the coefficients, up to a common turn that its last entry shows.
-        coefficients = (u[:, :-1].conj() * u[:, -1:])[:, None]
-        return Survivors(coefficients, landscape.at(coefficients))
+        return u[:, :-1].conj() * u[:, -1:]
 
-    pieces = [channels[piece] for piece in _pieces(channels, starts)]
+    rows = channels.cascaded()
     races = [
-        leaders(some.cascaded(), some.surface, beams.expand(len(some), -1, -1), stages) for some in pieces
+        leaders(some, channels.surface, beams.expand(len(some), -1, -1), stages, ideal_climb)
+        for some in rows.split(instances_at_once(channels, starts))
     ]
     for points in zip(*races, strict=True):
         yield partial(joined, points)
+
+
+def _race_beams(landscape: Landscape, effort: Effort) -> Leaders:
+    """For one user's gain a race between beams is enough."""
+
+    def survivors(leading: Callable[[], Tensor]) -> Survivors:
+        coefficients = leading()[:, None]
+        return Survivors(coefficients, landscape.at(coefficients))
+
+    for leading in race_of_beams(landscape.channels, effort.starts, effort.seed):
+        yield partial(survivors, leading)
 
 
 def _smooth(landscape: Landscape, random: Tensor, effort: Effort) -> Iterator[Tensor]:

@@ -3,6 +3,7 @@
 import functools
 import inspect
 import re
+import sys
 from collections.abc import Callable
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
@@ -76,6 +77,13 @@ class Spec(NamedTuple):
 
 def registered() -> dict[str, EntryPoint]:
     """The methods that installed packages declare, irsbench's baselines among them."""
+    folders = [Path(entry) for entry in sys.path]
+    return dict(_declared(*((folder, folder.stat().st_mtime_ns) for folder in folders if folder.is_dir())))
+
+
+@functools.lru_cache(maxsize=1)
+def _declared(*_search_path: tuple[Path, int]) -> dict[str, EntryPoint]:
+    """Reading every package's files is slow. Installing one changes its folder's time, and so the key."""
     return {point.name: point for point in sorted(entry_points(group=GROUP), key=lambda point: point.name)}
 
 

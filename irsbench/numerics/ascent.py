@@ -1,8 +1,8 @@
 """The one batched ascent: L-BFGS on independent problems, with one evaluation an iteration."""
 
 from collections import deque
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple, TypeAlias
 
 import torch
 from torch import Tensor
@@ -120,6 +120,14 @@ class Climbed(NamedTuple):
 
 
 def climb(
+    slope: PopulationSlope, population: Tensor, steps: int, tolerance: float = TOLERANCE, **options: Any
+) -> Climbed:
+    """Where `climbing` ends."""
+    *_, reached = climbing(slope, population, steps, tolerance, **options)
+    return reached()
+
+
+def climbing(
     slope: PopulationSlope,
     population: Tensor,
     steps: int,
@@ -129,11 +137,13 @@ def climb(
     stop: Callable[[], bool] = lambda: False,
     first_step: float = 1.0,
     memory: int | None = None,
-) -> Climbed:
+) -> Iterator[Callable[[], Climbed]]:
     """Climb from S points of each of n instances, for at most `steps` steps or until `stop()`.
 
     An instance has converged, and leaves the batch, once none of its points has expected to gain more than
     `tolerance` for a few steps. That is relative for a value below 1, and absolute otherwise.
+
+    After each step, or once if there is none, it yields a function that gives the present result.
     """
     count, starts, width = population.shape
     active = torch.arange(count, device=population.device)
@@ -152,10 +162,16 @@ def climb(
         found.population[active] = ascent.point.view(-1, starts, width)
         found.values[active] = ascent.value.view(-1, starts)
 
+    def reached() -> Climbed:
+        write_back()
+        return found._replace(converged=found.converged.index_fill(0, active, False))
+
     moving = torch.zeros_like(ascent.value, dtype=torch.bool)
     for number in range(1, steps + 1):
         if stop() or not len(active):
             break
+        if number > 1:
+            yield reached
         moving |= ascent.step() > tolerance * ascent.value.abs().clamp(max=1)
         if number % WINDOW == 0:
             staying = moving.view(-1, starts).any(1)
@@ -164,6 +180,4 @@ def climb(
                 active = active[staying]
                 ascent.keep(staying.repeat_interleave(starts).nonzero()[:, 0])
             moving = torch.zeros_like(ascent.value, dtype=torch.bool)
-    write_back()
-    found.converged[active] = False
-    return found
+    yield reached

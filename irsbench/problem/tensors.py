@@ -12,6 +12,9 @@ from irsbench.support.errors import InputError
 
 Array: TypeAlias = Tensor | npt.ArrayLike
 
+# PyTorch has no extended precision, which some of SciPy's functions return.
+NARROWED: dict[type, type] = {np.longdouble: np.float64, np.clongdouble: np.complex128}
+
 
 def as_tensor(name: str, value: Array, device: torch.device | None = None) -> Tensor:
     """`value` as a numeric tensor. Tensors keep their graph, in a list too; anything else is copied."""
@@ -29,7 +32,8 @@ def as_tensor(name: str, value: Array, device: torch.device | None = None) -> Te
             raise InputError(
                 f"{name} must be an array of numbers, not {type(value).__name__} of {array.dtype}"
             )
-        value = torch.from_numpy(np.array(array, dtype=array.dtype.newbyteorder("="), order="C"))
+        dtype = array.dtype.newbyteorder("=")
+        value = torch.from_numpy(np.array(array, dtype=NARROWED.get(dtype.type, dtype), order="C"))
     return value if device is None else value.to(device)
 
 

@@ -10,7 +10,6 @@ import os
 import pickle
 import queue
 import signal
-import subprocess
 import sys
 import threading
 import time
@@ -21,12 +20,12 @@ import psutil
 import torch
 from torch import Tensor
 
+from irsbench.support.launching import launch
 from irsbench.support.terminal import escaped_output
 
 Result = TypeVar("Result")
 
 POLL_SECONDS = 0.2
-_BOOT = f"import sys; sys.path[:] = sys.argv[1:]; from {__name__} import serve; serve()"
 
 
 class Lost(Exception):
@@ -37,16 +36,7 @@ class ChildProcess:
     """It ends when its parent does."""
 
     def __init__(self, folder: str) -> None:
-        command = [sys.executable, "-B", "-c", _BOOT, *map(os.path.abspath, sys.path)]
-        # Ctrl-C must not reach the child. Windows ignores the session, and has a flag in its place.
-        self._process = subprocess.Popen(
-            command,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            cwd=folder,
-            start_new_session=True,
-            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
-        )
+        self._process = launch(folder)
         assert self._process.stdout
         self._replies = _listen(self._process.stdout, lambda: None)
 

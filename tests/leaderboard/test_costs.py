@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 import irsbench as ib
 from irsbench.leaderboard.report.labels import is_mathematical
 from irsbench.leaderboard.report.markup import as_latex
-from irsbench.leaderboard.results import upgrade
+from irsbench.leaderboard.results import read_csv
 
 SMALL = {"scenario": "rayleigh", "Nt": 2, "count": 6, "baselines": False, "progress": False}
 ONE = SMALL | {"M": 4, "Nt": 1}
@@ -215,8 +215,11 @@ def test_a_method_that_fails_in_the_sample_has_no_mean_cost():
     assert "(stated)" not in str(board)
 
 
-def test_a_board_of_format_4_keeps_a_quantity_that_is_called_latency(board):
+@pytest.mark.parametrize("name", ["latency", "physics"])
+def test_a_board_of_format_4_keeps_a_quantity_with_the_name_of_a_newer_column(board, tmp_path, name):
     newer = ["physics", "counterpart", "knowledge", "flops", "latency"]
-    stored = board.results.drop(columns=newer).assign(latency=7.0)
-    opened = ib.Leaderboard(upgrade(stored), board.record | {"quantities": ["latency"]})
-    assert opened.summary()["own_latency"].tolist() == [7] * 4
+    stored = board.results.drop(columns=newer).assign(**{name: 7.0})
+    stored.to_csv(tmp_path / "results.csv", index=False)
+    results = read_csv(tmp_path / "results.csv", list(stored.columns), len(stored))
+    opened = ib.Leaderboard(results, board.record | {"quantities": [name]})
+    assert opened.summary()[f"own_{name}"].tolist() == [7] * 4

@@ -14,6 +14,7 @@ import pytest
 import torch
 
 import irsbench as ib
+from irsbench.leaderboard.results import CLAIMED
 
 pytestmark = pytest.mark.usefixtures("no_report")
 SMALL = {"scenario": "rayleigh", "M": 4, "Nt": 2, "count": 2, "baselines": False, "time_limit": 0}
@@ -323,6 +324,10 @@ def test_no_quantity_can_take_the_name_of_a_column():
             def quantities(self, H, beams, name=name):
                 return {name: H.real[:, 0, 0]}
 
+        if name in CLAIMED:  # released programs may use these
+            summary = ib.benchmark("random", objective=Clashing(), **SMALL).summary()
+            assert summary[f"own_{name}"].notna().all()
+            continue
         with pytest.raises(ib.InputError, match=f"a column {name} already"):
             ib.benchmark("random", objective=Clashing(), **SMALL)
 

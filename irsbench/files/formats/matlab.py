@@ -9,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy.io
-import scipy.sparse
+import scipy
 
 from irsbench.files.formats.variables import MAX_NUMBERS, NOT_NUMBERS, Tree, Variable
 from irsbench.support.errors import InputError

@@ -12,7 +12,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from irsbench.files.storage import NumpyArray
 from irsbench.support.errors import InputError

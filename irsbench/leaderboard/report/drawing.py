@@ -67,6 +67,7 @@ _BASELINE_LOOKS = {  # a place in the palette, and a marker
     "gmm": (5, "p"),
     "best-pilot": (6, "P"),
     "joint-cg": (6, "d"),
+    "joint-lbfgs": (9, "p"),
     "sdr-ao": (5, "P"),
     "mimo-ao": (0, "s"),
     "pgm": (1, "^"),
