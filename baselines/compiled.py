@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, ParamSpec, TypeVar
 
 import numpy as np
 import torch
@@ -17,6 +17,9 @@ from irsbench.support.compiling import kernels_are_on
 
 from .iteration import Iterates, State, Step, Stopping, iterate, on_surface, unit_columns
 
+Inputs = ParamSpec("Inputs")
+Result = TypeVar("Result")
+
 
 class Definition(NamedTuple):
     """A method in PyTorch, and the name of its kernel."""
@@ -27,12 +30,30 @@ class Definition(NamedTuple):
     step: Step
 
 
-def has_kernels(channels: Channels) -> bool:
-    """The kernels know continuous ideal elements, in double precision on the CPU, and have no gradient."""
-    needs_gradient = any(link.requires_grad for link in channels.links().values())
-    on_cpu = channels.device.type == "cpu" and channels.dtype == torch.complex128
+def suits_kernels(channels: Channels) -> bool:
+    """The kernels know continuous ideal elements, and run on the CPU."""
     ideal = channels.elements.ideal and channels.bits is None
-    return on_cpu and ideal and not needs_gradient and kernels_are_on()
+    return ideal and channels.device.type == "cpu" and kernels_are_on()
+
+
+def has_kernels(channels: Channels) -> bool:
+    """Those for one user also need double precision, and have no gradient."""
+    needs_gradient = any(link.requires_grad for link in channels.links().values())
+    return suits_kernels(channels) and channels.dtype == torch.complex128 and not needs_gradient
+
+
+def standing_in(
+    definition: Callable[Inputs, Result], kernel: Callable[Inputs, Result]
+) -> Callable[Inputs, Result]:
+    """A function with the result of the kernel, and with the count of operations of its definition."""
+
+    def function(*arguments: Inputs.args, **options: Inputs.kwargs) -> Result:
+        if is_counting():
+            definition(*arguments, **options)
+        with unwatched():
+            return kernel(*arguments, **options)
+
+    return function
 
 
 def iterate_quickly(
@@ -96,17 +117,13 @@ def _compiled(
 
 def compiled_climb(definition: Callable[[Tensor], Climb], rows: Tensor) -> Climb:
     """The steps of a race between beams, for rows (n, M+1, Nt) of which `has_kernels` holds."""
-    defined = definition(rows) if is_counting() else None
     with unwatched():
         from . import kernels
 
         columns = kernels.planes_of(rows.numpy(force=True))
 
     def climb(population: Tensor, steps: int) -> tuple[Tensor, Tensor]:
-        if defined:  # a count is that of the definition
-            defined(population, steps)
-        with unwatched():
-            beams, amplitudes = kernels.climbed_beams(columns, population.numpy(force=True), steps)
-            return torch.from_numpy(beams), torch.from_numpy(amplitudes)
+        beams, amplitudes = kernels.climbed_beams(columns, population.numpy(force=True), steps)
+        return torch.from_numpy(beams), torch.from_numpy(amplitudes)
 
-    return climb
+    return standing_in(definition(rows), climb) if is_counting() else climb

@@ -2,8 +2,8 @@
 
 python scripts/publish.py [SUITE ...]
 
-The whole results, with a row for each instance, stay in results/. The figures in the two READMEs are renewed
-too.
+The whole results stay in results/, and the baselines' part goes into the package, for `--baselines stored`.
+The figures in the two READMEs are renewed too.
 """
 
 import re
@@ -15,10 +15,16 @@ from pathlib import Path
 from front_pages import write_pages
 from PIL import Image
 
-from irsbench.suites.catalogue import PUBLISHED
+from irsbench.leaderboard import stored
+from irsbench.leaderboard.board import Leaderboard
+from irsbench.suites.catalogue import PUBLISHED, load_suite
 
 KEPT = ("report.md", "summary.csv", "rates.csv")
-COSTS = {"standard": 10}  # the boards that have costs, and on how many instances a point
+COSTS = {
+    "quick": 5,
+    "standard": 10,
+    "sum-rate": 5,
+}  # the boards that have costs, and on how many instances a point
 COLOURS = 48  # a palette makes a figure a third of the size
 # The boards stay within 6 MB. So they show one sweep of each parameter, but every curve against the probes.
 LEFT_OUT = r"(?!.*probes)[a-z_-]+-vs-[\w.]+-[\w.=-]+|within-.*|value-by-iteration|value-cdf"
@@ -54,9 +60,16 @@ def run(name: str, out: Path) -> None:
     subprocess.run([sys.executable, *command], check=True)
 
 
+def publish(name: str, results: Path) -> None:
+    """The board and the stored baselines come from the same results."""
+    keep(results, Path("leaderboards") / name)
+    if name in PUBLISHED:
+        stored.pack(Leaderboard.load(results), load_suite(name), stored.FOLDER / f"{name}.npz")
+
+
 if __name__ == "__main__":
     names = sys.argv[1:] or [*PUBLISHED, "paper"]
     for name in names:
         run(name, Path("results") / name)
-        keep(Path("results") / name, Path("leaderboards") / name)
+        publish(name, Path("results") / name)
     write_pages()

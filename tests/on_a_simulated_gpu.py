@@ -2,6 +2,8 @@
 backend. Each compares the simulated GPU's results with the CPU's.
 """
 
+import time
+
 import numpy as np
 import pytest
 import simulated_gpu
@@ -11,6 +13,7 @@ from support import gaussian, sample
 
 import irsbench as ib
 from irsbench.numerics.spectra import eigh, largest_eigenvalue
+from irsbench.running.calls import Request, call
 from irsbench.selftest import Size, cases, compare
 from irsbench.suites.catalogue import DATA
 
@@ -104,6 +107,55 @@ def test_a_baseline_seldom_waits_for_the_device(name):
     assert counts["syncs"] <= 4
 
 
+def test_timing_waits_only_for_the_answers_that_are_kept():
+    method = ib.get_method("alternating", iterations=400, tolerance=0)
+    channels = sample(4, 2, 2).to(DEVICE)
+    counts.clear()
+    steps = call(method, channels, Request(0)).steps
+    assert counts["syncs"] < 100
+    assert [step.number for step in steps] == [
+        step.number for step in call(method, channels.to("cpu"), Request(0)).steps
+    ]
+
+
+def test_the_answer_before_an_error_is_kept_between_two_waits():
+    def failing(channels):
+        phases = torch.zeros_like(channels.h_r.real)
+        for _ in range(100):
+            yield phases.add_(1)
+        phases.add_(1)
+        raise ValueError
+
+    last = call(failing, sample(4, 2, 2).to(DEVICE), Request(0)).steps[-1]
+    assert (last.number, last.given.phases.max().item()) == (100, 100)
+
+
+@pytest.mark.parametrize("objective", [ib.SumRate(), ib.MaxMin(), ib.MinPower(0), ib.Capacity()], ids=str)
+@pytest.mark.parametrize("K", [2, 3])
+def test_a_value_forms_no_q(objective, K):
+    channels = ib.get_scenario("rayleigh").sample(4, 2, 5, K=K, objective=objective)
+    counts.clear()
+    there = ib.value(channels.to(DEVICE), torch.zeros(5, 4).to(DEVICE))
+    assert counts["looped"] == 0
+    torch.testing.assert_close(there.cpu(), ib.value(channels, torch.zeros(5, 4)))
+
+
+def test_auto_keeps_the_quicker_device_for_each_method(monkeypatch, capsys):
+    def slow_on(kind):
+        def method(channels):
+            time.sleep(0.2 * (channels.device.type == kind))
+            return channels.h_r.angle()
+
+        return method
+
+    monkeypatch.setattr("irsbench.leaderboard.benchmark.resolve_device", lambda _: DEVICE)
+    monkeypatch.setattr("irsbench.exact.certify.resolve_device", lambda _: torch.device("cpu"))
+    board = ib.benchmark({"wide": slow_on("cpu"), "narrow": slow_on(DEVICE.type)}, **SUITE)
+    assert board.record["device"].endswith("; on the CPU: narrow")
+    assert board.results["seconds"].max() < 0.05
+    assert "narrow: runs on cpu" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize(
     "problem",
     [
@@ -127,6 +179,13 @@ def test_training_on_a_device_without_float64(problem, monkeypatch):
             raise TypeError("this device has no float64")
         return wrapped(value, written)
 
+    checked = simulated_gpu._check
+
+    def without_solve(name, *rest):
+        if name == "_linalg_solve_ex":
+            raise TypeError("this device has no complex solve")
+        checked(name, *rest)
+
     def value_and_gradient(device):
         truth = next(ib.training_batches("rayleigh", 4, 2, size=3, device=device, **problem)).truth
         surface = truth.surface
@@ -139,4 +198,5 @@ def test_training_on_a_device_without_float64(problem, monkeypatch):
     expected = value_and_gradient("cpu")
     monkeypatch.setattr("irsbench.support.devices.SINGLE_PRECISION_DEVICES", (DEVICE.type,))
     monkeypatch.setattr(simulated_gpu, "_wrapped", single_only)
+    monkeypatch.setattr(simulated_gpu, "_check", without_solve)
     torch.testing.assert_close(value_and_gradient(DEVICE), expected, rtol=1e-3, atol=1e-4)

@@ -12,12 +12,16 @@ import sys
 import torch
 from torch.utils.backend_registration import _DummyBackendModule, _setup_privateuseone_for_python_backend
 
+from irsbench.running import meters
+
 NAME = "simgpu"
 EIGH_BATCH = 2**15  # about where cuSOLVER is reported to refuse
+SVD_SIDE = 32  # up to which it takes a whole batch at once
 WATCHED = ("/irsbench/", "/irsbench_baselines/")
 
 counts = collections.Counter()
-"""`ops` (views and allocations aside), `syncs` (the host waits for a result), `uploads` (blocking too)."""
+"""`ops` (views and allocations aside), `syncs` (the host waits for a result), `uploads` (blocking too),
+`looped` (matrices that CUDA factorises one after another)."""
 places = collections.Counter()
 """By (kind, operation, file:line)."""
 largest = {}
@@ -165,6 +169,9 @@ def _check(name, scalars, args, kwargs, tensors):
         )
     if name in _PRODUCTS and not (args[1].is_floating_point() or args[1].is_complex()):
         raise NotImplementedError(f'"{name}_cuda" not implemented for {args[1].dtype}')
+    forms_q = name == "linalg_qr" and "r" not in args[1:]
+    if forms_q or (name == "_linalg_svd" and max(args[0].shape[-2:]) > SVD_SIDE):
+        counts["looped"] += math.prod(args[0].shape[:-2])
     if name in _SOLVERS:
         if not args[0].held.isfinite().all():
             raise torch.linalg.LinAlgError(f"{name}: the algorithm may fail to converge on NaN or infinity")
@@ -220,3 +227,4 @@ def _run(op, *args, **kwargs):
 
 _LIBRARY = torch.library.Library("_", "IMPL")
 _LIBRARY.fallback(_run, "PrivateUse1")
+meters.synchronize = lambda: _note("syncs", "synchronize")  # which would wait only for CUDA

@@ -5,17 +5,23 @@ rate is written by hand, and sums over users are products with constant matrices
 """
 
 import math
+from functools import partial
 from typing import Any
 
+import numpy as np
 import torch
 from torch import Tensor
 
 from irsbench import Channels, InputError
 from irsbench.circle import normalize, squared
 from irsbench.problem.surfaces.related import phased
+from irsbench.support.threads import in_stretches
 
+from ..compiled import standing_in, suits_kernels
 from ..conjugate_gradient import FLOOR, Slope
-from ..iteration import WINDOW, Step, Stopping, starting_phases
+from ..iteration import WINDOW, Iterates, State, Step, Stopping, iterate, starting_phases
+
+SHORTEST_STRETCH = 8  # instances, whose step is worth handing to another thread
 
 
 def stopping(iterations: int, tolerance: float) -> Stopping:
@@ -51,6 +57,31 @@ class Downlink:
         if self.rows.device.type == "cpu":
             return torch.inference_mode()(step)
         return torch.no_grad()(step)
+
+    def iterate(self, kernel: str, step: Step, state: State, iterations: int, tolerance: float) -> Iterates:
+        """Run a method whose state begins with its phases and beams, by the kernel of that name if it can."""
+        rule = stopping(iterations, tolerance)
+        step = self.without_gradients(step)
+        if not suits_kernels(self.channels):
+            return iterate(step, self.rows, state, rule, self.answer, parts=2, same_work=True)
+
+        def defined(planes: Tensor, state: State) -> tuple[State, Tensor]:
+            return step(planes.flatten(1, 2).mT, state)
+
+        def compiled(planes: Tensor, state: State) -> tuple[State, Tensor]:
+            from . import kernels
+
+            parts = [part.numpy(force=True).copy() for part in state]
+            gains = np.empty(len(planes))
+            weighted = partial(getattr(kernels, kernel), self.numbers.numpy())
+            in_stretches(weighted, [planes.numpy(), *parts, gains], SHORTEST_STRETCH)
+            return tuple(map(torch.from_numpy, parts)), torch.from_numpy(gains)
+
+        # The kernels loop over the elements, which therefore come last: (n, K, Nt, M+1).
+        planes = self.rows.mT.unflatten(1, (self.K, -1)).contiguous()
+        return iterate(
+            standing_in(defined, compiled), planes, state, rule, self.answer, parts=2, same_work=True
+        )
 
     def start(self, start: str | Tensor, seed: int) -> Tensor:
         """(n, M) float64 radians."""

@@ -17,9 +17,9 @@ from irsbench.circle import normalize
 from ..conjugate_gradient import FLOOR
 from ..declaration import solves
 from ..element_pass import element_pass
-from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State, iterate
+from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State
 from ..real_surfaces import to_state
-from .downlink import Downlink, progress, stopping
+from .downlink import Downlink, progress
 
 BEAM_STEPS = 2
 
@@ -46,7 +46,6 @@ def elementwise(
     link = Downlink(channels)
     one_pass = _lower_errors if channels.surface.states is None else _refine_states
 
-    @link.without_gradients
     def step(rows: Tensor, state: State) -> tuple[State, Tensor]:
         coefficients, beams = one_pass(link, rows, *state[:2])
         H = link.combine(rows, coefficients)
@@ -57,9 +56,7 @@ def elementwise(
     coefficients = channels.elements.mapped(link.start(start, seed))
     beams = link.first_beams(link.combine(link.rows, coefficients), warm_up)
     state = coefficients, beams, link.numbers.new_zeros(len(channels))
-    yield from iterate(
-        step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2, same_work=True
-    )
+    yield from link.iterate("elementwise", step, state, iterations, tolerance)
 
 
 def _lower_errors(link: Downlink, rows: Tensor, coefficients: Tensor, beams: Tensor) -> State:

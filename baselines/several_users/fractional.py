@@ -13,8 +13,8 @@ from irsbench.problem.surfaces.related import phased
 
 from ..conjugate_gradient import FLOOR
 from ..declaration import solves
-from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State, iterate
-from .downlink import Downlink, at_full_power, progress, stopping
+from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State
+from .downlink import Downlink, at_full_power, progress
 
 LENGTHS = (2.0, 1.0, 0.3, 0.0)  # times the last one; with 0 only the beams move
 ARMIJO = 0.4
@@ -41,7 +41,6 @@ def fractional(
     link = Downlink(channels)
     factors = link.numbers.new_tensor(LENGTHS)
 
-    @link.without_gradients
     def step(rows: Tensor, state: State) -> tuple[State, Tensor]:
         phases, beams, previous, H, momentum, length = state
         before, pull = link.rate_and_pull(H.bmm(beams))
@@ -68,9 +67,7 @@ def fractional(
     ones = torch.ones_like(phases[:, :1])
     beams = link.first_beams(H, warm_up)
     state = phases, beams, beams, H, ones, ones / 2
-    yield from iterate(
-        step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2, same_work=True
-    )
+    yield from link.iterate("fractional", step, state, iterations, tolerance)
 
 
 def _prox_linear(link: Downlink, H: Tensor, beams: Tensor, ahead: Tensor) -> Tensor:

@@ -11,8 +11,8 @@ from irsbench import Channels
 
 from ..conjugate_gradient import FIRST_REACH, begin, climb
 from ..declaration import solves
-from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State, iterate
-from .downlink import Downlink, progress, stopping
+from ..iteration import ITERATIONS, SLOW_TOLERANCE, Iterates, State
+from .downlink import Downlink, progress
 
 BEAM_STEPS = 4
 PHASE_STEPS = 4
@@ -38,7 +38,6 @@ def wmmse_cg(
     """
     link = Downlink(channels)
 
-    @link.without_gradients
     def step(rows: Tensor, state: State) -> tuple[State, Tensor]:
         phases, beams, before, reach = state
         slope = link.rate_slope(link.through(rows, beams))
@@ -52,6 +51,4 @@ def wmmse_cg(
     beams = link.first_beams(link.effective(link.rows, phases), warm_up)
     zeros = torch.zeros_like(phases[:, 0])
     state = phases, beams, zeros, zeros[:, None] + FIRST_REACH
-    yield from iterate(
-        step, link.rows, state, stopping(iterations, tolerance), link.answer, parts=2, same_work=True
-    )
+    yield from link.iterate("wmmse_cg", step, state, iterations, tolerance)

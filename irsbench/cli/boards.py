@@ -14,7 +14,6 @@ from irsbench.leaderboard.board import Leaderboard
 from irsbench.leaderboard.merging import merge
 from irsbench.leaderboard.report.choices import Choices
 from irsbench.leaderboard.results_folder import default_folder
-from irsbench.leaderboard.targets import TARGET
 from irsbench.running.answer_files import Where
 from irsbench.running.shards import RunOptions
 from irsbench.running.submitted_files import score_files
@@ -88,7 +87,7 @@ def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]
         options.keep_answers,
         options.cost,
         options.deadline,
-        TARGET if options.target is None else options.target,
+        options.target,
     )
     show = partial(_show_ranking, options, sys.stdout)
     baselines = False if options.no_baselines else options.baselines

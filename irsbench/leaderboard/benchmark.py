@@ -2,15 +2,16 @@
 
 import contextlib
 import dataclasses
+import math
 import os
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import torch
 
-from irsbench.leaderboard import results_folder
+from irsbench.leaderboard import results_folder, stored
 from irsbench.leaderboard.board import Leaderboard
 from irsbench.leaderboard.costs import collect_costs, with_costs
 from irsbench.leaderboard.diagnoses import diagnoses
@@ -19,9 +20,11 @@ from irsbench.leaderboard.records import find_records
 from irsbench.leaderboard.results import check_quantities, tabulate
 from irsbench.leaderboard.targets import TARGET, checked_target
 from irsbench.leaderboard.traces import collect_traces
+from irsbench.methods.lookup import Spec
 from irsbench.problem.noise import warn_of_default_noise
 from irsbench.running.answer_files import Where
-from irsbench.running.participants import Methods, baseline_participants, own_participants
+from irsbench.running.costs import Costs
+from irsbench.running.participants import Methods, Participant, baseline_participants, own_participants
 from irsbench.running.shards import LoadedMethod, RunOptions, load_methods, run_methods
 from irsbench.running.submitted_files import score_files
 from irsbench.running.trial import Scores
@@ -29,16 +32,18 @@ from irsbench.suites.catalogue import Instances, choose_suite
 from irsbench.suites.definition import Suite
 from irsbench.suites.references import find_references, references_of, version_of
 from irsbench.support.devices import resolve_device
-from irsbench.support.errors import InputError
-from irsbench.support.terminal import escaped_output
+from irsbench.support.errors import InputError, unknown
+from irsbench.support.terminal import escaped_output, say
 from irsbench.support.workers import Workers
+
+LONG_SECONDS = 30.0  # of the baselines, past which a run mentions their stored results
 
 
 def benchmark(
     methods: Methods = None,
     suite: Instances = None,
     *,
-    baselines: bool = True,
+    baselines: bool | str = True,
     device: str | torch.device = "auto",
     out: str | os.PathLike[str] | None = None,
     method_timeout: float | None = None,
@@ -63,7 +68,8 @@ def benchmark(
             `get_method` takes it.
         suite: the name of a published suite, a TOML file, a scenario, or your own `Channels` or a list
             of them. By default it is `quick`, unless sizes are given.
-        baselines: whether the standard methods take part.
+        baselines: whether the standard methods take part. With `stored`, their published results on a
+            published suite take the place of a run.
         device: `auto`, `cpu` or `cuda`.
         out: a directory for the report. The work of methods that are given by name is saved there as
             it is done, and a second call resumes it. A live function or module is always run again.
@@ -126,7 +132,7 @@ def score(
     states: int | None = None,
     grid: str | None = None,
     methods: Methods = None,
-    baselines: bool = True,
+    baselines: bool | str = True,
     cost: bool | int = False,
     target: float = TARGET,
     out: str | os.PathLike[str] | None = None,
@@ -171,7 +177,7 @@ def compete(
     suite: Suite,
     methods: Methods,
     submitted: Mapping[str, list[Scores]],
-    baselines: bool,
+    baselines: bool | str,
     out: str | os.PathLike[str] | None,
     options: RunOptions,
     presentation: Mapping[str, Any] | None = None,
@@ -185,17 +191,28 @@ def compete(
     workers = options.workers
     if clash := set(submitted) & {participant.name for participant in participants}:
         raise InputError(f"two methods have the name {clash.pop()}")
+    if isinstance(baselines, str) and baselines not in ("run", "stored"):
+        raise unknown("choice of baselines", baselines, ["run", "stored"])
+    published: dict[str, stored.Stored] = {}
     if baselines:
-        participants += baseline_participants(suite, participants, submitted)
-    if not participants and not submitted:
+        standing = baseline_participants(suite, participants, submitted)
+        if baselines == "stored":
+            published = _published(standing, suite, options)
+        elif workers.shows_progress and not (options.limit_ms or options.keep_answers):
+            _mention_the_stored(suite)
+        participants += [each for each in standing if each.name not in published]
+    if not (participants or submitted or published):
         raise InputError("there is nothing to run: give a method, or keep the baselines")
     asked_device = options.device
     if not workers.remote:  # a cluster's GPUs need not be on this machine
-        options = dataclasses.replace(options, device=str(resolve_device(options.device)))
+        device = str(resolve_device(asked_device))
+        options = dataclasses.replace(
+            options, device=device, or_cpu=asked_device == "auto" and device != "cpu"
+        )
     description = results_folder.describe(suite, options.device, workers)
     description["budget_ms"] = options.budget_ms
     description["deadline_ms"] = options.deadline_ms
-    description["target"] = checked_target(options.target)
+    description["target"] = TARGET if options.target is None else checked_target(options.target)
     description["quantities"] = check_quantities(suite)
     folder = None if out is None else Path(out)
     warn_of_default_noise(suite.points[0].select(0, 16).channels())
@@ -208,16 +225,21 @@ def compete(
         proved = [references_of(point, suite, found).certified(suite.tol).all() for point in suite.points]
         open_points = {number for number, done in enumerate(proved) if not done}
         scores = {**submitted, **run_methods(loaded, suite, folder, open_points)}
+        scores |= {name: each.scores for name, each in published.items()}
         description |= {
             "references": version_of(found),
-            "options": _options(loaded),
+            "options": _options(loaded) | {name: each.options for name, each in published.items()},
             "learning": _learning(scores),
         }
+        if on_cpu := [method.name for method in loaded if method.device != options.device]:
+            description["device"] += f"; on the CPU: {', '.join(on_cpu)}"
         habits = {method.name: method.runner.traits.habits for method in loaded}
         description |= diagnoses(suite, scores, habits, options.device)
         results = tabulate(suite, found, scores, description["options"])
-        costs = collect_costs(suite, {method.name: method.costs for method in loaded}, submitted)
-        description["uncounted"] = _uncounted(loaded)
+        measured = {method.name: method.costs for method in loaded}
+        measured |= {name: each.costs for name, each in published.items()}
+        costs = collect_costs(suite, measured, submitted)
+        description["uncounted"] = _uncounted(measured, description["options"])
         board = Leaderboard(with_costs(results, costs), description, collect_traces(suite, scores))
         board.costs = costs
         board.records = find_records(suite, results, scores)
@@ -228,6 +250,22 @@ def compete(
             if folder:
                 _save(board, folder, presentation or {})
     return board
+
+
+def _published(standing: list[Participant], suite: Suite, options: RunOptions) -> dict[str, stored.Stored]:
+    """The stored results of those baselines, under their names on this board."""
+    found = stored.load(suite, options)
+    labels = {each.name: each.method.label for each in standing if isinstance(each.method, Spec)}
+    return {name: found[label] for name, label in labels.items() if label in found}
+
+
+def _mention_the_stored(suite: Suite) -> None:
+    seconds = stored.seconds_of(suite)
+    if seconds > LONG_SECONDS:
+        say(
+            f"The baselines take about {math.ceil(seconds / 60)} min, unless their work is saved. "
+            "--baselines stored takes their published results, and runs only your methods."
+        )
 
 
 def _save(board: Leaderboard, folder: Path, presentation: Mapping[str, Any]) -> None:
@@ -255,14 +293,14 @@ def _options(loaded: list[LoadedMethod]) -> dict[str, str]:
     }
 
 
-def _uncounted(loaded: list[LoadedMethod]) -> dict[str, str]:
+def _uncounted(measured: Mapping[str, list[Costs]], baselines: Container[str]) -> dict[str, str]:
     """For each method that has no count at some point, the first reason. The user's own get a warning."""
     reasons = {}
-    for method in loaded:
-        if reason := next((costs.uncounted for costs in method.costs if costs.uncounted), ""):
-            reasons[method.name] = reason
-            if method.runner.traits.options is None:
-                warnings.warn(f"the operations of {method.name} are not counted: {reason}", stacklevel=4)
+    for name, of_points in measured.items():
+        if reason := next((costs.uncounted for costs in of_points if costs.uncounted), ""):
+            reasons[name] = reason
+            if name not in baselines:
+                warnings.warn(f"the operations of {name} are not counted: {reason}", stacklevel=4)
     return reasons
 
 

@@ -48,15 +48,35 @@ def made(answer: Any) -> Any:
     return answer() if callable(answer) else answer
 
 
+def in_bursts(yielded: Iterator[Any], factor: float) -> Iterator[Numbered]:
+    """Only the answers whose number has grown by that factor, and the last one, even before an error."""
+    number = 0
+    due = 1.0 if factor < math.inf else math.inf
+    waiting = None
+    try:
+        for answer in yielded:
+            number = answer.number if isinstance(answer, Numbered) else number + 1
+            if not callable(answer):  # the method may go on to change it
+                answer = functools.partial(made, copy.deepcopy(_detached(answer)))
+            waiting = Numbered(number, answer)
+            if number >= due:
+                due = factor * number
+                yield waiting
+                waiting = None
+    except (Exception, SystemExit):
+        if waiting:
+            yield waiting
+        raise
+    if waiting:
+        yield waiting
+
+
 def last_answer(output: Any) -> Any:
     """What a method returned, or the last thing that it yielded."""
     if not inspect.isgenerator(output):
         return output
-    last = None
     with keeping(math.inf):
-        for answer in answers(output):
-            last = answer if callable(answer) else copy.deepcopy(_detached(answer))
-    return made(last)
+        return made(next(in_bursts(answers(output), math.inf), None))
 
 
 def stepwise(method: Callable[..., Any]) -> Callable[..., Any]:

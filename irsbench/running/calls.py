@@ -16,7 +16,7 @@ from irsbench.counting.tally import Uncountable, refunded
 from irsbench.files.storage import NumpyArray
 from irsbench.methods.answers import Given, arrange
 from irsbench.methods.forms import FORMS, Method, options_of, prepared
-from irsbench.methods.iterates import Numbered, answers, keeping, made
+from irsbench.methods.iterates import Numbered, answers, in_bursts, keeping, made
 from irsbench.problem.channels import Channels
 from irsbench.problem.evaluation import best_beams
 from irsbench.problem.knowledge.prior import learning_clock
@@ -141,6 +141,9 @@ class _Follower:
 
     def follow(self, yielded: Iterator[Any], cost: NumpyArray) -> None:
         """What a generator yields, even if it ends in an error. The meter runs only inside it."""
+        if self._channels.device.type != "cpu" and self._budget == math.inf and self._request.meter != FLOPS:
+            # A meter waits for the device, and so gets several steps at a time.
+            yielded = in_bursts(yielded, self._request.growth)
         end = object()
         number = 0
         kept: list[Step] = []

@@ -14,6 +14,7 @@ import numpy as np
 from irsbench.methods import slips
 from irsbench.methods.lookup import Spec
 from irsbench.running.costs import Costs, measure
+from irsbench.running.device_choice import quicker_device
 from irsbench.running.file_watch import Stamps
 from irsbench.running.participants import Participant
 from irsbench.running.remote import Parcel, pickled, release_worker, run_on_worker
@@ -51,7 +52,9 @@ class RunOptions:
     keep_answers: bool = False
     cost: bool | int = False
     deadline_ms: float | None = None
-    target: float = 1e-3
+    target: float | None = None
+    or_cpu: bool = False
+    """Whether a method that is quicker on the CPU runs there, and not on the `device`."""
 
     def __post_init__(self) -> None:
         whole_number("repeats", self.repeats)
@@ -88,6 +91,7 @@ class LoadedMethod:
         self.name = participant.name
         self.costs: list[Costs] = []
         """Those at each point, once it has been `run` with the option `cost`."""
+        self.device = options.device
         method = participant.method
         self._options = options
         self._participant = participant
@@ -111,6 +115,10 @@ class LoadedMethod:
 
         Answers are kept on `open_points`, where one could be a record.
         """
+        if self._options.or_cpu:
+            largest = max(suite.points, key=lambda point: point.M * point.Nt * point.K)
+            self.device = quicker_device(self.runner, next(largest.shards(TRIAL_ENTRIES)), self.device)
+            say(f"{self.name}: runs on {self.device}, where it is quicker")
         store = self._prepare(suite.points[0].select(0, 2), out)
         scores = []
         for repeat in range(1 if self._participant.baseline else self._options.repeats):
@@ -122,7 +130,7 @@ class LoadedMethod:
     def _measure_costs(self, suite: Suite, store: SavedWork | None) -> list[Costs]:
         """They are measured on this machine, one after another, so that all the latencies compare."""
         options = self._options
-        device = "cpu" if options.workers.remote else options.device
+        device = "cpu" if options.workers.remote else self.device
         found = []
         shown = options.workers.shows_progress
         with contextlib.closing(Progress(f"{self.name}, costs", len(suite.points), shown)) as progress:
@@ -176,7 +184,7 @@ class LoadedMethod:
         return {
             (number, position): Trial(
                 shard,
-                self._options.device,
+                self.device,
                 slip_search(suite, position) if own else slips.Budget(),
                 keep=number in open_points or self._options.keep_answers,
                 keep_beams=self._options.keep_answers,
@@ -212,7 +220,7 @@ class LoadedMethod:
         method = self._participant.method
         options = self._options
         sample = None
-        trial = Trial(first, "cpu" if options.workers.remote else options.device)
+        trial = Trial(first, "cpu" if options.workers.remote else self.device)
         if options.limit_ms:  # the answers then depend on the clock, and cannot be checked
             return None
         if self._in_child and (out or not options.workers.local or not isinstance(method, Spec)):
@@ -226,7 +234,7 @@ class LoadedMethod:
         folder = (
             out
             / "shards"
-            / digest(method.label, str(method.file), str(method.file and Path.cwd()), options.device)
+            / digest(method.label, str(method.file), str(method.file and Path.cwd()), self.device)
         )
         store = SavedWork(folder, None if method.built_in else sample, options.fresh)
         if store.outdated:

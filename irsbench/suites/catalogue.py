@@ -27,6 +27,7 @@ PUBLISHED = (
     *("connected", "connected-gain", "connected-sum-rate"),
     *("probes", "probes-users", "star", "wideband", "coupling", "coupling-users", "city"),
 )
+MODIFIED = " (modified)"  # ends the name of a suite whose keys were replaced
 PUBLISHED_SEEDS = range(101, 125)
 USUAL_SIZES = {"M": 32, "Nt": 4}
 PROOF_KEYS = ("tol", "time_limit", "effort")
@@ -62,7 +63,7 @@ def load_suite(name: str | os.PathLike[str], **changes: Any) -> Suite:
     except (tomllib.TOMLDecodeError, RecursionError, InputError) as error:
         raise InputError(f"{path.name}: {error}") from None
     if changes and suite.key != make_suite(table, path.parent).key:
-        return dataclasses.replace(suite, name=f"{suite.name} (modified)", description="")
+        return dataclasses.replace(suite, name=suite.name + MODIFIED, description="")
     return suite
 
 

@@ -75,7 +75,7 @@ class Workers:
     ) -> Iterator[tuple[Key, Result]]:
         """Each task's result, as it finishes. `lost` stands in for a task that keeps killing its workers."""
         finished = ((key, task()) for key, task in tasks.items()) if self.local else self._spread(tasks, lost)
-        with contextlib.closing(Progress(f"{title}, shards", len(tasks), self._progress)) as progress:
+        with Progress(f"{title}, shards", len(tasks), self._progress).ticking() as progress:
             for done, result in enumerate(finished, 1):
                 yield result
                 progress.update(done)

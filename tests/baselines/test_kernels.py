@@ -35,9 +35,27 @@ def test_a_kernel_stops_where_its_definition_does(name, monkeypatch):
     assert torch.allclose(ib.gain(channels, compiled[-1]), ib.gain(channels, defined[-1]), rtol=1e-9)
 
 
+def test_the_compiled_race_has_the_leaders_of_its_definition(monkeypatch):
+    compiled = iterates("multistart", sample(13, 3, 4), starts=1)
+    monkeypatch.setenv("IRSBENCH_KERNELS", "0")
+    defined = iterates("multistart", sample(13, 3, 4), starts=1)  # which is in single precision
+    assert torch.allclose((1j * torch.stack(compiled)).exp(), (1j * torch.stack(defined)).exp(), atol=1e-3)
+
+
+@pytest.mark.parametrize("name", ["wmmse-cg", "fp", "elementwise"])
+@pytest.mark.parametrize(("K", "Nt", "power_dbm"), [(2, 3, 0), (3, 2, -10), (3, 3, 30), (1, 2, 0)])
+def test_a_kernel_for_several_users_has_the_iterates_of_its_definition(name, K, Nt, power_dbm, monkeypatch):
+    objective = ib.SumRate(power_dbm, weights=[1, 2, 0.5][:K])
+    channels = ib.get_scenario("rayleigh").sample(7, Nt, 3, K=K, objective=objective)
+    compiled = iterates(name, channels, iterations=4, tolerance=0)
+    monkeypatch.setenv("IRSBENCH_KERNELS", "0")
+    defined = iterates(name, channels, iterations=4, tolerance=0)
+    torch.testing.assert_close(compiled, defined, rtol=1e-6, atol=1e-6)
+
+
 def problems():
     scenario = ib.get_scenario("rayleigh")
-    for name in [*COMPILED, "joint-cg"]:
+    for name in [*COMPILED, "joint-cg", "multistart"]:
         yield name, scenario.sample(4, 2)
     for name in ("wmmse-cg", "fp", "elementwise", "joint-cg"):
         yield name, scenario.sample(4, 2, K=2)

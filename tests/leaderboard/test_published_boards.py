@@ -39,7 +39,7 @@ def test_a_board_has_every_baseline_that_applies(name):
     if all(point.surface.states is None for point in suite.points):
         expected -= {"genetic"}
     if any(point.surface != ib.Surface() for point in suite.points):
-        expected -= {"momentum"}
+        expected -= {"momentum", "joint-lbfgs"}
     if physics == "two-sided":
         expected &= FOR_STAR | FOR_ANY
     elif physics == "network":  # `unaware:multistart` stands for all that ignore the coupling

@@ -5,12 +5,9 @@ choose their multipliers by different algorithms, so their bounds differ. Each i
 """
 
 import importlib
-import itertools
-import os
 import sys
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from functools import partial
 from typing import Any, TypeAlias, cast
 
 import numpy as np
@@ -20,6 +17,7 @@ from torch import Tensor
 
 from irsbench.counting.tally import is_counting
 from irsbench.support.compiling import PACKAGE, is_cached, kernels_are_on
+from irsbench.support.threads import in_stretches
 
 COMPILE_SECONDS = 30.0  # a shorter time limit is not spent on compiling
 LOAD_SECONDS = 3.0  # nor a shorter one than this on starting Numba
@@ -61,25 +59,6 @@ def run(
     common = [part.contiguous().numpy() if isinstance(part, Tensor) else part for part in shared]
     written = [output.contiguous() for output in outputs]
     arrays = [tensor.contiguous().numpy() for tensor in (*inputs, *written)]
-    count = len(arrays[0])
-    threads = torch.get_num_threads()
-    pieces = 1 if threads == 1 else max(1, min(4 * threads, count // PIECE))
-    edges = [count * piece // pieces for piece in range(pieces + 1)]
-    spans = iter(list(itertools.pairwise(edges)))
-
-    def work() -> None:
-        for start, stop in spans:
-            kernel(*common, *(array[start:stop] for array in arrays))
-
-    helpers = [_executor(os.getpid()).submit(work) for _ in range(min(threads, pieces) - 1)]
-    work()
-    for helper in helpers:
-        helper.result()
+    in_stretches(partial(kernel, *common), arrays, PIECE)
     for output, result in zip(outputs, written, strict=True):
         output.copy_(result)  # does nothing unless the output is strided
-
-
-@cache
-def _executor(process: int) -> ThreadPoolExecutor:
-    """One pool of threads per process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(os.cpu_count(), thread_name_prefix=f"irsbench-{process}")

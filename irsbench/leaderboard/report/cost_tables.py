@@ -1,7 +1,7 @@
 """A paper's section on complexity: the cost at one point, where it goes, and how it grows."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -29,6 +29,7 @@ class CostTables:
         settings: pd.DataFrame,
         point: int,
         target: float,
+        baselines: Container[str],
     ) -> None:
         self._results = results
         self._measure = measure
@@ -37,6 +38,9 @@ class CostTables:
         self._target = target
         self._last = lines.drop_duplicates("row", keep="last").astype({"method": str})
         self._last["point"] = results.loc[self._last["row"], "point"].to_numpy()
+        untimed = set(self._last["method"]) - set(self._last.dropna(subset="latency")["method"])
+        self._stored = sorted(name for name in untimed if name in baselines)
+        self._stated = sorted(untimed.difference(self._stored))
         self._here = self._last[self._last["point"] == point]
         self.exist = not self._here.empty
         self.title = title_of(settings.loc[point].to_dict())
@@ -51,10 +55,9 @@ class CostTables:
     def at_point(self) -> pd.DataFrame:
         """A row for each method. The gap is that of all the point's instances, and not only of the sample."""
         goal = f"{100 * self._target:g}%"
-        measured = set(self._here.dropna(subset="latency")["method"])
         rows = []
         for row in self._summary.itertuples():
-            stated = "" if row.method in measured else " (stated)"
+            stated = " (stated)" if row.method in self._stated else ""
             cells = {
                 "Method": row.method,
                 "Mean gap": percent(row.mean_gap, self._measure.tol, "0%"),
@@ -106,15 +109,17 @@ class CostTables:
             count = timed.groupby(["method", "point"]).size().max()
             text = f"The costs are those of {count} instances at each point, each by itself."
             found.append(Remark(text, False))
-        if stated := sorted(set(self._last["method"]) - set(timed["method"])):
-            found.append(
-                Remark(f"{', '.join(stated)}: the operations are stated by the file, and not counted.", False)
-            )
+        if self._stated:
+            text = f"{', '.join(self._stated)}: the operations are stated by the file, and not counted."
+            found.append(Remark(text, False))
+        if self._stored:
+            text = "The stored baselines have their published counts, and no latency on this machine."
+            found.append(Remark(text, False))
         if self.exist:
             found += [Remark(text, False) for text in self._implementations(own, expected)]
         for name, reason in uncounted.items():
             if name in set(self._results["method"]):
-                lacks = timed[timed["method"] == name].groupby("point")["flops"].count() == 0
+                lacks = self._last[self._last["method"] == name].groupby("point")["flops"].count() == 0
                 where = "" if lacks.all() else f" at {lacks.sum()} of {len(lacks)} points"
                 found.append(Remark(f"{name} has no count of operations{where}: {reason}.", True))
         spreads = timed.dropna(subset="spread").groupby("method", sort=False)["spread"].median()

@@ -70,7 +70,9 @@ class View:
     @cached_property
     def costs(self) -> CostTables:
         """The tables of the operations and the latency."""
-        return CostTables(self.results, self.cost_lines, self.measure, self.settings, self.point, self.target)
+        return CostTables(
+            self.results, self.cost_lines, self.measure, self.settings, self.point, self.target, self.options
+        )
 
     @property
     def own(self) -> list[str]:

@@ -109,7 +109,7 @@ class Capacity(Objective):
 def _log_det(H: Tensor, W: Tensor) -> Tensor:
     """log det(I + H W Wᴴ Hᴴ), to its own relative accuracy at any SNR. It is NaN for entries that are."""
     if H.shape[1] > H.shape[2]:
-        H = torch.linalg.qr(H)[1]
+        H = torch.linalg.qr(H, mode="r")[1]
     dtype = torch.promote_types(H.dtype, W.dtype)
     received = H.to(dtype) @ W.to(dtype)
     finite = received.isfinite().all((1, 2))
@@ -123,8 +123,13 @@ def _change_of_log_det(H: Tensor, W: Tensor) -> Tensor:
     W = W.to(torch.complex128)
     product = (H.mH @ H) @ (W @ W.mH) if H.shape[1] > H.shape[2] else (H @ W) @ (H @ W).mH
     identity = torch.eye(product.shape[1], device=product.device)
-    factor = torch.linalg.qr(identity + product.where(product.isfinite(), 0))[1]
-    logarithm = squared(factor.diagonal(dim1=1, dim2=2)).log().sum(1) / 2
+    product = product.where(product.isfinite(), 0)
+    # The determinant changes as that of this matrix, which equals I. Some second derivatives of `slogdet` are
+    # wrong, and CUDA is slow with those of a QR, so it comes from a Cholesky factor.
+    inverse = torch.linalg.inv_ex(identity + product.detach())[0].nan_to_num(0, 0, 0)
+    relative = identity + inverse @ (product - product.detach())
+    factor = torch.linalg.cholesky_ex(relative.mH @ relative)[0]
+    logarithm: Tensor = factor.diagonal(dim1=1, dim2=2).real.log().sum(1)
     return (logarithm - logarithm.detach()).nan_to_num(0, 0, 0)
 
 

@@ -63,7 +63,9 @@ class Network(Physics):
         links = with_rows(batch.links(), True)
         S = self._network(batch.M).S.to(coefficients)
         loop = torch.eye(len(S), dtype=S.dtype, device=S.device) - coefficients[:, :, None] * S
-        reflected = torch.linalg.solve_ex(loop, coefficients[:, :, None] * links["G"])[0]
+        driven = coefficients[:, :, None] * links["G"]
+        home = float64_device(loop.device)  # Apple's device has no complex solve either
+        reflected = torch.linalg.solve_ex(loop.to(home), driven.to(home))[0].to(loop.device)
         return links["h_r"].conj() @ reflected + links["h"].conj(), loop, reflected
 
     @property

@@ -36,9 +36,16 @@ def quick_error_matrix(X: Tensor) -> Tensor:
 
 def errors_and_receivers(X: Tensor) -> tuple[Tensor, Tensor]:
     """E and E X, each to its own relative accuracy, even for users whose channels are nearly parallel."""
-    orthonormal, factor = torch.linalg.qr(_stacked(X))
+    K, Nt = X.shape[-2:]
+    if X.device.type == "cpu":
+        orthonormal, factor = torch.linalg.qr(_stacked(X))
+        turned = orthonormal[..., :Nt, :].mH
+    else:  # CUDA forms each Q by itself. So further columns take Qᴴ along, into R.
+        along = torch.eye(Nt + K, Nt, dtype=X.dtype, device=X.device).expand(*X.shape[:-2], -1, -1)
+        wide = torch.linalg.qr(torch.cat([_stacked(X), along], dim=-1), mode="r")[1]
+        factor, turned = wide[..., :K, :].split([K, Nt], dim=-1)
     root: Tensor = torch.linalg.solve_triangular(factor, _identity(X), upper=True)
-    return root @ root.mH, root @ orthonormal[..., : X.shape[-1], :].mH
+    return root @ root.mH, root @ turned
 
 
 def _identity(X: Tensor) -> Tensor:
