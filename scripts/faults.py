@@ -63,6 +63,7 @@ def leak(shown: Any, knowledge: Any, truth: Any, *_: Any) -> Any:
 SOUNDNESS = "exact/test_soundness.py"
 CUTS = "exact/test_cuts.py"
 USERS = "exact/test_several_users.py"
+POWER_BOXES = "exact/test_power_boxes.py"
 EXTREMES = "exact/test_extreme_snr.py"
 SURFACES = "exact/test_surfaces.py"
 MULTIPORT = "problem/test_multiport.py"
@@ -83,6 +84,8 @@ FAULTS = {
     "max-min": Fault("exact.criteria.max_min:MaxMinCriterion.ceiling", low_ceiling, CUTS),
     "max-min-alone": Fault("exact.criteria.max_min:MaxMinCriterion.bound_from_gains", times(TIGHT), EXTREMES),
     "capacity": Fault("problem.objectives.cuts.capacity:capacity_cut", low_cut, CUTS),
+    "two-sided": Fault("problem.objectives.cuts.two_sided:matrix_of", times(TIGHT_AMPLITUDE), CUTS),
+    "power-boxes": Fault("exact.power_boxes.bound:box_excess", times(TIGHT), POWER_BOXES),
     "wideband": Fault("problem.objectives.cuts.wideband:wideband_cut", low_cut, "problem/test_wideband.py"),
     "multiport": Fault("exact.multiport.bound:multiport_bound", times(TIGHT), MULTIPORT),
     "enumeration": Fault("exact.multiport.enumeration:best_of_all", times(TIGHT_AMPLITUDE), MULTIPORT),

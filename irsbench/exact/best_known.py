@@ -20,13 +20,15 @@ def many_starts(channels: Channels) -> int:
     return max(32, min(MOST_STARTS, 2 * channels.K * channels.M, instances_at_once(channels, 1)))
 
 
-def search_thoroughly(best: BestSoFar, stop: Callable[[], bool] = lambda: False) -> None:
-    """Give the open instances a fixed, seeded amount of local search, which no clock cuts short.
+def search_thoroughly(
+    best: BestSoFar, stop: Callable[[], bool] = lambda: False, index: Tensor | None = None
+) -> None:
+    """Give some instances, by default the open ones, a fixed and seeded amount of local search.
 
     It repeats the very race of `multistart`, and then runs larger races. Each instance gets at least `effort`
     of them, and more while fewer than `ENOUGH` starts have reached its best value.
     """
-    index = best.open()
+    index = best.open() if index is None else index
     effort = best.effort
     best.searched = True
     if not len(index):

@@ -91,6 +91,11 @@ class BestSoFar:
         self._finalists = torch.cat([self._finalists, merits], dim=1)
         self._check(index)
 
+    def take_finalists(self, other: "BestSoFar") -> None:
+        """Count those of a search on the same problem in another form."""
+        self._finalists = torch.cat([self._finalists, other._finalists], dim=1)
+        self.searched |= other.searched
+
     def agreeing(self) -> Tensor:
         """(n,) how many finalists reached the best value."""
         least = self._goal.merit(self.value)[:, None] * (1 - max(SAME, self.tol))

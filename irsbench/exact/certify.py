@@ -68,7 +68,7 @@ def certify(
         stop: polled between batches; the search ends with its bounds so far when it returns True.
         proof: write a proof of the bounds to this `.npz` file, for `irsbench check`.
         effort: give each instance that stays open at least so many further races of starts, and count the
-            starts that agree. Where no bound is known and there is no time limit, it is 1 by default.
+            starts that agree. By default it is 1, as far as the time allows, unless there is a `node_limit`.
 
     Returns:
         A `Certificate`, whose bounds hold even for the instances that are not certified.
@@ -99,7 +99,8 @@ def certify(
         best.watch(history, progress)
         best.effort = 1 if effort is None else whole_number("effort", effort)
         Solver.of(channels)(best, engine, heuristics, limits if effort is None else limits.share(0.5)).solve()
-        if effort is not None and not best.searched:
+        has_time = heuristics and node_limit is None and not limits.reached()
+        if not best.searched and (effort is not None or has_time):
             search_thoroughly(best, limits.reached)
         found = _conclude(best, limits.deadline)
     if doubtful := int((~found.certified & (found.agreeing != UNCOUNTED) & (found.agreeing < ENOUGH)).sum()):

@@ -38,6 +38,8 @@ class Solver:
 
     usually_closes = False
     """Whether most instances are proved, so that a long local search is better left until afterwards."""
+    small = 0
+    """The elements times the rows, up to which a proof is so quick that one race of starts will do."""
 
     def __init__(self, best: BestSoFar, engine: str, heuristics: bool, limits: Limits) -> None:
         self._best = best
@@ -73,8 +75,6 @@ class Solver:
 
     def solve(self) -> None:
         """Work until every instance is certified, or a limit is reached."""
-        if self._heuristics and not self._best.searched and self._limits.deadline == math.inf:
-            search_thoroughly(self._best, self._limits.reached)
         self._race(share=1.0)
 
     def _set_own_time_limit(self) -> None:
@@ -82,12 +82,21 @@ class Solver:
         self._limits = dataclasses.replace(self._limits, deadline=time.monotonic() + seconds)
 
     def _race(self, share: float, starts: int | None = None) -> None:
-        """Improve the open instances' points, in that share of the time left."""
+        """Improve the open instances' points, in that share of the time left.
+
+        Those that are likely to stay open get a board's search, unless one race of `starts` is asked for.
+        """
         best = self._best
+        channels = best.channels
+        has_node_limit = self._limits.nodes < math.inf
+        thorough = starts is None and self.small < channels.K * channels.M and not has_node_limit
         if self._heuristics and not best.searched:
-            starts = starts or many_starts(best.channels)
-            for index, limits in self._turns(instances_at_once(best.channels, starts), share):
-                best.offer(index, search(best.channels[index], starts, seed=1, stop=limits.reached)[0])
+            starts = starts or many_starts(channels)
+            for index, limits in self._turns(instances_at_once(channels, starts), share):
+                if thorough:
+                    search_thoroughly(best, limits.reached, index)
+                else:
+                    best.offer(index, search(channels[index], starts, seed=1, stop=limits.reached)[0])
         best.mark()
 
     def _solved_instead(

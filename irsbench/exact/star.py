@@ -52,6 +52,8 @@ class DiagonalStarSolver(Solver):
             best.offer(best.everything, star.mapped(found.phases))
         else:
             best.offer(best.everything, from_two_phases(*found.coefficients.chunk(2, dim=1)))
+        if star.protocol != "switch":  # the other surface has more settings than this one
+            best.take_finalists(found)
         best.tighten(best.everything, found.bound, found.nodes)
 
 

@@ -33,6 +33,16 @@ def largest_eigenvalue(matrices: Tensor) -> Tensor:
     return largest if is_trusted(matrices) else factor_above(largest, matrices)[0]
 
 
+def eigenvalues_at_most(matrices: Tensor) -> Tensor:
+    """(..., d) rising bounds on the eigenvalues of computed Gram matrices; NaN for any that is not finite."""
+    finite = matrices.isfinite().all((-2, -1), keepdim=True)
+    # Only the largest can be confirmed by a second means, so LAPACK finds them all.
+    values: Tensor = torch.linalg.eigvalsh(matrices.where(finite, 0).cpu()).to(matrices.device)
+    order = matrices.shape[-1]
+    allowance = 16 * (order + 4) * EPSILON * values.abs().sum(-1, keepdim=True)
+    return (values + allowance).where(finite[..., 0], math.nan)
+
+
 def factor_above(level: Tensor, matrices: Tensor) -> tuple[Tensor, Tensor]:
     """A slightly higher level λ, and the Cholesky factor of λI − A, which exists only if λ is above A's
     eigenvalues. Where it does not, λ is infinite.

@@ -73,7 +73,7 @@ def test_the_capacitys_cuts_hold_far_from_and_near_where_they_were_chosen(seed, 
 
 
 @pytest.mark.parametrize(("K", "Nt"), [(2, 2), (2, 4), (4, 2), (1, 3)])
-def test_both_cuts_touch_the_capacity_at_a_high_snr(K, Nt):
+def test_the_cut_touches_the_capacity_at_a_high_snr(K, Nt):
     H = 100 * gaussian(np.random.default_rng(0), 5, K, Nt)
     assert np.allclose(bounds(ib.Capacity(0).cut(torch.tensor(H)[:, None]), torch.tensor(H)), capacity(H))
 

@@ -13,7 +13,7 @@ from torch import Tensor
 
 from irsbench.circle import normalize, squared
 from irsbench.exact.blocks.bound import Weights, block_bound
-from irsbench.exact.criteria.criterion import Ceiling, Criterion
+from irsbench.exact.criteria.criterion import Ceiling, Criterion, Mixing
 from irsbench.numerics.alternation import scattered
 from irsbench.numerics.spectra import unitary_eigh
 
@@ -33,31 +33,57 @@ class Round(NamedTuple):
     c: Tensor
 
 
+class Relaxation:
+    """A `mixture` (N, C, K·Nt) of channels, which each step moves to where a cut's squared norm is larger."""
+
+    def __init__(self, families: Sequence[Tensor], mixture: Tensor) -> None:
+        self.mixture = mixture
+        self._families = families
+        self._previous = mixture
+        self._weights = [_even_weights(rows) for rows in families]
+
+    def step(self, cut: Mixing) -> None:
+        """The cut may change from one step to the next."""
+        mixture = self.mixture
+        pull = normalize(cut.pull(mixture).nan_to_num(0, 0, 0).flatten(1)).view(mixture.shape)
+        answers = [_answer(rows, pull, own) for rows, own in zip(self._families, self._weights, strict=True)]
+        self._weights = [own for own, _ in answers]
+        reached = sum(part for _, part in answers)
+        self.mixture = mixture + (DAMPING * (reached - mixture) + INERTIA * (mixture - self._previous))
+        self._previous = mixture
+
+    def bound(self, cut: Mixing) -> Tensor:
+        """(N,) a proved bound on the cut's squared norm. It is tight once the steps have settled."""
+        return block_bound(self._families, self._weights, cut)
+
+
+def first_mixture(families: Sequence[Tensor], H: Tensor) -> Tensor:
+    """Some good channels H (N, K, Nt) at the rows' scale, and a little of every direction."""
+    width = H[0].numel()
+    columns = min(COLUMNS, width)
+    size = (squared(H).sum((1, 2)) + squared(families[0]).flatten(1).sum(1)) / columns
+    mixture = STIR * scattered(columns, width, H.device) * size[:, None, None] ** 0.5
+    mixture[:, 0] += H.flatten(1)
+    return mixture
+
+
+def side_by_side(mixture: Tensor, K: int) -> Tensor:
+    """(N, K, C·Nt) the mixture as one channel with more antennas, as a criterion takes it."""
+    return mixture.unflatten(2, (K, -1)).transpose(1, 2).flatten(2)
+
+
 def rounds(families: Sequence[Tensor], criterion: Criterion, H: Tensor) -> Iterator[Round]:
     """An endless stream of bounds. H (N, K, Nt) holds good channels to start from, at the rows' scale."""
-    count, K, Nt = H.shape
-    columns = min(COLUMNS, K * Nt)
-    size = (squared(H).sum((1, 2)) + squared(families[0]).flatten(1).sum(1)) / columns
-    mixture = STIR * scattered(columns, K * Nt, H.device) * size[:, None, None] ** 0.5
-    mixture[:, 0] += H.flatten(1)
+    count, K, _ = H.shape
+    relaxation = Relaxation(families, first_mixture(families, H))
     box = criterion.root_box(count)
-    previous = mixture
     powers = box.high / box.high.sum(1, keepdim=True).clamp(min=1)
-    weights = [_even_weights(rows) for rows in families]
     while True:
         for _ in range(STEPS):
-            chosen, powers = criterion.choose_cut(
-                mixture.unflatten(2, (K, Nt)).transpose(1, 2).flatten(2), box, powers
-            )
+            chosen, powers = criterion.choose_cut(side_by_side(relaxation.mixture, K), box, powers)
             cut = chosen.valid()
-            pull = normalize(cut.pull(mixture).nan_to_num(0, 0, 0).flatten(1)).view(mixture.shape)
-            answers = [_answer(rows, pull, own) for rows, own in zip(families, weights, strict=True)]
-            weights = [own for own, _ in answers]
-            reached = sum(part for _, part in answers)
-            step = DAMPING * (reached - mixture) + INERTIA * (mixture - previous)
-            previous = mixture
-            mixture = mixture + step
-        yield Round(cut, criterion.ceiling(cut, box), block_bound(families, weights, cut))
+            relaxation.step(cut)
+        yield Round(cut, criterion.ceiling(cut, box), relaxation.bound(cut))
 
 
 def _even_weights(rows: Tensor) -> Weights:
@@ -87,6 +113,6 @@ def _answer(rows: Tensor, pull: Tensor, weights: Weights) -> tuple[Weights, Tens
 
 def _rescaled(basis: Tensor, values: Tensor, settings: Tensor) -> tuple[Tensor, Tensor]:
     """A ← (A · Σ Θ_c Θ_cᴴ · A)^½, which changes nothing where that sum is I."""
-    side_by_side = (values[:, None, :, :, None] * settings).permute(0, 2, 3, 1, 4).flatten(3)
-    squares, turn = unitary_eigh((side_by_side @ side_by_side.mH).nan_to_num(0, 0, 0))
+    joined = (values[:, None, :, :, None] * settings).permute(0, 2, 3, 1, 4).flatten(3)
+    squares, turn = unitary_eigh((joined @ joined.mH).nan_to_num(0, 0, 0))
     return basis @ turn, squares.clamp(min=FLOOR**2 * squares[..., -1:].abs() + 1e-300).sqrt()

@@ -1,4 +1,4 @@
-"""A connected surface: a short local search, the bound without a tree, and a long search if that is open."""
+"""A connected surface: a short local search, the relaxation, and a long search if that leaves it open."""
 
 from torch import Tensor
 
@@ -6,8 +6,9 @@ from irsbench.exact.bounds_table import solver_for
 from irsbench.exact.connected.bound import bound_by_norms, families
 from irsbench.exact.criteria.criterion import Criterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
-from irsbench.exact.several_users.root import bound_by_relaxation
+from irsbench.exact.several_users.root import bound_by_relaxation, has_power_boxes, power_boxes
 from irsbench.exact.several_users.solver import UsersSolver, check_least_tolerance, cut_seconds
+from irsbench.exact.several_users.tree import search_tree
 from irsbench.exact.solver import Solver
 from irsbench.problem.channels import Channels
 from irsbench.problem.surfaces.surface import Surface
@@ -20,7 +21,7 @@ ENTRIES_AT_ONCE = 400_000  # of the blocks' rows
 
 
 class ConnectedSolver(Solver):
-    """It chooses the order of the work. There is no tree, so an open root stays an interval."""
+    """It chooses the order of the work. No tree splits a block, so most open roots stay intervals."""
 
     usually_closes = True
 
@@ -46,7 +47,16 @@ class ConnectedSolver(Solver):
             for index, limits in self._turns(size, BOUND_SHARE, cut_seconds(channels)):
                 bound_by_relaxation(best, index, self._families(channels[index]), criterion, limits)
             best.mark()
+        if has_power_boxes(criteria[-1], channels.K):
+            self._bound_by_powers(criteria[-1], size)
         self._race(1.0)
+
+    def _bound_by_powers(self, criterion: Criterion, size: int) -> None:
+        best = self._best
+        if self._limits.endless:
+            self._set_own_time_limit()
+        for index, limits in self._turns(size, BOUND_SHARE):
+            search_tree(*power_boxes(best, index, self._families(best.channels[index]), criterion), limits)
 
     @staticmethod
     def _families(channels: Channels) -> list[Tensor]:

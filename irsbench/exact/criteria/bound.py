@@ -75,10 +75,16 @@ def power_numerator(cut: FilterCut, targets: Tensor) -> Tensor:
     return torch.where((margins >= 0).all(1), margins.clamp(min=0).sqrt().sum(1) ** 2, 0)
 
 
+def psi(x: Tensor) -> Tensor:
+    """ψ(x), the largest log(1 + s) − xs over s ≥ 0. It is x − 1 − log x below 1, and 0 from there on."""
+    x = x.clamp(max=1)
+    return x - 1 - x.log()
+
+
 def rate_term(powers: Tensor, prices: Tensor, leaks: Tensor, weights: Tensor) -> Tensor:
-    """ω ψ(p / ωλ) + q / λ, where ψ(x) = x − 1 − log x below 1, and 0 from there on."""
+    """ω ψ(p / ωλ) + q / λ."""
     ratio = torch.where(prices < weights * powers, prices / (weights * powers), 1)
-    return weights * (ratio - 1 - ratio.log()) + torch.where(leaks > 0, leaks / powers, 0)
+    return weights * psi(ratio) + torch.where(leaks > 0, leaks / powers, 0)
 
 
 def rate_excess(cut: FilterCut, box: Box, weights: Tensor, price: Tensor) -> tuple[Tensor, Tensor]:

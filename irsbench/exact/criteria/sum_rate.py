@@ -48,7 +48,7 @@ class RateCriterion(Criterion):
     def choose_cut(
         self, H: Tensor, box: Box, powers: Tensor, rough: bool = False
     ) -> tuple[FilterCut, Tensor]:
-        cut, noise, _ = self._cut(H, box, powers)
+        cut, noise, _ = self.filter_cut(H, box, powers)
         low, high = (rate_term(end, cut.prices, cut.leaks(), self._weights) for end in box)
         slopes = ((high - low) / (box.high - box.low)).nan_to_num(0, 0, 0)
         # A weak user's price jumps across its side within a chance about as small as its SINR.
@@ -93,11 +93,11 @@ class RateCriterion(Criterion):
         count, K = powers.shape
         wide = torch.eye(K + 1, K, dtype=torch.bool, device=H.device)
         narrow = Box(*(torch.where(wide, end[:, None], powers[:, None]).flatten(0, 1) for end in box))
-        values = self._cut(H.repeat_interleave(K + 1, 0), narrow, powers.repeat_interleave(K + 1, 0))[2]
+        values = self.filter_cut(H.repeat_interleave(K + 1, 0), narrow, powers.repeat_interleave(K + 1, 0))[2]
         values = values.reshape(count, K + 1)
         return BITS * (values[:, :K] - values[:, K:]).abs().nan_to_num()
 
-    def _cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[FilterCut, Tensor, Tensor]:
+    def filter_cut(self, H: Tensor, box: Box, powers: Tensor) -> tuple[FilterCut, Tensor, Tensor]:
         """The best cut against the random powers, each user's SINR over its power, and the rate in nats."""
         low = box.low
         high = box.high

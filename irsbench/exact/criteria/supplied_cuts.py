@@ -38,8 +38,7 @@ class Cuts(NamedTuple):
 
     def valid(self) -> "Cuts":
         """The least of some cuts is below their mean, for shares that add up to 1 and are not negative."""
-        shares = self.shares.nan_to_num(1, 1, 1).clamp(min=1e-300)
-        return self._replace(shares=shares / shares.sum(1, keepdim=True))
+        return self._replace(shares=_as_shares(self.shares))
 
     def times(self, vectors: Tensor) -> Tensor:
         """L v, where L is the triangular factor of the stacked cuts if they have more rows than it."""
@@ -61,6 +60,22 @@ class Cuts(NamedTuple):
 
     def _stacked(self) -> Tensor:
         return (self.shares.sqrt()[:, :, None, None] * self.matrices).flatten(1, 2)
+
+
+def next_shares(remembered: Tensor, heights: Tensor, c: Tensor) -> tuple[Tensor, Tensor]:
+    """(N, J) shares for cuts of those heights and squared norms, and those to remember for the next step.
+
+    A cut's share grows while it is the lower one, as a multiplier of its constraint.
+    """
+    before = _as_shares(remembered)
+    lead = (heights.mean(1, keepdim=True) - heights) / c.mean(1, keepdim=True)
+    shares = _as_shares(before + SHARE_STEP * lead.nan_to_num(0, 0, 0))
+    return shares, shares.lerp(before, SHARE_MEMORY)
+
+
+def _as_shares(numbers: Tensor) -> Tensor:
+    positive = numbers.nan_to_num(1, 1, 1).clamp(min=1e-300)
+    return positive / positive.sum(1, keepdim=True)
 
 
 class SuppliedCriterion(Criterion):
@@ -94,15 +109,11 @@ class SuppliedCriterion(Criterion):
         return Box(*self._no_shares.expand(2, count, -1))
 
     def choose_cut(self, H: Tensor, box: Box, powers: Tensor, rough: bool = False) -> tuple[Cuts, Tensor]:
-        """A cut's share grows while it is the lower one at H, as a multiplier of its constraint."""
         mixture = H.unflatten(2, (-1, self._shape[1])).transpose(1, 2)
         cuts = self._cuts(mixture)
         c = squared(cuts.matrices @ mixture.flatten(2).mT[:, None]).sum((2, 3))
-        heights = cuts.intercepts + c
-        before = cuts._replace(shares=powers).valid().shares
-        lead = (heights.mean(1, keepdim=True) - heights) / c.mean(1, keepdim=True)
-        cuts = cuts._replace(shares=before + SHARE_STEP * lead.nan_to_num(0, 0, 0)).valid()
-        return cuts._replace(near=(cuts.shares * c).sum(1)), cuts.shares.lerp(before, SHARE_MEMORY)
+        shares, remembered = next_shares(powers, cuts.intercepts + c, c)
+        return cuts._replace(shares=shares, near=(shares * c).sum(1)), remembered
 
     def ceiling(self, cut: Cuts, box: Box) -> Ceiling:
         intercept = (cut.shares * cut.intercepts).sum(1)

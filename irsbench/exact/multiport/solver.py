@@ -52,6 +52,8 @@ class AnyLoadsSolver(Solver):
 class MultiportSolver(AnyLoadsSolver):
     """One user's gain. With no limit it sets one, since most instances stay open."""
 
+    small = 12
+
     @staticmethod
     def check_tolerance(tol: float, M: int, Nt: int, surface: Surface) -> None:
         check_least_tolerance(tol, "a multiport surface")

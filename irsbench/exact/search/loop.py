@@ -42,6 +42,11 @@ class Search:
         roots = Nodes(instance, batch.upper[instance], cells)
         self._pool = Pool(roots, max(1, int(at_once)), int(quarter // node_bytes))
 
+    @property
+    def finished(self) -> bool:
+        """Whether no node is open. Otherwise it can `run` again, under new `limits`."""
+        return not len(self._pool)
+
     def run(self, report: Callable[[], None]) -> None:
         """Search until done or out of time. `report` is called whenever the bounds are up to date."""
         batch = self.batch

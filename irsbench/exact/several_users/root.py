@@ -1,4 +1,4 @@
-"""The bounds that a cut gives without a tree: by the relaxation, and then by one user's engines."""
+"""The bounds that a cut gives with no tree over the phases: by the relaxation, and by other engines."""
 
 import itertools
 from collections.abc import Sequence
@@ -11,6 +11,8 @@ from irsbench.exact.best_so_far import BestSoFar
 from irsbench.exact.blocks.ascent import Round, rounds
 from irsbench.exact.common.circle_form import circle_form
 from irsbench.exact.criteria.criterion import Criterion
+from irsbench.exact.criteria.sum_rate import RateCriterion
+from irsbench.exact.power_boxes.engine import MOST_USERS, PowerBoxEngine
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users.tree import UsersBatch
 from irsbench.exact.single_user.solver import GainSolver
@@ -48,6 +50,21 @@ def bound_by_relaxation(
             break
     batch.hand_back()
     return found
+
+
+def has_power_boxes(criterion: Criterion, K: int) -> bool:
+    """Whether the tree over the uplink powers applies: to the sum rate of a few users."""
+    return isinstance(criterion, RateCriterion) and 1 < K <= MOST_USERS
+
+
+def power_boxes(
+    best: BestSoFar, index: Tensor, families: Sequence[Tensor], criterion: Criterion
+) -> tuple[UsersBatch, PowerBoxEngine]:
+    """That tree."""
+    assert isinstance(criterion, RateCriterion)
+    scaled = [criterion.scale * rows for rows in families]
+    engine = PowerBoxEngine(scaled, criterion, criterion.scale * _best_channels(best, index))
+    return UsersBatch(best, index, None), engine
 
 
 def bound_by_gain(best: BestSoFar, index: Tensor, found: Round, limits: Limits) -> None:

@@ -13,6 +13,7 @@ from irsbench.exact.criteria.max_min import MaxMinCriterion
 from irsbench.exact.criteria.min_power import PowerCriterion
 from irsbench.exact.criteria.sum_rate import RateCriterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
+from irsbench.exact.search.engine import Engine
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users import root, tree
 from irsbench.exact.single_user import cost_model
@@ -37,6 +38,7 @@ class UsersSolver(Solver):
     criterion: ClassVar[Any]
     """The subclass of `Criterion`."""
     check_tolerance = staticmethod(check_tolerance)
+    small = SMALL
 
     @staticmethod
     def expected_seconds(channels: Channels) -> float:
@@ -60,10 +62,18 @@ class UsersSolver(Solver):
         self._race(LOCAL_SHARE)
         for index, limits in self._turns(min(64, size), 1.0, cut_seconds(channels)):
             best.settle_beams(index, self._limits.deadline)
+            trees: list[tuple[tree.UsersBatch, Engine]] = []
             if channels.K > 1 and channels.K * channels.M > SMALL:
-                self._bound_by_cut(index, limits)
+                families = [root.diagonal_rows(channels[index])[:, :, None, None]]
+                self._bound_by_cut(index, families, limits)
+                if root.has_power_boxes(criterion, channels.K):
+                    trees.append(root.power_boxes(best, index, families, criterion))
             batch = tree.UsersBatch(best, index, self._limits if self._heuristics else None)
-            tree.search_tree(batch, tree.make_engine(best, index, criterion, compile_seconds), limits)
+            engine = tree.make_engine(best, index, criterion, compile_seconds)
+            if trees:
+                tree.search_in_turns([*trees, (batch, engine)], limits)
+            else:
+                tree.search_tree(batch, engine, limits)
 
     @classmethod
     def criterion_for(cls, channels: Channels) -> Criterion:
@@ -85,11 +95,10 @@ class UsersSolver(Solver):
             if one_user:
                 best.offer(index, alone.coefficients)
 
-    def _bound_by_cut(self, index: Tensor, limits: Limits) -> None:
-        """The objective's own `cut` has both Gram matrices, and needs no box of powers."""
+    def _bound_by_cut(self, index: Tensor, families: list[Tensor], limits: Limits) -> None:
+        """The objective's own `cut` weighs both sides of H, and needs no box of powers."""
         best = self._best
         channels = self._best.channels[index]
-        families = [root.diagonal_rows(channels)[:, :, None, None]]
         criterion = SuppliedCriterion(channels)
         found = root.bound_by_relaxation(best, index, families, criterion, limits.share(ROOT_SHARE))
         if channels.surface in CONTINUOUS_IDEAL and channels.M >= LARGE_M and limits.deadline < math.inf:

@@ -1,5 +1,9 @@
 """The bounds for several users, as `BestSoFar` gets them: from each user's own gain, and from the tree."""
 
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+
 import torch
 from torch import Tensor
 
@@ -17,6 +21,9 @@ from irsbench.local.starts import polish
 from irsbench.problem.surfaces.surface import Surface
 
 ROUNDING = 1e-9  # relative, for the evaluation of a point
+TURNS = 20
+SHORTEST_TURN = 0.2  # seconds
+HANDICAP = 4  # a tree that is behind gets this many times less time
 
 
 class UsersBatch(Incumbents):
@@ -82,9 +89,37 @@ def bound_by_gains(
 
 
 def search_tree(batch: UsersBatch, engine: Engine, limits: Limits) -> None:
-    """The engine's bounds include their own allowance for rounding, so the search adds no margin."""
-    Search(batch, engine, Margin(0.0, torch.zeros_like(batch.lower)), limits, batch.nodes).run(batch.report)
+    """Until the tree ends, or a limit is reached."""
+    _search(batch, engine, limits).run(batch.report)
     batch.hand_back()
+
+
+def search_in_turns(trees: Sequence[tuple[UsersBatch, Engine]], limits: Limits) -> None:
+    """Several trees for the same instances share the time. The one with the lowest bounds gets most of it."""
+    turn_seconds = max(SHORTEST_TURN, limits.seconds_left() / TURNS)
+    batches = {}
+    for batch, engine in trees:
+        batch.nodes = trees[0][0].nodes  # one count, and one limit, for them all
+        batches[_search(batch, engine, limits)] = batch
+    charged = dict.fromkeys(batches, 0.0)
+    while charged and not limits.reached():
+        search = min(charged, key=charged.__getitem__)
+        batch = batches[search]
+        began = time.monotonic()
+        search.limits = replace(limits, deadline=min(limits.deadline, began + turn_seconds))
+        search.run(batch.report)
+        batch.hand_back()
+        if not torch.stack([each.open for each in batches.values()]).all(0).any():
+            return
+        behind = any(other.upper.sum() < batch.upper.sum() for other in batches.values())
+        charged[search] += (time.monotonic() - began) * (HANDICAP if behind else 1)
+        if search.finished:
+            del charged[search]
+
+
+def _search(batch: UsersBatch, engine: Engine, limits: Limits) -> Search:
+    """The engine's bounds include their own allowance for rounding, so the search adds no margin."""
+    return Search(batch, engine, Margin(0.0, torch.zeros_like(batch.lower)), limits, batch.nodes)
 
 
 def make_engine(best: BestSoFar, index: Tensor, criterion: Criterion, seconds: float) -> UsersEngine:

@@ -11,7 +11,7 @@ from irsbench.circle import squared
 from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
-from irsbench.problem.objectives.cuts.grams import harmonic_cuts
+from irsbench.problem.objectives.cuts.targets import geometric_cut, harmonic_cuts
 from irsbench.problem.objectives.goal import Goal
 from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.objectives.units import linear, unit_scale
@@ -75,7 +75,8 @@ class MaxMin(Objective):
 
     def cut(self, H: Tensor) -> Cut:
         """With one target γ for all, the least power's cut reads 1 + γ ≤ K + 1 / Σ(1/σ_i)."""
-        return Cut(unit_scale(self) * harmonic_cuts(H), float(H.shape[2]), torch.log2)
+        matrices = torch.cat([harmonic_cuts(H), geometric_cut(H)], dim=1)
+        return Cut(unit_scale(self) * matrices, float(H.shape[2]), torch.log2)
 
     def _best_value(self, H: Tensor, best_beams: Tensor) -> Tensor:
         return first_order_only(MaxMin.value(self, H.detach(), best_beams), H, self._gradient)

@@ -14,7 +14,7 @@ from irsbench.numerics.constants import SLACK, sum_rounding
 from irsbench.numerics.derivatives import first_order_only, held_fixed
 from irsbench.problem.objectives.beams import duality
 from irsbench.problem.objectives.cuts.cut import Cut
-from irsbench.problem.objectives.cuts.grams import harmonic_cuts
+from irsbench.problem.objectives.cuts.targets import harmonic_cuts
 from irsbench.problem.objectives.goal import Goal
 from irsbench.problem.objectives.objective import Objective
 from irsbench.problem.objectives.units import for_each_user, linear, numbers

@@ -1,7 +1,6 @@
 """What bounds the capacity, with a power and a noise of 1. docs/bounds.md derives it.
 
-For any μ > 0 and any A ≻ 0, in nats, capacity ≤ μ + Σ e(μ a_i) + tr(A · Gram). Gram is H Hᴴ or Hᴴ H, and the
-sum is over the min(K, Nt) least eigenvalues a_i of A. At a low SNR `from_total_gain` is tighter.
+It is the two-sided cut, with any price μ > 0 of the power. At a low SNR `from_total_gain` is tighter.
 """
 
 import math
@@ -11,10 +10,11 @@ from torch import Tensor
 
 from irsbench.circle import squared
 from irsbench.problem.objectives.cuts.cut import Cut
-from irsbench.problem.objectives.cuts.grams import both_grams
+from irsbench.problem.objectives.cuts.two_sided import both_sides, matrix_of
 
 BITS = 1 / math.log(2)
 FREE = 0.16191  # e(y) is 0 from just below here on
+PRICE_STEPS = 4
 STRONG = 4.9215  # the gain over μ from which the best y is below FREE
 
 
@@ -22,15 +22,35 @@ def capacity_cut(H: Tensor, scale: float, weight: float = 1.0) -> Cut:
     """For `weight` times the capacity of `scale` · H in bit/s/Hz, where H is a mixture (n, C, K, Nt)."""
     H = scale * H
     streams = min(H.shape[2:])
-    matrices, intercepts = both_grams(H, tangent)
-    identity = torch.eye(matrices.shape[3], dtype=H.dtype, device=H.device)
-    heights = intercepts + squared(matrices @ H.flatten(2).mT[:, None]).sum((2, 3))
-    by_total = (from_total_gain(squared(H).sum((1, 2, 3)), streams) <= heights.amin(1)) | (streams == 1)
+    left, right = both_sides(H, _products)
+    products = left.least(streams) * right.least(streams)
+    matrix = matrix_of(left.root(), right.root())
+    intercept = _least_intercept(products)
+    height = intercept + squared(matrix @ H.flatten(2).mT).sum((1, 2))
+    by_total = (from_total_gain(squared(H).sum((1, 2, 3)), streams) <= height) | (streams == 1)
+    identity = torch.eye(matrix.shape[2], dtype=H.dtype, device=H.device)
     return Cut(
-        scale * torch.where(by_total[:, None, None, None], identity, matrices),
-        intercepts.masked_fill(by_total[:, None], 0),
+        scale * torch.where(by_total[:, None, None], identity, matrix)[:, None],
+        intercept.masked_fill(by_total, 0)[:, None],
         lambda height: weight * BITS * torch.where(by_total, from_total_gain(height, streams), height),
     )
+
+
+def _products(gains: Tensor) -> Tensor:
+    falling, order = gains.sort(descending=True)
+    return torch.empty_like(gains).scatter(1, order, tangent(falling)[0])
+
+
+def _least_intercept(products: Tensor) -> Tensor:
+    """(n,) μ + Σ e(μ x_i) for (n, m) products x, at about the best μ. Any μ gives a bound."""
+    # The best μ is the sum of the strong streams' t, each from 0.8 to 1; or it puts a stream at its kink.
+    counts = torch.arange(1, products.shape[1] + 1, device=products.device)
+    prices = counts.to(products).expand_as(products)
+    for _ in range(PRICE_STEPS):
+        y = (prices[:, :, None] * products[:, None]).clamp(max=FREE)
+        prices = ((1 + (1 - 4 * y).sqrt()) / 2).tril().sum(2)
+    prices = torch.cat([prices, FREE / products], dim=1)
+    return (prices + excess(prices[:, :, None] * products[:, None]).sum(2)).amin(1)
 
 
 def from_total_gain(gain: Tensor, streams: int) -> Tensor:
