@@ -1,9 +1,12 @@
 """The sections of `speed.py` on the bounds that come from an objective's cut."""
 
+from pathlib import Path
+
 import torch
 from timing import SEED, Rows, certify, one_by_one, sample
 
 import irsbench as ib
+from irsbench.suites.catalogue import DATA
 
 POWERS = (-20, -10, 0, 10, 20)
 
@@ -65,6 +68,28 @@ def grams() -> Rows:
     for scenario, M, K in ((rayleigh, 64, 8), (rayleigh, 64, 4), (rayleigh, 256, 4), (kumar, 256, 4)):
         channels = scenario.sample(M, 4, 3, SEED, K=K)
         yield {"objective": channels.objective.name, "M": M, "K": K} | one_by_one(channels, 60)
+
+
+def sight() -> Rows:
+    """Intervals on 6 instances, one at a time. `munich` is from the suite `city`. `rayleigh`, at −10 dB, has
+    no line of sight. The capacity is at −75 dBm, and the Rician factor of `rician` is 10 dB.
+    """
+    city = str(DATA / "city/munich.npz")
+    work: list[tuple[str, str, dict[str, float], int, int, int]] = [
+        ("sum-rate", "jiang2021", {}, 100, 8, 3),
+        ("sum-rate", city, {}, 256, 4, 4),
+        ("sum-rate", "guo2020", {}, 100, 4, 4),
+        ("sum-rate", "rayleigh", {"power_dbm": -10}, 64, 4, 4),
+        ("capacity", "rician", {"power_dbm": -75, "k_factor_db": 10}, 64, 4, 4),
+        ("capacity", "mmwave", {"power_dbm": -75}, 64, 4, 4),
+    ]
+    for name, source, parameters, M, Nt, K in work:
+        scenario = ib.get_scenario(source, **parameters)
+        channels = scenario.sample(M, Nt, 6, SEED, K=K, objective=scenario.objective(K, name))
+        runs = [certify(instance, time_limit=10) for instance in channels]
+        gaps = torch.cat([best.upper / best.lower - 1 for best in runs])
+        size = {"objective": name, "scenario": Path(source).stem, "M": M, "Nt": Nt, "Nr or K": K}
+        yield size | {"limit, s": 10, "mean interval": f"{gaps.mean():.1%}", "widest": f"{gaps.max():.1%}"}
 
 
 def connected() -> Rows:

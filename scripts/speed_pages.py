@@ -23,6 +23,7 @@ PAGES = {
         {
             "narrowing": "One user with many antennas",
             "grams": "The sum rate and the least power",
+            "sight": "With a line of sight",
             "cuts": "The capacity and max-min fairness",
             "connected": "Connected surfaces",
             "star": "STAR surfaces",

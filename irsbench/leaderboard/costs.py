@@ -14,6 +14,7 @@ from irsbench.leaderboard.traces import KEYS, load_table, save_table
 from irsbench.methods.forms import Method, as_method
 from irsbench.methods.lookup import get_method
 from irsbench.problem.channels import Channels
+from irsbench.problem.knowledge.base import Knowledge
 from irsbench.running import costs
 from irsbench.running.runners import Runner
 from irsbench.running.trial import Scores
@@ -50,7 +51,7 @@ def count_flops(method: Method | str, channels: Channels) -> Tensor:
     runner = Runner(get_method(method) if isinstance(method, str) else as_method(method))
     flops = torch.empty(len(channels), dtype=torch.float64, device="cpu")
     reasons = []
-    for place, one in enumerate(channels):
+    for place, one in enumerate(Knowledge().observe(channels)):
         flops[place], reason = costs.count(runner, one, seed=place)
         reasons.append(reason)
     for reason in dict.fromkeys(filter(None, reasons)):

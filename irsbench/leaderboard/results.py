@@ -13,7 +13,14 @@ import torch
 from irsbench.exact.certificate import SAME, UNCOUNTED
 from irsbench.files.storage import NumpyArray, atomically
 from irsbench.leaderboard.measure import Measure, facts_of
-from irsbench.leaderboard.statistics import NMSE, OF_COSTS, STATISTICS, UNSOLVED, is_own_counterpart
+from irsbench.leaderboard.statistics import (
+    NMSE,
+    OF_COSTS,
+    SHOWN_EXTRAS,
+    STATISTICS,
+    UNSOLVED,
+    is_own_counterpart,
+)
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.goal import Goal
 from irsbench.problem.objectives.rating import Rating
@@ -178,7 +185,7 @@ def _reference_columns(point: Point, known: References, ideal: NumpyArray) -> di
         "K": point.K,
         "surface": point.surface.label,
         "parameters": json.dumps(dict(point.parameters)),
-        "csi": point.csi.label,
+        "csi": point.csi.label or (SHOWN_EXTRAS if point.shown_extras else ""),
         "physics": point.physics.kind,
         "counterpart": "" if point.ideal().surface == point.surface else point.ideal().surface.label,
         "knowledge": point.csi.name,
@@ -207,13 +214,14 @@ def _score_columns(
             f"{point.label} at M={point.M}, Nt={point.Nt}. The certificate is wrong; please report this as "
             "a bug"
         )
+    from_shown = point.csi.beams_from_estimate or bool(point.shown_extras)
     return {
         "method": name,
         "value": values,
         "seconds": scores.seconds,
         "batch": scores.batch,
         "reason": reasons.astype(str) if any(reasons) else "",
-        "beams": np.where(scores.own_beams, "own", "estimate" if point.csi.beams_from_estimate else "best"),
+        "beams": np.where(scores.own_beams, "own", "estimate" if from_shown else "best"),
         "stopped": np.select([scores.converged == code for code in STOPS], list(STOPS.values()), ""),
         "timing": np.where(scores.elsewhere, "elsewhere", ""),
         NMSE: np.where(np.isnan(values), np.nan, scores.nmse_db),

@@ -18,6 +18,7 @@ OF_COSTS = (  # by format 5
     *("flops", "flops_to_target", "latency", "latency_to_target"),
     *("reached_share", "timed_share", "missed_share"),
 )
+SHOWN_EXTRAS = "shown extras"  # the `csi` of a point whose methods see the true links, but other extras
 NMSE = "estimate_nmse_db"
 STATISTICS = (  # the columns of a summary, beside those that are means of a column of the results
     *("rank", "mean_gap", "ci_low", "ci_high", "p95_gap", "worst_gap", "tied_with", "failures", "instances"),

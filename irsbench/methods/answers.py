@@ -119,7 +119,7 @@ def read_answer(
         beams, faults = rating.check_beams(beams)
         reasons = [reason or fault for reason, fault in zip(reasons, faults, strict=True)]
         values = rating.value(beams)
-    elif shown is not None and shown.csi.beams_from_estimate:
+    elif shown is not None and (shown.csi.beams_from_estimate or channels.shown_extras):
         beams = best_beams(shown, finite)
         values = rating.value(beams)
     else:

@@ -25,6 +25,7 @@ class LinkBatch:
 
     _links: NamedLinks
     _extras: NamedLinks
+    _shown_extras: NamedLinks
     _hidden = False  # whether the links are only zeros, which give the sizes
 
     @property
@@ -60,6 +61,11 @@ class LinkBatch:
     def extras(self) -> NamedLinks:
         """Further (n, ...) data by name. It follows the instances, and is known exactly under any CSI."""
         return dict(self._extras)
+
+    @property
+    def shown_extras(self) -> NamedLinks:
+        """What a method gets in the place of the `extras` of these names, which only the score then sees."""
+        return dict(self._shown_extras)
 
     @property
     def separate(self) -> bool:
@@ -191,4 +197,5 @@ class LinkBatch:
         other = copy.copy(self)
         other._links = {name: change(link) for name, link in self._links.items()}
         other._extras = {name: change(extra) for name, extra in self._extras.items()}
+        other._shown_extras = {name: change(extra) for name, extra in self._shown_extras.items()}
         return other

@@ -40,6 +40,8 @@ class Channels(LinkBatch):
         objective: what is optimised; `Gain()` by default.
         surface: what the elements can do; unit modulus by default.
         extras: further (n, ...) data by name, such as the channel of a radar target.
+        shown_extras: what a benchmark gives to methods in the place of some `extras`, such as other draws of
+            the fading. The score uses the `extras`.
 
     Raises:
         InputError: if the shapes do not fit together, or an entry is not finite.
@@ -65,10 +67,11 @@ class Channels(LinkBatch):
         objective: Objective | None = None,
         surface: Surface | None = None,
         extras: Mapping[str, Array] | None = None,
+        shown_extras: Mapping[str, Array] | None = None,
     ) -> None:
         self._pose(objective, surface, bits)
         self._fill(separate_links(G, h_r, h, self.objective.several_users))
-        self._attach(extras)
+        self._attach(extras, shown_extras)
 
     @staticmethod
     def from_cascaded(
@@ -78,6 +81,7 @@ class Channels(LinkBatch):
         objective: Objective | None = None,
         surface: Surface | None = None,
         extras: Mapping[str, Array] | None = None,
+        shown_extras: Mapping[str, Array] | None = None,
     ) -> Channels:
         """Channels of which only the products of the two hops are known, as pilots give them.
 
@@ -85,7 +89,7 @@ class Channels(LinkBatch):
 
         Args:
             B: as `cascaded` returns it: (n, M+1, Nt), or (n, K, M+1, Nt) for an objective of several users.
-            bits, objective, surface, extras: as for `Channels`.
+            bits, objective, surface, extras, shown_extras: as for `Channels`.
 
         Example:
             >>> ib.Channels.from_cascaded(torch.ones(5, 2, 9, 4), objective=ib.SumRate()).M
@@ -94,7 +98,7 @@ class Channels(LinkBatch):
         channels = Channels.__new__(Channels)
         channels._pose(objective, surface, bits)
         channels._fill(cascaded_links(B, channels.objective.several_users))
-        channels._attach(extras)
+        channels._attach(extras, shown_extras)
         return channels
 
     @property
@@ -280,11 +284,12 @@ class Channels(LinkBatch):
         other.bits = bits
         return other
 
-    def with_extras(self, extras: Mapping[str, Array]) -> Channels:
-        """The same channels with these `extras` in place of any others."""
+    def with_extras(
+        self, extras: Mapping[str, Array], shown_extras: Mapping[str, Array] | None = None
+    ) -> Channels:
+        """The same channels with these `extras` and `shown_extras` in place of any others."""
         other = copy.copy(self)
-        other._extras = {}
-        other._attach(extras)
+        other._attach(extras, shown_extras)
         return other
 
     def __repr__(self) -> str:
@@ -306,11 +311,21 @@ class Channels(LinkBatch):
     def _fill(self, links: NamedLinks) -> None:
         self._links = links
         self._extras = {}
+        self._shown_extras = {}
         self._check_sizes()
 
-    def _attach(self, extras: Mapping[str, Array] | None) -> None:
+    def _attach(self, extras: Mapping[str, Array] | None, shown: Mapping[str, Array] | None) -> None:
+        self._extras = self._checked_extras("extras", extras)
+        self._shown_extras = self._checked_extras("shown_extras", shown)
+        if strangers := self._shown_extras.keys() - self._extras.keys():
+            raise InputError(
+                f"shown_extras has {min(strangers)}, but extras has nothing of that name to replace"
+            )
+
+    def _checked_extras(self, argument: str, extras: Mapping[str, Array] | None) -> NamedLinks:
         if not isinstance(extras, Mapping | None):
-            raise InputError(f"extras must be a dict of arrays, not {type(extras).__name__}")
+            raise InputError(f"{argument} must be a dict of arrays, not {type(extras).__name__}")
+        checked = {}
         for name, given in (extras or {}).items():
             if not (isinstance(name, str) and name.isascii() and name.isidentifier()):
                 raise InputError(f"an extra needs a name such as target, not {name!r}")
@@ -322,7 +337,8 @@ class Channels(LinkBatch):
                         f"the extra {name} must have the shape (n={len(self)}, ...), not {tuple(extra.shape)}"
                     )
                 extra = extra[None]
-            self._extras[name] = extra
+            checked[name] = extra
+        return checked
 
     def _check_sizes(self) -> None:
         self.objective.check_users(self.K)

@@ -79,7 +79,7 @@ class FromFunction(Scenario):
             channels = Channels(links["G"], links["h_r"], direct, objective=objective, surface=surface)
         else:
             channels = self._cascaded(whole.rows()[:, :, :-1], whole.rows()[:, :, -1], objective, surface)
-        return channels.with_extras(whole.extras)
+        return channels.with_extras(whole.extras, whole.shown_extras)
 
     def _draw(self, rng: np.random.Generator, **sizes: int) -> Channels:
         """One instance, with an axis of rows."""
@@ -88,10 +88,14 @@ class FromFunction(Scenario):
             if isinstance(links, Channels):
                 one = links[0].posed(SumRate(), Surface())
             else:
-                has_extras = isinstance(links[-1], Mapping)
-                named = links[-1] if has_extras else {}
-                extras = {name: as_tensor(name, extra)[None] for name, extra in named.items()}
-                one = Channels(*links[: len(links) - has_extras], objective=SumRate())[0].with_extras(extras)
+                arrays = [part for part in links if not isinstance(part, Mapping)]
+                # The extras, and then perhaps the shown ones.
+                extras = [
+                    {name: as_tensor(name, extra)[None] for name, extra in part.items()}
+                    for part in links
+                    if isinstance(part, Mapping)
+                ]
+                one = Channels(*arrays, objective=SumRate())[0].with_extras(*extras or [{}])
             return one.to(dtype=torch.complex128)
         except Exception as error:
             raise InputError(f"the scenario fails: {user_code.summary(error)}; {FORM}") from error

@@ -121,7 +121,14 @@ class Point:
             key.append(digest(*self.csi.key(self.objective, self.K, self._scenario), None))
         if self.quantities_key:
             key.append(self.quantities_key)
+        if self.shown_extras:
+            key.append(fingerprint(self.shown_extras))
         return tuple(key)
+
+    @property
+    def shown_extras(self) -> dict[str, torch.Tensor]:
+        """Only given channels have any, and among them those that a user's scenario has drawn."""
+        return self.source.shown_extras if isinstance(self.source, Channels) else {}
 
     @property
     def _scenario(self) -> Scenario | None:

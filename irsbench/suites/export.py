@@ -84,14 +84,19 @@ def export(
     for k, each in enumerate(extras, int(matlab)):
         arrays |= {f"{EXTRA}{name}_{k}": extra.numpy(force=True) for name, extra in each.items()}
     estimates = not all(point.csi.perfect for point in points)
+    stated = [Problem(point.objective, point.surface) for point in points]
     problems = {
-        PROBLEMS_KEY: encode([Problem(point.objective, point.surface) for point in points], estimates, extras)
+        PROBLEMS_KEY: encode(stated, estimates or any(point.shown_extras for point in points), extras)
     }
     write_batches(out, arrays, suite=chosen.name, suite_version=chosen.version, **problems)
     lines = [f"Wrote {out}: {len(points)} points, {sum(map(len, points))} instances."]
     lines += _layout(matlab, chosen, list(settings[0]), _names(batches))
     if extras[0]:
         lines.append(f"Point k also has {', '.join(f'{EXTRA}{name}_k' for name in extras[0])}.")
+    if points[0].shown_extras:
+        lines.append(
+            "These are the shown extras. Score with the same options, so that the true ones are used."
+        )
     if estimates:
         lines.append(
             "These channels are estimates. Score with the same options, so that the true ones are used."

@@ -69,7 +69,7 @@ def first_mixture(families: Sequence[Tensor], H: Tensor) -> Tensor:
 
 def side_by_side(mixture: Tensor, K: int) -> Tensor:
     """(N, K, C·Nt) the mixture as one channel with more antennas, as a criterion takes it."""
-    return mixture.unflatten(2, (K, -1)).transpose(1, 2).flatten(2)
+    return torch.unflatten(mixture, 2, (K, -1)).transpose(1, 2).flatten(2)
 
 
 def rounds(families: Sequence[Tensor], criterion: Criterion, H: Tensor) -> Iterator[Round]:

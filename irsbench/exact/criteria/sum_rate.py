@@ -32,30 +32,30 @@ class RateCriterion(Criterion):
                 f"a largest weight of {largest:g} is too far from 1 for float64; rescale the weights"
             )
         self.scale = unit_scale(objective)
-        self.numbers = self._weights = torch.tensor(
+        self.numbers = self.weights = torch.tensor(
             objective.user_weights(K), dtype=torch.float64, device=device
         )
 
     def score(self, H: Tensor, powers: Tensor) -> Tensor:
-        return -BITS * diagonal(error_matrix(normalize(powers.sqrt())[:, :, None] * H)).log() @ self._weights
+        return -BITS * diagonal(error_matrix(normalize(powers.sqrt())[:, :, None] * H)).log() @ self.weights
 
     def bound_from_gains(self, gains: Tensor, Nt: int) -> Tensor:
-        return BITS * rate_without_interference(gains, self._weights, Nt)
+        return BITS * rate_without_interference(gains, self.weights, Nt)
 
     def root_box(self, count: int) -> Box:
-        return whole_box(self._weights, count)
+        return whole_box(self.weights, count)
 
     def choose_cut(
         self, H: Tensor, box: Box, powers: Tensor, rough: bool = False
     ) -> tuple[FilterCut, Tensor]:
         cut, noise, _ = self.filter_cut(H, box, powers)
-        low, high = (rate_term(end, cut.prices, cut.leaks(), self._weights) for end in box)
+        low, high = (rate_term(end, cut.prices, cut.leaks(), self.weights) for end in box)
         slopes = ((high - low) / (box.high - box.low)).nan_to_num(0, 0, 0)
         # A weak user's price jumps across its side within a chance about as small as its SINR.
         sinr = noise * box.high
         chance = ((powers - box.low) / (box.high - box.low)).nan_to_num()
         softness = ((sinr + chance) ** 2 / sinr).nan_to_num(1, 1).clamp(max=1)
-        steps = POWER_STEP * softness * powers * box.high / (self._weights + 1e-300) + 1e-300
+        steps = POWER_STEP * softness * powers * box.high / (self.weights + 1e-300) + 1e-300
         near = Box((powers + box.low) / 2, (2 * powers).clamp(*box))
         prices = torch.where(sinr < WEAK_SINR, self._balanced_prices(H, cut, box, noise), cut.prices)
         return cut._replace(prices=prices), _projected(powers + steps * slopes, steps, near)
@@ -65,24 +65,24 @@ class RateCriterion(Criterion):
         (low, high) = box
         c = squared(cut.mixing() @ H).sum((1, 2))[:, None]
         fall = torch.where(low > 0, cut.leaks() * (1 / low - 1 / high), 0) + c * (high - low)
-        fall = (fall / self._weights).nan_to_num().clamp(1e-30, 100)
+        fall = (fall / self.weights).nan_to_num().clamp(1e-30, 100)
         depth = (2 * fall).sqrt() + fall
         for _ in range(3):  # Newton's method on ψ(exp(−depth)) = fall
             depth = depth + (depth + (-depth).expm1() - fall) / (-depth).expm1()
         shares = high * (-depth).exp()
         shares = torch.where(shares >= low, shares, ((high / low).log() - fall) / (1 / low - 1 / high))
-        return self._weights * shares.nan_to_num().clamp(low / (1 + low * noise), high / (1 + high * noise))
+        return self.weights * shares.nan_to_num().clamp(low / (1 + low * noise), high / (1 + high * noise))
 
     def ceiling(self, cut: FilterCut, box: Box) -> Ceiling:
         """The excess is convex in the price of power, so each step goes to where two tangents meet."""
-        prices = [box.low.new_full(box.low.shape[:1], share) * self._weights.sum() for share in (0.0, 4.0)]
-        left, right = (torch.stack([price, *rate_excess(cut, box, self._weights, price)]) for price in prices)
+        prices = [box.low.new_full(box.low.shape[:1], share) * self.weights.sum() for share in (0.0, 4.0)]
+        left, right = (torch.stack([price, *rate_excess(cut, box, self.weights, price)]) for price in prices)
         best = torch.fmin(left[1], right[1])
         for _ in range(PRICE_STEPS):
             (a, f, used) = left
             (b, g, other) = right
             price = ((g - f + a * (1 - used) - b * (1 - other)) / (other - used)).nan_to_num().clamp(a, b)
-            trial = torch.stack([price, *rate_excess(cut, box, self._weights, price)])
+            trial = torch.stack([price, *rate_excess(cut, box, self.weights, price)])
             left = torch.where(trial[2] > 1, trial, left)
             right = torch.where(trial[2] > 1, right, trial)
             best = torch.fmin(best, trial[1])
@@ -101,7 +101,7 @@ class RateCriterion(Criterion):
         """The best cut against the random powers, each user's SINR over its power, and the rate in nats."""
         low = box.low
         high = box.high
-        weights = self._weights
+        weights = self.weights
         chance = ((powers - low) / (high - low)).nan_to_num(1).clamp(1e-6, 1)
         inverse = torch.where(
             low > 0, (1 - chance) / low + chance / high, 0

@@ -43,7 +43,7 @@ class PowerBoxEngine:
     def __init__(self, families: Sequence[Tensor], criterion: RateCriterion, H: Tensor) -> None:
         self._families = families
         self._criterion = criterion
-        self._weights = criterion.numbers
+        self._weights = criterion.weights
         self._groups = groups_of(self._weights.tolist())
         self._first = first_mixture(families, H)
         self._K = H.shape[1]
@@ -102,7 +102,7 @@ class PowerBoxEngine:
 
     def _stirred(self, warm: Tensor) -> Tensor:
         """A column of exactly 0 would have no gradient."""
-        mixture = as_beams(warm.nan_to_num(0, 0, 0)).unflatten(1, self._first.shape[1:])
+        mixture = as_beams(warm.nan_to_num(0, 0, 0)).view(-1, *self._first.shape[1:])
         size = squared(mixture).sum((1, 2), keepdim=True).sqrt()
         return mixture + STIR * size * scattered(*mixture.shape[1:], mixture.device)
 

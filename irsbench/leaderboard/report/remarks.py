@@ -16,7 +16,7 @@ from irsbench.leaderboard.report.tables import (
     under_a_ceiling,
     under_probes,
 )
-from irsbench.leaderboard.statistics import NMSE, UNSOLVED, counted
+from irsbench.leaderboard.statistics import NMSE, SHOWN_EXTRAS, UNSOLVED, counted
 from irsbench.problem.physics.network import Network
 
 HIGH_RATE = 20.0  # bit/s/Hz for one user, which is an SNR of 60 dB
@@ -92,8 +92,12 @@ def _knowledge(results: pd.DataFrame) -> list[str]:
         if kind in kinds
     ]
     seen = "their own probes" if under_probes(results) else "estimates"
+    scored_on = "the true channels"
+    if results["csi"].isin(["", SHOWN_EXTRAS]).all():
+        seen = "the shown extras"
+        scored_on = "the true ones"
     lines = [
-        f"The methods saw only {seen}, and were scored on the true channels. The reference has perfect "
+        f"The methods saw only {seen}, and were scored on {scored_on}. The reference has perfect "
         "knowledge. So it is a ceiling, and a loss against it is partly the price of the missing knowledge."
     ]
     if results[NMSE].notna().any():

@@ -51,6 +51,8 @@ class Knowledge(CSI):
         key = instance_key(channels.M, channels.Nt, seed, training)
         draws = Draws(key, indices or range(len(channels)), channels.device)
         shown = self._estimate(channels, draws, scenario)
+        if channels.shown_extras:
+            shown = shown.with_extras(channels.extras | channels.shown_extras)
         if scenario is None or self.perfect:
             return shown
         sizes = channels.M, channels.Nt, channels.K
