@@ -4,7 +4,6 @@ A method sees some draws, and is scored on others. On the very draws that it has
 for fitting their noise.
 """
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +19,7 @@ def site(M: int, Nt: int, rng: np.random.Generator, rician: float = 1.0) -> tupl
     """G is a fixed line of sight. The user's link fades, with that Rician factor."""
 
     def plane_wave(size: int) -> np.ndarray:
-        return np.exp(1j * np.pi * np.arange(size) * math.sin(rng.uniform(-1, 1)))
+        return np.asarray(np.exp(1j * np.pi * np.arange(size) * np.sin(rng.uniform(-1, 1))))
 
     def draws() -> dict[str, np.ndarray]:
         scattered = (rng.normal(size=(DRAWS, M)) + 1j * rng.normal(size=(DRAWS, M))) / np.sqrt(
@@ -54,7 +53,7 @@ class ErgodicRate(ib.Objective):
 
 def along_the_line_of_sight(G: np.ndarray, h_r: np.ndarray, h: np.ndarray) -> np.ndarray:
     """It needs no draws at all."""
-    return np.angle(h_r.ravel() * G[:, 0].conj())
+    return np.asarray(np.angle(h_r.ravel() * G[:, 0].conj()))
 
 
 def main(count: int = 20, out: str | None = None) -> ib.Leaderboard:

@@ -74,6 +74,8 @@ def paper(options: Namespace) -> None:
 
 
 def _compete(options: Namespace, suite: Suite, submitted: dict[str, list[Scores]]) -> None:
+    if options.no_baselines and options.baselines == "stored":
+        raise InputError("give --no-baselines or --baselines stored, and not both")
     out = options.out or default_folder(suite)
     workers = Workers(options.workers, options.scheduler, True)
     running = RunOptions(

@@ -1,6 +1,7 @@
 """Counting some work, in one or in several steps."""
 
 import contextlib
+import gc
 import tracemalloc
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -39,7 +40,7 @@ class Counter:
 def counter_for(module: str) -> Iterator[Counter]:
     """At the end, it refuses a count of which too much is an estimate."""
     counter = Counter(package_of(module))
-    with _new_arrays_traced(), _unfused():
+    with _new_arrays_traced(), _unfused(), _no_collection():
         yield counter
     tally = counter.tally
     if tally.python_flops > PYTHON_SHARE * sum(tally.flops.values()):
@@ -56,6 +57,18 @@ def _new_arrays_traced() -> Iterator[None]:
     finally:
         if not was_tracing:
             tracemalloc.stop()
+
+
+@contextlib.contextmanager
+def _no_collection() -> Iterator[None]:
+    """The garbage collector calls other libraries at any moment, which would look like the method's work."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 @contextlib.contextmanager

@@ -191,16 +191,9 @@ def compete(
     workers = options.workers
     if clash := set(submitted) & {participant.name for participant in participants}:
         raise InputError(f"two methods have the name {clash.pop()}")
-    if isinstance(baselines, str) and baselines not in ("run", "stored"):
-        raise unknown("choice of baselines", baselines, ["run", "stored"])
-    published: dict[str, stored.Stored] = {}
-    if baselines:
-        standing = baseline_participants(suite, participants, submitted)
-        if baselines == "stored":
-            published = _published(standing, suite, options)
-        elif workers.shows_progress and not (options.limit_ms or options.keep_answers):
-            _mention_the_stored(suite)
-        participants += [each for each in standing if each.name not in published]
+    standing = baseline_participants(suite, participants, submitted) if baselines else []
+    published = _published(baselines, standing, suite, options)
+    participants += [each for each in standing if each.name not in published]
     if not (participants or submitted or published):
         raise InputError("there is nothing to run: give a method, or keep the baselines")
     asked_device = options.device
@@ -252,11 +245,20 @@ def compete(
     return board
 
 
-def _published(standing: list[Participant], suite: Suite, options: RunOptions) -> dict[str, stored.Stored]:
-    """The stored results of those baselines, under their names on this board."""
-    found = stored.load(suite, options)
-    labels = {each.name: each.method.label for each in standing if isinstance(each.method, Spec)}
-    return {name: found[label] for name, label in labels.items() if label in found}
+def _published(
+    baselines: bool | str, standing: list[Participant], suite: Suite, options: RunOptions
+) -> dict[str, stored.Stored]:
+    """The stored results that were asked for, under the baselines' names on this board."""
+    if isinstance(baselines, str) and baselines not in ("run", "stored"):
+        raise unknown("choice of baselines", baselines, ["run", "stored"])
+    if baselines == "stored":
+        found = stored.load(suite, options)
+        labels = {each.name: each.method.label for each in standing if isinstance(each.method, Spec)}
+        return {name: found[label] for name, label in labels.items() if label in found}
+    could_be_stored = standing and not (options.limit_ms or options.keep_answers)
+    if could_be_stored and options.workers.shows_progress:
+        _mention_the_stored(suite)
+    return {}
 
 
 def _mention_the_stored(suite: Suite) -> None:

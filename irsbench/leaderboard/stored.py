@@ -44,16 +44,14 @@ def pack(board: Leaderboard, suite: Suite, path: Path) -> None:
 
     def numbered(table: pd.DataFrame) -> pd.DataFrame:
         rows = table[table["method"].isin(names)]
-        return rows.assign(method=rows["method"].astype(str).map(names.index)).astype(
-            dict.fromkeys(KEYS, "int16")
-        )
+        rows = rows.assign(method=rows["method"].astype(str).map(names.index))
+        return rows.astype(dict.fromkeys(KEYS, "int16"))
 
     results = numbered(board.results)
     final = results[[*KEYS, "value"]].rename(columns={"value": "final"})
     # In this order the instances of a batch follow each other, and their equal numbers compress well.
-    traces = (
-        numbered(board.traces).merge(final, on=KEYS).sort_values(["method", "point", "iteration", "instance"])
-    )
+    order = ["method", "point", "iteration", "instance"]
+    traces = numbered(board.traces).merge(final, on=KEYS).sort_values(order)
     counts = numbered(board.costs).merge(final, on=KEYS)
     reasons, texts = pd.factorize(results["reason"])
     tables = {
@@ -76,9 +74,7 @@ def pack(board: Leaderboard, suite: Suite, path: Path) -> None:
     }
     description = {part: board.record[part] for part in BY_METHOD}
     description |= {"methods": names, "reasons": list(texts), "points": list(map(_key, suite.points))}
-    description["sample"] = (
-        int(board.costs.groupby("point")["instance"].nunique().max()) if len(counts) else 0
-    )
+    description["sample"] = int(max(counts.groupby("point")["instance"].nunique(), default=0))
     arrays = {
         f"{name} {column}": table[column].to_numpy() for name, table in tables.items() for column in table
     }
@@ -95,9 +91,8 @@ def seconds_of(suite: Suite) -> float:
     for point in suite.points:
         if _key(point) not in keys:
             return 0.0
-        rows = (arrays["results point"] == keys.index(_key(point))) & np.isin(
-            arrays["results instance"], point.indices
-        )
+        rows = arrays["results point"] == keys.index(_key(point))
+        rows &= np.isin(arrays["results instance"], point.indices)
         seconds += np.nansum(arrays["results seconds"][rows])
     return seconds
 
@@ -114,12 +109,10 @@ def load(suite: Suite, options: RunOptions) -> dict[str, Stored]:
         raise InputError(f"the baselines are stored only for the published suites, and not for {suite.name}")
     description = json.loads(arrays.pop("description").item())
     if options.cost > description["sample"]:
-        have = (
-            f"on only {description['sample']} instances a point"
-            if description["sample"]
-            else "for no instance"
+        raise InputError(
+            f"the stored baselines of {name} have counts on {description['sample']} instances a point, and "
+            f"not on {options.cost}; run the baselines to get more"
         )
-        raise InputError(f"the stored baselines of {name} have counts {have}; run them to get more")
     results, traces, counts = (
         pd.DataFrame({key.split()[1]: array for key, array in arrays.items() if key.split()[0] == table})
         for table in TABLES

@@ -1,6 +1,7 @@
 """Work that the counter cannot see gives no count, and a warning that names it."""
 
 import cmath
+import gc
 import math
 import subprocess
 import sys
@@ -175,3 +176,15 @@ def test_a_very_long_call_is_stopped(monkeypatch):
     monkeypatch.setattr(tally, "MOST_CALLS", 10)
     with pytest.warns(UserWarning, match="more than 10 calls"):
         assert ib.count_flops("manifold-cg", CHANNELS).isnan().all()
+
+
+def test_a_librarys_callback_in_the_garbage_collector_is_not_the_methods_work():
+    def littering(G, h_r, h):
+        return np.angle(h_r) + len([[] for _ in range(5000)])
+
+    library = {"__name__": "profiler", "__file__": "/site-packages/profiler.py"}
+    gc.callbacks.append(eval("lambda *_: None", library))
+    try:
+        assert ib.count_flops(littering, CHANNELS).isfinite().all()
+    finally:
+        gc.callbacks.pop()

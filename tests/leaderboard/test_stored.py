@@ -76,7 +76,7 @@ def test_a_users_method_keeps_the_name_of_a_baseline():
         ({"bits": 1}, "does not have these instances"),
         ({"deadline_ms": 1}, "this machine's times"),
         ({"keep_answers": True}, "no answers to keep"),
-        ({"cost": 6}, "counts on only 5 instances"),
+        ({"cost": 6}, "counts on 5 instances"),
         ({"baselines": "stores"}, "unknown choice of baselines"),
     ],
 )
