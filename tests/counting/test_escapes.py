@@ -180,11 +180,14 @@ def test_a_very_long_call_is_stopped(monkeypatch):
 
 def test_a_librarys_callback_in_the_garbage_collector_is_not_the_methods_work():
     def littering(G, h_r, h):
-        return np.angle(h_r) + len([[] for _ in range(5000)])
+        return np.angle(h_r) + len([[] for _ in range(200)])
 
     library = {"__name__": "profiler", "__file__": "/site-packages/profiler.py"}
     gc.callbacks.append(eval("lambda *_: None", library))
+    usual = gc.get_threshold()
+    gc.set_threshold(1, 10**6, 10**6)
     try:
         assert ib.count_flops(littering, CHANNELS).isfinite().all()
     finally:
+        gc.set_threshold(*usual)
         gc.callbacks.pop()

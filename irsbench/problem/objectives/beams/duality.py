@@ -37,7 +37,7 @@ def quick_error_matrix(X: Tensor) -> Tensor:
 def errors_and_receivers(X: Tensor) -> tuple[Tensor, Tensor]:
     """E and E X, each to its own relative accuracy, even for users whose channels are nearly parallel."""
     K, Nt = X.shape[-2:]
-    if X.device.type == "cpu":
+    if X.device.type == "cpu" and Nt >= 2 * K:  # only then is it quicker to form Q
         orthonormal, factor = torch.linalg.qr(_stacked(X))
         turned = orthonormal[..., :Nt, :].mH
     else:  # CUDA forms each Q by itself. So further columns take Qᴴ along, into R.
