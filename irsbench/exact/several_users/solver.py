@@ -13,7 +13,6 @@ from irsbench.exact.criteria.max_min import MaxMinCriterion
 from irsbench.exact.criteria.min_power import PowerCriterion
 from irsbench.exact.criteria.sum_rate import RateCriterion
 from irsbench.exact.criteria.supplied_cuts import SuppliedCriterion
-from irsbench.exact.search.engine import Engine
 from irsbench.exact.search.limits import Limits
 from irsbench.exact.several_users import root, tree
 from irsbench.exact.single_user import cost_model
@@ -62,16 +61,16 @@ class UsersSolver(Solver):
         self._race(LOCAL_SHARE)
         for index, limits in self._turns(min(64, size), 1.0, cut_seconds(channels)):
             best.settle_beams(index, self._limits.deadline)
-            trees: list[tuple[tree.UsersBatch, Engine]] = []
+            boxes = None
             if channels.K > 1 and channels.K * channels.M > SMALL:
                 families = [root.diagonal_rows(channels[index])[:, :, None, None]]
                 self._bound_by_cut(index, families, limits)
                 if root.has_power_boxes(criterion, channels.K):
-                    trees.append(root.power_boxes(best, index, families, criterion))
+                    boxes = root.power_boxes(best, index, families, criterion)
             batch = tree.UsersBatch(best, index, self._limits if self._heuristics else None)
             engine = tree.make_engine(best, index, criterion, compile_seconds)
-            if trees:
-                tree.search_in_turns([*trees, (batch, engine)], limits)
+            if boxes:
+                tree.search_in_turns(boxes, (batch, engine), limits)
             else:
                 tree.search_tree(batch, engine, limits)
 

@@ -1,8 +1,8 @@
 """The bounds for several users, as `BestSoFar` gets them: from each user's own gain, and from the tree."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import replace
+from typing import TypeAlias
 
 import torch
 from torch import Tensor
@@ -24,6 +24,7 @@ ROUNDING = 1e-9  # relative, for the evaluation of a point
 TURNS = 20
 SHORTEST_TURN = 0.2  # seconds
 HANDICAP = 4  # a tree that is behind gets this many times less time
+BOXES_BEHIND = 2.0  # the ratio of the intervals from which that holds for the boxes
 
 
 class UsersBatch(Incumbents):
@@ -68,6 +69,9 @@ class UsersBatch(Incumbents):
         return circle_form(self._best.channels.surface).coefficients(points)
 
 
+Tree: TypeAlias = tuple[UsersBatch, Engine]
+
+
 def bound_by_gains(
     best: BestSoFar, index: Tensor, criterion: Criterion, heuristics: bool, limits: Limits, start: Tensor
 ) -> BestSoFar:
@@ -94,27 +98,28 @@ def search_tree(batch: UsersBatch, engine: Engine, limits: Limits) -> None:
     batch.hand_back()
 
 
-def search_in_turns(trees: Sequence[tuple[UsersBatch, Engine]], limits: Limits) -> None:
-    """Several trees for the same instances share the time. The one with the lowest bounds gets most of it."""
+def search_in_turns(boxes: Tree, arcs: Tree, limits: Limits) -> None:
+    """Two trees for the same instances share the time. One that is behind the other gets less of it.
+
+    The bounds of the boxes start high and fall quickly, so that tree may be further behind before it counts.
+    """
     turn_seconds = max(SHORTEST_TURN, limits.seconds_left() / TURNS)
-    batches = {}
-    for batch, engine in trees:
-        batch.nodes = trees[0][0].nodes  # one count, and one limit, for them all
-        batches[_search(batch, engine, limits)] = batch
-    charged = dict.fromkeys(batches, 0.0)
-    while charged and not limits.reached():
-        search = min(charged, key=charged.__getitem__)
-        batch = batches[search]
+    batches = boxes[0], arcs[0]
+    arcs[0].nodes = boxes[0].nodes  # one count, and one limit, for both
+    searches = [_search(*tree, limits) for tree in (boxes, arcs)]
+    charged = {0: 0.0, 1: 0.0}
+    while charged and (batches[0].open & batches[1].open).any() and not limits.reached():
+        turn = min(charged, key=charged.__getitem__)
         began = time.monotonic()
-        search.limits = replace(limits, deadline=min(limits.deadline, began + turn_seconds))
-        search.run(batch.report)
-        batch.hand_back()
-        if not torch.stack([each.open for each in batches.values()]).all(0).any():
-            return
-        behind = any(other.upper.sum() < batch.upper.sum() for other in batches.values())
-        charged[search] += (time.monotonic() - began) * (HANDICAP if behind else 1)
-        if search.finished:
-            del charged[search]
+        searches[turn].limits = replace(limits, deadline=min(limits.deadline, began + turn_seconds))
+        searches[turn].run(batches[turn].report)
+        batches[turn].hand_back()
+
+        box_gap, arc_gap = ((batch.upper - batch.lower).sum() for batch in batches)
+        behind = (box_gap > BOXES_BEHIND * arc_gap, arc_gap > box_gap)
+        charged[turn] += (time.monotonic() - began) * (HANDICAP if behind[turn] else 1)
+        if searches[turn].finished:
+            del charged[turn]
 
 
 def _search(batch: UsersBatch, engine: Engine, limits: Limits) -> Search:
