@@ -7,7 +7,7 @@ import itertools
 import math
 import time
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -193,18 +193,43 @@ class Trial(NamedTuple):
         """A batched method is called once, and any other for each instance that `saved` has no value for."""
         shard = self.shard
         instances = self.instances()
-        parts = []
         size = 1 if runner.traits.loops_over_instances or self.alone else len(shard)
+        call = _by_deadline if self.alone else _warmed_call
+        parts = {}
+        replies = {}
         for start in range(0, len(shard), size):
             place = slice(start, start + size)
             if saved and not np.isnan(saved.values[place]).any():
-                parts.append(saved.select(place))
+                parts[start] = saved.select(place)
                 continue
             request = Request(self.seed(start), self.budget, self.repeat)
-            some = instances.at(place)
-            call = _by_deadline if self.alone else _warmed_call
-            parts.append(self._read(call(runner, some.shown, request), some, start))
-        return Scores.join(parts)
+            reply = call(runner, instances.at(place).shown, request)
+            if size == 1 and _is_plain(reply):
+                replies[start] = reply
+            else:
+                parts[start] = self._read(reply, instances.at(place), start)
+
+        # Scoring one instance takes as long as scoring many, so neighbours with like answers go together.
+        runs: list[list[int]] = []
+        for start, reply in replies.items():
+            before = replies.get(start - 1)
+            if before and _parts_of(before.steps[0].given) == _parts_of(reply.steps[0].given):
+                runs[-1].append(start)
+            else:
+                runs.append([start])
+        for starts in runs:
+            some = instances.at(slice(starts[0], starts[-1] + 1))
+            parts[starts[0]] = self._read_together([replies[start] for start in starts], some, starts[0])
+        return Scores.join([parts[start] for start in sorted(parts)])
+
+    def _read_together(self, replies: list[Reply], instances: Instances, start: int) -> Scores:
+        steps = [reply.steps[0] for reply in replies]
+        scores = self.score(_joined([step.given for step in steps]), instances, start=start)
+        scores.seconds[:] = [step.seconds for step in steps]
+        scores.batch[:] = 1
+        scores.learning[:] = [reply.learning for reply in replies]
+        scores.probes[:] = [step.probes[0] for step in steps]
+        return scores
 
     def _read(self, reply: Reply, instances: Instances, start: int) -> Scores:
         count = len(instances.truth)
@@ -231,18 +256,31 @@ class Trial(NamedTuple):
         return scores
 
 
+def _is_plain(reply: Reply) -> bool:
+    """Whether the method has just returned an answer."""
+    return len(reply.steps) == 1 and not (reply.steps[0].number or reply.reason or any(reply.faults))
+
+
+def _parts_of(given: Given) -> list[object]:
+    """Answers can be joined if this is equal."""
+    return [None if part is None else (part.shape, part.dtype) for part in given]
+
+
+def _joined(answers: Sequence[Given]) -> Given:
+    parts: list[Any] = [None if each[0] is None else torch.cat(each) for each in zip(*answers, strict=True)]
+    return Given(*parts)
+
+
 def values_of(steps: Sequence[Step], instances: Instances) -> Iterator[NumpyArray]:
     """Each step's values. Like steps of a small batch are evaluated together, which is far quicker."""
     channels = instances.truth
     size = max(1, TRACED_ENTRIES // (len(channels) * channels.M * channels.Nt))
     for _, run in itertools.groupby(
-        steps, lambda s: (s.given.phases.shape, s.given.phases.dtype, s.given.beams is None)
+        (Given(step.given.phases, step.given.beams) for step in steps), _parts_of
     ):
-        alike = [step.given for step in run]
+        alike = list(run)
         for some in (alike[start : start + size] for start in range(0, len(alike), size)):
-            beams = [given.beams for given in some if given.beams is not None]
-            joined = Given(torch.cat([given.phases for given in some]), torch.cat(beams) if beams else None)
-            values = read_answer(joined, *instances.at(list(range(len(channels))) * len(some))).values
+            values = read_answer(_joined(some), *instances.at(list(range(len(channels))) * len(some))).values
             yield from values.numpy(force=True).reshape(len(some), -1)
 
 
