@@ -124,6 +124,7 @@ def test_a_baseline_still_gives_its_stored_results(method, name, number):
     suite = replace(suite, points=(suite.points[number],))
     ours = ib.benchmark(method, suite, baselines=False).results
     theirs = ib.benchmark(None, suite, baselines="stored").results.query("method == @method")
-    # Rounding on another machine may send an instance to another local optimum.
-    agree = np.isclose(ours["value"], theirs["value"], rtol=1e-4, equal_nan=True)
-    assert agree.mean() >= 0.8
+    differences = ours["gap"].fillna(1).to_numpy() - theirs["gap"].fillna(1).to_numpy()
+    # Some baselines turn another machine's rounding into another answer, which must be as good on average.
+    standard_error = differences.std() / len(differences) ** 0.5
+    assert abs(differences.mean()) <= 1e-4 + 4 * standard_error
