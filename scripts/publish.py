@@ -25,6 +25,7 @@ COSTS = {
     "standard": 10,
     "sum-rate": 5,
 }  # the boards that have costs, and on how many instances a point
+FURTHER = {"sum-rate": "multistart(starts=4)"}  # a method that lowers the front, beside the baselines
 COLOURS = 48  # a palette makes a figure a third of the size
 # The boards stay within 6 MB. So they show one sweep of each parameter, but every curve against the probes.
 LEFT_OUT = r"(?!.*probes)[a-z_-]+-vs-[\w.]+-[\w.=-]+|within-.*|value-by-iteration|value-cdf"
@@ -57,6 +58,8 @@ def run(name: str, out: Path) -> None:
         command = ["-m", "irsbench", "run", "--suite", name, "--out", str(out)]
         if name in COSTS:
             command += ["--cost", str(COSTS[name]), "--target", "1%"]
+        if name in FURTHER:
+            command += ["--method", FURTHER[name]]
     subprocess.run([sys.executable, *command], check=True)
 
 

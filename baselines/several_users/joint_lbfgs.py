@@ -1,4 +1,4 @@
-"""The cheapest way to a good sum rate that irsbench knows: one quasi-Newton climb, from equal powers.
+"""A cheap way to a good sum rate: one quasi-Newton climb, from equal powers.
 
 It climbs the same score as `joint-cg`, with one gradient a step and not two. Its beams follow from the uplink
 powers that it has reached, so it needs no search for them.

@@ -8,7 +8,7 @@ import pytest
 import torch
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import gaussian, more_problems, several_users
+from support import ROOT, gaussian, several_users
 
 import irsbench as ib
 from irsbench.exact.criteria.bound import Box, FilterCut, psi
@@ -182,8 +182,11 @@ def test_the_tree_admits_the_optima_of_independent_code(monkeypatch):
 
 @pytest.mark.slow
 def test_it_admits_their_best_values_on_a_star_surface():
-    channels, values = more_problems("star_split", slice(1))
-    assert (ib.certify(channels, heuristics=False, node_limit=200).upper.numpy() >= values).all()
+    stored = np.load(ROOT / "tests/data/more-problems/star_split.npz")
+    links = (stored[name][:1] for name in ("G", "h_r", "h"))
+    channels = ib.Channels(*links, objective=ib.SumRate(0), surface=ib.Surface.star())
+    upper = ib.certify(channels, heuristics=False, node_limit=200).upper.item()
+    assert stored["value"][0] <= upper < 1.3 * stored["value"][0]
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 import speed
 import speed_pages
+from publish import FURTHER
 from support import ROOT
 
 import irsbench as ib
@@ -23,7 +24,10 @@ FOR_ANY = {"multistart", "joint-cg", "random"}
 @pytest.mark.parametrize("name", PUBLISHED)
 def test_a_board_has_every_baseline_that_applies(name):
     suite = load_suite(name)
-    shown = set(pd.read_csv(ROOT / f"leaderboards/{name}/summary.csv")["method"]) - {"example network"}
+    shown = set(pd.read_csv(ROOT / f"leaderboards/{name}/summary.csv")["method"]) - {
+        "example network",
+        FURTHER.get(name),
+    }
     assert shown == {participant.name for participant in baseline_participants(suite, [])}
 
     def takes_the_objective(baseline):

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from publish import FURTHER
 from support import ROOT
 
 import irsbench as ib
@@ -113,7 +114,8 @@ def quickest_points():
             pd.read_csv(ROOT / f"leaderboards/{name}/summary.csv").dropna(subset="seconds").itertuples()
         ):
             quickest[row.method] = min((row.seconds, name, row.point), quickest.get(row.method, (np.inf,)))
-    quickest.pop("example network")
+    for other in ("example network", *FURTHER.values()):
+        quickest.pop(other, None)
     return [(method, name, point) for method, (_, name, point) in quickest.items()]
 
 
