@@ -123,9 +123,10 @@ def quickest_points():
 @pytest.mark.parametrize(("method", "name", "number"), quickest_points())
 def test_a_baseline_still_gives_its_stored_results(method, name, number):
     suite = load_suite(name)
-    suite = replace(suite, points=(suite.points[number],))
-    ours = ib.benchmark(method, suite, baselines=False).results
-    theirs = ib.benchmark(None, suite, baselines="stored").results.query("method == @method")
+    ours = ib.benchmark(method, replace(suite, points=(suite.points[number],)), baselines=False).results
+    theirs = ib.benchmark(None, suite, baselines="stored").results.query(
+        "method == @method and point == @number"
+    )
     differences = ours["gap"].fillna(1).to_numpy() - theirs["gap"].fillna(1).to_numpy()
     # Some baselines turn another machine's rounding into another answer, which must be as good on average.
     standard_error = differences.std() / len(differences) ** 0.5
