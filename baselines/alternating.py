@@ -48,6 +48,6 @@ def alternating(
         channel = effective(columns, u)
         return (u, channel), 1 - power(state[1]) / power(channel)
 
-    method = Definition("alternating", with_channel, step)
+    method = Definition("alternating", with_channel, step, respects_surface=True)
     u = starting_point(channels, start, seed)
     yield from iterate_quickly(method, channels, u, Stopping(iterations, tolerance))

@@ -47,6 +47,6 @@ def bcd(
         after = element_pass(channels.elements, columns, state[0], state[1])
         return after, 1 - power(state[1]) / power(after[1])
 
-    method = Definition("bcd", with_channel, step)
+    method = Definition("bcd", with_channel, step, respects_surface=True)
     u = starting_point(channels, start, seed)
     yield from iterate_quickly(method, channels, u, patient_stopping(channels.M, iterations, tolerance))

@@ -15,7 +15,7 @@ from irsbench.methods.iterates import Numbered, growth
 from irsbench.numerics.race import Climb
 from irsbench.support.compiling import kernels_are_on
 
-from .iteration import Iterates, State, Step, Stopping, iterate, on_surface, unit_columns
+from .iteration import Iterates, State, Step, Stopping, as_phases, iterate, on_surface, unit_columns
 
 Inputs = ParamSpec("Inputs")
 Result = TypeVar("Result")
@@ -28,6 +28,8 @@ class Definition(NamedTuple):
     begin: Callable[[Tensor, Tensor], State]
     """From the `unit_columns` and u to the first state."""
     step: Step
+    respects_surface: bool = False
+    """Whether its steps keep to the surface's states or curve. Otherwise it answers with any phases."""
 
 
 def suits_kernels(channels: Channels) -> bool:
@@ -60,10 +62,11 @@ def iterate_quickly(
     method: Definition, channels: Channels, u: Tensor, stopping: Stopping, columns: Tensor | None = None
 ) -> Iterates:
     """As `iterate`, from u. A method that has needed the `unit_columns` for its start hands them on."""
+    answer = on_surface(channels.elements) if method.respects_surface else as_phases()
     if not has_kernels(channels) or u.requires_grad:
         columns = unit_columns(channels) if columns is None else columns
         state = method.begin(columns, u)
-        return iterate(method.step, columns, state, stopping, on_surface(channels.elements), same_work=True)
+        return iterate(method.step, columns, state, stopping, answer, same_work=True)
 
     work = SameWork()
     if is_counting():  # a count is that of the definition, with its test for convergence
@@ -72,7 +75,7 @@ def iterate_quickly(
         work.rehearse(lambda: step()[1] >= stopping.tolerance if stopping.tolerance else step())
     with unwatched():
         rows = channels.cascaded() if columns is None else columns.mT
-    return _compiled(method.name, rows, u, stopping.checked(), on_surface(channels.elements), work)
+    return _compiled(method.name, rows, u, stopping.checked(), answer, work)
 
 
 def _compiled(
