@@ -10,7 +10,7 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from irsbench.support.compiling import compiled, inlined
+from irsbench.support.compiling import compiled, inlined, pasted
 
 Reals = npt.NDArray[np.float64]
 Complexes = npt.NDArray[np.complex128]
@@ -127,7 +127,7 @@ def _take(kept: Reals, trial: Reals) -> None:
             kept[part, place] = trial[part, place]
 
 
-@inlined
+@pasted
 def _begin(columns: Reals, long: Reals, short: Reals, scalar: Reals, z: Reals) -> None:
     """One first state serves all the methods, each of which reads only its own part."""
     _effective(columns, long, short)
@@ -140,14 +140,14 @@ def _begin(columns: Reals, long: Reals, short: Reals, scalar: Reals, z: Reals) -
     scalar[SCALAR] = 1.0
 
 
-@inlined
+@pasted
 def _alternating(columns: Reals, long: Reals, short: Reals) -> float:
     before = _power(short)
     _aligned(columns, short, long)
     return 1 - before / _effective(columns, long, short)
 
 
-@inlined
+@pasted
 def _momentum(columns: Reals, long: Reals, short: Reals, trial: Reals, trial_channel: Reals) -> float:
     before = _power(short)
     _aligned(columns, short[2:], trial)
@@ -164,7 +164,7 @@ def _momentum(columns: Reals, long: Reals, short: Reals, trial: Reals, trial_cha
     return abs(1 - before / after)
 
 
-@inlined
+@pasted
 def _bcd(columns: Reals, u: Reals, channel: Reals) -> float:
     before = _power(channel)
     for m in range(columns.shape[2] - 1):
@@ -185,7 +185,7 @@ def _bcd(columns: Reals, u: Reals, channel: Reals) -> float:
     return 1 - before / _power(channel)
 
 
-@inlined
+@pasted
 def _sca(
     columns: Reals, u: Reals, channel: Reals, scalar: Reals, trial: Reals, trial_channel: Reals
 ) -> float:
@@ -209,7 +209,7 @@ def _sca(
     return promised / _power(channel)
 
 
-@inlined
+@pasted
 def _manifold_cg(
     columns: Reals, long: Reals, channel: Reals, scalar: Reals, trial: Reals, trial_channel: Reals
 ) -> float:

@@ -2,7 +2,7 @@
 
 import sys
 
-from irsbench.cli import main
+from irsbench.cli import program
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(program())

@@ -5,7 +5,6 @@ import math
 from collections.abc import Iterator
 from typing import Any
 
-import scipy.linalg
 import torch
 from torch import Tensor
 
@@ -206,6 +205,8 @@ def _orthogonal_patterns(channels: Channels) -> Tensor:
     if channels.surface.states is None:
         phases = plane_waves(M + 1, 1).angle()[:, 1:]
     else:
+        import scipy.linalg  # here, since every run loads this module to see whether it applies
+
         # One column lies along the direct link's, so the negated rows follow to tell the two apart.
         order = 1 << (M - 1).bit_length()
         signs = torch.tensor(scipy.linalg.hadamard(order)[:, :M], dtype=torch.float64, device="cpu")

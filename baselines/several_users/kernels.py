@@ -9,7 +9,7 @@ import math
 import numpy as np
 import numpy.typing as npt
 
-from irsbench.support.compiling import compiled, inlined
+from irsbench.support.compiling import compiled, inlined, pasted
 
 Reals = npt.NDArray[np.float64]
 Complexes = npt.NDArray[np.complex128]
@@ -313,7 +313,7 @@ def elementwise(
         rates[n] = after
 
 
-@inlined
+@pasted
 def _prox_linear(H: Complexes, beams: Complexes, ahead: Complexes, weights: Reals) -> Complexes:
     curvature, wanted = _surrogate(_product(H, beams), weights)
     weighted = _adjoint(H, curvature)

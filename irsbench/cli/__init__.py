@@ -1,6 +1,8 @@
 """The command line. A command's module, and with it PyTorch, is imported only when the command runs."""
 
+import atexit
 import contextlib
+import gc
 import importlib
 import os
 import re
@@ -17,6 +19,15 @@ from irsbench.support.terminal import escaped_output
 USER_MISTAKE = 2
 BROKEN_CERTIFICATE = 3
 INTERRUPTED = 130
+COLLECT_AFTER = 50_000  # new objects
+
+
+def program() -> int:
+    """`main`, for a process that does nothing else."""
+    # The libraries make so many objects that the usual searches for garbage would take a second.
+    gc.set_threshold(COLLECT_AFTER)
+    atexit.register(gc.freeze)
+    return main()
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

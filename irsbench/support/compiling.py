@@ -27,8 +27,8 @@ def kernels_are_on() -> bool:
     return os.environ.get("IRSBENCH_KERNELS") != "0" and os.environ.get("NUMBA_DISABLE_JIT", "0") == "0"
 
 
-def compiled(function: Function, inline: bool = False) -> Function:
-    """Compile a function. Sums may be reordered and fused, but NaN and infinity keep their meaning."""
+def compiled(function: Function) -> Function:
+    """Compile a kernel, and keep its code for later runs."""
     import numba
 
     settings: Any = numba.config
@@ -36,22 +36,32 @@ def compiled(function: Function, inline: bool = False) -> Function:
     usual = settings.CACHE_DIR
     settings.CACHE_DIR = str(folder)  # Numba reads it once, as the function is decorated
     try:
-        flags = {"reassoc", "contract", "nsz"}
-        decorate = numba.njit(
-            cache=folder is not None, nogil=True, fastmath=flags, error_model="numpy", forceinline=inline
-        )
-        kernel = decorate(function)
+        kernel = _jitted(function, cache=folder is not None)
     finally:
         settings.CACHE_DIR = usual
     # On a full disk Numba would raise after it has compiled, only because it cannot save the code.
     if cache := getattr(kernel, "_cache", None):
         cache.save_overload = partial(_if_there_is_room, cache.save_overload)
-    return cast(Function, kernel)
+    return kernel
 
 
 def inlined(function: Function) -> Function:
-    """As `compiled`, for a part of a kernel. Its caller then rounds alike, whether it is fresh or cached."""
-    return compiled(function, inline=True)
+    """A part that only a kernel can call. That kernel rounds alike, whether it is fresh or cached."""
+    return _jitted(function, forceinline=True, no_cpython_wrapper=True)
+
+
+def pasted(function: Function) -> Function:
+    """As `inlined`, for a large part with one caller. It is quicker to compile."""
+    return _jitted(function, inline="always")
+
+
+def _jitted(function: Function, **options: Any) -> Function:
+    """Sums may be reordered and fused, but NaN and infinity keep their meaning."""
+    import numba
+
+    flags = {"reassoc", "contract", "nsz"}
+    decorate = numba.njit(nogil=True, fastmath=flags, error_model="numpy", no_cfunc_wrapper=True, **options)
+    return cast(Function, decorate(function))
 
 
 def _if_there_is_room(save: Callable[..., None], *compiled: Any) -> None:
