@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, Concatenate, ParamSpec
 
 from irsbench import Channels, InputError, Outcome
-from irsbench.methods.designs import DESIGNS, FURTHER, Standing
+from irsbench.methods.designs import DESIGNS, FURTHER, Refusal, Standing
 from irsbench.methods.iterates import keeping, made
 from irsbench.problem.surfaces.related import unwired
 
@@ -36,6 +36,7 @@ def solves(
     wrappers: tuple[str, ...] = (),
     csi: tuple[str, ...] = (),
     general: bool = False,
+    refusal: Refusal | None = None,
 ) -> Callable[[Callable[Concatenate[Channels, Options], Any]], Callable[Concatenate[Channels, Options], Any]]:
     """Say which problems a baseline applies to. It then takes part on every board of such a problem.
 
@@ -50,17 +51,20 @@ def solves(
         csi: the kinds of channel knowledge that it is made for. With none, it takes part wherever it is shown
             channels or an estimate of them.
         general: whether it also follows constraints, and objectives that see more than H.
+        refusal: from the channel knowledge and Nt to why it cannot run, or to ''.
     """
 
     def declare(function: Callable[Concatenate[Channels, Options], Any]) -> Any:
         name = function.__name__.replace("_", "-")
         further = tuple(FURTHER[wrapper] for wrapper in wrappers)
-        standing = Standing(name, objectives, DESIGNS[surfaces], further, csi, general)
+        standing = Standing(name, objectives, DESIGNS[surfaces], further, csi, general, refusal)
 
         @functools.wraps(function)
         def iterates(channels: Channels, *arguments: Any, **options: Any) -> Any:
-            if refusal := standing.refusal(channels.surface):
-                raise InputError(refusal)
+            if reason := standing.refusal(channels.surface):
+                raise InputError(reason)
+            if refusal and (reason := refusal(channels.csi, channels.Nt)):
+                raise InputError(reason)
             if standing.design.sets_only_diagonal and not channels.elements.diagonal:
                 channels = channels.posed(surface=unwired(channels.surface))
             return function(channels, *arguments, **options)

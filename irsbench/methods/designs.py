@@ -1,19 +1,22 @@
 """The surfaces that a baseline may be designed for, and how each design takes part on a board."""
 
-from collections.abc import Collection
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple, TypeAlias
 
 from irsbench.problem.elements.blocks import Blocks
 from irsbench.problem.elements.diagonal import Phased
 from irsbench.problem.elements.own import Projected
 from irsbench.problem.knowledge.base import Knowledge
 from irsbench.problem.objectives.goal import Goal
+from irsbench.problem.observation import CSI
 from irsbench.problem.physics.cascade import Cascade
 from irsbench.problem.physics.grouped import Grouped
 from irsbench.problem.physics.network import Network
 from irsbench.problem.physics.two_sided import TwoSided
 from irsbench.problem.surfaces.accepts import ANY_SURFACE, CONTINUOUS_IDEAL, USUAL, Accepts
 from irsbench.problem.surfaces.surface import Surface
+
+Refusal: TypeAlias = Callable[[CSI, int], str]
 
 PHASED = Accepts(elements=(Phased,))
 DISCRETE = Accepts(where=lambda physics: physics.elements.states is not None)
@@ -104,6 +107,7 @@ class Standing(NamedTuple):
     further: tuple[Entry, ...]
     csi: tuple[str, ...]
     general: bool
+    own_refusal: Refusal | None
 
     def refusal(self, surface: Surface) -> str:
         """Why it cannot run on a surface, or ''."""
@@ -117,12 +121,18 @@ class Standing(NamedTuple):
         return not self.objectives or goal.problem in self.objectives
 
     def wrappers(
-        self, goal: Goal[Any], surfaces: Collection[Surface], knowledge: Collection[Knowledge]
+        self,
+        goal: Goal[Any],
+        surfaces: Collection[Surface],
+        knowledge: Collection[Knowledge],
+        antennas: Collection[int],
     ) -> list[str]:
         """Each way in which it takes part on a board; '' is the baseline by itself."""
         if not self.solves(goal) or (goal.general and not self.general):
             return []
         if not any(self._works_from(csi) for csi in knowledge):
+            return []
+        if self.own_refusal and any(self.own_refusal(csi, Nt) for csi in knowledge for Nt in antennas):
             return []
         entries = (*self.design.entries, *self.further)
         return list(dict.fromkeys(entry.wrapper for entry in entries if entry.fits(surfaces)))

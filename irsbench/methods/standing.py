@@ -12,15 +12,18 @@ ALIASES = ("mm",)
 
 
 def baselines_for(
-    objective: Objective, surfaces: Collection[Surface] = (Surface(),), knowledge: Collection[Knowledge] = ()
+    objective: Objective,
+    surfaces: Collection[Surface] = (Surface(),),
+    knowledge: Collection[Knowledge] = (),
+    antennas: Collection[int] = (1,),
 ) -> list[str]:
-    """Their names, with any wrappers, for a board that has those surfaces and kinds of knowledge."""
+    """Their names, with any wrappers, for a board that has those surfaces, kinds of CSI and values of Nt."""
     names = []
     # The best of them comes first, and so stays ahead of those that tie with it.
     for name, point in sorted(registered().items(), key=lambda entry: entry[0] != "multistart"):
         if not is_baseline(point) or name in ALIASES:
             continue
         standing: Standing = point.load().standing
-        for wrapper in standing.wrappers(goal_of(objective), surfaces, knowledge or [Knowledge()]):
+        for wrapper in standing.wrappers(goal_of(objective), surfaces, knowledge or [Knowledge()], antennas):
             names.append(f"{wrapper}:{name}" if wrapper else name)
     return names

@@ -52,7 +52,9 @@ def baseline_participants(
     """The baselines that the user did not name already. A user's method keeps its name in a clash."""
     names = {*taken, *(participant.name for participant in own)}
     surfaces = [point.surface for point in suite.points]
-    specs = map(Spec.parse, baselines_for(suite.objective, surfaces, [point.csi for point in suite.points]))
+    knowledge = [point.csi for point in suite.points]
+    antennas = {point.Nt for point in suite.points}
+    specs = map(Spec.parse, baselines_for(suite.objective, surfaces, knowledge, antennas))
     return [
         Participant(f"{spec.label} (baseline)" if spec.label in names else spec.label, spec, True)
         for spec in specs

@@ -94,6 +94,7 @@ _BASELINE_LOOKS = {  # a place in the palette, and a marker
     "fit": (0, "s"),
     "adaptive-fit": (9, "D"),
     "thompson": (2, "o"),
+    "ep": (6, "d"),
 }
 _WRAPPER_MARKERS = {
     "rotated": ">",
