@@ -100,7 +100,7 @@ def _climb(
 def best_change(
     pattern: Tensor, pulls: Tensor, mean: Tensor, spreads: Tensor, states: Tensor, noise: float
 ) -> bool:
-    """One step, in place, and whether it paid. `pulls` (2, 2(M+1)) is Cov(b, h) under each of the `spreads`."""
+    """One step, in place, and whether it paid. `pulls` (2, 2(M+1)) is Cov(b, h) under each spread."""
     plain = pulls[:, 0::2] + 1j * pulls[:, 1::2]
     conjugated = pulls[:, 0::2] - 1j * pulls[:, 1::2]
     size = (conjugated @ pattern.conj()).real / 2

@@ -53,7 +53,7 @@ class ClusterSearch:
         mixes = torch.randn(shape, generator=self._generator, dtype=torch.complex128, device="cpu").sgn()
         patterns = matching((mixes * (ranks < counts[:, None])) @ centres, states)
 
-        # The entropy of a probe's amplitude, estimated from how close the draws' amplitudes come to each other.
+        # The entropy of a probe's amplitude is high where the draws give amplitudes that lie far apart.
         amplitudes = (squared(patterns @ centres.T + links) / self._noise + 0.5).sqrt().float()
         tested, others = amplitudes.tensor_split([LIKELY // 4], dim=1)
         densities = (-((tested[:, :, None] - others[:, None]) ** 2) / 2).clamp(min=-20).exp().mean(2)

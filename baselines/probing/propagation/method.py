@@ -1,4 +1,4 @@
-"""The baseline `ep`: its rounds of probes, and its answer. It works on the CPU, one instance after another."""
+"""The baseline `ep`: its rounds of probes, and its answer. It takes one instance at a time, on the CPU."""
 
 import itertools
 from collections.abc import Iterator

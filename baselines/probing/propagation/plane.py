@@ -120,5 +120,5 @@ def as_complexes(x: Tensor) -> Tensor:
 
 
 def readings_of(patterns: Tensor) -> Tensor:
-    """(..., 2, 2(M+1)) the rows that take `as_reals` of a channel to Re h and Im h, for (..., M+1) patterns."""
+    """(..., 2, 2(M+1)) the rows that take `as_reals` of a channel to Re h and Im h, for each pattern."""
     return as_reals(torch.stack([patterns.conj(), 1j * patterns.conj()], dim=-2))

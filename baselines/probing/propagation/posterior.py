@@ -28,7 +28,7 @@ class Scales(NamedTuple):
 
 
 class Start(NamedTuple):
-    """The prior, as a Gaussian factor in `as_reals(b)`. With `scales`, each element has that further factor."""
+    """The prior: a Gaussian factor in `as_reals(b)`, and with `scales` a further one for each element."""
 
     shift: Tensor
     precision: Tensor

@@ -27,7 +27,7 @@ REAL_ENOUGH = 0.01  # the share of the power that is left to the imaginary part 
 
 
 class Clusters(NamedTuple):
-    """A draw's elements are one of the `centres` (G, M) under some phase, plus a white `rest` of that power."""
+    """A draw's elements are one of the (G, M) `centres` under some phase, plus noise of the power `rest`."""
 
     centres: Tensor
     shares: Tensor

@@ -1,7 +1,7 @@
 """The bounds for several users, as `BestSoFar` gets them: from each user's own gain, and from the tree."""
 
 import time
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import TypeAlias
 
 import torch
@@ -104,22 +104,37 @@ def search_in_turns(boxes: Tree, arcs: Tree, limits: Limits) -> None:
     The bounds of the boxes start high and fall quickly, so that tree may be further behind before it counts.
     """
     turn_seconds = max(SHORTEST_TURN, limits.seconds_left() / TURNS)
-    batches = boxes[0], arcs[0]
     arcs[0].nodes = boxes[0].nodes  # one count, and one limit, for both
-    searches = [_search(*tree, limits) for tree in (boxes, arcs)]
-    charged = {0: 0.0, 1: 0.0}
-    while charged and (batches[0].open & batches[1].open).any() and not limits.reached():
-        turn = min(charged, key=charged.__getitem__)
+    by_boxes = _Player(boxes[0], _search(*boxes, limits), BOXES_BEHIND)
+    by_arcs = _Player(arcs[0], _search(*arcs, limits), 1.0)
+    players = [by_boxes, by_arcs]
+    while players and (by_boxes.batch.open & by_arcs.batch.open).any() and not limits.reached():
+        player = min(players, key=lambda each: each.charged)
+        other = by_arcs if player is by_boxes else by_boxes
         began = time.monotonic()
-        searches[turn].limits = replace(limits, deadline=min(limits.deadline, began + turn_seconds))
-        searches[turn].run(batches[turn].report)
-        batches[turn].hand_back()
+        player.search.limits = replace(limits, deadline=min(limits.deadline, began + turn_seconds))
+        player.search.run(player.batch.report)
+        player.batch.hand_back()
 
-        box_gap, arc_gap = ((batch.upper - batch.lower).sum() for batch in batches)
-        behind = (box_gap > BOXES_BEHIND * arc_gap, arc_gap > box_gap)
-        charged[turn] += (time.monotonic() - began) * (HANDICAP if behind[turn] else 1)
-        if searches[turn].finished:
-            del charged[turn]
+        seconds = time.monotonic() - began
+        if player.gap() > player.behind_from * other.gap():
+            seconds *= HANDICAP
+        player.charged += seconds
+        if player.search.finished:
+            players.remove(player)
+
+
+@dataclass(eq=False)
+class _Player:
+    """A tree that takes turns. It is behind once its gap is `behind_from` times the other's."""
+
+    batch: UsersBatch
+    search: Search
+    behind_from: float
+    charged: float = 0.0
+
+    def gap(self) -> float:
+        return float((self.batch.upper - self.batch.lower).sum())
 
 
 def _search(batch: UsersBatch, engine: Engine, limits: Limits) -> Search:
