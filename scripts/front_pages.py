@@ -15,10 +15,12 @@ from speed_pages import link_to, read_table
 
 from irsbench.exact.bounds_table import SURFACES, TABLE
 from irsbench.leaderboard.report.expected import FIELDS
+from irsbench.leaderboard.report.room import mean_unavoidable, unavoidable_by_point
 from irsbench.leaderboard.report.tables import percent
 from irsbench.methods.lookup import Spec, registered
 from irsbench.problem.objectives.names import OBJECTIVES
 from irsbench.suites.catalogue import PUBLISHED, load_suite
+from irsbench.suites.unavoidable import unavoidable_losses
 
 ROOT = Path(__file__).parents[1]
 BOARDS = ROOT / "leaderboards"
@@ -55,7 +57,8 @@ class Standing(NamedTuple):
     tol: float
     instances: int
     proved: int
-    ceiling: bool
+    unavoidable: float | None
+    """The estimated loss that no method avoids, where the methods do not see the channels."""
 
     @staticmethod
     def of(name: str, csi: str | None = None) -> "Standing":
@@ -73,12 +76,14 @@ class Standing(NamedTuple):
         instances = sum(map(len, suite.points))
         proved = instances - (int(opened[1]) if opened else 0)
         ranked = means.sort_values(["mean_gap", "seconds"])
-        return Standing(ranked, suite.tol, instances, proved, bool(points["csi"].notna().any()))
+        losses = unavoidable_by_point({"unavoidable": unavoidable_losses(suite)})
+        unavoidable = None if losses.empty else mean_unavoidable(points, losses)
+        return Standing(ranked, suite.tol, instances, proved, unavoidable)
 
     def best(self) -> str:
         """The best baseline and its gap, with what that gap is measured against."""
         name = self.means.index[0]
-        if self.ceiling:
+        if self.unavoidable is not None:
             return f"{self.entry(name)} below perfect CSI"
         if self.proved == self.instances:
             return f"{self.entry(name)} from the proved optimum"
@@ -95,8 +100,9 @@ class Standing(NamedTuple):
     def room(self) -> str:
         """What a new method could gain over the best baseline."""
         gap, at_most = self.means.iloc[0][["mean_gap", "mean_gap_upper"]]
-        if self.ceiling:
-            return f"An unknown part of {self._percent(gap)}"
+        if self.unavoidable is not None:
+            room = 100 * max(gap - self.unavoidable, 0)
+            return f"An estimated {room:.1f} points, since about {self.unavoidable:.1%} cannot be avoided"
         known = "Only time" if gap < NO_ROOM else self._percent(gap)
         if at_most < NO_ROOM or self.proved == self.instances:
             return known

@@ -97,6 +97,7 @@ def _joined_description(
     description = dict(first)
     if len(keys := {first["suite"]["key"], second["suite"]["key"]}) > 1:
         description["suite"] = first["suite"] | {"key": digest(sorted(keys))}
+        description["unavoidable"] = None  # an estimate is for the instances of one suite
     for key in ("machine", "device", "references"):
         parts = (part for each in (first, second) for part in each.get(key, "").split("; ") if part)
         description[key] = "; ".join(dict.fromkeys(parts))

@@ -19,6 +19,7 @@ from irsbench.files.storage import FORMAT, FORMAT_KEY, check_format, write_text
 from irsbench.leaderboard.measure import FACTS, facts_of
 from irsbench.problem.objectives.names import in_words
 from irsbench.suites.definition import Suite
+from irsbench.suites.unavoidable import unavoidable_losses
 from irsbench.support.errors import InputError
 from irsbench.support.workers import Workers
 
@@ -37,6 +38,7 @@ def describe(suite: Suite, device: str, workers: Workers) -> dict[str, Any]:
         "objective": facts_of(suite.objective),
         "problem": in_words([point.objective for point in suite.points]),
         "users_cut": suite.goal.declared.users_cut,
+        "unavoidable": unavoidable_losses(suite),
         "versions": versions(),
         "machine": machine(),
         "device": f"{device if workers.remote else named(device)}, {workers.description}",

@@ -14,7 +14,7 @@ from irsbench.running.participants import baseline_participants
 from irsbench.suites.catalogue import PUBLISHED, load_suite
 
 FOR_ESTIMATES = {"gmm", "robust", "best-pilot", "lmmse", "ls", "omp"}
-FOR_PROBES = {"best-random", "codebook", "greedy", "csm", "fit", "adaptive-fit", "thompson"}
+FOR_PROBES = {"best-random", "codebook", "greedy", "csm", "fit", "adaptive-fit", "thompson", "ep"}
 FOR_BLOCKS = {"closed-form", "geodesic", "projection"}
 FOR_STAR = {"penalty", "star-wmmse", "halves"}
 FOR_COUPLING = {"neumann", "port-by-port", "pair-flips"}
@@ -34,7 +34,8 @@ def test_a_board_has_every_baseline_that_applies(name):
         return suite.objective.name in getattr(ib.get_method(baseline), "objectives", [suite.objective.name])
 
     if suite.points[0].csi.blind:
-        assert shown == FOR_PROBES | {"random"}
+        left_out = set() if suite.points[0].Nt == 1 else {"ep"}
+        assert shown == FOR_PROBES - left_out | {"random"}
         return
     expected = set(filter(takes_the_objective, registered())) - {"mm"} - FOR_PROBES
     if suite.points[0].csi.perfect:

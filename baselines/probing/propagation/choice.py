@@ -44,9 +44,10 @@ def choose_probes(
     starts = others.where(torch.rand(shape, generator=generator, device="cpu") < RANDOM_SHARE, starts)
     patterns = torch.nn.functional.pad(starts, (0, 1), value=1.0)
     work = SameWork()
-    for pattern in patterns:
+    for number, pattern in enumerate(patterns):
+        if number:
+            _expect(patterns[number - 1], posterior.mean, spreads, noise)
         _climb(pattern, mean, spreads, states, noise, work)
-        _expect(pattern, posterior.mean, spreads, noise)
     return patterns
 
 

@@ -26,12 +26,12 @@ OPENING = 8  # random probes, from which an unknown level of the channel is esti
 FEWEST_FOR_A_CLUSTER = 4
 MOST_FOR_A_CLUSTER = 0.7  # of the budget
 GROWTH = 1.3  # the power of a round's number to which the probes so far are proportional
-SWEEPS = 2
-LAST_SWEEPS = 12
+LARGE_ROUND = 0.05  # the share of new probes from which a round gets a second sweep
+LAST_SWEEPS = 10
 STIR = 0.05  # of a deviation
 LEAST_NOISE = 1e-4  # over the power of a random pattern
 DOUBTS = 4  # directions of the covariance, which the answer heeds
-STARTS = 4
+STARTS = 36
 
 
 def _unless_one_power(csi: CSI, Nt: int) -> str:
@@ -138,7 +138,10 @@ class _Run:
         # Real patterns cannot tell a channel from its conjugate, and the mean must not stay between the two.
         stirred = posterior.draws(1, self._generator)[0].imag
         posterior.mean[1::2] += STIR * (stirred - posterior.mean[1::2])
-        for _ in range(1, SWEEPS if self._used < self._budget else LAST_SWEEPS):
+        if self._used == self._budget:
+            for _ in range(LAST_SWEEPS):
+                posterior.sweep()
+        elif count > LARGE_ROUND * self._used:
             posterior.sweep()
 
     def _probe(self, patterns: Tensor) -> Tensor:

@@ -78,7 +78,7 @@ FIELDS = (
     Field(
         "[blind beamforming or beam training](probes.md)",
         "`probes`; `probes-users` for the sum rate",
-        "csm greedy codebook fit thompson",
+        "csm greedy codebook fit thompson ep",
         "knowledge == 'probes'",
     ),
 )

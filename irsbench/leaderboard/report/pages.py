@@ -52,7 +52,7 @@ def write_report(out: Path, view: View, description: dict[str, Any]) -> None:
         "words": markup.WORDS,
         "baselines": tables.baseline_settings(view.options, summary),
         "ranking": ranking,
-        "by_point": tables.by_point(points, results, view.answering(), measure),
+        "by_point": view.by_point(),
         "remarks": view.remarks(),
         "costs": view.costs,
         "claims": _claims(view),

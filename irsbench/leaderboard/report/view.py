@@ -15,6 +15,7 @@ from irsbench.leaderboard.report.cost_tables import CostTables
 from irsbench.leaderboard.report.expected import expected_baselines
 from irsbench.leaderboard.report.paper_table import paper_table
 from irsbench.leaderboard.report.remarks import Remark, remarks
+from irsbench.leaderboard.report.room import UNAVOIDABLE, room_in_words, unavoidable_by_point
 from irsbench.leaderboard.report.sweeps import largest_point, narrowed, settings_of, title_of
 from irsbench.leaderboard.statistics import summarise, summarise_points
 from irsbench.leaderboard.targets import TARGET, checked_target, with_targets
@@ -112,13 +113,24 @@ class View:
         """As a reader sees it."""
         return tables.ranking(self.summary, self.results, self.measure, self.target, brief)
 
+    def by_point(self) -> pd.DataFrame:
+        """The mean gaps at each point, as a reader sees them."""
+        table = tables.by_point(self.points, self.results, self.answering(), self.measure)
+        unavoidable = unavoidable_by_point(self.description)
+        if not unavoidable.empty:
+            cells = [f"{unavoidable[point]:.1%}" for point in sorted(set(self.points["point"]))]
+            table.insert(1, UNAVOIDABLE, cells, allow_duplicates=True)
+        return table
+
     def remarks(self) -> list[Remark]:
         """The facts, and then the warnings."""
         uncounted = {
             self.choices.label(name): why for name, why in self.description.get("uncounted", {}).items()
         }
+        room = room_in_words(self.summary, self.points, self.description)
         found = [
             *remarks(self.results, self.description),
+            *(Remark(text, False) for text in room),
             *self.costs.remarks(self.own, self.expected, uncounted),
         ]
         return sorted(found, key=lambda remark: remark.warns)
