@@ -40,7 +40,13 @@ def score(options: Namespace) -> None:
     suite = suite_from(options)
     files = dict(zip(names, options.files, strict=True))
     where = Where(
-        options.phases, options.beams, options.degrees, options.estimate, options.states, options.grid
+        options.phases,
+        options.beams,
+        options.degrees,
+        options.estimate,
+        options.states,
+        options.grid,
+        options.notation,
     )
     _compete(options, suite, score_files(files, suite, where))
 

@@ -29,7 +29,7 @@ from irsbench.support.errors import InputError, whole_number
 from irsbench.support.terminal import say
 
 DRAWN = ("suite", "M", "Nt", "count", "scenario", "seed", "no_direct_link")
-READ = (*ROLE_AXES, "convention", "first")
+READ = (*ROLE_AXES, "convention", "links", "first")
 
 
 def given(options: Namespace, *names: str) -> dict[str, Any]:
@@ -49,7 +49,7 @@ def dataset_from(options: Namespace) -> Dataset:
         "names_surface": bool(options.surface),
     }
     groups, samples, name = read_dataset(
-        options.channels, **problem | given(options, *ROLE_AXES, "convention")
+        options.channels, **problem | given(options, *ROLE_AXES, "convention", "links")
     )
     for name, asked in given(options, "K", "Nr").items():
         if (found := {group.channels.K for group in groups}) != set(asked):
@@ -92,7 +92,9 @@ def _pool(options: Namespace) -> Pool:
     if not options.channels:
         raise InputError("--pool needs --channels")
     groups, _, name = read_dataset(
-        options.channels, names_surface=bool(options.surface), **given(options, *ROLE_AXES, "convention")
+        options.channels,
+        names_surface=bool(options.surface),
+        **given(options, *ROLE_AXES, "convention", "links"),
     )
     if len(groups) > 1:
         raise InputError(f"a pool of users needs one size, and {name} has several")

@@ -130,7 +130,7 @@ def add_problem(parser: argparse.ArgumentParser) -> Any:
         "--surface",
         metavar="NAME|FILE",
         help='ideal, "coupled(beta_min=0.3)", "connected(group=4, symmetric=True)", '
-        '"star(coupled)", "dipoles(spacing=0.25)", FILE.py:NAME, a scattering matrix as FILE.mat:S, '
+        '"star(coupled)", "dipoles(spacing=0.25)", FILE.py:NAME, a network as FILE.mat:S or FILE.mat:Z, '
         "a Touchstone file as FILE.s64p[:28GHz,reference=50], "
         "or a table of measured states as FILE[:OPTIONS]",
     )
@@ -171,6 +171,7 @@ def add_files(parser: argparse.ArgumentParser) -> Any:
         help="yours, as in \"h_d + h_r' * Theta * G\". Or hermitian: h_r' * Theta * G + h'; "
         "plain: h_r * Theta * G + h; uplink: G' * Theta * h_r + h",
     )
+    add("--links", metavar="KIND", help="waves or impedances, beside a surface with mutual coupling")
     add("--first", type=int, metavar="N", help="take only the first N instances")
     return group
 

@@ -20,6 +20,10 @@ RESUME = "Finished shards are saved; give the same command again to resume."
 ABOUT = """\
 How far is a method for an intelligent reflecting surface (IRS) from the global optimum?
 Where no proof closes, the reference is the best known value, beside a proved bound."""
+NOTATION = (
+    "radians, degrees, coefficients or reactances; or the numbers that stand for the states, in the order of "
+    "their phases, as in 0/1/2"
+)
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -82,13 +86,14 @@ def _score(commands: Any) -> None:
     parser.usage = "irsbench score FILE [FILE ...] (--suite NAME | --M N | --channels FILE) [options]"
     add = parser.add_argument_group("answers").add_argument
     add("files", nargs="+", type=Path, metavar="FILE", help="one file for each method")
-    add("--phases", metavar="VARIABLE[:AXES]", help="where the phases are, if that is not clear")
+    add("--phases", metavar="VARIABLE[:AXES]", help="where the phases are; T,R for a STAR surface")
     add(
         "--beams", metavar="VARIABLE", help="where the beamforming vectors are; or none, to get the best ones"
     )
     add("--estimate", metavar="VARIABLE", help="where your estimate of the cascaded channels is")
-    add("--degrees", action="store_true", help="the phases are in degrees, and not in radians")
-    add("--states", type=int, metavar="FIRST", help="the file holds state numbers, which begin at 0 or at 1")
+    add("--notation", help=NOTATION)
+    add("--degrees", action="store_true", help="short for --notation degrees")
+    add("--states", type=int, metavar="FIRST", help="short for a notation of state numbers from 0 or from 1")
     add("--grid", metavar="ORDER", help="rows or columns: how the channels number a grid's elements")
     add("--name", action="append", help="the method's name, once for each file (default: the file's)")
     add_board(parser)
@@ -188,8 +193,9 @@ def _fit(commands: Any) -> None:
     )
     add = parser.add_argument
     add("log", type=Path, metavar="LOG", help="a text table with a row for each measurement")
-    add("--patterns", metavar="COLUMNS", help="FIRST-LAST, N:digits or N:hex, if they are not clear")
-    add("--power", metavar="COLUMN[:UNIT]", help="N:dBm or N:linear, if that is not clear")
+    add("--patterns", metavar="COLUMNS", help="columns such as 2-9 or 1-4,6-9; or N:digits or N:hex")
+    add("--power", metavar="COLUMN[:UNIT]", help="N:dBm, N:linear, N:amplitude, or N:loss in dB")
+    add("--notation", help=NOTATION)
     add("--elements", type=int, metavar="M", help="their number, if the patterns lack leading zeros")
     add("--bits", type=int, help="state k is the phase 2 pi k / 2**BITS (default: as few as the log needs)")
     add("--surface", metavar="FILE", help="a table of the measured states, in the order of their numbers")

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from irsbench.circle import squared
+from irsbench.fitting.groups import Groups
 from irsbench.fitting.powers import fit_channels
 from irsbench.problem.channels import Channels
 
@@ -47,34 +48,37 @@ def predicted(models: Channels, patterns: Tensor) -> Tensor:
 
 
 def doubts(
-    patterns: Tensor, antennas: int, validation: Validation, gain_db: float, distance: int
+    patterns: Tensor, groups: Groups, antennas: int, validation: Validation, gain_db: float, distance: int
 ) -> list[str]:
-    """Sentences for each reason not to trust an optimum.
+    """Sentences for each reason not to trust an optimum. The (T, G) patterns are those of the groups.
 
-    It is `gain_db` above the best measured power, and `distance` elements from the nearest measured pattern.
+    It is `gain_db` above the best measured power, and `distance` groups from the nearest measured pattern.
     """
-    M = patterns.shape[1]
-    needed = ROWS_FOR_EACH_UNKNOWN * (M + 1) * antennas
+    count = patterns.shape[1]
+    unknowns = f"{count} elements" if count == int(groups.members.sum()) else f"{count} groups"
+    needed = ROWS_FOR_EACH_UNKNOWN * (count + 1) * antennas
     different = len(torch.view_as_real(patterns).flatten(1).unique(dim=0))
     rank = int(torch.linalg.matrix_rank(torch.nn.functional.pad(patterns, (0, 1), value=1.0)))
     sentences = []
     if different < needed:
         sentences.append(
-            f"The log is too short: it has {different} different patterns, and M={M} needs about {needed}."
+            f"The log is too short: it has {different} different patterns, "
+            f"and {unknowns} need about {needed}."
         )
-    if rank <= M and different > M:
+    if fixed := int(groups.fixed.sum()):
+        sentences.append(f"The log never changes {fixed} of the elements, so the optimum leaves them alone.")
+    if rank <= count < different:
         sentences.append(
-            "Some elements never change, or change only together, so the log cannot tell them apart. "
-            "Measure random patterns too."
+            "Some elements follow from others, so the log cannot tell them apart. Add random patterns."
         )
     if not validation.error_db < POOR * validation.spread_db:
         sentences.append(
             "The fit is poor: its error is over half of the powers' spread. The noise may be high, the room "
             "may have changed, or the states may be other than these."
         )
-    if gain_db > FAR_DB or distance > FAR_SHARE * M:
+    if gain_db > FAR_DB or distance > FAR_SHARE * count:
         sentences.append(
             f"The optimum lies far from what was measured: it differs from the nearest pattern in "
-            f"{distance} of {M} elements, and is {gain_db:.1f} dB above the best. It is a guess."
+            f"{distance} of {unknowns}, and is {gain_db:.1f} dB above the best. It is a guess."
         )
     return sentences

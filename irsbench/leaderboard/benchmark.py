@@ -131,6 +131,7 @@ def score(
     estimate: str | None = None,
     states: int | None = None,
     grid: str | None = None,
+    notation: str | None = None,
     methods: Methods = None,
     baselines: bool | str = True,
     cost: bool | int = False,
@@ -145,7 +146,8 @@ def score(
     Args:
         files: one file for each method, as {name: path}; or paths, whose stems become the names.
         suite, sweep, changes: the instances that the files answer, as in `benchmark`.
-        phases: `VARIABLE[:AXES]`, where it is not clear which array holds the phases.
+        phases: `VARIABLE[:AXES]`, where it is not clear which array holds the phases. For a STAR surface
+            it may be two such names, as `T,R`.
         beams: the variable that holds the beams, if it is not `beams`; or `none`, to get the best beams.
         degrees: whether the phases are in degrees, and not in radians.
         estimate: the variable that holds an estimate of the cascaded channels, if it is not `estimate`. A
@@ -153,6 +155,8 @@ def score(
         states: 0 or 1, the number of the first state, if the file's state numbers leave that open.
         grid: `rows` or `columns`, for answers that are grids: the order in which the channels number the
             elements.
+        notation: `radians`, `degrees`, `coefficients` or `reactances`; or the numbers that stand for the
+            states, in their order, as in `0/5`. It is needed only where the file leaves a doubt.
         methods: further methods to run beside the files.
         baselines, cost, target, out, progress: as in `benchmark`.
 
@@ -169,7 +173,7 @@ def score(
     """
     chosen = choose_suite(suite, changes, sweep)
     options = RunOptions(Workers(progress=progress), "auto", cost=cost, target=target)
-    submitted = score_files(files, chosen, Where(phases, beams, degrees, estimate, states, grid))
+    submitted = score_files(files, chosen, Where(phases, beams, degrees, estimate, states, grid, notation))
     return compete(chosen, methods, submitted, baselines, out, options)
 
 

@@ -22,7 +22,12 @@ def prior_of(
     name, options = split_options(scenario) if isinstance(scenario, str) else (scenario, {})
     if bits is not None:
         surface = (surface or Surface()).with_bits(bits)
-    prior = Prior(get_scenario(name, **options), surface=surface, csi=get_knowledge(csi), **problem)
+    prior = Prior(
+        get_scenario(name, **options),
+        surface=surface,
+        csi=get_knowledge(csi, surface or Surface(), problem["M"]),
+        **problem,
+    )
     prior.draw([0], seed, "cpu", torch.complex128)
     return prior
 

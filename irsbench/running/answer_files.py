@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import re
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -9,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irsbench.files.formats.detection import open_file
 from irsbench.files.formats.variables import Shape, with_compounds
 from irsbench.files.readings.names import is_link_like
+from irsbench.files.readings.pattern_strings import open_settings
 from irsbench.files.readings.phase_files import AnswerVariable, PhaseFile, Rows, SolutionFile
 from irsbench.files.readings.user_options import NamedVariable, listing, parse_variable
 from irsbench.problem.surfaces.surface import Surface
@@ -40,6 +41,7 @@ class Where(NamedTuple):
     states: int | None = None
     """The number of the first state, for a file of state numbers."""
     grid: str | None = None
+    notation: str | None = None
 
 
 class Sizes(NamedTuple):
@@ -58,15 +60,17 @@ def _estimate_shape(sizes: Sizes) -> Shape:
 class AnswerFile:
     """`phases`, `beams`, `estimates`, `seconds` and `flops` each have the `Rows` of every point.
 
-    `name` names the phases. A file of estimates need not have any, and its estimates then stand in `phases`.
+    `name` names the phases, and `notation` is any that their form implies. A file of estimates need not
+    have any phases, and its estimates then stand in `phases`.
     """
 
     def __init__(self, path: Path, suite: Suite, where: Where) -> None:
-        contents = open_file(path)
+        contents, self.notation = open_settings(path, suite.points[0].surface, suite.points[0].M)
         users = suite.samples.users if suite.samples else 1
         self._path = path
         self._suite = suite
         self._variables = with_compounds(contents.variables)
+        self._used = set(suite.samples.links if suite.samples else ())
         self.beams: list[Rows] | None = None
         self.estimates: list[Rows] | None = None
         estimate = self._find_estimate(where.estimate)
@@ -81,29 +85,68 @@ class AnswerFile:
             self.seconds = self._find_costs("seconds")
             self.flops = self._find_costs("flops")
             return
-        if where.phases:
-            found = parse_variable("--phases", where.phases, "musc", self._variables)
+        if pair := self._find_pair(where.phases):
+            self._read_pair(pair, users, contents.exported, where.grid)
         else:
-            found = self._find_phases(contents.exported)
-        documented = contents.exported or (found.name == "phases" and found.variable.listed)
-        solved = contents.exported and "certified" in self._variables
-        first = suite.points[0]
-        file: AnswerVariable
-        if solved and found.name in SOLVED_NAMES and not found.axes:
-            file = SolutionFile(path, found, users, documented, solved)
-        elif len(first.surface.shape(first.M)) == 2:  # a row of coefficients for each element
-            file = AnswerVariable(path, found)
-        else:
-            file = PhaseFile(path, found, users, documented, solved, where.grid)
-        self.name = file.name
-        self._phase_name = found.name
-        self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))
+            self._read_phases(where, users, contents.exported)
         self._check_ids()
         self.beams = self._find_beams(where.beams)
         self.seconds = self._find_costs("seconds")
         self.flops = self._find_costs("flops")
         if estimate is not None:
             self.estimates = self._complete(estimate, "estimates", _estimate_shape)
+
+    def _read_phases(self, where: Where, users: int, exported: bool) -> None:
+        if where.phases:
+            found = parse_variable("--phases", where.phases, "musc", self._variables)
+        else:
+            found = self._find_phases(exported)
+        documented = exported or (found.name == "phases" and found.variable.listed)
+        solved = exported and "certified" in self._variables
+        file: AnswerVariable
+        if solved and found.name in SOLVED_NAMES and not found.axes:
+            file = SolutionFile(self._path, found, users, documented, solved)
+        elif self._has_two_sides():
+            file = AnswerVariable(self._path, found)
+        else:
+            file = PhaseFile(self._path, found, users, documented, solved, where.grid)
+        self.name = file.name
+        self._used.add(found.name)
+        self.phases = self._by_point(file, lambda sizes: sizes.surface.shape(sizes.M))
+
+    def _has_two_sides(self) -> bool:
+        """Whether an element has the two coefficients t and r."""
+        first = self._suite.points[0]
+        return len(first.surface.shape(first.M)) == 2
+
+    def _find_pair(self, option: str | None) -> list[str]:
+        """The variables of t and of r: those that the user names, or the only two whose names say so."""
+        if not self._has_two_sides():
+            return []
+        if option:
+            return option.split(",", 1) if "," in option and option not in self._variables else []
+        if "phases" in self._variables or "coefficients" in self._variables:
+            return []
+        pairs = []
+        for name in self._variables:
+            partner = re.sub(r"[tT]$", lambda end: "r" if end[0] == "t" else "R", name)
+            if partner != name and partner in self._variables and name[0] not in "hHgG":
+                pairs.append([name, partner])
+        return pairs[0] if len(pairs) == 1 else []
+
+    def _read_pair(self, names: list[str], users: int, documented: bool, grid: str | None) -> None:
+        found = [parse_variable("--phases", name, "musc", self._variables) for name in names]
+        files = [PhaseFile(self._path, each, users, documented, False, grid) for each in found]
+        self.name = f"{self._path.name}: {found[0].name} as t and {found[1].name} as r"
+        self._used |= {each.name for each in found}
+        t, r = (self._by_point(file, lambda sizes: (sizes.M,)) for file in files)
+        shapes = [[None if row is None else row.shape for row in itertools.chain(*side)] for side in (t, r)]
+        if shapes[0] != shapes[1]:
+            raise InputError(f"{self.name} differ in their numbers of instances or of iterates")
+        self.phases = []
+        for own_t, own_r in zip(t, r, strict=True):
+            pairs = zip(own_t, own_r, strict=True)
+            self.phases.append([None if a is None or b is None else np.stack([a, b], -1) for a, b in pairs])
 
     def _find_estimate(self, option: str | None) -> NamedVariable | None:
         """The one that the user names; or under imperfect CSI, `estimate`."""
@@ -129,8 +172,11 @@ class AnswerFile:
         if len(variables) == 1:
             next(iter(variables.values())).check(self._path.name)
         if len(names) != 1:
+            how = "--phases VARIABLE"
+            if self._has_two_sides():
+                how += ", or --phases T,R for two variables"
             raise InputError(
-                f"{self._path.name}: say where the phases are, with --phases VARIABLE.\n{listing(variables)}"
+                f"{self._path.name}: say where the phases are, with {how}.\n{listing(variables)}"
             )
         return NamedVariable(names[0], variables[names[0]])
 
@@ -145,7 +191,7 @@ class AnswerFile:
         fitting = []
         usual = [name for name in self._variables if name.lower() in BEAM_NAMES]
         for name, variable in self._variables.items():
-            if name in usual or not (name == self._phase_name or variable.part_of or is_link_like(name)):
+            if name in usual or not (name in self._used or variable.part_of or is_link_like(name)):
                 with contextlib.suppress(InputError):
                     if np.iscomplexobj(variable.sample) or name in usual:
                         self._beams(NamedVariable(name, variable), False)

@@ -2,30 +2,26 @@
 
 import math
 import os
-import warnings
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-import torch
 from torch import Tensor
 
-from irsbench.files.readings.lab_patterns import coefficients_of, first_state
 from irsbench.files.readings.phase_files import Rows
 from irsbench.files.storage import NumpyArray
 from irsbench.methods.answers import arrange, arrange_estimate, estimate_error_db
 from irsbench.methods.wrappers import outcome_of_estimate
 from irsbench.problem.channels import Channels
-from irsbench.problem.surfaces.surface import parts_of
 from irsbench.running.answer_files import AnswerFile, Where
+from irsbench.running.answer_notation import read_settings
 from irsbench.running.calls import GROWTH
 from irsbench.running.participants import check_name
 from irsbench.running.shards import TRIAL_ENTRIES, slip_search
 from irsbench.running.trial import NO_SEARCH, Scores, Trial
 from irsbench.suites.definition import Suite
 from irsbench.support.errors import InputError
-from irsbench.support.terminal import say
 
 
 class Stated(NamedTuple):
@@ -49,8 +45,7 @@ def score_files(files: Any, suite: Suite, where: Where) -> dict[str, list[Scores
 def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
     file = AnswerFile(path, suite, where)
     if file.has_phases:
-        _convert_state_numbers(file, suite, where)
-        _announce(file, suite, where.degrees)
+        read_settings(file, suite, where)
     points = []
     for number, point in enumerate(suite.points):
         parts = []
@@ -66,55 +61,10 @@ def _score_file(path: Path, suite: Suite, where: Where) -> list[Scores]:
             if not file.has_phases:
                 parts.append(_score_estimates(trial, estimates or [], stated))
             else:
-                radians = [
-                    np.deg2rad(row) if where.degrees and row is not None else row for row in phases or []
-                ]
-                parts.append(_score(trial, radians, beams, stated, estimates))
+                parts.append(_score(trial, phases or [], beams, stated, estimates))
             start += len(shard)
         points.append(Scores.join(parts))
     return points
-
-
-def _finite_values(file: AnswerFile) -> NumpyArray:
-    values = np.concatenate(
-        [np.empty(0), *(row.ravel() for point in file.phases for row in point if row is not None)]
-    )
-    finite: NumpyArray = values[np.isfinite(values)]
-    return finite
-
-
-def _convert_state_numbers(file: AnswerFile, suite: Suite, where: Where) -> None:
-    if where.degrees and where.states is not None:
-        raise InputError("--degrees and --states cannot both apply")
-    surfaces = [point.surface for point in suite.points]
-    are_vectors = all(row is None or row.ndim == 2 for point in file.phases for row in point)
-    if where.degrees or not (are_vectors or where.states is not None):
-        return
-    richest = max(surfaces, key=lambda surface: math.inf if surface.states is None else len(surface.states))
-    if (first := first_state(file.name, _finite_values(file), richest, where.states)) is not None:
-        say(f"{file.name} holds state numbers from {first}, in the order of the surface's states")
-        file.phases = [
-            [None if row is None else coefficients_of(row, surface, first) for row in point]
-            for point, surface in zip(file.phases, surfaces, strict=True)
-        ]
-
-
-def _announce(file: AnswerFile, suite: Suite, degrees: bool) -> None:
-    given = [row for point in file.phases for row in point if row is not None]
-    values = _finite_values(file)
-    elements = parts_of(suite.points[0].surface).elements
-    unit = "degrees" if degrees else "radians"
-    if any(row.ndim > 2 for row in given):
-        unit = elements.shaped_answers
-    elif np.iscomplexobj(values) or (len(values) and elements.are_coefficients(torch.tensor(values)).all()):
-        unit = "coefficients exp(j*theta)" if elements.ideal else "coefficients"
-    if degrees and unit != "degrees":
-        raise InputError(f"{file.name} holds complex coefficients, so --degrees does not apply")
-    steps = max(map(len, given), default=1)
-    iterates = f", with up to {steps} iterates each" if steps > 1 else ""
-    say(f"{file.name} read as {unit}, for {len(given)} of {sum(map(len, file.phases))} instances{iterates}")
-    if unit == "radians" and 45 <= np.abs(values).max(initial=0) <= 720:
-        warnings.warn(f"{file.name}: the values look like degrees; add --degrees if they are", stacklevel=2)
 
 
 def _score_estimates(trial: Trial, estimates: Rows, stated: Stated) -> Scores:

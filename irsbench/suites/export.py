@@ -173,7 +173,11 @@ def _layout(matlab: bool, suite: Suite, settings: list[str], held: list[str]) ->
             "has noise of the variance pilot_noise, and pilot_power is in mW.",
             "To rank an estimator, save `estimate` in the shape of B, with or without phases.",
         ]
-    lines.append(f"Save your answer in radians, where {shape('phases', 'M')}, to {suite.goal.formula}.")
+    if any(len(point.surface.shape(point.M)) == 2 for point in suite.points):
+        answer = f"as complex coefficients, where {shape('phases', 'M', '2')}"
+    else:
+        answer = f"in radians, where {shape('phases', 'M')}"
+    lines.append(f"Save your answer {answer}, to {suite.goal.formula}.")
     if K:
         lines += [
             f"The file has {', '.join(settings)}; power and noise are in mW.",

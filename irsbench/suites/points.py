@@ -56,13 +56,13 @@ def drawn_points(
         if table.get("objective")
         else None
     )
-    for source, chosen, csi, surface, bits, K, Nt, M in _product(
+    for source, chosen, knowledge, surface, bits, K, Nt, M in _product(
         [
             _scenario(given, folder)
             for given in _listed(table, "scenario", _usual_scenario(wanted, parameters))
         ],
         _combinations(parameters),
-        [get_knowledge(given, Path() if "csi" in changes else folder) for given in _listed(table, "csi")],
+        _listed(table, "csi"),
         [given and _surface(given, folder) for given in _listed(table, "surface")],
         _listed(table, "bits"),
         _listed(table, "K"),
@@ -73,10 +73,12 @@ def drawn_points(
         M = source.size("M", M, usual_sizes)
         Nt = source.size("Nt", Nt, usual_sizes)
         chosen = source.parameters | chosen
+        surface = surface or source.usual_surface
+        with_bits = surface if bits is None else surface.with_bits(bits)
+        csi = get_knowledge(knowledge, with_bits, M, Path() if "csi" in changes else folder)
         csi = _with_swept(csi, chosen)
         left = {key: table[key] for key in OWN_KEYS if key in table} | chosen
         for_objective = _take(left, [*BUILT_IN_PARAMETERS, *(parameter_names(wanted[0]) if wanted else ())])
-        surface = surface or source.usual_surface
         surface = surface.with_parameters(**_take(left, parameter_names(surface)))
         levels = {key: chosen[key] for key in ("power_dbm", "noise_dbm") if key in chosen}
         scenario = get_scenario(source.found, **left, **levels)
@@ -119,7 +121,7 @@ def given_points(
     links = channels.clone().to("cpu")
     for chosen, given in _product(_combinations(swept), _listed(changes, "csi")):
         chosen = dict(chosen)
-        csi = _with_swept(get_knowledge(given), chosen)
+        csi = _with_swept(get_knowledge(given, links.surface, links.M), chosen)
         csi.check(links, None)
         left = dict(chosen)
         yield Point(

@@ -7,6 +7,11 @@ from typing import Any
 
 from irsbench.support.errors import InputError
 
+# A value with a suffix such as .csv, which Python may be unable to parse. A number such as 1.e5 is none.
+_FILE_NAME = re.compile(
+    r"(?:(?<==)|(?<== ))[^\s,()'\"\[\]=]*\.(?![eE]\d|[jJ]\b)[A-Za-z]\w*(:[^\s,()'\"]*)?(?= *[,)])"
+)
+
 
 def split_options(text: str, positional: Sequence[str] = ()) -> tuple[str, dict[str, Any]]:
     """The name, and any options in brackets after it. The `positional` ones may be given without names."""
@@ -20,7 +25,7 @@ def split_options(text: str, positional: Sequence[str] = ()) -> tuple[str, dict[
 
 def parse_options(text: str, positional: Sequence[str] = ()) -> dict[str, Any]:
     """Python literals; or bare words and the names of files, as strings. Nothing is evaluated."""
-    source = f"method{text}"
+    source = "method" + _FILE_NAME.sub(lambda found: repr(found[0]), text)
 
     def literal(node: ast.expr) -> Any:
         written = ast.get_source_segment(source, node) or ""

@@ -26,6 +26,8 @@ Section = TypeVar("Section")
 
 LIGHT = 299_792_458.0  # m/s
 MOST_ENTRIES = 10**8  # of the stored links
+HIGHEST_GHZ = 1000.0
+FLOORS = ("auto", "ground", "indoors", "top")
 MAY_BE_ZERO = ("taps", "seed", "max_depth")
 
 
@@ -51,13 +53,14 @@ class Panel:
 
 @dataclass(frozen=True)
 class Area:
-    """The users stand at random in a rectangle, where there is no roof and some path from the surface."""
+    """The users stand at random in a rectangle, where there is a floor and some path from the surface."""
 
     x: Span
     y: Span
     height: float = 1.5
     count: int = 200
     noise_figure_db: float = 9.0
+    floor: str = "auto"
 
 
 @dataclass(frozen=True)
@@ -116,6 +119,15 @@ def read_layout(path: Path) -> Layout:
         layout = _section(Layout, tomllib.loads(decode(path)), "the file")
         for name in ("frequency_ghz", "bandwidth_mhz"):
             positive_number(name, getattr(layout, name))
+        if layout.frequency_ghz > HIGHEST_GHZ:
+            raise InputError(
+                f"frequency_ghz is in GHz, and {layout.frequency_ghz:g} is past {HIGHEST_GHZ:g}; "
+                "for 3.5e9 Hz or 3500 MHz, write 3.5"
+            )
+        if layout.bandwidth_mhz >= 2000 * layout.frequency_ghz:
+            raise InputError(f"bandwidth_mhz is in MHz, and {layout.bandwidth_mhz:g} would reach below 0 Hz")
+        if layout.users.floor not in FLOORS:
+            raise unknown("floor", layout.users.floor, FLOORS)
         positive_number("spacing", layout.surface.spacing)
         positive_number("the length of facing", math.hypot(*layout.surface.facing))
         positive_number(

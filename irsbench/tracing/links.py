@@ -14,6 +14,7 @@ from irsbench.files.pools import UserLinks, Users
 from irsbench.files.storage import NumpyArray
 from irsbench.support.errors import InputError
 from irsbench.support.terminal import Progress
+from irsbench.tracing.floors import standing_at
 from irsbench.tracing.layout import LIGHT, Layout
 from irsbench.tracing.tracer import Paths, Tracer
 
@@ -114,7 +115,7 @@ def trace_users(tracer: Tracer, layout: Layout, name: str) -> tuple[Users, Numpy
         progress.update(count, "")
     progress.close()
     if not count:
-        raise InputError("no path from the surface reaches the users' area, or all of it is under a roof")
+        raise InputError("no path from the surface reaches the users' area")
     if 0 < layout.taps < needed:
         raise InputError(
             f"at {layout.bandwidth_mhz:g} MHz, {layout.taps} taps would cut off some paths; "
@@ -132,12 +133,11 @@ def trace_users(tracer: Tracer, layout: Layout, name: str) -> tuple[Users, Numpy
 
 
 def _places(tracer: Tracer, layout: Layout) -> NumpyArray:
-    """(·, 3) random places in the area, under the open sky."""
+    """(·, 3) random places in the area."""
     area = layout.users
     lows, highs = zip(sorted(area.x), sorted(area.y), strict=True)
     places = np.random.default_rng(layout.seed).uniform(lows, highs, (TRIES * area.count, 2))
-    outside = places[tracer.heights(places) < area.height]
-    return np.pad(outside, ((0, 0), (0, 1)), constant_values=area.height)
+    return standing_at(tracer, layout, places)
 
 
 def _at_one_port(paths: Paths, layout: Layout) -> Response:

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 
 from irsbench.files.pools import UserLinks
 from irsbench.files.storage import NumpyArray, atomically
+from irsbench.tracing.floors import ground_and_top
 from irsbench.tracing.layout import Layout
 from irsbench.tracing.tracer import Tracer
 
@@ -34,7 +35,8 @@ def draw_map(
         np.linspace(middle - reach, middle + reach, PIXELS)
         for middle in (corners.min(0) + corners.max(0)) / 2
     )
-    heights = tracer.heights(np.stack(np.meshgrid(xs, ys), axis=2).reshape(-1, 2)).reshape(PIXELS, PIXELS)
+    ground, top = ground_and_top(tracer, np.stack(np.meshgrid(xs, ys), axis=2).reshape(-1, 2))
+    heights = (top - ground).reshape(PIXELS, PIXELS)
 
     figure = Figure(figsize=(6, 5.4), layout="constrained")
     axes = figure.subplots()

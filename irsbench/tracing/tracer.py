@@ -89,14 +89,15 @@ class Tracer:
         arrivals = _directions(table(found.theta_r), table(found.phi_r))
         return Paths(amplitudes, table(found.tau).clip(min=0), departures, arrivals)
 
-    def heights(self, places: NumpyArray) -> NumpyArray:
-        """(T,) that of the highest thing at each of (T, 2) places; −inf where there is none."""
+    def level_met(self, places: NumpyArray, start: float | NumpyArray, upwards: bool) -> NumpyArray:
+        """(T,) the z of the first thing above or below a level at (T, 2) places; or else infinite."""
         import mitsuba as mi
 
-        top = 1e4
-        x, y = (mi.Float(np.ascontiguousarray(column, dtype=np.float32)) for column in places.T)
-        hits = self._scene.mi_scene.ray_intersect(mi.Ray3f(mi.Point3f(x, y, top), mi.Vector3f(0, 0, -1)))
-        return top - np.array(hits.t, dtype=float)
+        sign = 1 if upwards else -1
+        starts = np.broadcast_to(start, len(places))
+        x, y, z = (mi.Float(np.ascontiguousarray(column, dtype=np.float32)) for column in (*places.T, starts))
+        hits = self._scene.mi_scene.ray_intersect(mi.Ray3f(mi.Point3f(x, y, z), mi.Vector3f(0, 0, sign)))
+        return np.asarray(starts + sign * np.array(hits.t, dtype=float))
 
 
 def _directions(zenith: NumpyArray, azimuth: NumpyArray) -> NumpyArray:

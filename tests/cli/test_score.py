@@ -54,7 +54,7 @@ def test_every_form_of_phases(values, options, score):
     [
         (-BEST, [], "negated"),
         (np.exp(-1j * BEST), [], "negated"),
-        (np.rad2deg(BEST), [], "look like degrees"),
+        (np.rad2deg(BEST), ["--notation", "radians"], "look like degrees"),
         (BEST, ["--degrees"], "look like radians"),
     ],
 )

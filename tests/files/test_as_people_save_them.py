@@ -10,6 +10,8 @@ import pytest
 import scipy.io
 from support import ROOT, random_links
 
+import irsbench as ib
+
 pytestmark = pytest.mark.usefixtures("no_report")
 DATA = ROOT / "tests/data/files"
 ONE, BATCH, NARROW = [207.276968], [238.328746, 291.903262], [181.029129]
@@ -126,7 +128,7 @@ def test_phases_reach_the_right_instances(options, gains, cli):
     assert scored(cli, options)[0] == pytest.approx(gains, abs=1e-3)
 
 
-@pytest.mark.parametrize(("bits", "words"), [("", "level numbers"), ("--bits 2", "state numbers from 0")])
+@pytest.mark.parametrize(("bits", "words"), [("--notation radians", "level numbers"), ("--bits 2", "the numbers 0/1/2/3")])
 def test_level_numbers_get_a_hint_or_are_read_as_such(bits, words, cli):
     assert words in scored(cli, f"levels.csv {B} {bits}")[1]
 
@@ -167,3 +169,56 @@ def test_a_heading_of_0_above_real_channels_is_pointed_out(cli):
     for name in ("G", "h_r"):
         pd.Series([0.5, -1.25, 2.0]).to_csv(f"{name}.csv", index=False)
     assert "heading from pandas" in cli("solve", "G.csv", "h_r.csv").err
+
+
+DEEPMIMO = {
+    "ap_irs": "dataset{1}.basestation{2}.channel:mtu",
+    "irs_user": "dataset{2}.user.channel:mu",
+    "direct": "dataset{1}.user.channel:tu",
+}
+
+
+def test_four_axes_are_first_offered_with_subcarriers_in_every_link(cli):
+    question = cli("solve", DATA / "four_axes.npz", "--subcarriers", "rows", status=2).err
+    first = next(line for line in question.splitlines() if line.startswith("  --ap-irs"))
+    assert first == "  --ap-irs H_bs_ris:mtu --irs-user H_ris_ue:smu --direct H_bs_ue:stu"
+
+
+def test_nested_cells_hold_the_same_channels_as_four_axes():
+    problem = {"convention": "plain", "objective": ib.Wideband(subcarriers=None)}
+    nested = ib.load_channels(DATA / "nested_cells.mat", **DEEPMIMO, **problem)
+    plain = {"ap_irs": "H_bs_ris:mtu", "irs_user": "H_ris_ue:smu", "direct": "H_bs_ue:stu"}
+    assert np.allclose(
+        nested.cascaded(), ib.load_channels(DATA / "four_axes.npz", **plain, **problem).cascaded()
+    )
+
+
+def test_a_question_lists_the_names_within_nested_cells(cli):
+    question = cli("solve", DATA / "nested_cells.mat", "--subcarriers", "rows", status=2).err
+    assert all(f"  {text.partition(':')[0]}: " in question for text in DEEPMIMO.values())
+
+
+@pytest.mark.parametrize("phases", [None, "theta_t,theta_r"])
+def test_a_star_answer_may_be_in_two_variables(phases):
+    channels = ib.load_channels(
+        DATA / "star_links.npz", objective=ib.SumRate(), surface=ib.Surface.star("coupled")
+    )
+    stored = scipy.io.loadmat(DATA / "star_answer.mat")
+    board = ib.score(DATA / "star_answer.mat", channels, phases=phases, baselines=False, time_limit=0)
+    expected = ib.value(channels, np.hstack([stored["theta_t"], stored["theta_r"]])[None])
+    assert board.results["value"].item() == pytest.approx(expected.item(), 1e-6)
+
+
+def test_an_export_for_a_star_surface_asks_for_no_radians():
+    text = ib.export("s.mat", scenario="rayleigh", surface="star", M=3, Nt=2, K=2, count=2)
+    assert "phases{k} is M x 2 x n" in text
+    assert "radians" not in text
+
+
+def test_taps_padded_with_zeros_get_no_wrong_advice(cli):
+    file = DATA / "padded_taps.mat"
+    reading = "--cascaded", "V:mu", "--direct", "hd:u", "--convention", "plain", "--subcarriers", 16
+    quickly = "--time-limit", 0, "--no-baselines"
+    assert (
+        "warning" not in cli("score", file, "--phases", "config", "--channels", file, *reading, *quickly).err
+    )

@@ -38,7 +38,7 @@ def test_state_numbers_begin_at_0_or_at_1(cli, file):
 
 def test_state_numbers_that_could_begin_at_either_are_asked_about(cli):
     file = DATA / "states_12.mat"
-    assert "--states 0 or --states 1" in score(cli, file, "--bits", 2, status=2).err
+    assert "--notation=0/1/2/3\n  --notation=1/2/3/4" in score(cli, file, "--bits", 2, status=2).err
     numbers = next(array for name, array in scipy.io.loadmat(file).items() if not name.startswith("_"))
     scipy.io.savemat("radians.mat", {"phases": (numbers - 1.0) * np.pi / 2})
     by_numbers = scored(cli, file, "--bits", 2, "--states", 1)
@@ -47,15 +47,16 @@ def test_state_numbers_that_could_begin_at_either_are_asked_about(cli):
     )
 
 
-def test_whole_numbers_are_not_read_as_radians_in_silence(cli):
-    assert "read as radians" in score(cli, DATA / "states_12.mat").err
+def test_whole_numbers_on_a_continuous_surface_are_asked_about(cli):
+    assert "--notation=1/2" in score(cli, DATA / "states_12.mat", status=2).err
+    assert scored(cli, DATA / "states_12.mat", "--notation=1/2") == pytest.approx(OPTIMA)
 
 
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
         (["--states", 1], "needs a discrete surface"),
-        (["--bits", 1, "--states", 0], "state numbers 0 to 1"),
+        (["--bits", 1, "--states", 0], "state numbers 0/1, and has 2"),
         (["--bits", 1, "--states", 2], "number of the first state"),
         (["--bits", 1, "--states", 1, "--degrees"], "cannot both"),
         (["--bits", 1, "--grid", "spiral"], "order of a grid"),

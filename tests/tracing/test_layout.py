@@ -29,6 +29,9 @@ def test_the_elements_lie_in_the_surface_half_a_wavelength_apart_row_by_row():
         ("[-31, 29, 6]", "[-31, 29]", "list of 3"),
         ("[-31, 29, 6]", "[-31, 29, nan]", "position"),
         ("[-0.85, -0.5, 0]", "[0, 0, 0]", "facing"),
+        ('scene = "munich"', 'scene = "munich"\nfrequency_ghz = 3.5e9', "is in GHz"),
+        ('scene = "munich"', 'scene = "munich"\nbandwidth_mhz = 20e6', "is in MHz"),
+        ("[users]", '[users]\nfloor = "cellar"', "unknown floor"),
         ("[users]", "[users", "street.toml"),
     ],
 )

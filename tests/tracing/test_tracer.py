@@ -132,3 +132,34 @@ def test_rays_cross_a_house_only_if_the_layout_says_so(trace, tmp_path, keys, pa
     (tmp_path / "house.xml").write_text(HOUSE)
     places = {"access_point": [-25, -8, 6], "surface": [0, 25, 6], "x": [20, 20], "y": [-8, -8], "height": 2}
     assert trace("yard", keys=keys, scene="house.xml", antennas=1, count=1, **places)["h"].any() == passes
+
+
+def test_in_a_room_the_users_stand_on_its_floor(trace):
+    places = {"access_point": [-3, 0, 2], "surface": [0, 4, 2], "x": [1, 4], "y": [-3, 0], "height": 1.5}
+    assert np.allclose(trace("room", scene="box", antennas=1, count=4, **places)["positions"][:, 2], 1.5)
+
+
+SLOPE = """<scene version="2.1.0">
+  <bsdf type="itu-radio-material" id="soil">
+    <string name="type" value="concrete"/><float name="thickness" value="0.3"/>
+  </bsdf>
+  <shape type="rectangle" id="slope">
+    <transform name="to_world"><scale value="80"/><rotate y="1" angle="-10"/><translate z="20"/></transform>
+    <ref id="soil" name="bsdf"/>
+  </shape>
+</scene>"""
+
+
+def test_on_a_hill_the_users_stand_above_the_ground(trace, tmp_path):
+    (tmp_path / "slope.xml").write_text(SLOPE)
+    places = {"access_point": [-25, -8, 30], "surface": [0, 25, 30], "x": [5, 25], "y": [-8, 0], "height": 2}
+    x, _, z = trace("hill", scene="slope.xml", antennas=1, count=4, **places)["positions"].T
+    assert np.allclose(z, 22 + x * np.tan(np.deg2rad(10)), atol=0.01)
+
+
+def test_an_area_inside_a_house_asks_which_floor_is_meant(trace, tmp_path):
+    (tmp_path / "house.xml").write_text(HOUSE)
+    places = {"access_point": [-25, 5, 20], "surface": [0, 25, 20], "x": [-2, 2], "y": [-9, -7]}
+    house = {"scene": "house.xml", "antennas": 1, "count": 2, **places}
+    assert 'floor = "top"' in trace("house", 2, height=2, **house)
+    assert np.allclose(trace("house", height='2\nfloor = "top"', **house)["positions"][:, 2], 14, atol=0.01)

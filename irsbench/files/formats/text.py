@@ -1,13 +1,14 @@
 """Text files as people save them."""
 
 import codecs
-import csv
 import re
+from collections import Counter
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from irsbench.files.formats.cells import choose_separator, parse_number, split
 from irsbench.files.storage import NumpyArray
 from irsbench.support.errors import InputError
 
@@ -26,8 +27,7 @@ _SIGNED = re.compile(rf"(?<=[\d.]) {{1,20}}(?=[+-]{_IMAGINARY})")  # as in 1 -2i
 _COMPACT = re.compile(rf"[\d.][+-]{_IMAGINARY}")
 _NO_VALUE = r"#[A-Z/0]+[!?]|#?[nN]/?[aA]\b"  # a spreadsheet's #DIV/0! or n/a is a bad number, not a remark
 _IGNORED = re.compile(rf"\s*(?!{_NO_VALUE})($|[#%])")
-_STARTS_AS_NUMBER = re.compile(rf"[\s\"'(\[]*([-+－]?\.?\d|{_NO_VALUE})")
-_COMMA_NUMBER = r"\d+(,\d+)?([eE][-+]?\d+)?"
+_STARTS_AS_NUMBER = re.compile(rf"[\s\"'(\[]*([-+－]?\.?\d|[!$]0[xX]|{_NO_VALUE})")
 _REAL_WORD = re.compile(r"(?<![a-z])(real|re)(?![a-z])")
 
 
@@ -37,9 +37,21 @@ class Table(NamedTuple):
     rows: dict[int, list[str]]
     above: dict[int, list[str]]
 
+    @property
+    def width(self) -> int:
+        """The number of cells that most rows have."""
+        return Counter(map(len, self.rows.values())).most_common(1)[0][0]
+
+    def check_widths(self, name: str) -> None:
+        """Refuse a row that has another number of cells."""
+        width = self.width
+        for line, cells in self.rows.items():
+            if len(cells) != width:
+                raise InputError(f"{name}, line {line}: {len(cells)} cells, but the other rows have {width}")
+
     def headings(self) -> list[str]:
         """For each column, its cells in the lines above that are as wide as the table."""
-        width = len(self.rows[max(self.rows)])
+        width = self.width
         lines = [
             cells + [""] * (width - len(cells))
             for cells in self.above.values()
@@ -86,30 +98,42 @@ def read_table(path: Path, labelled: bool = False) -> Table:
         raise InputError(f"{path.name} is empty")
     # The first line may be a heading, and so may a remark just above it.
     tops = [lines[min(lines)], *[remarks.get(min(lines) - 1, "")] * labelled]
-    delimiter = _delimiter(numeric or list(lines.values())[-1:], tops, path)
-    rows = {number: _cells(line, delimiter) for number, line in lines.items()}
+    separator = choose_separator(path.name, numeric or list(lines.values())[-1:], tops)
+    rows = {number: split(line, separator) for number, line in lines.items()}
     above = dict[int, list[str]]()
-    last = rows[max(rows)]
+    last = _last_whole_row(list(rows.values()))
     for number in lines:
-        data = labelled and len(rows[number]) == len(last) and parse_number(rows[number][-1]) is not None
-        if data or not (_is_header(rows[number], last) if any(rows[number]) else above):
+        cells = rows[number]
+        is_data = labelled and len(cells) == len(last) and parse_number(cells[-1]) is not None
+        if not any(cells):
+            is_above = bool(above)
+        else:
+            is_above = _has_numbered_headings(cells, last) or (not is_data and _is_header(cells, last))
+        if not is_above:
             break
         above[number] = rows.pop(number)
     if not rows:
         raise InputError(f"{path.name} holds no numbers; its first line is {lines[min(lines)][:60]!r}")
     if labelled and not above:
-        remarked = {number: _cells(line, delimiter) for number, line in remarks.items() if number < min(rows)}
+        remarked = {number: split(line, separator) for number, line in remarks.items() if number < min(rows)}
         above = dict(
             [(number, cells) for number, cells in remarked.items() if len(cells) == len(last) > 1][-1:]
         )
     return Table(rows, above)
 
 
+def _last_whole_row(rows: list[list[str]]) -> list[str]:
+    """A program that was stopped while it wrote may have cut the very last one."""
+    if len(rows) > 3 and len(rows[-1]) < len(rows[-2]) == len(rows[-3]):
+        return rows[-2]
+    return rows[-1]
+
+
 def read_matrix(path: Path) -> tuple[NumpyArray, list[str]]:
     """The one matrix in a text file, and notes on what was skipped or joined."""
     table = read_table(path)
     rows = table.rows
-    headings = [cells for cells in table.above.values() if len(cells) == len(table.headings())]
+    headings = [cells for cells in table.above.values() if len(cells) == table.width]
     headings.append(table.headings())
     notes = [f"{path.name}: line {number} is taken as a heading" for number in table.above]
     if (at := _label_column(table, path)) is not None:
@@ -127,7 +151,7 @@ def _label_column(table: Table, path: Path) -> int | None:
     """One that stands before numbered columns or has no heading; or an outer one that counts beside
     fractions."""
     rows = list(table.rows.values())
-    width = len(table.headings())
+    width = table.width
     for cells in table.above.values():
         if len(cells) == width > 1 and (cells[0] == "" or _counts(cells[1:], 2)) and not _counts(cells, 2):
             if _counts([row[0] for row in rows[:-1]], 2) and parse_number(rows[-1][0]) is None:
@@ -165,54 +189,6 @@ def _real_and_imaginary(headings: list[str]) -> tuple[list[int], list[int]] | No
     return (real, imag) if real and len(real) == len(imag) == len(names) / 2 else None
 
 
-def _delimiter(lines: list[str], tops: list[str], path: Path) -> str | None:
-    """None stands for white space. Commas are decimal wherever something else separates the cells."""
-    sample = "\n".join(lines[-20:])
-    if ";" in sample:
-        return ";"
-    if "," not in sample:
-        return "\t" if "\t" in sample and " " not in sample else None
-    if "." in sample or re.search(r",\s|\s,|\",\"", sample):
-        return ","
-    if re.search(r"[ \t]", sample):
-        return None
-    if not all(
-        re.fullmatch(rf"\"?\(?-?{_COMMA_NUMBER}([+-]{_COMMA_NUMBER}[ij])?\)?\"?", line) for line in lines
-    ):
-        return ","
-    if re.search(r",(0\d|\d{4})|\"", sample):
-        return ";"  # one column with decimal commas
-    if any(re.fullmatch(r"[^\W\d]\S*,\S+", top) for top in tops):
-        return ","  # under two headings
-    raise InputError(f"{path.name}: {lines[-1]!r} may be one number with a decimal comma, or two numbers")
-
-
-def _cells(line: str, delimiter: str | None) -> list[str]:
-    try:
-        cells = line.split() if delimiter is None else next(csv.reader([line], delimiter=delimiter))
-    except csv.Error:
-        cells = [line]
-    return [_unwrapped(cell) for cell in cells]
-
-
-def _unwrapped(cell: str) -> str:
-    """Without quotes, and without the brackets of a printed list. A heading keeps those around its unit."""
-    cell = cell.strip(" \t\"'")
-    return cell if re.search(r"\w.*\[", cell) else cell.strip(" \t\"'[]")
-
-
-def parse_number(cell: str) -> complex | None:
-    """As Python reads it, except where it would misread: 1_0, j, the pair (1,2), the negative (1)."""
-    if "_" in cell or cell.lower() == "j" or re.fullmatch(r"\([^ijIJ]*\)", cell):
-        return None
-    try:
-        return complex(
-            re.sub(r"(?<=[\d.])(?:im|[iI])(?=\)?$)", "j", cell.replace(",", ".").replace("+-", "-"))
-        )
-    except ValueError:
-        return None
-
-
 def _is_header(cells: list[str], last: list[str]) -> bool:
     """Words, or the column numbers 0, 1, 2 … that pandas writes, above numbers that are not whole."""
     word = parse_number(cells[0]) is None and not _STARTS_AS_NUMBER.match(cells[0])
@@ -225,6 +201,18 @@ def _is_header(cells: list[str], last: list[str]) -> bool:
     if cells in (["0"], ["", "0"]):  # pandas would write a complex zero as 0j
         return cells[0] == "" or last[0].endswith("j)")
     return word and (len(cells) != len(last) or all(parse_number(cell) is None for cell in cells))
+
+
+def _has_numbered_headings(cells: list[str], last: list[str]) -> bool:
+    """As in 0, 1, 2, power: the numbers count, and a word stands above a number."""
+    if len(cells) != len(last) or not _counts([cell for cell in cells if parse_number(cell) is not None], 2):
+        return False
+    words = [
+        bool(cell) and parse_number(cell) is None and not _STARTS_AS_NUMBER.match(cell) for cell in cells
+    ]
+    return any(
+        is_word and parse_number(below) is not None for is_word, below in zip(words, last, strict=True)
+    )
 
 
 def _numbers(rows: dict[int, list[str]], path: Path) -> NumpyArray:

@@ -20,6 +20,8 @@ from irsbench.support.errors import InputError
 MAX_NUMBERS = 2**29  # 8 GiB of complex128
 
 MOST_PARTS = 6  # of a cell or a tuple whose entries may be different links
+MOST_STRUCTS = 32  # likewise, as the base stations of DeepMIMO
+DEEPEST_PART = 3  # the indices in one name
 NOT_NUMBERS = "is not numbers"
 PICKLED = "holds pickled objects, which are never loaded; save the arrays with numpy.savez"
 
@@ -149,25 +151,33 @@ def _is_numbers(value: object) -> bool:
 def flatten(tree: Tree, name: str = "") -> dict[str, Variable]:
     """Variables by dotted name. A list of structs becomes one listed variable for each field.
 
-    The entries of a short list of arrays are also NAME{1}, NAME{2}, …
+    The entries of a short list are also NAME{1}, NAME{2}, …, and their fields NAME{1}.FIELD.
     """
     if isinstance(tree, Variable):
         return {name: tree}
     if isinstance(tree, Mapping):
-        parts = (flatten(branch, f"{name}.{key}" if name else key) for key, branch in tree.items())
-        return {key: variable for part in parts for key, variable in part.items()}
+        fields = (flatten(branch, f"{name}.{key}" if name else key) for key, branch in tree.items())
+        return {key: variable for part in fields for key, variable in part.items()}
     entries = [flatten(entry, name) for entry in tree]
     missing = Variable.unreadable("is missing from some entries")
     listed = {
         key: _listed([entry.get(key, missing) for entry in entries])
         for key in {k: 0 for e in entries for k in e}
     }
-    arrays = [entry for entry in tree if isinstance(entry, Variable)]
-    if not len(arrays) == len(tree) <= MOST_PARTS:
+    if all(isinstance(entry, Variable) for entry in tree):
+        if len(tree) > MOST_PARTS:
+            return listed
+        listed = listed or {name: Variable.of(np.empty(0))}
+    elif not (name and isinstance(tree[0], Mapping)) or not 1 < len(tree) <= MOST_STRUCTS:
         return listed
-    return (listed or {name: Variable.of(np.empty(0))}) | {
-        f"{name}{{{k}}}": replace(entry, part_of=name) for k, entry in enumerate(arrays, 1)
-    }
+
+    parts = {}
+    for number, entry in enumerate(entries, 1):
+        for key, variable in entry.items():
+            if key.count("{") < DEEPEST_PART:
+                part = f"{name}{{{number}}}{key.removeprefix(name)}"
+                parts[part] = replace(variable, part_of=variable.part_of or key)
+    return listed | parts
 
 
 # The links of an export, by a sure sign of them.
@@ -190,7 +200,8 @@ def complex_of(real: Variable, imag: Variable) -> Variable:
         return [a + 1j * b for a, b in zip(real.read(), imag.read(), strict=True)]
 
     mismatch = "" if real.shapes == imag.shapes else "has real and imaginary parts of different shapes"
-    return Variable(real.shapes, read, real.listed, real.problem or imag.problem or mismatch)
+    part_of = real.part_of and (_REAL_PART.sub(r"\g<stem>\g<rest>", real.part_of))
+    return Variable(real.shapes, read, real.listed, real.problem or imag.problem or mismatch, part_of)
 
 
 def _join_parts(variables: dict[str, Variable]) -> dict[str, Variable]:

@@ -122,10 +122,12 @@ def _of_pairs(
 ) -> Iterator[Reading]:
     for first, second in pairs:
         for G, h_r in itertools.product(
-            _letterings("ap_irs", first, paired), _letterings("irs_user", second, paired)
+            _letterings("ap_irs", first, paired, request.wideband), _letterings("irs_user", second, paired)
         ):
             parts_agree = first.axes is not None or ("c" in G.axes) == ("c" in h_r.axes)
-            if _distinct([G, h_r]) and (second.axes is not None or (parts_agree and _plausible(G, h_r))):
+            if _distinct([G, h_r]) and (
+                second.axes is not None or (parts_agree and _plausible(G, h_r, request.wideband))
+            ):
                 yield from _with_direct(request, {"ap_irs": G, "irs_user": h_r}, h_r, directs, paired)
 
 
@@ -154,15 +156,15 @@ def _with_direct(
         )
 
 
-def _letterings(role: str, wish: NamedVariable, paired: bool = False) -> list[Link]:
+def _letterings(role: str, wish: NamedVariable, paired: bool = False, with_rows: bool = False) -> list[Link]:
     """Every way to name a variable's axes. A last axis of two real numbers may be the parts of one, and with
-    `paired` a longer one may hold them in turn.
+    `paired` a longer one may hold them in turn. `with_rows` gives G an axis of taps or subcarriers too.
     """
     name, variable, stated = wish
     if stated is not None:
         return [Link(name, variable, stated)]
     count = len(variable.long_axes)
-    letters = _GUESSED_AXES[role]
+    letters = _GUESSED_AXES[role] + "u" * with_rows
     choices = list(itertools.permutations(letters, count))
     last = variable.padded[0][-1] if count else 1
     if count > 1 and (last == 2 or (paired and last % 2 == 0)) and not np.iscomplexobj(variable.sample):
@@ -179,8 +181,10 @@ def _batch_axes(link: Link) -> set[str]:
     return set(link.axes) & set("su")
 
 
-def _plausible(G: Link, h_r: Link) -> bool:
+def _plausible(G: Link, h_r: Link, wideband: bool) -> bool:
     """G may be shared by users, or fixed across samples. A lone extra axis of h_r is taken as users."""
+    if wideband and "u" in G.axes:
+        return _batch_axes(G) <= _batch_axes(h_r)
     return (
         _batch_axes(G) <= _batch_axes(h_r)
         and _batch_axes(h_r) - _batch_axes(G) != {"s"}

@@ -12,6 +12,7 @@ from irsbench.files.formats.detection import Contents, open_file
 from irsbench.files.formats.variables import with_compounds
 from irsbench.files.readings.conventions import check_convention
 from irsbench.files.readings.extras import read_extras
+from irsbench.files.readings.impedance_links import IMPEDANCE_FORMULA, are_impedances, as_waves
 from irsbench.files.readings.link_layout import ROLE_AXES, option_of
 from irsbench.files.readings.networks import account_for_matrices
 from irsbench.files.readings.phase_files import Samples
@@ -65,6 +66,7 @@ def load_channels(*paths: Paths, by_size: bool = False, **options: Any) -> Chann
         by_size: return a list with one batch for each size, for a file whose samples differ in size.
         options: `ap_irs`, `irs_user`, `direct` and `cascaded` are each `VARIABLE[:AXES]`. `convention` is
             `hermitian`, `plain`, `uplink`, or your formula, as in `"h_d + h_r' * Theta * G"`.
+            `links` is `waves` or `impedances`, beside a surface with mutual coupling.
             `objective` and `surface` are as in `Channels`. With an objective for several users, the file's
             users are the K users of each instance.
 
@@ -98,7 +100,8 @@ def read_dataset(
     surface: Surface | Change[Surface] | None = None,
     ask: Ask | None = None,
     names_surface: bool = False,
-    **links: str | None,
+    links: str | None = None,
+    **roles: str | None,
 ) -> Dataset:
     """Files are parts of one set of links, unless each has all of them: then their samples are joined.
 
@@ -108,9 +111,9 @@ def read_dataset(
     """
     if not paths:
         raise InputError("no file was given")
-    named = _check_options(convention, links)
+    named = _check_options(convention, roles)
     if all(is_touchstone(str(path)) for path in paths):
-        if named or convention:
+        if named or convention or links:
             raise InputError("the links of a Touchstone file are its ports, as in FILE.s70p:tx=1-4,rx=5")
         return _from_networks(paths, objective, surface)
     files = [open_file(path) for path in paths]
@@ -118,6 +121,7 @@ def read_dataset(
     chosen = {text.partition(":")[0] for text in named.values()}
     matlab = paths[0].suffix.lower() == ".mat"
     batches = []
+    used: set[str] = set()
     users = 1
     for title, (variables, exported, stated) in _sets_of_links(paths, files, named.values()):
         problems = [
@@ -128,8 +132,8 @@ def read_dataset(
         ]
         if stated and stated[0].estimates:
             warnings.warn(
-                f"{title} holds estimates, which are now taken as the true channels; to score on the truth, "
-                "give the options that made the export in place of the file",
+                f"{title} holds estimates or shown extras, which are now taken as the truth; to score on the "
+                "real truth, give the options that made the export in place of the file",
                 stacklevel=3,
             )
         together = problems[0].objective.several_users
@@ -149,30 +153,38 @@ def read_dataset(
                 direct,
                 convention,
                 together or bool(stated and stated[0].several_users),
+                is_wideband(problems[0].objective),
             )
             reading = choose_reading(request, exported, ask)
             found = reading.batches(together, taps=problems[0].objective.rows == "taps")
             others = {name: variable for name, variable in variables.items() if name not in chosen}
             extras = read_extras(others, list(map(len, found)), stated, matlab)
-            batches += [
-                batch.posed(*problem).with_extras(own)
-                for batch, own, problem in zip(found, extras, itertools.cycle(problems))
-            ]
+            names = [link.name for link in reading.links.values()]
+            impedances = not stated and are_impedances(links, names, problems[0].surface)
+            for batch, own, problem in zip(found, extras, itertools.cycle(problems)):
+                posed = batch.posed(*problem)
+                batches.append((as_waves(posed) if impedances else posed).with_extras(own))
         except InputError as error:
             raise InputError(f"{title}: {error}") from None
+        used.update(names)
         if not stated:
-            used = {link.name for link in reading.links.values()}
             for path, file in zip(paths, files, strict=True):
                 if path.name in title.split(", "):
-                    account_for_matrices(path, file.variables, used, batches[-1], names_surface)
+                    account_for_matrices(path, file.variables, names, batches[-1], names_surface)
         users = 1 if together else reading.sizes()[0]["u"]
         # The points of an export may have different surfaces.
         formulas = list(dict.fromkeys(parts_of(problem.surface).physics.formula for problem in problems))
+        conversion = reading.conversion(formulas[0])
+        if impedances:
+            formulas = [IMPEDANCE_FORMULA]
+            conversion = (
+                "converted: the links are impedances, and a method gets the waves that give the same channel"
+            )
         lines = [f"{title}: {reading.formula(formula, together)}" for formula in formulas]
-        lines += [f"read as: {reading.options()}", reading.conversion(formulas[0])]
+        lines += [f"read as: {reading.options()}", conversion]
         say("\n  ".join(filter(None, [*lines, _rows_in_words(batches[-1])])))
     sizes = [(batch.M, batch.Nt, batch.K) for batch in batches for _ in range(len(batch))]
-    return Dataset(_by_size(batches), Samples(sizes, users), paths[0].stem)
+    return Dataset(_by_size(batches), Samples(sizes, users, frozenset(used)), paths[0].stem)
 
 
 def _from_networks(
@@ -198,7 +210,9 @@ def _rows_in_words(channels: Channels) -> str:
     objective = channels.objective
     if not is_wideband(objective):
         return ""
-    if objective.rows == "taps" and objective.beam_count(channels.K) <= channels.K:
+    # Taps may be padded with zeros to the length of the transform, but subcarriers never end in zeros.
+    is_padded = not channels.rows()[:, -1].any()
+    if objective.rows == "taps" and objective.beam_count(channels.K) <= channels.K and not is_padded:
         warnings.warn(
             f"{channels.K} taps are no fewer than the subcarriers; if the file holds the subcarriers "
             "themselves, add --subcarriers rows, or in Python subcarriers=None",
@@ -223,7 +237,9 @@ def _changed(name: str, change: Part | Change[Part] | None, old: Part | None) ->
 def _check_options(convention: str | None, links: dict[str, str | None]) -> dict[str, str]:
     for role in links:
         if role not in ROLE_AXES:
-            raise unknown("option", role, [*ROLE_AXES, "convention", "by_size", "objective", "surface"])
+            raise unknown(
+                "option", role, [*ROLE_AXES, "convention", "links", "by_size", "objective", "surface"]
+            )
     if convention is not None:
         check_convention(convention)
     named = {role: text for role, text in links.items() if text is not None}

@@ -16,9 +16,9 @@ _IRS = "(i|r|irs|ris|surface)"
 _USER = "(ue?s?|users?|b|k|rx|d|receiver|destination)"
 _TO = "(2|to)?"
 _HINTS = {
-    "ap_irs": re.compile(rf"[gh]?({_AP}{_TO}{_IRS}|{_IRS}{_TO}{_AP}|bs|ap|tx?)|g.*"),
-    "irs_user": re.compile(rf"[gh]?({_IRS}{_TO}{_USER}|{_USER}{_TO}{_IRS}|{_IRS}|ue?|user|k)|h|hr."),
-    "direct": re.compile(rf"[gh]?({_AP}{_TO}{_USER}|{_USER}{_TO}{_AP}|u?d|0|los)|d{_USER}|.*direct.*"),
+    "ap_irs": re.compile(rf"[ghz]?({_AP}{_TO}{_IRS}|{_IRS}{_TO}{_AP}|bs|ap|tx?)|g.*"),
+    "irs_user": re.compile(rf"[ghz]?({_IRS}{_TO}{_USER}|{_USER}{_TO}{_IRS}|{_IRS}|ue?|user|k)|h|hr."),
+    "direct": re.compile(rf"[ghz]?({_AP}{_TO}{_USER}|{_USER}{_TO}{_AP}|u?d|0|los)|d{_USER}|.*direct.*"),
     "cascaded": re.compile(r".*(casc|total|eff).*|h"),
 }
 _OWN_WORDS = {"direct": re.compile("direct(?!ion|ory|ivity)"), "cascaded": re.compile("casc")}

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 
 from irsbench.files.formats.variables import Shape, Variable
-from irsbench.files.readings.lab_patterns import flattened_grid, grid_axes
+from irsbench.files.readings.grids import flattened_grid, grid_axes
 from irsbench.files.readings.link_layout import Link
 from irsbench.files.readings.user_options import NamedVariable
 from irsbench.files.storage import NumpyArray
@@ -28,6 +28,8 @@ class Samples(NamedTuple):
 
     sizes: Sequence[tuple[int, int, int]]
     users: int = 1
+    links: frozenset[str] = frozenset()
+    """The names of the variables that were read as links. A file of answers may hold them too."""
 
 
 class AnswerVariable:

@@ -1,249 +1,296 @@
-"""A laboratory's log: a table with a row for each pattern, and the power that was received under it."""
+"""A laboratory's log: a table with a row for each pattern, and the power that was received under it.
 
+A reading names the power, its unit, the columns of the patterns and their notation. It is taken if it is the
+only one. Otherwise the user gets the options for each.
+"""
+
+import itertools
 import math
 import re
-from collections import Counter
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import torch
 
-from irsbench.files.formats.text import Table, parse_number, read_table
-from irsbench.files.readings.table_columns import words_of
+from irsbench.files.formats.text import read_table
+from irsbench.files.readings import log_columns
+from irsbench.files.readings.log_columns import Choices, Column
+from irsbench.files.readings.notations import FEW_STATES, Notation, as_labels, guess_notation
+from irsbench.files.readings.pattern_strings import FORMS, bits_for, read_strings, write_string
 from irsbench.files.storage import NumpyArray
+from irsbench.numerics.constants import SLACK
+from irsbench.problem.surfaces.surface import Surface, parts_of
 from irsbench.support.errors import InputError, unknown
 
-POWER_WORDS = {"power", "pwr", "rss", "rssi", "rsrp", "rx", "received", "snr", "gain", "level", "p"}
-POWER_UNITS = {
-    "dbm": "dB",
-    "db": "dB",
-    "dbw": "dB",
-    "dbfs": "dB",
-    "mw": "linear",
-    "w": "linear",
-    "linear": "linear",
-}
-NOTATIONS = ("columns", "digits", "hex")
-MOST_STATES = 16
+UNITS = log_columns.UNITS | {"amplitude": "amplitude", "loss": "loss"}
+COLUMNS = "columns"  # the form of a pattern that has one for each element
+MOST_DECIBELS = 600
+MOST_OFFERS = 8
+MOST_SHOWN = 12  # columns
 
 
-class Notation(NamedTuple):
-    """How the log writes a pattern."""
+class Stated(NamedTuple):
+    """What the user said, as on the command line. A continuous `surface` leaves the states to the log."""
 
-    kind: str
-    first: int
-    """The number of the first state: 0 or 1; or −1 for a log of ±1, in which 1 is the first state."""
-    bits: int = 1
-    """Those of one element, in hexadecimal."""
+    surface: Surface = Surface()
+    patterns: str | None = None
+    power: str | None = None
+    notation: str | None = None
+    elements: int | None = None
 
-    def written(self, numbers: NumpyArray) -> str:
-        """A pattern of state numbers from 0, as the log would have it."""
-        if self.kind == "hex":
-            binary = "".join(f"{number:0{self.bits}b}" for number in numbers)
-            return f"0x{int(binary, 2):0{math.ceil(len(binary) / 4)}X}"
-        own = 1 - 2 * numbers if self.first < 0 else numbers + self.first
-        return ("," if self.kind == "columns" else "").join(map(str, own))
+
+class Reading(NamedTuple):
+    """One way to read a log, and the `doubts` on the way to it."""
+
+    power: Column
+    unit: str
+    patterns: list[Column]
+    form: str
+    notation: Notation
+    doubts: list[str]
+
+    def options(self) -> str:
+        """Those that select it."""
+        form = "" if self.form == COLUMNS else f":{self.form}"
+        options = f"--power {self.power.place + 1}:{self.unit} --patterns {_spans(self.patterns)}{form}"
+        return options if self.form == "hex" else f"{options} --notation={self.notation}"
 
 
 class Log(NamedTuple):
     """T rows of a log."""
 
-    numbers: NumpyArray
-    """(T, M) the elements' states, counted from 0."""
+    coefficients: NumpyArray
+    """(T, M)"""
     powers: NumpyArray
     """(T,) linear; in mW for a log in dBm."""
-    notation: Notation
-    in_decibels: bool
-    lines: list[int]
-    reading: str
+    surface: Surface
+    reading: Reading
+    summary: str
     """What was taken from where, in words."""
 
+    @property
+    def lines(self) -> list[int]:
+        """Those of the rows in the file."""
+        return list(self.reading.power.cells)
 
-def read_log(
-    path: Path, patterns: str | None, power: str | None, elements: int | None, states: int | None
-) -> Log:
-    """`patterns` and `power` are as on the command line. `states` is their number, if it is known."""
+    def pattern_in_words(self, coefficients: NumpyArray) -> str:
+        """As the log would have it."""
+        reading = self.reading
+        numbers = reading.notation.written(coefficients, self.surface)
+        if reading.form != COLUMNS:
+            return write_string(numbers, reading.form, bits_for(len(reading.notation.labels)))
+        if np.iscomplexobj(numbers) and not numbers.imag.round(12).any():
+            numbers = numbers.real
+        return ",".join(f"{number:.6g}" for number in numbers.round(12) + 0)
+
+    def level_in_words(self, power: float) -> str:
+        """In the log's own unit."""
+        unit = self.reading.unit
+        if unit == "dBm":
+            return f"{10 * np.log10(power):.2f} dB"
+        if unit == "loss":
+            return f"a loss of {-10 * np.log10(power):.2f} dB"
+        return f"an amplitude of {power**0.5:.4g}" if unit == "amplitude" else f"{power:.4g}"
+
+
+def read_log(path: Path, stated: Stated) -> Log:
+    """Raises an `InputError` with a question, unless exactly one reading accounts for all the columns."""
     table = read_table(path, labelled=True)
-    headings = table.headings()
-    for line, cells in table.rows.items():
-        if len(cells) != len(headings):
-            raise InputError(
-                f"{path.name}, line {line}: {len(cells)} cells, but the last row has {len(headings)}"
-            )
-    columns = _Columns(path.name, table)
-    place, in_decibels = columns.power(power)
-    levels = columns.numbers(place)
-    if (in_decibels and np.abs(levels).max() > 600) or (not in_decibels and levels.min() < 0):
-        raise InputError(f"{path.name}: {columns.title(place)} does not hold powers in that unit")
-    places, kind = columns.patterns(patterns, place)
-    bits = max(1, ((states or 2) - 1).bit_length())
-    if kind == "columns":
-        written = np.stack([columns.numbers(at) for at in places], axis=1)
-    else:
-        written = columns.strings(places[0], kind, bits, elements)
-    if elements not in (None, written.shape[1]):
-        raise InputError(
-            f"{path.name} has {written.shape[1]} columns of states, and not --elements {elements}"
-        )
-    first = 0 if kind == "hex" else _first_state(path.name, written, states)
-    numbers = ((1 - written) / 2 if first < 0 else written - first).astype(int)
-    where = columns.title(places[0]) + (f" to {columns.title(places[-1])}" if len(places) > 1 else "")
-    reading = (
-        f"{len(levels)} rows; M={numbers.shape[1]} elements from {where}, as {kind}; "
-        f"the power from {columns.title(place)}, {'in dB' if in_decibels else 'linear'}"
-    )
-    powers = 10 ** (levels / 10) if in_decibels else levels
-    return Log(numbers, powers, Notation(kind, first, bits), in_decibels, list(table.rows), reading)
+    table.check_widths(path.name)
+    reader = _Reader(path.name, log_columns.columns_of(table), stated)
+    return reader.log(reader.settled())
 
 
-def _first_state(name: str, written: NumpyArray, states: int | None) -> int:
-    found = set(np.unique(written).tolist())
-    if found == {-1, 1}:
-        return -1
-    first = int(min(found) > 0)
-    if not found <= set(range(first, first + (states or MOST_STATES))):
-        odd = max(found - set(range(first, first + (states or MOST_STATES))))
-        raise InputError(f"{name} has the state {odd:g}; states are whole numbers from 0 or from 1, or ±1")
-    return first
-
-
-class _Columns:
-    """Finds them by their headings and their cells, and asks where that is not clear."""
-
-    def __init__(self, name: str, table: Table) -> None:
+class _Reader:
+    def __init__(self, name: str, columns: list[Column], stated: Stated) -> None:
         self._name = name
-        self._lines = list(table.rows)
-        self._headings = table.headings()
-        self._cells = list(zip(*table.rows.values(), strict=True))
+        self._columns = columns
+        self._stated = stated
+        self._notation = Notation.parse(stated.notation) if stated.notation else None
+        self._power, self._unit = self._named(stated.power, list(UNITS))
+        self._patterns, self._form = self._named(stated.patterns, (COLUMNS, *FORMS))
+        if len(self._power) > 1 or set(self._power) & set(self._patterns):
+            raise self._question("--power needs one column, which is none of the patterns")
 
-    def title(self, at: int) -> str:
-        return f"column {at + 1}" + (f" ({self._headings[at][:40]})" if self._headings[at] else "")
+    def settled(self) -> Reading:
+        """The only reading, or a question."""
+        readings = list(itertools.islice(self._readings(), MOST_OFFERS))
+        if not readings:
+            raise self._question("no column of powers stands beside columns of patterns")
+        if readings[0].doubts:
+            offers = [
+                "Add the options of the right reading, or write your own:",
+                *map(Reading.options, readings),
+            ]
+            raise self._question(", and ".join(readings[0].doubts), "\n  ".join(offers))
+        return readings[0]
 
-    def numbers(self, at: int) -> NumpyArray:
-        parsed = [parse_number(cell) for cell in self._cells[at]]
-        for line, cell, number in zip(self._lines, self._cells[at], parsed, strict=True):
-            if number is None or number.imag or not math.isfinite(number.real):
-                raise InputError(
-                    f"{self._name}, line {line}, column {at + 1}: {cell[:40]!r} is not a real number"
-                )
-        return np.array(parsed).real
-
-    def power(self, option: str | None) -> tuple[int, bool]:
-        """Its column, and whether it is in dB."""
-        stated, unit = self._split(option, list(POWER_UNITS))
-        every = range(len(self._cells))
-        named = [at for at in every if words_of(self._headings[at]) & {*POWER_WORDS, *POWER_UNITS}]
-        measured = [
-            at for at in every if not (self._holds_states(at) or self._notation(at) or self._counts(at))
-        ]
-        found = (
-            stated or [at for at in named if not (self._holds_states(at) or self._notation(at))] or measured
-        )
-        if len(found) != 1:
-            raise self._question("which column holds the power is not clear", "--power N:dBm or N:linear")
-        units = {
-            POWER_UNITS[word]
-            for word in ({unit} if unit else words_of(self._headings[found[0]])) & POWER_UNITS.keys()
-        }
-        if not units and self.numbers(found[0]).min() < 0:
-            units = {"dB"}
-        if len(units) != 1:
-            raise self._question(
-                "the unit of the power is not clear", f"--power {found[0] + 1}:dBm or {found[0] + 1}:linear"
-            )
-        return found[0], units == {"dB"}
-
-    def patterns(self, option: str | None, power: int) -> tuple[list[int], str]:
-        """Their columns, and their notation."""
-        places, kind = self._split(option, NOTATIONS)
-        if not places:
-            others = [at for at in range(len(self._cells)) if at != power]
-            places = [at for at in others if self._notation(at)] or self._alike(others)
-            if not places or (len(places) > 1 and self._notation(places[0])):
-                raise self._question(
-                    "which columns hold the patterns is not clear", "--patterns FIRST-LAST, N:digits or N:hex"
-                )
-        if len(places) > 1:
-            return places, "columns"
-        kind = kind or self._notation(places[0]) or "columns"
-        if kind not in NOTATIONS:
-            column = places[0] + 1
-            raise self._question(
-                f"{self.title(places[0])} may be in two notations",
-                f"--patterns {column}:digits or {column}:hex",
-            )
-        return places, kind
-
-    def strings(self, at: int, kind: str, bits: int, elements: int | None) -> NumpyArray:
-        """(T, M) from a string in each row. The first element is its first digit, or its highest bit."""
-        cells = [
-            re.sub(r"^0[xX]|[ _]" if kind == "hex" else r"^0b|[ _]", "", cell) for cell in self._cells[at]
-        ]
-        for line, cell in zip(self._lines, cells, strict=True):
-            if not re.fullmatch(r"[0-9a-fA-F]+" if kind == "hex" else r"[0-9]+", cell):
-                raise InputError(f"{self._name}, line {line}, column {at + 1}: {cell[:40]!r} is not {kind}")
-        if elements is None and len(set(map(len, cells))) > 1:
+    def log(self, reading: Reading) -> Log:
+        """Its rows, under that reading."""
+        numbers = self._numbers(reading.patterns, reading.form)
+        if self._stated.elements not in (None, numbers.shape[1]):
             raise InputError(
-                f"{self._name}: the patterns differ in length; if they lost leading zeros, add --elements M"
+                f"{self._name} has {numbers.shape[1]} columns of states, "
+                f"and not --elements {self._stated.elements}"
             )
-        if kind == "hex":
-            width = bits * elements if elements else 4 * len(cells[0])
-            cells = [f"{int(cell, 16):0{width}b}" for cell in cells]
-        else:
-            bits = 1
-            width = elements or len(cells[0])
-        if (longest := max(map(len, cells))) > width or width % bits:
-            raise InputError(f"{self._name}: {longest} digits or bits are not {width // bits} elements")
-        digits = np.array([list(map(int, cell.zfill(width))) for cell in cells])
-        return digits.reshape(len(cells), -1, bits) @ 2 ** np.arange(bits)[::-1]
+        settings = reading.notation.read(self._name, numbers, self._stated.surface)
+        surface, coefficients = _on_surface(self._name, settings, reading.notation, self._stated.surface)
+        first, *others = reading.patterns
+        where = f"{first} to {others[-1]}" if others else f"{first}, in {reading.form}"
+        unit = {"dBm": "in dB", "linear": "linear", "amplitude": "as an amplitude", "loss": "as a loss in dB"}
+        summary = (
+            f"{len(numbers)} rows; M={numbers.shape[1]} elements from {where}, as "
+            f"{reading.notation.in_words(self._stated.surface)}; "
+            f"the power from {reading.power}, {unit[reading.unit]}"
+        )
+        if spare := [column for column in self._columns if column not in (reading.power, *reading.patterns)]:
+            summary += f"\n  left out: {', '.join(map(str, spare[:MOST_SHOWN]))}"
+        return Log(coefficients, self._powers(reading), surface, reading, summary)
 
-    def _split(self, option: str | None, kinds: list[str] | tuple[str, ...]) -> tuple[list[int], str]:
-        """The columns and the word of `N:WORD`, `FIRST-LAST`, `HEADING:WORD` or `WORD`."""
+    def _readings(self) -> Iterator[Reading]:
+        beside = [column for column in self._columns if column not in self._patterns]
+        powers = Choices(self._power) if self._power else log_columns.power_columns(beside)
+        for power in powers.options:
+            units = Choices([UNITS[self._unit]]) if self._unit else log_columns.power_units(power)
+            others = [column for column in beside if column is not power]
+            groups = Choices([self._patterns]) if self._patterns else log_columns.pattern_columns(others)
+            for patterns in groups.options:
+                forms = self._forms(patterns)
+                for form in forms.options:
+                    notations = self._notations(patterns, form)
+                    doubts = [each.doubt for each in (powers, units, groups, forms, notations) if each.doubt]
+                    for notation, unit in itertools.product(notations.options, units.options):
+                        yield Reading(power, unit, patterns, form, notation, doubts)
+
+    def _forms(self, patterns: list[Column]) -> Choices[str]:
+        if len(patterns) > 1:
+            return Choices([COLUMNS])
+        forms = [self._form] if self._form else patterns[0].forms or [COLUMNS]
+        return Choices(forms, f"{patterns[0]} may be in two notations" * (len(forms) > 1))
+
+    def _notations(self, patterns: list[Column], form: str) -> Choices[Notation]:
+        if self._notation:
+            return Choices([self._notation])
+        if form == "hex":
+            return Choices([Notation.counted(0, self._state_count())])
+        numbers = self._numbers(patterns, form)
+        surface = self._stated.surface
+        found = np.unique(numbers).tolist()
+        if surface.states is None and len(found) > 1 and len(found).bit_count() == 1:
+            # All the states of some bits occur, so the log itself settles what the surface is.
+            for first in (0, 1):
+                if found == list(range(first, first + len(found))):
+                    return Choices([Notation.counted(first, len(found))])
+        guess = guess_notation(patterns[0].stem, numbers.ravel(), surface)
+        by_heading = [each for each in guess.notations if _is_named_by(each, patterns[0])]
+        if by_heading:
+            return Choices(by_heading)
+        if guess.notations == [Notation("radians")] and surface.states is None and not _are_even(found):
+            # A log often holds control voltages, which look like radians.
+            labels = as_labels(np.array(found)) if len(found) <= FEW_STATES else []
+            return Choices([*labels, *guess.notations], "the unit of the patterns is not clear")
+        return Choices(guess.notations, guess.doubt and f"the table of patterns {guess.doubt}")
+
+    def _numbers(self, patterns: list[Column], form: str) -> NumpyArray:
+        """(T, M) as they are written."""
+        if form == COLUMNS:
+            return np.stack([column.checked(self._name, real=False) for column in patterns], axis=1)
+        bits = bits_for(self._state_count())
+        return read_strings(self._name, patterns[0].cells, form, bits, self._stated.elements)
+
+    def _state_count(self) -> int:
+        """For hexadecimal, which does not show it."""
+        if self._notation:
+            return len(self._notation.labels)
+        states = self._stated.surface.states
+        return 2 if states is None else len(states)
+
+    def _powers(self, reading: Reading) -> NumpyArray:
+        levels = reading.power.checked(self._name, real=True)
+        in_decibels = reading.unit in ("dBm", "loss")
+        if np.abs(levels).max() > MOST_DECIBELS if in_decibels else levels.min() < 0:
+            raise InputError(f"{self._name}: {reading.power} does not hold powers in that unit")
+        if in_decibels:
+            return 10 ** (levels / (-10 if reading.unit == "loss" else 10))
+        return levels**2 if reading.unit == "amplitude" else levels
+
+    def _named(self, option: str | None, kinds: Sequence[str]) -> tuple[list[Column], str]:
+        """The columns and the word of `COLUMNS:WORD`, of which either part may be left out."""
+        headings = [column.heading for column in self._columns]
         text, _, kind = (option or "").rpartition(":")
         if kind.lower() not in kinds:
-            if text and option not in self._headings:
+            if text and option not in headings:
                 raise unknown("unit or notation", kind, kinds)
             text = option or ""
             kind = ""
-        if not text or text in self._headings:
-            return [at for at, heading in enumerate(self._headings) if text and heading == text], kind.lower()
-        span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", text)
-        if not span or not 0 < int(span[1]) <= int(span[2] or span[1]) <= len(self._cells):
-            raise self._question(f"there is no column {text!r}", "a heading, or numbers from 1")
-        return list(range(int(span[1]) - 1, int(span[2] or span[1]))), kind.lower()
+        # A number counts the columns, even where the headings are numbers too.
+        if not re.fullmatch(r"[\d,-]*", text) and text in headings:
+            return [column for column in self._columns if column.heading == text], kind.lower()
+        columns = []
+        for part in filter(None, text.split(",")):
+            span = re.fullmatch(r"(\d{1,9})(?:-(\d{1,9}))?", part)
+            if not span or not 0 < int(span[1]) <= int(span[2] or span[1]) <= len(headings):
+                raise self._question(f"there is no column {part!r}; write a heading, or numbers from 1")
+            columns += self._columns[int(span[1]) - 1 : int(span[2] or span[1])]
+        return columns, kind.lower()
 
-    def _holds_states(self, at: int) -> bool:
-        """A string of bits such as 0001 is no state number."""
-        cells = set(self._cells[at])
-        is_padded = any(re.fullmatch(r"0\d+", cell) for cell in cells)
-        return not is_padded and all(parse_number(cell) in range(-1, MOST_STATES + 1) for cell in cells)
+    def _question(self, doubt: str, offers: str = "") -> InputError:
+        lines = []
+        for column in self._columns:
+            first = [cell[:24] for cell in itertools.islice(column.cells.values(), 3)]
+            lines.append(f"{column}: {', '.join(first)}, …")
+        if len(lines) > MOST_SHOWN:
+            lines[MOST_SHOWN // 2 : -MOST_SHOWN // 2] = ["…"]
+        seen = "\n  ".join([f"{self._name}: {doubt}. It has:", *lines])
+        return InputError(f"{seen}\n{offers}".strip())
 
-    def _counts(self, at: int) -> bool:
-        """Whether it only rises, as an index or a time does."""
-        numbers = [parse_number(cell) for cell in self._cells[at]]
-        return None in numbers or bool((np.diff(np.array(numbers).real) > 0).all())
 
-    def _notation(self, at: int) -> str:
-        """`digits` or `hex` for a column of strings; `either` if it is not clear; and else empty."""
-        cells = [re.sub(r"[ _]", "", cell) for cell in self._cells[at]]
-        if all(re.fullmatch(r"(0b)?[01]+", cell) for cell in cells) and max(map(len, cells)) > 3:
-            return "digits"
-        if not all(re.fullmatch(r"(0[xX])?[0-9a-fA-F]+", cell) for cell in cells):
-            return ""
-        if not all(cell.isdigit() for cell in cells):
-            return "hex"
-        if len(set(map(len, cells))) > 1 or len(cells[0]) < 4 or self._counts(at):
-            return ""
-        return "digits" if max("".join(cells)) <= "4" else "either"
+def _are_even(radians: list[float]) -> bool:
+    """Whether they are a few phases at equal steps round the circle."""
+    steps = np.diff([*radians, radians[0] + math.tau])
+    return len(radians) <= FEW_STATES and np.allclose(steps, math.tau / len(radians), atol=0.01)
 
-    def _alike(self, places: list[int]) -> list[int]:
-        """The columns of states whose headings differ only in their numbers, so that `run` is left out."""
-        stems = {at: re.sub(r"\d+", "", self._headings[at]) for at in places if self._holds_states(at)}
-        (usual, count), *_ = Counter(stems.values()).most_common(1) or [("", 0)]
-        return [at for at, stem in stems.items() if stem == usual] if count > 1 else []
 
-    def _question(self, doubt: str, how: str) -> InputError:
-        count = len(self._cells)
-        shown = [*range(min(count, 4)), *range(max(4, count - 3), count)]
-        titles = ", ".join(map(self.title, shown))
-        return InputError(f"{self._name}: {doubt}; write {how}. Its {count} columns include {titles}")
+def _is_named_by(notation: Notation, column: Column) -> bool:
+    words = {"degrees": {"deg", "degree", "degrees", "°"}, "radians": {"rad", "radian", "radians"}}
+    return bool(column.words & words.get(notation.unit, set()))
+
+
+def _on_surface(
+    name: str, settings: NumpyArray, notation: Notation, surface: Surface
+) -> tuple[Surface, NumpyArray]:
+    """The surface, and the (T, M) coefficients on it. If it was left open, it has the states that occur."""
+    if surface == Surface():
+        if notation.labels:
+            surface = _with_states(notation.states(surface))
+        else:
+            phasors = settings if np.iscomplexobj(settings) else np.exp(1j * settings)
+            found = np.unique(phasors.round(9))
+            if 1 < len(found) <= FEW_STATES:
+                surface = _with_states(found[np.argsort(np.angle(found) % math.tau)])
+    coefficients, problems = parts_of(surface).elements.read(torch.from_numpy(settings), settings.shape[1])
+    for reason, rows in problems.items():
+        if rows.any():
+            place = f"pattern {int(rows.nonzero()[0]) + 1}"
+            raise InputError(f"{name}: the surface cannot take {place}: {reason.partition(';')[0]}")
+    return surface, coefficients.numpy()
+
+
+def _with_states(states: NumpyArray) -> Surface:
+    """With bits, if they are the states of some."""
+    with_bits = Surface().with_bits(bits_for(len(states)))
+    own = with_bits.states
+    if own is not None and len(own) == len(states) and np.allclose(own.numpy(), states, atol=SLACK):
+        return with_bits
+    return Surface(states)
+
+
+def _spans(columns: list[Column]) -> str:
+    """As in 1-4,6-9."""
+    spans = []
+    for _, run in itertools.groupby(enumerate(columns), lambda pair: pair[1].place - pair[0]):
+        first, *others = (column.place + 1 for _, column in run)
+        spans.append(f"{first}-{others[-1]}" if others else str(first))
+    return ",".join(spans)

@@ -11,10 +11,10 @@ MOST_SHOWN = 5
 SIMRIS = {"ap_irs": ("H", "mts"), "irs_user": ("G", "ums"), "direct": ("D", "uts")}
 
 
-def likeliest(readings: Iterable[Reading]) -> list[Reading]:
+def likeliest(readings: Iterable[Reading], wideband: bool = False) -> list[Reading]:
     """The best few that differ, the best first."""
     distinct = {reading.options(): reading for reading in readings}
-    return sorted(distinct.values(), key=lambda reading: -_score(reading))[:MOST_SHOWN]
+    return sorted(distinct.values(), key=lambda reading: -_score(reading, wideband))[:MOST_SHOWN]
 
 
 def has_usual_order(reading: Reading) -> bool:
@@ -29,7 +29,7 @@ def has_usual_order(reading: Reading) -> bool:
     return agree and any(all(axes[end] == "s" for axes in sampled) for end in (0, -1))
 
 
-def _score(reading: Reading) -> float:
+def _score(reading: Reading, wideband: bool) -> float:
     links = reading.links
     sizes = reading.sizes()[0]
     first = next(iter(links.values()))
@@ -41,7 +41,7 @@ def _score(reading: Reading) -> float:
         (0.2, sizes["u"] <= max(sizes["s"], 8)),
         (0.6, sizes["t"] > 1),
         (0.1, first.axes.strip("sc") in ("mt", "mtu", "umt")),
-        (-0.4, "u" in first.axes and "ap_irs" in links),
+        (1 if wideband else -0.4, "u" in first.axes and "ap_irs" in links),
         (-1, sum(all_differ)),
         (-0.05, reading.direct_last),
         (0.45, reading.direct_last and _last_row_stands_out(reading)),

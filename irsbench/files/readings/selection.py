@@ -39,7 +39,7 @@ def choose_reading(request: UserOptions, exported: bool, ask: Ask | None) -> Rea
         )
         return reading
     others = () if request.cascaded else candidates.some(candidates.other_readings(request))
-    offers = likeliest([*fitting, *spare, *others])
+    offers = likeliest([*fitting, *spare, *others], request.wideband)
     lines = [
         f"{k}. {offer.indexing()}\n  {offer.options(bool(request.convention))}"
         for k, offer in enumerate(offers, 1)

@@ -7,11 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
+from irsbench.files.formats.cells import parse_number
 from irsbench.files.formats.detection import BINARY, open_file
-from irsbench.files.formats.text import Table, parse_number, read_table
+from irsbench.files.formats.text import Table, read_table
 from irsbench.files.formats.variables import with_compounds
 from irsbench.files.readings.frequencies import is_frequency
-from irsbench.files.readings.networks import SCATTERING, is_scattering, read_scattering
+from irsbench.files.readings.networks import read_matrix_of_ports
 from irsbench.files.readings.table_columns import UNITS, Columns
 from irsbench.files.readings.table_rows import at_one_frequency, without_summaries
 from irsbench.files.readings.touchstone import is_touchstone, read_network
@@ -36,7 +37,8 @@ def load_surface(name: str | os.PathLike[str], *, states: str | os.PathLike[str]
 
     Args:
         name: a name such as `star(coupled)`, `FILE.py:NAME`, a table of states as `FILE[:OPTIONS]`, a
-            scattering matrix as `FILE.mat:S`, or a Touchstone file as `FILE.s64p[:28GHz,reference=50]`.
+            scattering matrix as `FILE.mat:S`, impedances as `FILE.mat:Z[,reference=50]`, or a Touchstone
+            file as `FILE.s64p[:28GHz,reference=50]`.
         states: a table of the loads' states, for a surface with mutual coupling.
 
     Returns:
@@ -77,6 +79,7 @@ def get_surface(text: str, folder: Path = Path()) -> Surface:
 
 def _from_table(path: Path, table: Table, stated: list[str]) -> Surface:
     table = at_one_frequency(path.name, without_summaries(path.name, table), stated)
+    table.check_widths(path.name)
     columns = Columns(path.name, table, [option for option in stated if not is_frequency(option)])
 
     def numbers(role: str) -> list[complex]:
@@ -117,8 +120,8 @@ def _from_variable(path: Path, stated: list[str]) -> Surface:
             f"say which vector holds the states, as in {path.name}:VARIABLE.\n{listing(variables)}"
         )
     (name,) = names
-    if options == [SCATTERING] or (is_scattering(name, variables[name]) and not options):
-        return read_scattering(path, name, variables[name])
+    if network := read_matrix_of_ports(path, name, variables[name], options):
+        return network
     array = np.atleast_1d(variables[name].arrays(name)[0].squeeze())
     table = Table(dict(enumerate(array.reshape(len(array), -1).astype(str).tolist(), 1)), {})
     return _from_table(path, table, options)
@@ -127,8 +130,6 @@ def _from_variable(path: Path, stated: list[str]) -> Surface:
 def _cell(path: Path, table: Table, line: int, column: int, real: bool) -> complex:
     cells = table.rows[line]
     place = f"{path.name}, line {line}"
-    if len(cells) != len(table.headings()):
-        raise InputError(f"{place}: {len(cells)} cells, but the last row has {len(table.headings())}")
     number = parse_number(cells[column])
     if (
         number is None

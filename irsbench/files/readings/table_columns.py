@@ -2,7 +2,8 @@
 
 import re
 
-from irsbench.files.formats.text import Table, parse_number
+from irsbench.files.formats.cells import parse_number
+from irsbench.files.formats.text import Table
 from irsbench.support.errors import InputError, unknown
 
 UNITS = {  # as they are typed after the file's name, and the words of a heading that mean them

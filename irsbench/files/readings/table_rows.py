@@ -3,7 +3,8 @@
 import math
 import re
 
-from irsbench.files.formats.text import Table, parse_number
+from irsbench.files.formats.cells import parse_number
+from irsbench.files.formats.text import Table
 from irsbench.files.readings.frequencies import UNITS, choose_frequency, is_frequency
 from irsbench.files.readings.table_columns import FREQUENCY, words_of
 from irsbench.support.errors import InputError

@@ -7,19 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from irsbench.files.formats.text import parse_number
 from irsbench.files.formats.touchstone import Parameters, TouchstoneFile
 from irsbench.files.readings.frequencies import choose_frequency, is_frequency
+from irsbench.files.readings.networks import made_passive, parse_reference
 from irsbench.files.storage import NumpyArray
 from irsbench.problem.channels import Channels
 from irsbench.problem.objectives.sum_rate import SumRate
-from irsbench.problem.surfaces.multiport import MOST_PORTS, Multiport
-from irsbench.support.errors import InputError, positive_number, unknown
+from irsbench.problem.surfaces.multiport import MOST_PORTS, USUAL_REFERENCE, Multiport
+from irsbench.support.errors import InputError, unknown
 from irsbench.support.terminal import say
 
 _NAME = re.compile(r"(?P<file>.*\.(?:[syzgh](?P<ports>\d+)p|ts))(?::(?P<options>[^/\\]*))?", re.IGNORECASE)
 ROLES = ("tx", "rx")
-USUAL_REFERENCE = 50.0  # Ω
 
 
 class Network(NamedTuple):
@@ -29,6 +28,7 @@ class Network(NamedTuple):
     S: NumpyArray
     tx: list[int]
     rx: list[int]
+    reference: float
 
     @property
     def elements(self) -> list[int]:
@@ -38,7 +38,7 @@ class Network(NamedTuple):
     def surface(self) -> Multiport:
         """The elements' ports, with the antennas' matched."""
         try:
-            return Multiport(self.S[np.ix_(self.elements, self.elements)])
+            return Multiport(self.S[np.ix_(self.elements, self.elements)], reference=self.reference)
         except InputError as error:
             raise InputError(f"{self.name}: {error}") from None
 
@@ -79,9 +79,9 @@ def read_network(text: str, folder: Path = Path()) -> Network:
         raise InputError(f"{path.name} has more than {MOST_PORTS} ports")
     file = TouchstoneFile(path)
     frequency = choose_frequency(path.name, file.frequencies, 1.0, options)
-    S, reference = _at_one_reference(text, file.at(frequency), stated.get("reference"))
+    S, resistance, reference = _at_one_reference(text, file.at(frequency), stated.get("reference"))
     tx, rx = (_ports(path.name, stated.get(role), len(S)) for role in ROLES)
-    network = Network(path.name, S, tx, rx)
+    network = Network(path.name, S, tx, rx, resistance)
     if len({*tx, *rx}) < len(tx) + len(rx) or not network.elements:
         raise InputError(
             f"{path.name}: tx and rx need ports of their own, and must leave some for the elements"
@@ -90,11 +90,11 @@ def read_network(text: str, folder: Path = Path()) -> Network:
         f"{path.name} read at {frequency / 1e9:g} GHz: {len(network.elements)} elements, {len(tx)} "
         f"tx and {len(rx)} rx ports, {reference}"
     )
-    return network
+    return network._replace(S=made_passive(path.name, S, network.elements))
 
 
-def _at_one_reference(text: str, stored: Parameters, asked: str | None) -> tuple[NumpyArray, str]:
-    """S for antennas and loads that all have one real reference impedance, and that impedance in words."""
+def _at_one_reference(text: str, stored: Parameters, asked: str | None) -> tuple[NumpyArray, float, str]:
+    """S for antennas and loads that all have one real reference impedance, which follows, also in words."""
     first = stored.references[0]
     is_single = (stored.references == first).all() and not first.imag
     if is_single:
@@ -105,10 +105,7 @@ def _at_one_reference(text: str, stored: Parameters, asked: str | None) -> tuple
         source = "unequal references"
 
     if asked is not None:
-        number = parse_number(asked.lower().removesuffix("s").removesuffix("ohm"))
-        if number is None or number.imag:
-            raise InputError(f"reference must be a real impedance in ohms, not {asked!r}")
-        resistance = positive_number("reference", number.real)
+        resistance = parse_reference(asked)
     elif is_single:
         resistance = first.real
         if resistance != USUAL_REFERENCE:
@@ -124,8 +121,8 @@ def _at_one_reference(text: str, stored: Parameters, asked: str | None) -> tuple
 
     words = f"with a reference of {resistance:g} ohms"
     if is_single and resistance == first.real:
-        return stored.S, words
-    return stored.renormalised(resistance).S, f"{words}, renormalised from {source}"
+        return stored.S, resistance, words
+    return stored.renormalised(resistance).S, resistance, f"{words}, renormalised from {source}"
 
 
 def _ports(name: str, text: str | None, count: int) -> list[int]:

@@ -1,5 +1,6 @@
 """What the user said about a file."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -29,6 +30,8 @@ class UserOptions:
     convention: str | None
     together: bool = False
     """Whether the users of a sample share the surface, instead of being an instance each."""
+    wideband: bool = False
+    """Whether the axis of the users holds taps or subcarriers, which every link may then have."""
 
     @property
     def cascaded(self) -> bool:
@@ -42,6 +45,7 @@ class UserOptions:
         """
         if role in self.wishes:
             return [self.wishes[role]]
+        apart = _apart(self.variables)
         taken = {wish.name for wish in self.wishes.values()}
         return [
             NamedVariable(name, variable)
@@ -49,7 +53,7 @@ class UserOptions:
             if name not in taken
             if variable.long_axes or has_usual_name(role, name) or is_spelt_out(role, name)
             if role == "direct" or not is_answer_like(name)  # a direct link is never dropped in silence
-            if not variable.part_of or (parts and name.endswith("}"))
+            if not variable.part_of or (parts and (name.endswith("}") or name in apart))
             if not (role == "direct" and is_blank(variable))
         ]
 
@@ -85,13 +89,27 @@ def parse_variable(option: str, text: str, letters: str, variables: Mapping[str,
 
 def listing(variables: Mapping[str, Variable]) -> str:
     """The variables and their shapes, for a message."""
-    mixed = {name for name, variable in variables.items() if len(set(variable.shapes)) > 1}
-    shown = {
-        name: v
-        for name, v in variables.items()
-        if not v.part_of or (v.part_of in mixed and name.endswith("}"))
-    }
+    apart = _apart(variables)
+    shown = {name: variable for name, variable in variables.items() if not variable.part_of or name in apart}
     lines = [f"{name}: {variable.describe()}" for name, variable in shown.items()] or ["(none)"]
     if len(lines) > MOST_LISTED:
         lines[MOST_LISTED:] = [f"and {len(lines) - MOST_LISTED} more"]
     return "\n  ".join(["The variables are:", *lines])
+
+
+def _apart(variables: Mapping[str, Variable]) -> set[str]:
+    """The parts that may be different links, since their cell has entries of several shapes.
+
+    The structs of a plain cell are samples. In nested cells, as DeepMIMO's, they may be links too.
+    """
+    mixed = {name for name, variable in variables.items() if len(set(variable.shapes)) > 1}
+    nested = {variable.part_of for name, variable in variables.items() if variable.listed and "}." in name}
+    apart = set()
+    for name, variable in variables.items():
+        if (variable.part_of in mixed and name.endswith("}")) or (
+            variable.part_of in mixed & nested and "}." in name and name not in mixed
+        ):
+            apart.add(name)
+    # One user's struct is left out where the list of all the users has one shape.
+    lists = {name for name in apart if variables[name].listed}
+    return {name for name in apart if re.sub(r"\{\d+\}(?=[^{]*$)", "", name) not in lists}

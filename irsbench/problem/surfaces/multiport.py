@@ -21,6 +21,7 @@ from irsbench.support.errors import InputError, positive_number
 from irsbench.support.fingerprint import digest
 
 MOST_PORTS = 4096
+USUAL_REFERENCE = 50.0  # Ω
 LARGEST_LOAD = 1 + 1e-3  # which leaves room for the rounding of a measured table
 
 
@@ -29,8 +30,13 @@ class Multiport(Surface):
     """What `Surface.multiport` makes. Its `loads` are a surface that says what an element can do."""
 
     loads: Surface = Ideal()
+    reference = USUAL_REFERENCE
+    """In Ω. S and the loads' coefficients refer to it. Only reading impedances and reactances needs it."""
+    from_impedances = False
+    """Whether a file gave it as impedances, and so may give its links as impedances too."""
 
-    def __init__(self, S: Array, loads: Surface | None = None) -> None:
+    def __init__(self, S: Array, loads: Surface | None = None, reference: float = USUAL_REFERENCE) -> None:
+        self.reference = positive_number("reference", reference)
         self._scattering = passive(square_matrix("S", S))
         self._digest = digest(self._scattering.S.numpy().tobytes())
         self.loads = loads or Surface()
@@ -40,11 +46,11 @@ class Multiport(Surface):
     def _of(S: Array | None, impedances: Array | None, reference: float, loads: Surface) -> Multiport:
         """From S, or else from impedances."""
         if S is not None and impedances is None:
-            return Multiport(S, loads)
+            return Multiport(S, loads, reference)
         if S is not None or impedances is None:
             raise InputError("a multiport takes either S or impedances")
         Z = square_matrix("impedances", impedances)
-        return Multiport(scattering_of(Z, positive_number("reference", reference)), loads)
+        return Multiport(scattering_of(Z, positive_number("reference", reference)), loads, reference)
 
     def scattering(self, M: int) -> Tensor:
         """A copy of S, (M, M) complex128 on the CPU."""

@@ -148,7 +148,7 @@ def test_a_scattering_matrix_of_a_file_is_a_surface(save):
 
 def test_any_other_square_matrix_is_left_out_with_a_warning_that_works():
     np.savez("links.npz", coupling=S, **LINKS)
-    with pytest.warns(UserWarning, match="--surface links.npz:coupling,scattering$"):
+    with pytest.warns(UserWarning, match="--surface links.npz:coupling,scattering;"):
         ib.load_channels("links.npz")
     assert ib.load_surface("links.npz:coupling,scattering") == ib.Surface.multiport(S)
 
