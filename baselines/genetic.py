@@ -1,90 +1,122 @@
-"""A genetic algorithm, from the library pymoo."""
+"""A genetic algorithm, with the operators that the library pymoo has by default (Blank and Deb, 2020).
 
-from typing import Any
+A gene is the number of an element's state. All the instances breed at once, with the same random numbers.
+"""
 
-import numpy as np
 import torch
-from pymoo.algorithms.soo.nonconvex.ga import GA
-from pymoo.core.mutation import Mutation
-from pymoo.core.problem import Problem
-from pymoo.operators.crossover.ux import UniformCrossover
 from torch import Tensor
 
-from irsbench import Channels, InputError, Outcome
+from irsbench import Channels, InputError
 from irsbench.local import Responses
 
 from .declaration import solves
+from .iteration import Iterates, State, Stopping, instances_at_once, iterate
 from .probing.measuring import states_of
 
 LEVELS = 64  # of a gene, on a continuous surface
-
-
-class _Settings(Problem):  # type: ignore[misc]
-    """One instance. A gene is the number of an element's state."""
-
-    def __init__(self, one: Channels, states: Tensor) -> None:
-        super().__init__(n_var=one.M, xl=0, xu=len(states) - 1, vtype=int)
-        self._goal = one.goal
-        self._responses = Responses(one)
-        self._states = states
-
-    def _evaluate(self, genes: Any, out: dict[str, Any]) -> None:
-        coefficients = self._states[torch.as_tensor(genes, device=self._states.device)]
-        H = self._responses.effective(coefficients[None])[0]
-        out["F"] = -self._goal.merit(self._goal.best_value(H)).nan_to_num().numpy(force=True)
-
-
-class _OtherState(Mutation):  # type: ignore[misc]
-    """Each gene takes another state at random, with the usual chance of 1 / M."""
-
-    def _do(self, problem: Problem, genes: Any, *_: Any, random_state: Any, **__: Any) -> Any:
-        count = int(problem.xu[0]) + 1
-        places = np.nonzero(random_state.random(genes.shape) < min(0.5, 1 / problem.n_var))
-        mutated = genes.copy()
-        mutated[places] = (genes[places] + random_state.integers(1, count, len(places[0]))) % count
-        return mutated
+CROSSING = 0.9  # the share of the pairs that exchange genes
+ANY_GAIN = 1e-12
 
 
 @solves(surfaces="discrete")
 def genetic(
-    channels: Channels, *, population: int = 60, iterations: int = 300, patience: int = 25, seed: int = 0
-) -> Outcome:
-    """A genetic algorithm with tournaments, uniform crossover and elitism (pymoo; Blank and Deb, 2020).
+    channels: Channels, *, population: int = 60, iterations: int = 1000, patience: int = 50, seed: int = 0
+) -> Iterates:
+    """A genetic algorithm with tournaments, uniform crossover and elitism (as in Blank and Deb, 2020).
 
     A continuous surface gets 64 even phases.
 
     Args:
         population: the number of settings that live at once.
         iterations: the most generations.
-        patience: an instance has converged after so many generations without a better setting.
+        patience: an instance has converged once a span of so many generations has found no better setting.
 
     Returns:
         (n, M) radians; for a list of states, their coefficients.
     """
-    if population < 2 or iterations < 1:
+    if population < 2 or iterations < 1 or patience < 1:
         raise InputError(
-            f"it needs a population of 2 and 1 generation at least, not {population} and {iterations}"
+            f"it needs a population of 2, 1 generation and a patience of 1 at least, "
+            f"not {population}, {iterations} and {patience}"
         )
+    channels = channels.to(dtype=torch.complex128).clone()
     states = states_of(channels, LEVELS)
-    first = np.random.default_rng(seed).integers(len(states), size=(population, channels.M))
-    winners = []
-    converged = []
-    for one in channels.to(dtype=torch.complex128).clone():
-        algorithm = GA(
-            population,
-            first,
-            crossover=UniformCrossover(),
-            mutation=_OtherState(),
-            eliminate_duplicates=False,
+    generator = torch.Generator().manual_seed(seed)
+
+    def step(judge: _Judge, state: State) -> tuple[State, Tensor]:
+        _, genes, merits = state
+        children = _children(genes, len(states), generator)
+        after = _fittest(
+            torch.cat([genes, children], 1), torch.cat([merits, judge.merits(children)], 1), population
         )
-        algorithm.setup(_Settings(one, states), termination=("n_gen", iterations), seed=seed)
-        history: list[float] = []
-        stalled = False
-        while algorithm.has_next() and not stalled:
-            algorithm.next()
-            history.append(algorithm.opt[0].F[0])
-            stalled = len(history) > patience and history[-1] >= history[-1 - patience]
-        winners.append(algorithm.opt[0].X)
-        converged.append(stalled)
-    genes = torch.as_tensor(np.stack(winners), device=states.device)
-    return Outcome(channels.elements.answer(states[genes]), converged)
+        before = merits[:, 0]
+        return after, ((after[2][:, 0] - before) / before.abs()).nan_to_num()
+
+    judge = _Judge(channels, states, population)
+    first = torch.randint(len(states), (population, channels.M), generator=generator, device="cpu")
+    first = first.to(channels.device, torch.uint8).expand(len(channels), -1, -1)
+    state = _fittest(first, judge.merits(first), population)
+    stopping = Stopping(iterations, ANY_GAIN, patience)
+    yield from iterate(
+        step, judge, state, stopping, lambda best: channels.elements.answer(states[best.long()])
+    )
+
+
+class _Judge:
+    """It rates the settings of some instances. `iterate` selects those that are still running."""
+
+    def __init__(self, channels: Channels, states: Tensor, population: int) -> None:
+        self._channels = channels
+        self._states = states
+        self._population = population
+        # A model of H that is not linear may need a matrix for each setting.
+        width = population * (1 if channels.physics.linear else channels.M)
+        self._size = instances_at_once(channels, width)
+        starts = range(0, len(channels), self._size)
+        self._responses = [Responses(channels[start : start + self._size]) for start in starts]
+
+    def __len__(self) -> int:
+        return len(self._channels)
+
+    def __getitem__(self, index: Tensor) -> "_Judge":
+        return _Judge(self._channels[index], self._states, self._population)
+
+    def merits(self, genes: Tensor) -> Tensor:
+        """(n, P) for (n, P, M) genes."""
+        pieces = zip(self._responses, genes.split(self._size), strict=True)
+        H = torch.cat([responses.effective(self._states[piece.long()]) for responses, piece in pieces])
+        goal = self._channels.goal
+        return goal.merit(goal.best_value(H.flatten(0, 1))).nan_to_num().view(H.shape[:2])
+
+
+def _fittest(genes: Tensor, merits: Tensor, count: int) -> State:
+    """The best one's genes; and the genes and the merits of the best so many, the best first."""
+    merits, order = merits.sort(dim=1, descending=True, stable=True)
+    rows = torch.arange(len(genes), device=genes.device)[:, None]
+    kept = genes[rows, order[:, :count]]
+    return kept[:, 0], kept, merits[:, :count]
+
+
+def _children(genes: Tensor, levels: int, generator: torch.Generator) -> Tensor:
+    """As many as there are (n, P, M) parents, which are in order of merit."""
+    population, M = genes.shape[1:]
+    pairs = (population + 1) // 2
+
+    def chances(*shape: int) -> Tensor:
+        return torch.rand(shape, generator=generator, device="cpu").to(genes.device)
+
+    # Each parent wins a tournament of two, and so has the lower place of the two.
+    winners = (population * chances(2, pairs, 2)).long().amin(2)
+    mothers = genes[:, winners[0]]
+    fathers = genes[:, winners[1]]
+    swapped = (chances(pairs, M) < 0.5) & (chances(pairs, 1) < CROSSING)
+    children = torch.cat([fathers.where(swapped, mothers), mothers.where(swapped, fathers)], 1)[
+        :, :population
+    ]
+
+    # Each gene takes another state with the usual chance of 1 / M.
+    places = (torch.rand(population, M, generator=generator, device="cpu") < min(0.5, 1 / M)).nonzero()
+    steps = torch.randint(1, levels, (len(places),), generator=generator, device="cpu").to(genes.device)
+    child, element = places.to(genes.device).unbind(1)
+    children[:, child, element] = ((children[:, child, element] + steps) % levels).to(genes.dtype)
+    return children

@@ -117,7 +117,7 @@ def train(steps: int, lengths: tuple[int, ...] = LENGTHS) -> PilotNetwork:
     return model
 
 
-def main(steps: int = 1000, out: str | None = None) -> ib.Leaderboard:
+def main(steps: int = 1000, out: str | None = None, cost: int = 0) -> ib.Leaderboard:
     """The network was trained on pilots alone, and is also run on the suite's noisy estimates."""
     began = time.monotonic()
     model = train(steps)
@@ -125,7 +125,7 @@ def main(steps: int = 1000, out: str | None = None) -> ib.Leaderboard:
         f"The example network is that of `python examples/train_pilots.py {steps}`. Its training took "
         f"{time.monotonic() - began:.0f} s, on pilots alone."
     )
-    board = ib.benchmark({"example network": model}, suite="pilots", out=out)
+    board = ib.benchmark({"example network": model}, suite="pilots", out=out, cost=cost or False)
     board.record["notes"] = [note]
     if out:
         board.save(out)
@@ -133,4 +133,4 @@ def main(steps: int = 1000, out: str | None = None) -> ib.Leaderboard:
 
 
 if __name__ == "__main__":
-    print(main(*(kind(text) for kind, text in zip((int, str), sys.argv[1:], strict=False))))
+    print(main(*(kind(text) for kind, text in zip((int, str, int), sys.argv[1:], strict=False))))

@@ -9,7 +9,7 @@ from place_posterior import Belief, FromNoisyLinks, FromPilots, Law
 from torch import Tensor
 
 import irsbench as ib
-from irsbench.circle import phasor, squared
+from irsbench.circle import normalize, phasor, squared
 from irsbench.local import search
 from irsbench.problem.objectives.units import linear, unit_scale
 from irsbench.suites.definition import Point
@@ -94,7 +94,7 @@ def _mean_rate(belief: Belief, phases: Tensor, beams: Tensor) -> Tensor:
 def _matched(rows: Tensor, coefficients: Tensor) -> Tensor:
     """(Nt, K) unit beams."""
     H = coefficients @ rows[:, :-1] + rows[:, -1]
-    return (H / H.norm(dim=1, keepdim=True)).mH
+    return normalize(H).mH
 
 
 def _packed(coefficients: Tensor, beams: Tensor) -> Tensor:

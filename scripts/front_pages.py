@@ -6,36 +6,37 @@ It also writes the manual's table of what is proved.
 Each part stands between the comments `<!-- NAME -->` and `<!-- end -->`.
 """
 
+import json
 import re
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pandas as pd
+from matplotlib.ticker import EngFormatter
 from speed_pages import link_to, read_table
 
 from irsbench.exact.bounds_table import SURFACES, TABLE
 from irsbench.leaderboard.report.expected import FIELDS
 from irsbench.leaderboard.report.room import mean_unavoidable, unavoidable_by_point
-from irsbench.leaderboard.report.tables import percent
+from irsbench.leaderboard.report.tables import limit_mark, percent
 from irsbench.methods.lookup import Spec, registered
 from irsbench.problem.objectives.names import OBJECTIVES
-from irsbench.suites.catalogue import PUBLISHED, load_suite
+from irsbench.suites.catalogue import BY_PROBLEM, load_suite
 from irsbench.suites.unavoidable import unavoidable_losses
 
 ROOT = Path(__file__).parents[1]
 BOARDS = ROOT / "leaderboards"
 NO_ROOM = 1e-3  # a mean gap that no paper could claim to improve on
 
-HEADLINES = [  # a suite, its words, and the channel knowledge of its one point that is shown
-    ("standard", "One user", None),
-    ("discrete", "Discrete phase shifts", None),
-    ("sum-rate", "Sum rate", None),
-    ("capacity", "MIMO capacity", None),
-    ("wideband", "Wideband OFDM", None),
-    ("star", "STAR surfaces", None),
-    ("coupling", "Mutual coupling", None),
-    ("pilots", "Sum rate from 30 pilots", "pilots(length=30)"),
-]
+FACTS = "board.json"  # the commit that made a board, and its cheapest ways to a target
+HEADLINES = {
+    "standard": "One user",
+    "discrete": "Discrete phase shifts",
+    "sum-rate": "Sum rate",
+    "capacity": "MIMO capacity",
+    "wideband": "Wideband OFDM",
+    "connected": "Beyond-diagonal surfaces",
+}
 PROOF_TIMES = [  # the words, a section of the speed pages, the row in it, and its column of seconds
     ("one user at M=256 and Nt=4", "exact", {"M": "256", "Nt": "4"}, "seconds each"),
     ("M=4096 and Nt=4", "exact", {"M": "4096", "Nt": "4"}, "seconds each"),
@@ -50,8 +51,14 @@ PROOF_TIMES = [  # the words, a section of the speed pages, the row in it, and i
 ]
 
 
+def facts_of(name: str) -> dict[str, Any]:
+    """What `publish.py` noted of a board."""
+    path = BOARDS / name / FACTS
+    return dict(json.loads(path.read_text("utf-8"))) if path.exists() else {}
+
+
 class Standing(NamedTuple):
-    """A board's baselines, the best first, with their `mean_gap`, `mean_gap_upper` and `seconds`."""
+    """A board's baselines, the best first, with their `mean_gap`, `mean_gap_upper` and `limit_share`."""
 
     means: pd.DataFrame
     tol: float
@@ -59,54 +66,74 @@ class Standing(NamedTuple):
     proved: int
     unavoidable: float | None
     """The estimated loss that no method avoids, where the methods do not see the channels."""
+    cheapest: dict[str, Any]
+    points: int
 
     @staticmethod
-    def of(name: str, csi: str | None = None) -> "Standing":
-        """With `csi`, only the points with that channel knowledge count."""
+    def of(name: str) -> "Standing":
+        """From the files of a published board."""
         points = pd.read_csv(BOARDS / name / "summary.csv")
         points = points[points["method"].map(lambda method: method.rpartition(":")[2] in registered())]
-        points = points if csi is None else points[points["csi"] == csi]
         counts = points.groupby("method", sort=False)["instances"].sum()
-        weighted = points[["mean_gap", "mean_gap_upper", "seconds"]].mul(points["instances"], axis=0)
+        columns = ["mean_gap", "mean_gap_upper", "limit_share", "seconds"]
+        weighted = points[columns].mul(points["instances"], axis=0)
         means = weighted.groupby(points["method"], sort=False).sum().div(counts, axis=0)
         opened = re.search(
             r"(\d+) of \d+ instances are open", (BOARDS / name / "report.md").read_text("utf-8")
         )
         suite = load_suite(name)
         instances = sum(map(len, suite.points))
-        proved = instances - (int(opened[1]) if opened else 0)
-        ranked = means.sort_values(["mean_gap", "seconds"])
         losses = unavoidable_by_point({"unavoidable": unavoidable_losses(suite)})
-        unavoidable = None if losses.empty else mean_unavoidable(points, losses)
-        return Standing(ranked, suite.tol, instances, proved, unavoidable)
+        return Standing(
+            means.sort_values(["mean_gap", "seconds"]),
+            suite.tol,
+            instances,
+            instances - (int(opened[1]) if opened else 0),
+            None if losses.empty else mean_unavoidable(points, losses),
+            facts_of(name).get("cheapest", {}),
+            len(suite.points),
+        )
 
-    def best(self) -> str:
-        """The best baseline and its gap, with what that gap is measured against."""
-        name = self.means.index[0]
-        if self.unavoidable is not None:
-            return f"{self.entry(name)} below perfect CSI"
+    def reference(self) -> str:
+        """What its gaps are measured against."""
         if self.proved == self.instances:
-            return f"{self.entry(name)} from the proved optimum"
-        return f"{self.entry(name)} from the best that our own search found"
+            return "the proved optimum"
+        return f"the best known value, proved within {self._percent(self.means['mean_gap_upper'].iloc[0])}"
 
     def best_published(self) -> str:
-        """The same for the best one that stands for someone's paper."""
+        """The best baseline that stands for someone's paper."""
         return self.entry(next(filter(is_published, self.means.index)))
 
     def entry(self, name: str) -> str:
         """A baseline and its mean gap."""
-        return f"`{name}`, {self._percent(self.means.loc[name, 'mean_gap'])}"
+        gap, limit_share = self.means.loc[name, ["mean_gap", "limit_share"]]
+        return f"`{name}`, {self._percent(gap)}{limit_mark(limit_share)}"
+
+    def way_to(self, target: float) -> str:
+        """The cheapest method that comes so close, and its expected operations."""
+        if not self.cheapest.get("points"):
+            return "not counted"
+        way = self.cheapest.get(str(target))
+        if way is None:
+            return "no counted method"
+        flops = float(f"{way['flops']:.2g}")  # the sample is small
+        words = f"`{way['method']}`, {EngFormatter('flop')(flops)}"
+        if self.cheapest["points"] < self.points:
+            words += f", at {self.cheapest['points']} of {self.points} points"
+        return words
 
     def room(self) -> str:
         """What a new method could gain over the best baseline."""
         gap, at_most = self.means.iloc[0][["mean_gap", "mean_gap_upper"]]
         if self.unavoidable is not None:
             room = 100 * max(gap - self.unavoidable, 0)
-            return f"An estimated {room:.1f} points, since about {self.unavoidable:.1%} cannot be avoided"
-        known = "Only time" if gap < NO_ROOM else self._percent(gap)
-        if at_most < NO_ROOM or self.proved == self.instances:
-            return known
-        return f"{known}, unless better solutions exist. The bounds allow {self._percent(at_most)}"
+            return f"At most about {room:.1f} points. An estimated {self.unavoidable:.1%} cannot be avoided."
+        words = f"To 1%: {self.way_to(0.01)}. To 0.1%: {self.way_to(0.001)}."
+        if gap >= NO_ROOM:
+            words += f" A gap of {self._percent(gap)} is left too."
+        if at_most >= NO_ROOM and self.proved < self.instances:
+            words += f" The bounds allow {self._percent(at_most)}."
+        return words
 
     def _percent(self, gap: float) -> str:
         return percent(gap, self.tol, "0%").replace("<", "&lt;")
@@ -127,10 +154,12 @@ def table(*rows: list[str]) -> str:
 def results() -> str:
     """The README's table."""
     rows = []
-    for name, words, csi in HEADLINES:
-        standing = Standing.of(name, csi)
-        rows.append([f"[{words}](leaderboards/{name}/report.md)", standing.best(), standing.best_published()])
-    return table(["Suite", "The best baseline's mean gap", "The best published method"], *rows)
+    for name, words in HEADLINES.items():
+        standing = Standing.of(name)
+        link = f"[{words}](leaderboards/{name}/report.md)"
+        rows.append([link, standing.reference(), standing.best_published(), standing.way_to(0.01)])
+    headings = ["Problem", "The gap is to", "Best published method, mean gap", "Cheapest way to a gap of 1%"]
+    return table(headings, *rows)
 
 
 def proof_times() -> str:
@@ -143,27 +172,20 @@ def proof_times() -> str:
 
 
 def room() -> str:
-    """The table of all the boards."""
-    rows = []
-    for name in PUBLISHED:
-        standing = Standing.of(name)
-        milliseconds = f"{1000 * standing.means['seconds'].iloc[0]:.1f}"
-        cells = [
-            standing.entry(standing.means.index[0]),
-            milliseconds,
-            standing.best_published(),
-            standing.room(),
-        ]
-        rows.append([f"[{name}]({name}/report.md)", f"{standing.proved} of {standing.instances}", *cells])
-    headings = [
-        "Suite",
-        "Proved",
-        "Best baseline",
-        "Its ms each",
-        "Best published method",
-        "What is left to win",
-    ]
-    return table(headings, *rows)
+    """A table of the boards for each kind of problem."""
+    parts = []
+    for problem, names in BY_PROBLEM.items():
+        rows = []
+        for name in names:
+            standing = Standing.of(name)
+            proved = f"{standing.proved} of {standing.instances}"
+            best = standing.entry(standing.means.index[0])
+            rows.append(
+                [f"[{name}]({name}/report.md)", proved, best, standing.best_published(), standing.room()]
+            )
+        headings = ["Suite", "Proved", "Best baseline", "Best published method", "What is left to win"]
+        parts += [f"### {problem}", table(headings, *rows)]
+    return "\n\n".join(parts)
 
 
 def bounds() -> str:

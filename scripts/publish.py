@@ -4,27 +4,33 @@ python scripts/publish.py [SUITE ...]
 
 The whole results stay in results/, and the baselines' part goes into the package, for `--baselines stored`.
 The figures in the two READMEs are renewed too.
+
+Each board records the last commit that changed the code. A board of the present code is skipped, and one that
+was interrupted goes on from its saved work. Run nothing else meanwhile, since the boards have times.
 """
 
+import json
 import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import Any
 
-from front_pages import write_pages
+from front_pages import BOARDS, FACTS, ROOT, facts_of, write_pages
 from PIL import Image
 
 from irsbench.leaderboard import stored
 from irsbench.leaderboard.board import Leaderboard
+from irsbench.leaderboard.report.choices import Choices
 from irsbench.suites.catalogue import PUBLISHED, load_suite
 
 KEPT = ("report.md", "summary.csv", "rates.csv")
-COSTS = {
-    "quick": 5,
-    "standard": 10,
-    "sum-rate": 5,
-}  # the boards that have costs, and on how many instances a point
+CODE = ("irsbench", "baselines", "examples/train_pilots.py", ":!irsbench/suites/data/baselines", ":!*.md")
+COSTS = {"quick": 5, "standard": 10, "users-quick": 5, "users-exact": 5}  # instances at each point
+USUAL_COSTS = 2
+TARGETS = (0.01, 0.001)
+RELIABLE = 0.75  # the share of the instances on which a method must reach a target, to be named for it
 FURTHER = {"sum-rate": "multistart(starts=4)"}  # a method that lowers the front, beside the baselines
 COLOURS = 48  # a palette makes a figure a third of the size
 # The boards stay within 6 MB. So they show one sweep of each parameter, but every curve against the probes.
@@ -50,29 +56,81 @@ def keep(source: Path, destination: Path) -> None:
 
 def run(name: str, out: Path) -> None:
     """The board of `pilots` also shows the example network, which is trained first."""
+    costs = str(COSTS.get(name, USUAL_COSTS))
     if name == "pilots":
-        command = [str(Path(__file__).parents[1] / "examples/train_pilots.py"), "1000", str(out)]
+        command = [str(ROOT / "examples/train_pilots.py"), "1000", str(out), costs]
     elif name == "paper":
         command = ["-m", "irsbench", "paper", "--out", str(out)]
     else:
-        command = ["-m", "irsbench", "run", "--suite", name, "--out", str(out)]
-        if name in COSTS:
-            command += ["--cost", str(COSTS[name]), "--target", "1%"]
+        command = [
+            "-m",
+            "irsbench",
+            "run",
+            "--suite",
+            name,
+            "--out",
+            str(out),
+            "--cost",
+            costs,
+            "--target",
+            "1%",
+        ]
         if name in FURTHER:
             command += ["--method", FURTHER[name]]
     subprocess.run([sys.executable, *command], check=True)
 
 
-def publish(name: str, results: Path) -> None:
+def code_commit() -> str:
+    """The last one that changed what a board depends on."""
+
+    def git(*arguments: str) -> str:
+        return subprocess.check_output(["git", *arguments, "--", *CODE], cwd=ROOT, text=True).strip()
+
+    if git("status", "--porcelain"):
+        raise SystemExit("commit the changes to the code first, since a board names the commit that made it")
+    return git("log", "-1", "--format=%h")
+
+
+def cheapest_ways(board: Leaderboard) -> dict[str, Any]:
+    """For each target, the method with the least expected operations among those that mostly reach it.
+
+    Only the points at which the board's best method has a count are taken, and only methods that have a count
+    at all of those.
+    """
+    results = board.results
+    counted = results.dropna(subset="flops").groupby("method")["point"].agg(set)
+    points = counted.get(board.summary()["method"].iloc[0], set())
+    methods = [method for method, own in counted.items() if points and own >= points]
+    ways: dict[str, Any] = {"points": len(points)}
+    for target in TARGETS:
+        rows = board._view(Choices(target=target)).results
+        rows = rows[rows["point"].isin(points) & rows["method"].isin(methods)]
+        by_method = rows.dropna(subset="flops_spent").groupby("method")
+        reached = by_method["flops_reached"].mean()
+        flops = (by_method["flops_spent"].mean() / reached)[reached >= RELIABLE]
+        if len(flops):
+            method = flops.idxmin()
+            instances = int(by_method.size()[method])
+            ways[str(target)] = {"method": method, "flops": round(flops[method]), "instances": instances}
+    return ways
+
+
+def publish(name: str, results: Path, commit: str) -> None:
     """The board and the stored baselines come from the same results."""
-    keep(results, Path("leaderboards") / name)
+    keep(results, BOARDS / name)
+    facts: dict[str, Any] = {"commit": commit}
     if name in PUBLISHED:
-        stored.pack(Leaderboard.load(results), load_suite(name), stored.FOLDER / f"{name}.npz")
+        board = Leaderboard.load(results)
+        stored.pack(board, load_suite(name), stored.FOLDER / f"{name}.npz")
+        facts["cheapest"] = cheapest_ways(board)
+    (BOARDS / name / FACTS).write_text(json.dumps(facts, indent=1) + "\n", "utf-8")
 
 
 if __name__ == "__main__":
-    names = sys.argv[1:] or [*PUBLISHED, "paper"]
-    for name in names:
-        run(name, Path("results") / name)
-        publish(name, Path("results") / name)
+    present = code_commit()
+    for name in sys.argv[1:] or [*PUBLISHED, "paper"]:
+        if facts_of(name).get("commit") != present:
+            folder = ROOT / "results" / present / name
+            run(name, folder)
+            publish(name, folder, present)
     write_pages()

@@ -47,7 +47,7 @@ def heuristics() -> Rows:
             yield {
                 "M": point.M,
                 "Method": name,
-                "ms each": f"{seconds:.3g}",
+                "ms/instance": f"{seconds:.3g}",
                 "speed-up": f"{peer / seconds:.1f}",
                 "speed-up on one thread": f"{peer / alone:.1f}",
                 "gap": f"{gaps.mean().abs():.3%} ± {gaps.std() / len(gaps) ** 0.5:.3%}",

@@ -135,16 +135,16 @@ def beams() -> Rows:
     rate = ib.value(channels, phases, own)[:50].mean()
     yield {
         "work": "Pymanopt",
-        "ms each": f"{20 * theirs:.3g}",
+        "ms/instance": f"{20 * theirs:.3g}",
         "mean rate on the first 50": f"{np.mean(rates):.4f}",
     }
     yield {
         "work": "wmmse-cg",
-        "ms each": f"{ours:.3g}",
+        "ms/instance": f"{ours:.3g}",
         "mean rate on the first 50": f"{rate:.4f}",
         "speed-up": f"{20 * theirs / ours:.1f}",
     }
     yield {
         "work": "best_beams",
-        "ms each": f"{timed(ib.best_beams, channels, phases)[1]:.3g}",
+        "ms/instance": f"{timed(ib.best_beams, channels, phases)[1]:.3g}",
     }

@@ -26,11 +26,14 @@ DEFAULTS_THAT_CHANGED = {
     "method sca": ["tolerance"],  # it follows M
     "method bcd": ["tolerance"],
 }
+LIMITS_THAT_WERE_RAISED = {"method genetic": ["iterations", "patience"], "method star-wmmse": ["iterations"]}
 
 
-def without_changed_defaults(name, parameters):
-    """Every baseline's limit of iterations was raised, since the old ones held the methods back."""
-    changed = DEFAULTS_THAT_CHANGED.get(name, []) + ["iterations"] * name.startswith("method ")
+def without_changed_defaults(release, name, parameters):
+    """Limits of iterations were raised where they held a baseline back: after format 2, all of them."""
+    changed = LIMITS_THAT_WERE_RAISED.get(name, [])
+    if release < 2:
+        changed = changed + DEFAULTS_THAT_CHANGED.get(name, []) + ["iterations"] * name.startswith("method ")
     return [[p[0], p[1], "some" if p[0] in changed and p[2] else p[2]] for p in parameters]
 
 
@@ -40,9 +43,8 @@ def without_changed_defaults(name, parameters):
 def test_every_released_call_still_binds(release, name):
     released = RELEASES[release]["names"][name] or []
     today = TODAY["names"][name] or []
-    if release < 2:
-        released = without_changed_defaults(name, released)
-        today = without_changed_defaults(name, today)
+    released = without_changed_defaults(release, name, released)
+    today = without_changed_defaults(release, name, today)
     positional = [parameter for parameter in released if parameter[1] == "POSITIONAL_OR_KEYWORD"]
     assert [p[0] for p in today[: len(positional)]] == [p[0] for p in positional]
     loosened = [[name, kind, None] for name, kind, _ in today]  # what was required may have got a default

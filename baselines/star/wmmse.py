@@ -12,7 +12,7 @@ from ..iteration import SLOW_TOLERANCE, Iterates, State, iterate
 from ..several_users.downlink import Downlink, progress, stopping
 from ..several_users.wmmse_cg import BEAM_STEPS, PHASE_STEPS
 
-ITERATIONS = 10_000
+ITERATIONS = 50_000  # at a high SNR it still gains after 10,000
 
 
 @solves("sum-rate", surfaces="star")

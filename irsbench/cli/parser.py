@@ -252,7 +252,7 @@ def _verify(commands: Any) -> None:
 
 def _others(commands: Any) -> None:
     _command(
-        commands, "list", "suites:list_names", "List the methods, suites, scenarios and other names.", "", ""
+        commands, "list", "listing:list_names", "List the methods, suites, scenarios and other names.", "", ""
     )
     summary = "Compare a GPU's results with the CPU's."
     more = "It takes about a minute, and prints a report to send to us."

@@ -20,13 +20,16 @@ from irsbench.support.errors import InputError, unknown, whole_number
 from irsbench.support.options import split_options
 
 DATA = Path(__file__).parent / "data"
-PUBLISHED = (
-    *("quick", "standard", "large", "scenarios", "hard", "discrete"),
-    *("users-quick", "users-exact", "sum-rate", "min-power", "hardware", "frontier"),
-    *("pilots", "pilots-geometric", "capacity", "max-min"),
-    *("connected", "connected-gain", "connected-sum-rate"),
-    *("probes", "probes-users", "star", "wideband", "coupling", "coupling-users", "city"),
-)
+BY_PROBLEM = {
+    "One user": ("quick", "standard", "large", "scenarios", "hard", "frontier"),
+    "One user, with practical elements": ("discrete", "hardware"),
+    "Several users": ("users-quick", "users-exact", "sum-rate", "city", "min-power", "max-min"),
+    "MIMO and wideband": ("capacity", "wideband"),
+    "Connected and STAR surfaces": ("connected", "connected-gain", "connected-sum-rate", "star"),
+    "Mutual coupling": ("coupling", "coupling-users"),
+    "Pilots and probes": ("pilots", "pilots-geometric", "probes", "probes-users"),
+}
+PUBLISHED = tuple(name for names in BY_PROBLEM.values() for name in names)
 MODIFIED = " (modified)"  # ends the name of a suite whose keys were replaced
 PUBLISHED_SEEDS = range(101, 125)
 USUAL_SIZES = {"M": 32, "Nt": 4}

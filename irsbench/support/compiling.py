@@ -59,8 +59,8 @@ def _jitted(function: Function, **options: Any) -> Function:
     """Sums may be reordered and fused, but NaN and infinity keep their meaning."""
     import numba
 
-    flags = {"reassoc", "contract", "nsz"}
-    decorate = numba.njit(nogil=True, fastmath=flags, error_model="numpy", no_cfunc_wrapper=True, **options)
+    options["no_cfunc_wrapper"] = True  # nothing calls a kernel from C
+    decorate = numba.njit(nogil=True, fastmath={"reassoc", "contract", "nsz"}, error_model="numpy", **options)
     return cast(Function, decorate(function))
 
 

@@ -35,12 +35,7 @@ def test_the_problems_reach_every_baseline():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", sorted(CASES.keys() - {"genetic"}))
+@pytest.mark.parametrize("name", sorted(CASES))
 def test_a_baseline_is_counted(name):
     options = {key: value for key, value in SHORT.items() if key in options_of(ib.get_method(name))}
     assert ib.count_flops(ib.get_method(name, **options), CASES[name]).item() >= 0
-
-
-def test_the_genetic_algorithm_says_why_it_has_no_count():
-    with pytest.warns(UserWarning, match="pymoo"):
-        ib.count_flops(ib.get_method("genetic", iterations=2), CASES["genetic"])

@@ -128,7 +128,9 @@ def test_phases_reach_the_right_instances(options, gains, cli):
     assert scored(cli, options)[0] == pytest.approx(gains, abs=1e-3)
 
 
-@pytest.mark.parametrize(("bits", "words"), [("--notation radians", "level numbers"), ("--bits 2", "the numbers 0/1/2/3")])
+@pytest.mark.parametrize(
+    ("bits", "words"), [("--notation radians", "level numbers"), ("--bits 2", "the numbers 0/1/2/3")]
+)
 def test_level_numbers_get_a_hint_or_are_read_as_such(bits, words, cli):
     assert words in scored(cli, f"levels.csv {B} {bits}")[1]
 

@@ -106,7 +106,7 @@ def test_a_saved_board_has_its_costs_and_their_growth(board, tmp_path):
     pd.testing.assert_frame_equal(ib.Leaderboard.load(tmp_path).summary(), board.summary())
     assert f"| {np.log(129 / 33) / np.log(4):.2f} |" in (tmp_path / "report.md").read_text()
     assert "kflop" in (tmp_path / "table.tex").read_text()
-    assert "ms each" not in (tmp_path / "ranking.tex").read_text()
+    assert "ms/instance" not in (tmp_path / "ranking.tex").read_text()
 
 
 def test_merged_runs_keep_their_costs():

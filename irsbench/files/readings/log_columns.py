@@ -3,6 +3,7 @@
 import math
 import re
 from collections import defaultdict
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -97,7 +98,7 @@ class Column:
         words = self.words & {*UNITS, *RECEIVED, *AMPLITUDE, *LOSS, *OTHER_LEVELS}
         return bool(words) and not self.words & NOT_RECEIVED
 
-    @property
+    @cached_property
     def is_counter(self) -> bool:
         """Whether it only rises, as an index or a time does."""
         if self.is_level or all(re.fullmatch("[01]+", cell) for cell in self.cells.values()):
@@ -105,12 +106,15 @@ class Column:
         real = self.values.real
         return len(real) > 2 and real[0] >= 0 and bool((np.diff(real) > 0).all())
 
-    @property
+    @cached_property
     def forms(self) -> list[str]:
         """Those in which each of its cells may be a whole pattern."""
         if self.is_constant or self.is_counter:
             return []
-        forms = forms_of(list(self.cells.values()))
+        cells = list(self.cells.values())
+        forms = forms_of(cells)
+        if not forms and not self.is_numeric:  # one damaged string is then named by its line
+            forms = forms_of(cells[: len(cells) // 2 or 1]) or forms_of(cells[len(cells) // 2 :])
         return [] if len(forms) > 1 and self.is_level and self.words != {"p"} else forms
 
     def checked(self, name: str, real: bool) -> NumpyArray:

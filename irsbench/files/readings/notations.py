@@ -96,7 +96,7 @@ class Notation(NamedTuple):
         count = len(self.labels)
         own = unwired(surface).states
         if own is None:
-            return np.exp(1j * math.tau / count * np.arange(count))
+            return np.asarray(np.exp(1j * math.tau / count * np.arange(count)))
         if len(own) != count:
             raise InputError(f"the notation {self} names {count} states, and the surface has {len(own)}")
         return own.numpy()

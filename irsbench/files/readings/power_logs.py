@@ -19,6 +19,7 @@ from irsbench.files.readings import log_columns
 from irsbench.files.readings.log_columns import Choices, Column
 from irsbench.files.readings.notations import FEW_STATES, Notation, as_labels, guess_notation
 from irsbench.files.readings.pattern_strings import FORMS, bits_for, read_strings, write_string
+from irsbench.files.readings.table_rows import without_named_summaries
 from irsbench.files.storage import NumpyArray
 from irsbench.numerics.constants import SLACK
 from irsbench.problem.surfaces.surface import Surface, parts_of
@@ -97,7 +98,7 @@ class Log(NamedTuple):
 
 def read_log(path: Path, stated: Stated) -> Log:
     """Raises an `InputError` with a question, unless exactly one reading accounts for all the columns."""
-    table = read_table(path, labelled=True)
+    table = without_named_summaries(path.name, read_table(path, labelled=True))
     table.check_widths(path.name)
     reader = _Reader(path.name, log_columns.columns_of(table), stated)
     return reader.log(reader.settled())

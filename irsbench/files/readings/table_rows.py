@@ -10,21 +10,31 @@ from irsbench.files.readings.table_columns import FREQUENCY, words_of
 from irsbench.support.errors import InputError
 from irsbench.support.terminal import say
 
+MOST_SUMMARIES = 4
 _SUMMARY = re.compile(
     r"(grand )?total|sum|mean|average|avg|median|std( ?dev)?|diff(erence)?|delta", re.IGNORECASE
 )
 
 
+def without_named_summaries(name: str, table: Table) -> Table:
+    """A row called Total, Mean or the like is left out, unless most rows have such a word."""
+    named = [
+        line
+        for line, cells in table.rows.items()
+        if any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in cells)
+    ]
+    if len(named) > max(MOST_SUMMARIES, len(table.rows) / 2):
+        return table
+    for line in named:
+        say(f"{name}: line {line} is taken as a summary, and left out")
+    if len(named) == len(table.rows):
+        raise InputError(f"{name} has only summaries")
+    return table._replace(rows={line: cells for line, cells in table.rows.items() if line not in named})
+
+
 def without_summaries(name: str, table: Table) -> Table:
-    """A row called Total, Mean or the like is left out. One that only looks like a summary is refused."""
-    rows = {}
-    for line, cells in table.rows.items():
-        if any(_SUMMARY.fullmatch(cell.rstrip(":")) for cell in cells):
-            say(f"{name}: line {line} is taken as a summary, and left out")
-        else:
-            rows[line] = cells
-    if not rows:
-        raise InputError(f"{name} has only summaries, and no states")
+    """As `without_named_summaries`. A last row that only looks like a summary is refused."""
+    rows = without_named_summaries(name, table).rows
     *others, last = rows.values()
     if len(others) > 1 and parse_number(last[0]) is None and all(len(cells) == len(last) for cells in others):
         columns = [[parse_number(cell) for cell in column] for column in zip(*others, last, strict=True)]

@@ -18,7 +18,7 @@ from irsbench.leaderboard.report.view import MOST_CURVES, View
 from irsbench.leaderboard.results import write_csv
 
 MOST_CLAIMS = 3  # of the user's methods, which the report compares in sentences
-NARROW_RANKING = ["Method", "Mean gap", "Mean loss", "95% CI", "ms each"]
+NARROW_RANKING = ["Method", "Mean gap", "Mean loss", "95% CI", "ms/instance"]
 
 
 def write_report(out: Path, view: View, description: dict[str, Any]) -> None:
@@ -64,7 +64,7 @@ def write_report(out: Path, view: View, description: dict[str, Any]) -> None:
     ranked = ranking[ranking["Rank"] != ""].filter(NARROW_RANKING)
     timed = results.loc[results["seconds"].notna(), "method"].unique()
     if len(tables.timed_alike(results, timed)) < len(timed):
-        ranked = ranked.drop(columns="ms each")
+        ranked = ranked.drop(columns="ms/instance")
     latex_tables = {"table.tex": latex, "ranking.tex": markup.as_latex(ranked)}
     if view.costs.exist:
         narrow = view.costs.at_point().iloc[:, [0, 1, 2, 3, 5, 6]]

@@ -17,7 +17,7 @@ from irsbench.leaderboard.report.drawing import (
 )
 from irsbench.leaderboard.report.point_plots import COSTS, PROGRESS, TRIVIAL, PointPlots, mean_gaps
 from irsbench.leaderboard.report.sweeps import CATEGORIES, Sweep, find_sweeps, runs_along
-from irsbench.leaderboard.report.tables import one_method, reference_names
+from irsbench.leaderboard.report.tables import limit_mark, one_method, reference_names
 from irsbench.leaderboard.report.words import axis_name, scenario_name
 from irsbench.leaderboard.statistics import NMSE, counted_gaps
 from irsbench.support.errors import InputError, unknown
@@ -69,8 +69,12 @@ class Plots(PointPlots):
         if self._view.costs.exist:  # such a run is for a paper
             self._against_progress("iteration", "value")
             self._cdf("value")
-        on_levels = self._results["bits"].any() and (self._results["surface"] == "ideal").all()
-        if on_levels and self._measure.grows_with_gain:
+        resolutions = set(self._results["bits"]) - {0}
+        if (
+            len(resolutions) > 1
+            and (self._results["surface"] == "ideal").all()
+            and self._measure.grows_with_gain
+        ):
             self._loss_against_bits()
 
     def draw_one(self, x: str | None, quantity: str | None) -> None:
@@ -173,6 +177,10 @@ class Plots(PointPlots):
 
     def _gap_against(self, sweep: Sweep) -> None:
         caption = f"Mean {self._gap} against {_in_words(sweep)}, with 95% confidence intervals."
+        if stopped := [
+            name for name in self._styles if limit_mark(self._along(sweep, name)["limit_share"].max())
+        ]:
+            caption += f" At some of these points, a limit of iterations stopped {', '.join(stopped)}."
         stem = f"gap-vs-{sweep.name}{sweep.suffix}"
         style = _joined(sweep)
         with self._figure(stem, caption, sweep.title, axis_name(sweep.name), f"Mean {self._gap}") as axes:

@@ -43,7 +43,8 @@ class PointPlots(GapAxes):
         """Latencies take the place of the times, where a board has them."""
         if self._results["probes"].any():  # the progress is then drawn against the probes
             return
-        self._against_progress("iteration")
+        if (self._answers("iteration")["iteration"] > 1).any():
+            self._against_progress("iteration")
         timed = "latency" if self._results["latency"].notna().any() else "time"
         stands_alone = len(self._timed_alike()) == 1 and self._left_out()  # and so compares with nothing
         if timed == "latency" or not stands_alone:

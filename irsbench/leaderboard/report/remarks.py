@@ -71,7 +71,8 @@ def _high_snr(results: pd.DataFrame) -> list[str]:
         return []
     return [
         f"The rates are high because the SNR is about {10 * math.log10(2) * rate:.0f} dB. No gap depends on "
-        "it. For a usual SNR, lower --power-dbm by the difference."
+        "it. For a figure of rates, take a scenario with a real path loss, such as geometric; or for "
+        "your own channels, give --noise-dbm."
     ]
 
 

@@ -10,6 +10,7 @@ from irsbench.leaderboard.measure import Measure
 from irsbench.leaderboard.statistics import NMSE, counted, is_own_counterpart
 from irsbench.problem.physics.grouped import Grouped
 from irsbench.problem.physics.network import Network
+from irsbench.problem.physics.own import OwnPhysics
 from irsbench.problem.physics.two_sided import TwoSided
 from irsbench.problem.probing.probes import Probes
 
@@ -20,6 +21,7 @@ COUNTERPARTS = {
     TwoSided.kind: ("two halves", "the half-and-half split"),
     Network.kind: ("continuous loads", "the same network with continuous loads"),
 }
+OFTEN = 0.25  # the share of instances at a limit from which a gap is marked
 
 
 def percent(gap: float, tol: float, zero: str = "optimal") -> str:
@@ -104,6 +106,9 @@ def reference_names(results: pd.DataFrame) -> dict[str, str]:
         names["bound"] = "proved bound"
     if under_a_ceiling(results):
         names = {suffix: f"ceiling, {name}" for suffix, name in names.items()}
+    # A user's own model of H may give the links any meaning, so the usual model is no yardstick for it.
+    if (results["physics"] == OwnPhysics.kind).all():
+        return names
     if not is_own_counterpart(results).all():
         known = [name for physics, (name, _) in COUNTERPARTS.items() if (results["physics"] == physics).any()]
         names["continuous"] = known[0] if known else "ideal surface"
@@ -143,7 +148,7 @@ def ranking(
             "At its limit": share(row.limit_share) if summary["limit_share"].max() > 0 else "",
             "Failed": str(row.failures),
             "Missed": share(getattr(row, "missed_share", math.nan)),
-            "ms each": milliseconds(row.seconds),
+            "ms/instance": milliseconds(row.seconds),
             to_target: _time_to_target(row),
             "Tied with": ", ".join(map(str, row.tied_with)),
         }
@@ -159,7 +164,7 @@ def ranking(
     optional = ["Proved at most", "Loss, dB", "Loss, bit/s/Hz", "Beams", "At its limit", to_target]
     optional += ["NMSE, dB", "Probes", "Missed"]
     elsewhere = table["Method"].isin(results.loc[results["timing"] == "elsewhere", "method"])
-    table.loc[elsewhere & (table["ms each"] != ""), "ms each"] += " (elsewhere)"
+    table.loc[elsewhere & (table["ms/instance"] != ""), "ms/instance"] += " (elsewhere)"
     dropped = [name for name in optional if not table[name].any()]
     if brief:
         dropped += ["95th pct", "Loss, dB", "Loss, bit/s/Hz"]
@@ -181,7 +186,7 @@ def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], meas
         points.groupby("point"), one_method(results).groupby("point"), strict=True
     ):
         proved = own["certified"]
-        gaps = point.set_index("method").loc[order, "mean_gap"]
+        ranked = point.set_index("method").loc[order]
         width = (own[["optimum", "bound"]].max(axis=1) / own[["optimum", "bound"]].min(axis=1) - 1).where(
             ~proved, 0
         )
@@ -189,10 +194,18 @@ def by_point(points: pd.DataFrame, results: pd.DataFrame, order: list[str], meas
             f"{proved.sum()} of {len(own)}",
             percent(counted(own.assign(width=width))["width"].replace(math.inf, math.nan).mean(), tol, ""),
         ]
-        cells = [percent(gap, tol, no_gap(proved.all(), ceiling)) for gap in gaps]
+        cells = [
+            percent(row.mean_gap, tol, no_gap(proved.all(), ceiling)) + limit_mark(row.limit_share)
+            for row in ranked.itertuples()
+        ]
         rows.append([point_name(point.iloc[0], several, measure.row_symbol), *cells, *state])
     table = pd.DataFrame(rows, columns=["Point", *order, "Proved", "Interval"])
     return table.iloc[:, :-2] if results["certified"].all() or not has_bounds(results) else table
+
+
+def limit_mark(limit_share: float) -> str:
+    """What follows a gap that may be due to a limit of iterations."""
+    return " (at its limit)" if limit_share >= OFTEN else ""
 
 
 def baseline_settings(used: dict[str, str], summary: pd.DataFrame) -> pd.DataFrame:

@@ -40,7 +40,7 @@ def errors_and_receivers(X: Tensor) -> tuple[Tensor, Tensor]:
     if X.device.type == "cpu" and Nt >= 2 * K:  # only then is it quicker to form Q
         orthonormal, factor = torch.linalg.qr(_stacked(X))
         turned = orthonormal[..., :Nt, :].mH
-    else:  # CUDA forms each Q by itself. So further columns take Qᴴ along, into R.
+    else:  # CUDA forms/instance Q by itself. So further columns take Qᴴ along, into R.
         along = torch.eye(Nt + K, Nt, dtype=X.dtype, device=X.device).expand(*X.shape[:-2], -1, -1)
         wide = torch.linalg.qr(torch.cat([_stacked(X), along], dim=-1), mode="r")[1]
         factor, turned = wide[..., :K, :].split([K, Nt], dim=-1)
