@@ -215,7 +215,7 @@ def renewed_pages() -> dict[Path, str]:
     def renewed(found: re.Match[str]) -> str:
         return f"<!-- {found[1]} -->\n\n{parts[found[1]]()}\n\n<!-- end -->"
 
-    pages = ROOT / "README.md", BOARDS / "README.md", ROOT / "docs/problems.md", ROOT / "docs/choosing.md"
+    pages = ROOT / "README.md", BOARDS / "README.md", ROOT / "docs/problems.md", ROOT / "docs/guide.md"
     return {
         page: re.sub(r"(?s)<!-- ([a-z ]+) -->.*?<!-- end -->", renewed, page.read_text("utf-8"))
         for page in pages

@@ -90,3 +90,13 @@ def test_the_examples_of_own_problems_run(no_report):
     assert (scope["board"].results["status"] == "ok").all()
     channels = ib.get_scenario("rayleigh").sample(4, 4, 2, K=2, objective=scope["PerAntenna"]())
     assert ib.best_beams(channels, torch.zeros(4)).abs().square().sum(2).max() <= 3.001
+
+
+@pytest.mark.slow
+def test_the_commands_of_the_guide_run(cli):
+    guide = (ROOT / "docs/guide.md").read_text("utf-8")
+    Path("my.py").write_text(re.search(r"```python\n(.*?)```", guide, re.DOTALL)[1])
+    *_, measuring, reporting = re.findall(r"(?m)^irsbench (.*)$", guide)
+    cli(*measuring.replace("16 32 64 128 --cost 30", "8 --count 4 --cost 1").split(), "--in-process")
+    assert "real operations" in cli(*reporting.split()).out
+    assert Path("results/paper/cost.tex").exists()

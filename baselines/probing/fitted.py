@@ -205,11 +205,11 @@ def _orthogonal_patterns(channels: Channels) -> Tensor:
     if channels.surface.states is None:
         phases = plane_waves(M + 1, 1).angle()[:, 1:]
     else:
-        import scipy.linalg  # here, since every run loads this module to see whether it applies
-
         # One column lies along the direct link's, so the negated rows follow to tell the two apart.
-        order = 1 << (M - 1).bit_length()
-        signs = torch.tensor(scipy.linalg.hadamard(order)[:, :M], dtype=torch.float64, device="cpu")
+        signs = torch.ones(1, 1, dtype=torch.float64, device="cpu")
+        while len(signs) < M:  # Sylvester's construction
+            signs = torch.cat([torch.cat([signs, signs], 1), torch.cat([signs, -signs], 1)])
+        signs = signs[:, :M]
         phases = math.pi / 2 * (1 - torch.cat([signs, -signs]))
     # Without a turn of each element, the first pattern would be flat and the others a few plane waves.
     flips = torch.randint(2, (M,), generator=torch.Generator().manual_seed(0), device="cpu")

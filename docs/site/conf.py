@@ -30,13 +30,13 @@ html_math_renderer = "mathml"  # which browsers draw by themselves, with no scri
 html_show_copyright = html_copy_source = False
 
 CONTENTS = {
-    "Start": "docs/choosing docs/recipes docs/glossary",
-    "Manual": "docs/problems docs/surfaces docs/wideband docs/channel-knowledge docs/probes "
-    "docs/own-problems docs/methods docs/leaderboard docs/cost "
-    "docs/suites docs/tracing docs/files docs/devices docs/site/reference",
+    "Start": "docs/guide docs/glossary",
+    "Reference": "docs/problems docs/surfaces docs/wideband docs/channel-knowledge docs/probes "
+    "docs/own-problems docs/methods docs/baselines docs/leaderboard docs/cost "
+    "docs/suites docs/tracing docs/files docs/devices docs/upgrading docs/site/reference",
     "Results": "leaderboards/README",
     "Proofs": "docs/certificates docs/bounds docs/proofs docs/paper",
-    "Project": "CONTRIBUTING docs/development irsbench/suites/data/city/README",
+    "Project": "CONTRIBUTING docs/development docs/internals irsbench/suites/data/city/README",
 }
 MEMBERS = {  # the rest of these classes serves the package itself
     "Certificate": "phases, coefficients, beams, value, lower, upper, certified, nodes, tol, history",

@@ -118,7 +118,7 @@ def add_problem(parser: argparse.ArgumentParser) -> Any:
         metavar="NAME",
         help="gain, sum-rate, min-power, max-min, capacity, wideband, or your own as FILE.py:NAME",
     )
-    add("--K", **INTEGERS, help="numbers of users, or of taps")
+    add("--K", **INTEGERS, help="numbers of users; with --subcarriers, numbers of taps")
     add("--Nr", **INTEGERS, help="numbers of receive antennas, for the capacity")
     add(
         "--subcarriers",

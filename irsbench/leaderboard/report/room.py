@@ -40,4 +40,6 @@ def room_in_words(summary: pd.DataFrame, points: pd.DataFrame, description: dict
         amount = "up to about" if kind == GENIE else "about"
         room = 100 * (loss - unavoidable)
         text += f" So of the {loss:.1%} that {method} loses, {amount} {room:.1f} points can be won."
+    else:
+        text += f" {method} loses no more than that, so little or nothing is left to win."
     return [text]
