@@ -118,16 +118,19 @@ class Standing(NamedTuple):
             return "no counted method"
         flops = float(f"{way['flops']:.2g}")  # the sample is small
         words = f"`{way['method']}`, {EngFormatter('flop')(flops)}"
+        sample = f"{way['reached']} of {way['instances']} got there"
         if self.cheapest["points"] < self.points:
-            words += f", at {self.cheapest['points']} of {self.points} points"
-        return words
+            sample += f", at {self.cheapest['points']} of the {self.points} points"
+        return f"{words} ({sample})"
 
     def room(self) -> str:
         """What a new method could gain over the best baseline."""
         gap, at_most = self.means.iloc[0][["mean_gap", "mean_gap_upper"]]
         if self.unavoidable is not None:
-            room = 100 * max(gap - self.unavoidable, 0)
-            return f"At most about {room:.1f} points. An estimated {self.unavoidable:.1%} cannot be avoided."
+            room = "Little or nothing"
+            if gap > self.unavoidable:
+                room = f"Up to about {100 * (gap - self.unavoidable):.1f} points"
+            return f"{room}. An estimated {self.unavoidable:.1%} cannot be avoided."
         words = f"To 1%: {self.way_to(0.01)}. To 0.1%: {self.way_to(0.001)}."
         if gap >= NO_ROOM:
             words += f" A gap of {self._percent(gap)} is left too."

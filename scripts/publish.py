@@ -27,7 +27,7 @@ from irsbench.suites.catalogue import PUBLISHED, load_suite
 
 KEPT = ("report.md", "summary.csv", "rates.csv")
 CODE = ("irsbench", "baselines", "examples/train_pilots.py", ":!irsbench/suites/data/baselines", ":!*.md")
-COSTS = {"quick": 5, "standard": 10, "users-quick": 5, "users-exact": 5}  # instances at each point
+COSTS = {"quick": 5, "standard": 50, "users-quick": 5, "users-exact": 5}  # instances at each point
 USUAL_COSTS = 2
 TARGETS = (0.01, 0.001)
 RELIABLE = 0.75  # the share of the instances on which a method must reach a target, to be named for it
@@ -35,20 +35,25 @@ FURTHER = {"sum-rate": "multistart(starts=4)"}  # a method that lowers the front
 COLOURS = 48  # a palette makes a figure a third of the size
 # The boards stay within 6 MB. So they show one sweep of each parameter, but every curve against the probes.
 LEFT_OUT = r"(?!.*probes)[a-z_-]+-vs-[\w.]+-[\w.=-]+|within-.*|value-by-iteration|value-cdf"
+# A mean gap over two instances says little, so a board with the usual sample shows only how the costs grow.
+LEFT_OUT_WITH_FEW_COSTS = r"gap-vs-flops|gap-vs-latency|flops-vs-Nt"
 
 
 def keep(source: Path, destination: Path) -> None:
     """Replace `destination` by the readable part of the results in `source`."""
+    left_out = LEFT_OUT
+    if destination.name not in COSTS:
+        left_out += f"|{LEFT_OUT_WITH_FEW_COSTS}"
     shutil.rmtree(destination, ignore_errors=True)
     (destination / "figures").mkdir(parents=True)
     for name in KEPT:
         if (source / name).exists():
             shutil.copy(source / name, destination)
     page = destination / "report.md"
-    caption_and_figure = rf"(?m)^.+\n\n!\[(?:{LEFT_OUT})\].*\n\n?"
+    caption_and_figure = rf"(?m)^.+\n\n!\[(?:{left_out})\].*\n\n?"
     page.write_text(re.sub(caption_and_figure, "", page.read_text("utf-8")), "utf-8")
     for figure in source.glob("figures/*.png"):
-        if re.fullmatch(LEFT_OUT, figure.stem):
+        if re.fullmatch(left_out, figure.stem):
             continue
         small = Image.open(figure).quantize(COLOURS, Image.Quantize.FASTOCTREE)
         small.save(destination / "figures" / figure.name, optimize=True)
@@ -110,8 +115,12 @@ def cheapest_ways(board: Leaderboard) -> dict[str, Any]:
         flops = (by_method["flops_spent"].mean() / reached)[reached >= RELIABLE]
         if len(flops):
             method = flops.idxmin()
-            instances = int(by_method.size()[method])
-            ways[str(target)] = {"method": method, "flops": round(flops[method]), "instances": instances}
+            ways[str(target)] = {
+                "method": method,
+                "flops": round(flops[method]),
+                "instances": int(by_method.size()[method]),
+                "reached": round(reached[method] * by_method.size()[method]),
+            }
     return ways
 
 
