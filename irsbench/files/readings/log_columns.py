@@ -43,7 +43,8 @@ RECEIVED = {
     "p",
     "prx",
 }
-AMPLITUDE = {"amplitude", "amp", "magnitude", "mag", "abs", "voltage", "volts", "v", "mv"}
+VOLTAGE = {"voltage", "volts", "v", "mv"}
+AMPLITUDE = {"amplitude", "amp", "magnitude", "mag", "abs", *VOLTAGE}
 LOSS = {"loss", "pathloss", "pl", "il", "attenuation", "att"}
 OTHER_LEVELS = {"s", "result", "value", "meas", "measured", "measurement", "signal", "reading", "output", "y"}
 NOT_RECEIVED = {"tx", "ptx", "sent", "transmit", "transmitted", "noise", "interference", "angle", "azimuth"}
@@ -149,6 +150,8 @@ def power_columns(columns: list[Column]) -> Choices[Column]:
     if len(measured) == 1 and not measured[0].words & NOT_RECEIVED:
         return Choices(measured)
     if len(levels) == 1 and not unnamed:
+        if levels[0].words & VOLTAGE:  # which may be that of a supply or a bias
+            return Choices(measured, "which column holds the power is not clear")
         return Choices(levels)
     named = [column for column in columns if column.is_level and column.is_numeric and not column.forms]
     likely = (

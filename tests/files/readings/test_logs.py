@@ -128,3 +128,10 @@ def test_with_no_headings_a_constant_outer_column_is_asked_about():
     )
     with pytest.raises(ib.InputError, match=r"(?s)--patterns 1-4 .*--patterns 2-4 "):
         read_log(Path("log.csv"), Stated())
+
+
+def test_a_voltage_is_not_taken_for_the_level_beside_another_measured_column():
+    rows = [f"{k % 2},{k // 2 % 2},{4.9 + k % 5 / 30},{-40.5 - k % 7}" for k in range(12)]
+    Path("log.csv").write_text("\n".join(["e1,e2,supply_V,analyser", *rows]))
+    with pytest.raises(ib.InputError, match="--power 4:dBm"):
+        read_log(Path("log.csv"), Stated())
